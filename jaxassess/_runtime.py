@@ -1,0 +1,30 @@
+"""Process-wide JAX settings, made without importing JAX."""
+
+import os
+import sys
+
+# XLA's CPU runtime dispatches each operation of a loop body separately unless the loop is
+# "small". A year step is a few hundred numbers, so dispatch would be most of its cost.
+_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
+_LOOP_BYTES = 100_000_000
+_EXTRA_OPTIONS = "--xla_backend_extra_options="
+
+
+def with_fast_loops(flags: str) -> str:
+    """`flags` with the loop option added; whatever the user set is kept."""
+    if _LOOP_OPTION in flags:
+        return flags
+    option = f"{_LOOP_OPTION}={_LOOP_BYTES}"
+    if _EXTRA_OPTIONS in flags:
+        return flags.replace(_EXTRA_OPTIONS, f"{_EXTRA_OPTIONS}{option},", 1)
+    return f"{flags} {_EXTRA_OPTIONS}{option}".strip()
+
+
+def configure() -> None:
+    """Ask for float64 and compiled loops. XLA reads its flags when JAX first computes."""
+    if not os.environ.get("JAXASSESS_NO_XLA_FLAGS"):
+        os.environ["XLA_FLAGS"] = with_fast_loops(os.environ.get("XLA_FLAGS", ""))
+    if "jax" in sys.modules:
+        sys.modules["jax"].config.update("jax_enable_x64", True)
+    else:
+        os.environ["JAX_ENABLE_X64"] = "1"

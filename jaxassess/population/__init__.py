@@ -1,0 +1,1 @@
+"""Population mathematics in pure JAX. Nothing here knows of files, priors or names."""

@@ -1,0 +1,109 @@
+"""The fishing rates that take given catches.
+
+Each fleet's rate solves F = cap(C / A(F)), where A is the mean vulnerable biomass over the year.
+Below the cap's knee this is the Baranov equation. Written so, it is nearly linear in F, which
+lets a few Newton steps converge, and it has a root even when the stock cannot give the catch.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxassess.population.life import F_LIMIT, TINY, LifeHistory, fishing_at_age, pulse_limit
+
+_CONTINUOUS_KNEE = 4.0
+_PULSE_KNEE = 0.9  # as a share of the limit
+
+
+def _cap(rate: Array, knee: Array | float, limit: Array | float) -> tuple[Array, Array]:
+    """`rate` up to `knee`, then bending smoothly towards `limit`; and the slope of that."""
+    excess = jnp.maximum(rate - knee, 0.0) / (limit - knee)
+    damping = jax.lax.rsqrt(1 + excess**2)
+    return jnp.where(rate > knee, knee + (limit - knee) * excess * damping, rate), damping**3
+
+
+def _ratio(catch: Array, biomass: Array) -> Array:
+    return catch / (biomass + 1e-15 * catch + TINY)
+
+
+def _solve_linear(matrix: Array, right: Array) -> Array:
+    """Gauss-Jordan without pivots: there are few fleets, and a LAPACK call would split the scan."""
+    size = len(right)
+    if size == 1:
+        return right / jnp.maximum(matrix[0], 1e-3)
+    for row in range(size):
+        pivot = jnp.maximum(matrix[row, row], 1e-3)
+        factor = jnp.where(jnp.arange(size) == row, pivot - 1, matrix[:, row]) / pivot
+        matrix, right = matrix - factor[:, None] * matrix[row], right - factor * right[row]
+    return right
+
+
+def _linearise(
+    f: Array, catch: Array, vulnerable: Array, selectivity: Array, mortality: Array
+) -> tuple[Array, Array]:
+    """cap(C / A(F)), and the Jacobian of F minus that."""
+    total = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
+    alive = jnp.exp(-total)
+    exposed = (1 - alive) / total
+    mean_biomass = jnp.sum(vulnerable * exposed, axis=1)
+    rate = _ratio(catch, mean_biomass)
+    capped, slope = _cap(rate, _CONTINUOUS_KNEE, F_LIMIT)
+    thinning = vulnerable * ((exposed - alive) / total)
+    coupling = jnp.sum(thinning[:, None, :] * selectivity, axis=2)
+    gain = slope * rate / (mean_biomass + TINY)
+    return capped, jnp.eye(len(f)) - gain[:, None] * coupling
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _baranov(
+    steps: int, catch: Array, vulnerable: Array, selectivity: Array, mortality: Array
+) -> Array:
+    def newton(_: int, f: Array) -> Array:
+        target, jacobian = _linearise(f, catch, vulnerable, selectivity, mortality)
+        return jnp.clip(f - _solve_linear(jacobian, f - target), 0.0, F_LIMIT)
+
+    # Pope's mid-year approximation; the fraction stands in for -log(1 - U).
+    harvested = jnp.minimum(_ratio(catch, jnp.sum(vulnerable / (1 + mortality / 2), axis=1)), 1.0)
+    return jax.lax.fori_loop(0, steps, newton, harvested / (1 - harvested / 2))
+
+
+@_baranov.defjvp
+def _baranov_jvp(
+    steps: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    """The implicit function theorem. It calls the solver again, so it holds to every order."""
+    f = _baranov(steps, *primals)
+    _, shift, jacobian = jax.jvp(partial(_linearise, f), primals, tangents, has_aux=True)
+    return f, _solve_linear(jacobian, shift)
+
+
+def fishing_rates(
+    life: LifeHistory,
+    vulnerable: Float[Array, "fleet age"],
+    catch: Float[Array, " fleet"],
+    other_fishing: Float[Array, " age"] | float,
+    steps: int,
+) -> Float[Array, " fleet"]:
+    """The rate at which each fleet takes `catch` from its `vulnerable` stock.
+
+    `other_fishing` is that of fleets whose rate is already known; their `catch` must be zero.
+    """
+    if life.harvest == "continuous":
+        mortality = life.natural_mortality + other_fishing
+        return _baranov(steps, catch, vulnerable, life.selectivity, mortality)
+    rates = _ratio(catch, jnp.sum(vulnerable, axis=1))
+    room = jnp.maximum(pulse_limit(life) - jnp.max(jnp.asarray(other_fishing)), 1e-6)
+    heaviest = jnp.max(fishing_at_age(life, rates))
+    knee = _PULSE_KNEE * room
+    bent = jnp.maximum(heaviest, knee)
+    return rates * _cap(bent, knee, room)[0] / bent
+
+
+def possible_rates(life: LifeHistory, f: Float[Array, " fleet"]) -> Float[Array, " fleet"]:
+    """`f`, scaled down if a pulse at that rate would take more fish than there are."""
+    if life.harvest == "continuous":
+        return f
+    limit = pulse_limit(life)
+    return f * limit / jnp.maximum(jnp.max(fishing_at_age(life, f)), limit)

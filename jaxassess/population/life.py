@@ -1,0 +1,79 @@
+"""One year's schedules at age, and what a fishing rate does to a fish under them."""
+
+from typing import Literal
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxassess.population.pytree import pytree, static
+
+Harvest = Literal["continuous", "discrete", "lagged"]
+
+F_LIMIT = 6.0  # the largest instantaneous fishing rate of a fleet
+_HARVEST_LIMIT = 0.999
+TINY = 1e-60  # keeps 0 / 0 and log(0) out of a collapsed stock; its cube is still a float
+
+
+@pytree
+class LifeHistory:
+    """Schedules at age. Inside a model, each may also have a leading year axis."""
+
+    natural_mortality: Float[Array, "*year age"]
+    weight: Float[Array, "*year age"]
+    fecundity: Float[Array, "*year age"]
+    selectivity: Float[Array, "*year fleet age"]
+    catch_weight: Float[Array, "*year fleet age"]
+    shares: Float[Array, "*year fleet"]
+    # Fractions of the year's natural and fishing mortality that come before spawning.
+    before_spawning: tuple[Array, Array] | None = None
+    harvest: Harvest = static(default="continuous")
+    plus_group: bool = static(default=True)
+
+
+def pulse_limit(life: LifeHistory) -> Array | float:
+    """The largest share of an age that a harvest can take; in the lagged model, of survivors."""
+    if life.harvest == "lagged":
+        return _HARVEST_LIMIT * jnp.exp(-life.natural_mortality[0])
+    return _HARVEST_LIMIT
+
+
+def rate_limit(life: LifeHistory) -> Array | float:
+    """The largest total F at which reference points are sought."""
+    if life.harvest == "continuous":
+        return F_LIMIT
+    return pulse_limit(life) / jnp.maximum(jnp.max(life.selectivity), 1.0)
+
+
+def fishing_at_age(life: LifeHistory, f: Float[Array, "*year fleet"]) -> Float[Array, "*year age"]:
+    return jnp.sum(f[..., None] * life.selectivity, axis=-2)
+
+
+def survival(life: LifeHistory, fishing: Array) -> Array:
+    """The share of fish that live through the year."""
+    if life.harvest == "continuous":
+        return jnp.exp(-life.natural_mortality - fishing)
+    if life.harvest == "discrete":
+        return jnp.exp(-life.natural_mortality) * (1 - fishing)
+    return jnp.exp(-life.natural_mortality) - fishing
+
+
+def exposure(life: LifeHistory, fishing: Array) -> Array:
+    """Catch per fish and per unit of fishing at age: (1 - exp(-Z)) / Z, or 1 for a pulse."""
+    if life.harvest == "continuous":
+        return (1 - survival(life, fishing)) / (life.natural_mortality + fishing)
+    return jnp.ones_like(fishing)
+
+
+def survival_until(life: LifeHistory, fishing: Array, natural: Array, fished: Array) -> Array:
+    """The share alive after these fractions of the year's natural and fishing mortality."""
+    if life.harvest == "continuous":
+        return jnp.exp(-natural * life.natural_mortality - fished * fishing)
+    # A discrete harvest opens the year; the lagged model's closes it.
+    taken = (fished > 0) * fishing if life.harvest == "discrete" else 0.0
+    return jnp.exp(-natural * life.natural_mortality) * (1 - taken)
+
+
+def spawning_biomass(life: LifeHistory, numbers: Array, fishing: Array) -> Array:
+    if life.before_spawning is not None:
+        numbers = numbers * survival_until(life, fishing, *life.before_spawning)
+    return jnp.sum(numbers * life.fecundity, axis=-1)

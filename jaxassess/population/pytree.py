@@ -1,0 +1,25 @@
+"""Frozen dataclasses that JAX can trace: arrays are leaves, `static` fields are structure."""
+
+import dataclasses
+from typing import Any, TypeVar, dataclass_transform
+
+import jax
+
+T = TypeVar("T")
+
+
+def static(**options: Any) -> Any:
+    """A field whose value is compiled in, so that changing it compiles again."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(static,))
+def pytree(cls: type[T]) -> type[T]:
+    frozen = dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls)
+    return jax.tree_util.register_dataclass(frozen)
+
+
+def returned(cls: type[T]) -> type[T]:
+    """Marks a named tuple that a compiled program returns, so the program can be stored."""
+    name = f"{cls.__module__}.{cls.__name__}"
+    return jax.export.register_namedtuple_serialization(cls, serialized_name=name)

@@ -1,0 +1,64 @@
+"""A bracketed scalar root with an implicit derivative."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+_FIRST_TRIAL = 0.02
+_GROWTH = 2.0
+_MOST_STEPS = 80
+
+
+class _Bracket(NamedTuple):
+    low: Array
+    low_value: Array
+    high: Array
+    high_value: Array  # positive until a sign change has been seen
+    trial: Array
+    moved_low: Array
+    steps: Array
+    done: Array
+
+
+def _search(function: Callable[[Array], Array], limit: Array) -> tuple[Array, Array]:
+    """Walk up to the first sign change, then close in by the Anderson-Björck secant rule."""
+
+    def step(old: _Bracket) -> _Bracket:
+        value = function(old.trial)
+        positive = value > 0
+        shrink = 1 - value / jnp.where(positive, old.low_value, old.high_value)
+        again = (positive == old.moved_low) & (old.high_value <= 0)
+        shrink = jnp.where(again, jnp.where(shrink > 0, shrink, 0.5), 1.0)
+        low = jnp.where(positive, old.trial, old.low)
+        high = jnp.where(positive, old.high, old.trial)
+        low_value = jnp.where(positive, value, old.low_value * shrink)
+        high_value = jnp.where(positive, old.high_value * shrink, value)
+        secant = low + (high - low) * low_value / (low_value - high_value)
+        inside = jnp.where(jnp.isfinite(secant), secant, (low + high) / 2)
+        trial = jnp.where(high_value > 0, jnp.minimum(old.trial * _GROWTH, limit), inside)
+        done = jnp.abs(trial - old.trial) <= 1e-14 * trial
+        return _Bracket(low, low_value, high, high_value, trial, positive, old.steps + 1, done)
+
+    zero, one, no = jnp.zeros(()), jnp.ones(()), jnp.zeros((), bool)
+    first = jnp.minimum(_FIRST_TRIAL, limit)
+    start = _Bracket(zero, one, limit, one, first, no, jnp.zeros((), int), no)
+    end = jax.lax.while_loop(lambda b: ~b.done & (b.steps < _MOST_STEPS), step, start)
+    return end.trial, jnp.where(end.high_value > 0, 0.0, 1.0)
+
+
+def first_root(function: Callable[[Array], Array], limit: Array | float) -> Array:
+    """The least x in (0, limit] where `function`, positive at 0, reaches zero; else `limit`."""
+    limit = jnp.asarray(limit, float)
+
+    def divide(linear: Callable[[Array], Array], right: Array) -> Array:
+        slope = linear(jnp.ones(()))
+        return right / jnp.where(slope == 0, 1.0, slope)
+
+    bound = jax.lax.stop_gradient(limit)
+    root, found = jax.lax.custom_root(
+        function, bound, lambda given, top: _search(given, top), divide, has_aux=True
+    )
+    return jnp.where(found > 0, root, limit)
