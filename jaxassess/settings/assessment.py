@@ -1,0 +1,180 @@
+"""The assessment file as a whole, and the sections that describe the stock."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+
+from jaxassess.settings.advice import Advice
+from jaxassess.settings.base import Flag, Section, Span, Whole, YearFraction
+from jaxassess.settings.observers import Fleet, Survey
+from jaxassess.settings.priors import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Domain,
+    PositiveScalar,
+    Prior,
+    Scalar,
+    ShareScalar,
+    scalar,
+    scalar_in,
+)
+from jaxassess.settings.schedules import (
+    Deviations,
+    Fecundity,
+    Fraction,
+    Maturity,
+    Mortality,
+    Process,
+    Weight,
+    schedule,
+)
+from jaxassess.settings.sources import is_table
+from jaxassess.tables.table import Table
+
+FORMAT = 1
+MAX_YEARS, MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_PARAMETERS = 1000, 300, 30, 60, 10_000
+SCALES, PRODUCTIVITIES = ("msy", "r0", "ssb0"), ("fmsy", "steepness", "kappa")
+
+
+class Extent(Section):
+    """What must be known, and within limits, before any table is read."""
+
+    years: Span
+    ages: Span
+    fleets: Any = None
+    surveys: Any = None
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> "Extent":
+        sizes = {
+            "years": (self.years[1] - self.years[0] + 1, MAX_YEARS),
+            "ages": (self.ages[1] + 1, MAX_AGES + 1),
+            "fleets": (len(self.fleets) if isinstance(self.fleets, dict) else 0, MAX_FLEETS),
+            "surveys": (len(self.surveys) if isinstance(self.surveys, dict) else 0, MAX_SURVEYS),
+        }
+        for key, (size, limit) in sizes.items():
+            if size > limit:
+                shift = key == "ages"
+                raise ValueError(f"{key}: {size - shift:,} is past the limit of {limit - shift:,}")
+        if self.ages[0] < 0:
+            raise ValueError("ages: the first age cannot be negative")
+        if self.years[0] == self.years[1]:
+            raise ValueError("years: expected [first, last], with at least two years")
+        return self
+
+    @property
+    def year_range(self) -> range:
+        return range(self.years[0], self.years[1] + 1)
+
+    @property
+    def age_range(self) -> range:
+        return range(self.ages[0], self.ages[1] + 1)
+
+
+class Biology(Section):
+    natural_mortality: Mortality = None
+    natural_mortality_deviations: Deviations | None = None
+    weight: Weight = None
+    spawning_weight: Weight = None
+    maturity: Maturity = None
+    fecundity: Fecundity = None
+    spawning_time: YearFraction = 0.0
+    natural_before_spawning: Fraction = None
+    fishing_before_spawning: Fraction = None
+    survival: ShareScalar | None = None
+
+
+def _recruitment_sd(value: Any, info: ValidationInfo) -> Any:
+    if not is_table(value):
+        return scalar(value, NON_NEGATIVE)
+    table = schedule(value, "sd", POSITIVE, info.context)
+    if getattr(table, "ages", None) is not None:
+        raise ValueError("expected one sd a year, not one by age")
+    return table
+
+
+class Recruitment(Process):
+    form: Literal["beverton-holt", "ricker", "mean"] = "beverton-holt"
+    sd: Annotated[Scalar | Table, PlainValidator(_recruitment_sd)] | None = None
+    bias_correction: Flag = True
+
+
+class Leading(Section):
+    msy: PositiveScalar | None = None
+    r0: PositiveScalar | None = None
+    ssb0: PositiveScalar | None = None
+    fmsy: PositiveScalar | None = None
+    steepness: Annotated[Scalar, scalar_in(Domain(0.2))] | None = None
+    kappa: Annotated[Scalar, scalar_in(Domain(1.0))] | None = None
+    years: Span | None = None
+    prior_space: (
+        tuple[Literal["msy", "r0", "ssb0"], Literal["fmsy", "steepness", "kappa"]] | None
+    ) = None
+
+    def given(self, names: tuple[str, ...]) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
+
+def _initial_f(value: Any) -> Scalar | str:
+    return value if value == "first-year" else scalar(value, NON_NEGATIVE)
+
+
+class Initial(Section):
+    f: Annotated[Scalar | str, PlainValidator(_initial_f)] = 0.0
+    sd: PositiveScalar | None = None
+
+
+class Variance(Section):
+    """One total, split between the surveys and recruitment."""
+
+    observation_share: ShareScalar
+    total_variance: PositiveScalar | None = None
+    inverse_total_sd: PositiveScalar | None = None
+
+    @model_validator(mode="after")
+    def _one_total(self) -> "Variance":
+        if (self.total_variance is None) == (self.inverse_total_sd is None):
+            raise ValueError("give one of total_variance and inverse_total_sd")
+        return self
+
+
+class Fitting(Section):
+    method: Literal["joint", "laplace"] = "joint"
+    baranov_steps: Annotated[Whole, Field(ge=1, le=50)] | None = None
+
+
+class Units(Section):
+    """Labels only: no number is converted."""
+
+    biomass: str = ""
+    numbers: str = ""
+
+
+class Assessment(Extent):
+    format: Whole = FORMAT
+    name: str = "Unnamed stock"
+    plus_group: Flag = True
+    harvest: Literal["continuous", "discrete"] = "continuous"
+    dynamics: Literal["age-structured", "lagged"] = "age-structured"
+    units: Units = Field(default_factory=Units)
+    biology: Biology
+    recruitment: Recruitment = Field(default_factory=Recruitment)
+    leading: Leading
+    initial: Initial = Field(default_factory=Initial)
+    variance: Variance | None = None
+    priors: dict[str, Prior] = Field(default_factory=dict)
+    fleets: Annotated[dict[str, Fleet], Field(min_length=1)]
+    surveys: dict[str, Survey] = Field(default_factory=dict)
+    fit: Fitting = Field(default_factory=Fitting)
+    advice: Advice = Field(default_factory=Advice)
+
+    def observers(self) -> Iterator[tuple[str, Fleet | Survey]]:
+        """Each fleet, then each survey, with its key."""
+        yield from ((f"fleets.{name}", fleet) for name, fleet in self.fleets.items())
+        yield from ((f"surveys.{name}", survey) for name, survey in self.surveys.items())
+
+    @property
+    def recruitment_varies(self) -> bool:
+        sd = self.recruitment.sd
+        return self.variance is not None if sd is None else sd != 0

@@ -1,0 +1,127 @@
+"""The `[fleets.*]` and `[surveys.*]` sections."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+
+from jaxassess.settings.base import (
+    Flag,
+    NonNegative,
+    Positive,
+    Proportion,
+    Section,
+    Span,
+    Whole,
+    YearFraction,
+)
+from jaxassess.settings.priors import POSITIVE, NonNegativeScalar, PositiveScalar, Scalar, scalar
+from jaxassess.settings.schedules import (
+    Deviations,
+    Selectivity,
+    SelectivityDeviations,
+    SurveySelectivity,
+    Weight,
+)
+from jaxassess.settings.sources import AgeingErrorTable, Source, read_table, table_of
+from jaxassess.tables.table import Table
+
+Likelihood = Literal[
+    "multinomial", "multivariate-logistic", "robust-normal", "dirichlet-multinomial"
+]
+
+
+class Ages(Section):
+    """Age compositions and their likelihood."""
+
+    file: Table
+    likelihood: Likelihood = "multinomial"
+    sample_size: Positive | None = None
+    theta: PositiveScalar | None = None
+    sd: PositiveScalar | None = None
+    pool_below: Annotated[NonNegative, Field(lt=0.5)] = 0.0
+    floor: Proportion | None = None
+    plus_group: Flag | None = None
+    minus_group: Flag = False
+    ageing_error: AgeingErrorTable | None = None
+    exclude_years: tuple[Whole, ...] = ()
+    likelihood_weight: NonNegative = 1.0
+
+    @model_validator(mode="after")
+    def _keys_suit_the_likelihood(self) -> "Ages":
+        logistic = self.likelihood == "multivariate-logistic"
+        suited = {
+            "theta": self.likelihood == "dirichlet-multinomial",
+            "sample_size": not logistic,
+            **dict.fromkeys(("sd", "pool_below", "floor"), logistic),
+        }
+        for key, suits in suited.items():
+            if key in self.model_fields_set and not suits:
+                raise ValueError(f"the {self.likelihood} likelihood does not use `{key}`")
+        if suited["theta"] and self.theta is None:
+            raise ValueError("the dirichlet-multinomial likelihood needs `theta`")
+        if self.floor is not None and "pool_below" in self.model_fields_set:
+            raise ValueError("give `floor` or `pool_below`, not both")
+        return self
+
+
+def _ages(value: Any, info: ValidationInfo) -> Ages:
+    given = dict(value) if isinstance(value, Mapping) else {"file": value}
+    if "file" in given:
+        source = {key: given.pop(key) for key in Source.model_fields if key in given}
+        given["file"] = read_table(source, "ages", info.context)
+    if isinstance(name := given.get("likelihood"), str):
+        given["likelihood"] = name.lower().replace("_", "-").replace(" ", "-")
+    return Ages.model_validate(given, context=info.context)
+
+
+def _catchability(value: Any) -> tuple[Scalar, ...]:
+    return tuple(scalar(q, POSITIVE) for q in (value if isinstance(value, list) else [value]))
+
+
+class Observer(Section):
+    """What fleets and surveys share."""
+
+    selectivity_deviations: SelectivityDeviations | None = None
+    weight: Weight = None
+    ages: Annotated[Ages, PlainValidator(_ages)] | None = None
+
+
+class Fleet(Observer):
+    catch: Annotated[Table, table_of("catch")]
+    units: Literal["biomass", "numbers"] = "biomass"
+    catch_sd: PositiveScalar | None = None
+    unknown_catch_years: tuple[Whole, ...] = ()
+    share: NonNegative | None = None
+    selectivity: Selectivity
+
+    @property
+    def catch_has_error(self) -> bool:
+        return self.catch_sd is not None or "sd" in self.catch.extras
+
+
+class Survey(Observer):
+    index: Annotated[Table, table_of("index")] | None = None
+    units: Literal["biomass", "numbers", "ssb"] = "biomass"
+    timing: YearFraction | None = None
+    sd: PositiveScalar | None = None
+    precision: PositiveScalar | None = None
+    extra_sd: NonNegativeScalar | None = None
+    selectivity: SurveySelectivity = 1.0
+    age_range: Span | None = None
+    plus_group: Flag | None = None
+    catchability: Annotated[tuple[Scalar, ...], PlainValidator(_catchability)] | None = None
+    catchability_breaks: tuple[Whole, ...] = ()
+    catchability_deviations: Deviations | None = None
+    exclude_years: tuple[Whole, ...] = ()
+    likelihood_weight: NonNegative = 1.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Survey":
+        if self.index is None and self.ages is None:
+            raise ValueError("a survey needs `index`, `ages` or both")
+        if self.sd is not None and self.precision is not None:
+            raise ValueError("give `sd` or `precision`, not both")
+        if list(self.catchability_breaks) != sorted(set(self.catchability_breaks)):
+            raise ValueError("catchability_breaks must be increasing years")
+        return self

@@ -1,0 +1,84 @@
+"""Where a table comes from: a file and how to read it, or a data frame or array from Python."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo
+
+from jaxassess.settings.base import Section, describe
+from jaxassess.tables import grid, layouts
+from jaxassess.tables.table import AgeingError, Table
+
+
+class Source(Section):
+    file: Any
+    sheet: str | None = None
+    column: str | None = None
+    sd_column: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+def is_table(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return "file" in value
+    return isinstance(value, str | Path | Table | np.ndarray) or hasattr(value, "iloc")
+
+
+def _array_grid(array: Any, role: str, context: Mapping[str, Any]) -> grid.Grid:
+    """Arrays have no labels, so they must span the model's years, or its years and ages."""
+    import pandas as pd
+
+    years, ages = context["years"], context["ages"]
+    name = f"the {role} array"
+    if array.shape == (len(years),) and role in ("catch", "index"):
+        return grid.from_frame(pd.DataFrame({"year": years, role: array}), name)
+    if array.shape == (len(years), len(ages)):
+        return grid.from_frame(pd.DataFrame(array, pd.Index(years, name="year"), ages), name)
+    raise ValueError(
+        f"an array needs a row for each of the {len(years)} years and, if it is by age, a column "
+        f"for each of the {len(ages)} ages; found shape {array.shape}"
+    )
+
+
+def _grid(source: Source, role: str, context: Mapping[str, Any]) -> grid.Grid:
+    if isinstance(source.file, str | Path):
+        name = str(source.file).replace("\\", "/")  # as written on Windows
+        return grid.from_file(context["folder"] / name, source.sheet, source.encoding)
+    if hasattr(source.file, "iloc"):
+        return grid.from_frame(source.file, f"the {role} data frame")
+    if isinstance(source.file, np.ndarray):
+        return _array_grid(source.file, role, context)
+    raise ValueError(f"expected the name of a table file, found {describe(source.file)}")
+
+
+def _source(value: Any) -> Source:
+    return Source.model_validate(value if isinstance(value, Mapping) else {"file": value})
+
+
+def read_table(value: Any, role: str, context: Any) -> Table:
+    source = _source(value)
+    if isinstance(source.file, Table):
+        return source.file
+    choice = layouts.Choice(role, source.column, source.sd_column, source.decimal)
+    return layouts.interpret(_grid(source, role, context), choice)
+
+
+def _read_ageing_error(value: Any, info: ValidationInfo) -> AgeingError:
+    source = _source(value)
+    if isinstance(source.file, AgeingError):
+        return source.file
+    found = _grid(source, "ageing error", info.context or {})
+    return layouts.interpret_ageing_error(found, source.decimal)
+
+
+def table_of(role: str) -> PlainValidator:
+    def read(value: Any, info: ValidationInfo) -> Table:
+        return read_table(value, role, info.context)
+
+    return PlainValidator(read)
+
+
+AgeingErrorTable = Annotated[AgeingError, PlainValidator(_read_ageing_error)]
