@@ -1,0 +1,1 @@
+"""Assessment files, results folders and other programs' formats."""

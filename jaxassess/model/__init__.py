@@ -1,0 +1,1 @@
+"""The checked assessment, its arrays, and the objective over them."""

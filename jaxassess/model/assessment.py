@@ -1,0 +1,152 @@
+"""`Model`: a checked, immutable assessment."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxassess.errors import InputError
+from jaxassess.model.summary import describe
+from jaxassess.settings import checks
+from jaxassess.settings.assessment import FORMAT, Assessment, Extent
+from jaxassess.settings.base import Section, validate
+from jaxassess.settings.priors import Prior
+from jaxassess.settings.schedules import Blocks
+from jaxassess.settings.sources import Source, is_table
+from jaxassess.tables.table import AgeingError, Table
+
+if TYPE_CHECKING:
+    from jaxassess.model.layout import Built
+
+
+def _plain(value: Any, key: str = "") -> Any:
+    """A private copy, with NumPy numbers and vectors by age made plain and None left out."""
+    if isinstance(value, Mapping):
+        return {k: _plain(v, k) for k, v in value.items() if v is not None}
+    if hasattr(value, "__array__") and not hasattr(value, "iloc"):
+        value = np.array(value)
+        if value.ndim == 0 or (value.ndim == 1 and key not in ("catch", "index", "file")):
+            return value.tolist()
+    if isinstance(value, list | tuple | range):
+        items = [_plain(item) for item in value]
+        by_year = key in ("catch", "index") and all(isinstance(i, int | float) for i in items)
+        return np.array(items, float) if by_year else items
+    return value
+
+
+def _with_tables(given: Any, checked: Any) -> Any:
+    """`given`, with the tables that were read in place of their file names."""
+    if isinstance(checked, Table | AgeingError):
+        return checked if is_table(given) or isinstance(given, AgeingError) else given
+    if isinstance(checked, Blocks):
+        blocks = [
+            {"years": block["years"], **(inner if isinstance(inner, dict) else {"file": inner})}
+            for block, schedule in zip(given["blocks"], checked.schedules, strict=True)
+            for inner in [_with_tables(block, schedule)]
+        ]
+        return {**given, "blocks": blocks}
+    if isinstance(table := getattr(checked, "file", None), Table):
+        rest = given.items() if isinstance(given, Mapping) else ()
+        given = {"file": table, **{k: v for k, v in rest if k not in Source.model_fields}}
+    if isinstance(given, Mapping) and isinstance(checked, Section | dict):
+        children = dict(checked)
+        return {key: _with_tables(value, children.get(key)) for key, value in given.items()}
+    return given
+
+
+def _changed(tree: Any, key: str, value: Any) -> dict[str, Any]:
+    if not isinstance(tree, dict):
+        tree = {"file": tree} if isinstance(tree, Table) else {}
+    # Fleets' names and the keys of [priors] can hold dots themselves.
+    heads = [name for name in tree if key == name or key.startswith(f"{name}.")]
+    head = max(heads, key=len, default=key.partition(".")[0])
+    if key == head:
+        return {**tree, key: value}
+    rest = key[len(head) + 1 :]
+    if head == "priors" and not any(rest.startswith(f"{name}.") for name in tree.get(head, ())):
+        return {**tree, head: {**tree.get(head, {}), rest: value}}
+    return {**tree, head: _changed(tree.get(head), rest, value)}
+
+
+class Model:
+    """An assessment, checked and ready to fit.
+
+    The keywords are those of the assessment file, with dicts for its tables of settings. Where
+    the file names a table file, give a path, a pandas frame or series, or a NumPy array with a
+    row for each year and, if it is by age, a column for each age. Raises `InputError`.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        self._check(settings, "the model", Path())
+
+    @classmethod
+    def _from(cls, given: Mapping[str, Any], source: str, folder: Path) -> Model:
+        model = cls.__new__(cls)
+        model._check(given, source, folder)
+        return model
+
+    def _check(self, given: Mapping[str, Any], source: str, folder: Path) -> None:
+        given = _plain(given)
+        if given.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"{source}: format: this jaxassess reads format {FORMAT}, found "
+                f"{given['format']!r}; a newer one may read it"
+            )
+        sizes = {key: given[key] for key in Extent.model_fields if key in given}
+        if problem := Assessment.unknown_key(given):
+            raise InputError(f"{source}: {problem}")
+        extent = validate(Extent, sizes, source, {})
+        context = {"years": extent.year_range, "ages": extent.age_range, "folder": folder}
+        self._settings = validate(Assessment, given, source, context)
+        self._given: dict[str, Any] = _with_tables(given, self._settings)
+        self._source, self._folder = source, folder
+        try:
+            checks.check(self._settings)
+            fmsy = self._settings.leading.fmsy
+            if isinstance(fmsy, float) or (isinstance(fmsy, Prior) and fmsy.lower > 0):
+                from jaxassess.model.feasible import check_fmsy
+
+                check_fmsy(self._built, fmsy)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+
+    @cached_property
+    def _built(self) -> Built:
+        from jaxassess.model.build import build
+
+        return build(self._settings)
+
+    @property
+    def name(self) -> str:
+        return self._settings.name
+
+    @property
+    def years(self) -> range:
+        """The years with catch. Results run one year further."""
+        return self._settings.year_range
+
+    @property
+    def ages(self) -> range:
+        return self._settings.age_range
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """What each entry of the vector that `objective` takes stands for."""
+        return self._built.names
+
+    def replace(self, changes: Mapping[str, Any]) -> Model:
+        """A copy with settings changed, by dotted key: `{"leading.fmsy.sd": 0.5}`.
+
+        None removes a setting.
+        """
+        given = self._given
+        for key, value in changes.items():
+            given = _changed(given, key, value)
+        return Model._from(given, self._source, self._folder)
+
+    def __repr__(self) -> str:
+        return describe(self._settings)
