@@ -1,0 +1,88 @@
+"""How results print, in a terminal and in a notebook."""
+
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """A few significant digits, written out in full at everyday sizes."""
+    if value is None or math.isnan(value):
+        return "-"
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+def frame_rows(frame: Any) -> list[list[str]]:
+    def cell(value: Any) -> str:
+        return number(value, 3) if isinstance(value, float) else str(value)
+
+    return [
+        list(map(str, frame.columns)),
+        *([*map(cell, row)] for row in frame.itertuples(index=False)),
+    ]
+
+
+def flattened(figures: dict[str, Any], prefix: str = "") -> list[str]:
+    """Nested figures as `key.key: value` lines."""
+    lines = []
+    for key, value in figures.items():
+        if isinstance(value, dict):
+            lines += flattened(value, f"{prefix}{key}.")
+        else:
+            lines.append(
+                f"{prefix}{key}: {number(value, 3) if isinstance(value, float) or value is None else value}"
+            )
+    return lines
+
+
+def text_table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.rjust(w) if i else cell.ljust(w)
+            for i, (cell, w) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    ]
+
+
+class Printable(ABC):
+    """A few lines, then a table whose first row is its header."""
+
+    @abstractmethod
+    def _heading(self) -> list[str]: ...
+
+    @abstractmethod
+    def _rows(self) -> list[list[str]]: ...
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._heading(), *text_table(self._rows())])
+
+    def _repr_html_(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return (
+                "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            )
+
+        header, *body = self._rows()
+        heading = "<br>".join(map(html.escape, self._heading()))
+        table = row(header, "th") + "".join(row(cells, "td") for cells in body)
+        return f"<p>{heading}</p><table>{table}</table>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TableSet(Printable):
+    """Named data frames, and a few headline figures that JSON can hold."""
+
+    summary: dict[str, Any]
+    tables: dict[str, Any]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self.summary.get("warnings", ()))

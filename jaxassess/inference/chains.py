@@ -1,0 +1,103 @@
+"""A set of chains: where they start, their warm-up, and running them side by side."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxassess import progress
+from jaxassess.inference import evaluate, geometry, nuts
+from jaxassess.inference.geometry import Geometry
+from jaxassess.inference.programs import Program
+from jaxassess.model.problem import Problem
+from jaxassess.tables.table import Floats
+
+_DISPERSION = 2.0  # of the starts, in posterior standard deviations
+_UNKNOWN_POTENTIAL = 1e8
+_WINDOWS = (0.1, 0.3, 0.7)  # shares of the warm-up after which the coordinates are refined
+
+
+def _positions(problem: Problem, shape: Geometry, z: jax.Array) -> jax.Array:
+    return jax.vmap(lambda row: geometry.position(problem, shape, row)[0])(z)
+
+
+_POSITIONS = Program(_positions)
+
+
+def _averaging(log_step: Floats) -> tuple[Any, ...]:
+    zeros = np.zeros_like(log_step)
+    return (log_step, log_step, zeros, zeros.astype(int), log_step + np.log(2))
+
+
+class Chains:
+    def __init__(
+        self, problem: Problem, shape: Geometry, count: int, seed: int, vectorise: bool
+    ) -> None:
+        self.problem, self.shape, self.vectorise = evaluate.without_pin(problem), shape, vectorise
+        self.random = np.random.default_rng(seed)
+        z = self._starts(count)
+        # With a huge potential the first trajectory is sure to move, and so finds the true
+        # potential and gradient. That saves compiling the gradient a second time.
+        potential = np.full(count, _UNKNOWN_POTENTIAL)
+        self.state: Any = nuts.Chain(
+            z, potential, np.zeros_like(z), _averaging(np.full(count, -4.0))
+        )  # type: ignore[arg-type]
+
+    def _starts(self, count: int) -> Floats:
+        """Overdispersed, but drawn in towards the mode where the stock would have collapsed."""
+        size = len(self.shape.centre)
+        z = _DISPERSION * self.random.standard_normal((count, size))
+        for _ in range(30):
+            points = np.vstack([_POSITIONS(self.problem, self.shape, z), self.shape.centre])
+            objective = evaluate.evaluate(self.problem, points)[0].checks["objective"]
+            wild = ~(objective[:-1] - objective[-1] < 4 * size + 20)
+            if not wild.any():
+                break
+            z[wild] *= 0.7
+        return z
+
+    def run(self, draws: int, target: float, adapt: bool, advance: progress.Advance) -> Any:
+        """`nuts.Draw` with axes [chain, draw, ...]."""
+        count, blocks = len(self.state.z), []
+        problem, shape = jax.device_put((self.problem, self.shape))
+        for done in range(0, draws, nuts.BLOCK):
+            keys = self.random.integers(2**32, size=(count, 2), dtype=np.uint32)
+            if self.vectorise:
+                self.state, block = nuts.RUN_BLOCKS(problem, shape, self.state, keys, target, adapt)
+            else:
+                starts = [jax.tree.map(lambda part, i=i: part[i], self.state) for i in range(count)]
+                ends = progress.in_threads(
+                    lambda pair: nuts.RUN_BLOCK(problem, shape, *pair, target, adapt),
+                    zip(starts, keys, strict=True),
+                )
+                self.state, block = jax.tree.map(lambda *parts: np.stack(parts), *ends)
+            blocks.append(block)
+            advance(min(nuts.BLOCK, draws - done))
+        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :draws], *blocks)
+
+    def warm_up(self, draws: int, target: float, advance: progress.Advance) -> None:
+        ends = sorted(
+            {max(nuts.BLOCK, round(share * draws / nuts.BLOCK) * nuts.BLOCK) for share in _WINDOWS}
+        )
+        done = 0
+        for end in (end for end in ends if end < draws):
+            found = self.run(end - done, min(target, 0.9), True, advance)
+            settled = slice(nuts.BLOCK // 3 if done == 0 else 0, None)
+            z, gradients = (
+                part[:, settled].reshape(-1, part.shape[-1]) for part in (found.z, found.gradient)
+            )
+            self.shape, mean, scale = geometry.refine(self.shape, z, gradients)
+            self.state = self.state._replace(
+                z=np.linalg.solve(scale, (self.state.z - mean).T).T,
+                gradient=self.state.gradient @ scale,
+                averaging=_averaging(self.state.averaging[1]),
+            )
+            done = end
+        self.run(draws - done, target, True, advance)
+        common = np.full_like(self.state.potential, np.median(self.state.averaging[1]))
+        self.state = self.state._replace(averaging=_averaging(common))
+
+    def shorten_steps(self, factor: float) -> None:
+        self.state = self.state._replace(
+            averaging=_averaging(self.state.averaging[1] + np.log(factor))
+        )

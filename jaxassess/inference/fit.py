@@ -1,0 +1,179 @@
+"""`fit` and `objective`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxassess.errors import InputError
+from jaxassess.inference import evaluate, laplace, mode
+from jaxassess.inference.fit_result import Estimate, Fit
+from jaxassess.inference.verdict import Mode
+from jaxassess.model.assessment import Model
+from jaxassess.model.layout import Built
+from jaxassess.model.objective import negative_log_posterior
+from jaxassess.model.outputs import SERIES
+from jaxassess.model.summary import notes
+from jaxassess.tables.table import Floats
+
+Z95 = 1.959963984540054
+_STEP = 1e-5
+
+
+def around(x: Floats) -> Floats:
+    """Points for central differences, then `x` itself."""
+    steps = _STEP * np.eye(len(x))
+    return np.concatenate([x + steps, x - steps, x[None]])
+
+
+def slopes(values: Floats) -> Floats:
+    """[parameter, ...] derivatives, from values at `around(x)`."""
+    size = len(values) // 2
+    with np.errstate(invalid="ignore"):  # an infinite kappa
+        return (values[:size] - values[size:-1]) / (2 * _STEP)
+
+
+def log_interval(value: Any, se: Any) -> tuple[Any, Any]:
+    """95%, symmetric in the logarithm, so it stays positive."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        spread = np.exp(Z95 * se / np.where(value > 0, value, 1.0))
+        return value / spread, value * spread
+
+
+def _aic(built: Built, components: dict[str, float], objective: float) -> float | None:
+    """Only a marginal likelihood, or one with nothing to integrate out, has an AIC."""
+    problem = built.problem
+    if problem.processes and not problem.marginal:
+        return None
+    count = sum(p.active for p in built.scalars) if problem.marginal else int(built.active.sum())
+    for survey in problem.surveys:
+        if (index := survey.index) is not None and index.catchability is None:
+            seen = np.sum(index.periods * index.data.mask, axis=1) > 0
+            count += int(np.sum(seen if index.catchability_by_age else seen.any(axis=1)))
+    for ages in (observer.ages for observer in (*problem.fleets, *problem.surveys)):
+        count += bool(ages and ages.likelihood == "multivariate-logistic" and not ages.parameter)
+    return 2 * (objective - components["priors"] - components["penalties"] + count)
+
+
+def summarise(model: Model, built: Built, found_mode: Mode) -> Fit:
+    """Estimates at a mode, with standard errors by the delta method."""
+    x, factor = found_mode.x, found_mode.factor
+    found, details = evaluate.evaluate(built.problem, x[None] if factor is None else around(x))
+
+    def loadings(values: Floats) -> Floats:
+        return (
+            np.full((1, *values.shape[1:]), np.nan) if factor is None else factor.T @ slopes(values)
+        )
+
+    named = evaluate.scalars(built, found)
+    table = np.column_stack(list(named.values()))
+    scalar_loadings = loadings(table)
+    errors = np.linalg.norm(scalar_loadings, axis=0)
+    columns: dict[str, Floats] = {"year": np.array(built.years)}
+    intervals = {}
+    for name in SERIES:
+        values = evaluate.series(built, found, name)
+        columns[name] = values[-1]
+        se = np.linalg.norm(loadings(values), axis=0)
+        intervals[f"{name}_lower"], intervals[f"{name}_upper"] = log_interval(values[-1], se)
+    components = {name: float(value) for name, value in details.components.items()}
+    if laplace.applies(built.problem):
+        components["laplace"] = found_mode.objective - sum(components.values())
+    return Fit(
+        model=model,
+        converged=found_mode.converged,
+        warnings=(*found_mode.failures, *found_mode.cautions),
+        notes=tuple(notes(built.settings)),
+        max_gradient=found_mode.max_gradient,
+        objective=found_mode.objective,
+        components=components,
+        aic=_aic(built, components, found_mode.objective),
+        estimates={
+            name: Estimate(float(value), float(se))
+            for name, value, se in zip(named, table[-1], errors, strict=True)
+        },
+        x=x,
+        _hessian=found_mode.hessian,
+        _at_bound=found_mode.at_bound,
+        _covariance=scalar_loadings.T @ scalar_loadings,
+        _columns=columns | intervals,
+        _built=built,
+    )
+
+
+def fit(model: Model, *, start: Any = None) -> Fit:
+    """Find the mode, with standard errors and a verdict.
+
+    `start` is a vector like that of `objective`; the search then begins there and nowhere else.
+    By default it finds its own start. With nothing to estimate, the model is just run.
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            f"expected a Model, such as `load` returns, found a {type(model).__name__}"
+        )
+    built = model._built
+    mode.compile_programs(built)
+    if start is None:
+        return summarise(model, built, mode.find_mode(built))
+    start = np.array(start, float)
+    if start.shape != (len(built.names),) or not np.isfinite(start).all():
+        raise InputError(
+            f"start: expected {len(built.names)} finite numbers, found shape {start.shape}"
+        )
+    return summarise(model, built, mode.search(built, start))
+
+
+def as_fit(source: Model | Fit) -> Fit:
+    return source if isinstance(source, Fit) else fit(source)
+
+
+def _in_one_kernel(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+    """`function` as the body of a loop that runs once.
+
+    XLA compiles a whole loop to one CPU kernel, but dispatches straight-line code an operation
+    at a time, which for hake takes three times as long.
+    """
+
+    @jax.custom_jvp
+    def looped(x: Array) -> Any:
+        def once(carry: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+            # The barrier hides the trip count and keeps the work from being hoisted out.
+            again, point = jax.lax.optimization_barrier((carry[0], carry[1]))
+            return ~again, point, function(point)
+
+        empty = jax.tree.map(lambda s: jnp.zeros(s.shape), jax.eval_shape(function, x))
+        go = jax.lax.optimization_barrier(jnp.ones((), bool))
+        return jax.lax.while_loop(lambda carry: carry[0], once, (go, x, empty))[2]
+
+    looped.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
+    return looped
+
+
+def objective(model: Model) -> tuple[Callable[[Array], Array], Array]:
+    """The pure function that `fit` minimises, and the vector at which `fit` starts.
+
+    It maps a vector over `model.parameter_names`, each on an unbounded scale, to the negative
+    log of likelihood times priors, with no Jacobian. It works under `jit`, `grad`, `hessian` and
+    `vmap`. If the model asks for the Laplace approximation, this is the joint density under it.
+    """
+    built = model._built
+    problem = evaluate.without_pin(built.problem)
+
+    def plain(x: Array) -> Array:
+        return negative_log_posterior(jax.tree.map(jnp.asarray, problem), x)
+
+    value_alone = _in_one_kernel(jax.jit(plain))
+    value_and_gradient = _in_one_kernel(jax.jit(jax.value_and_grad(plain)))
+    function = jax.custom_jvp(lambda x: value_alone(x))
+
+    @function.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        value, gradient = value_and_gradient(*primals)
+        return value, jnp.sum(gradient * tangents[0])
+
+    return jax.jit(lambda x: function(jnp.asarray(x, float))), jnp.asarray(
+        mode.ranked_starts(built)[0]
+    )

@@ -1,0 +1,102 @@
+"""The result of `fit`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxassess.display import Printable, number
+from jaxassess.inference import evaluate
+from jaxassess.inference.verdict import covariance_factor
+from jaxassess.model.assessment import Model
+from jaxassess.model.layout import Built
+from jaxassess.tables.table import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Estimate(NamedTuple):
+    value: float
+    se: float  # NaN where the Hessian is unusable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Printable):
+    """The mode of an assessment. Biomass and MSY are in the units of the catch; F is per year.
+
+    `converged` is the verdict, and `warnings` gives its reasons and any cautions. `estimates`
+    maps each parameter and derived quantity to its `value` and `se`. `components` splits
+    `objective`. `x` is the mode as a vector over `model.parameter_names`.
+    """
+
+    model: Model
+    converged: bool
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    max_gradient: float
+    objective: float
+    components: dict[str, float]
+    aic: float | None
+    estimates: dict[str, Estimate]
+    x: Floats
+    _hessian: Floats
+    _at_bound: Any
+    _covariance: Floats  # of `estimates`
+    _columns: dict[str, Floats]
+    _built: Built
+
+    @property
+    def timeseries(self) -> pd.DataFrame:
+        """A row a year, through the year after the data, with 95% intervals."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns)
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """Between the `estimates` that have a standard error."""
+        import pandas as pd
+
+        errors = np.sqrt(np.diag(self._covariance))
+        kept = np.flatnonzero(errors > 0)
+        names = [name for i, name in enumerate(self.estimates) if i in kept]
+        matrix = self._covariance[np.ix_(kept, kept)] / np.outer(errors[kept], errors[kept])
+        return pd.DataFrame(matrix, names, names)
+
+    @property
+    def numbers_at_age(self) -> pd.DataFrame:
+        """[year, age] at the start of each year, in catch units over weight units."""
+        import pandas as pd
+
+        years, ages = self._built.years, self.model.ages
+        numbers = self._details.numbers[: len(years), : len(ages)]
+        return pd.DataFrame(numbers, pd.Index(years, name="year"), pd.Index(ages, name="age"))
+
+    @cached_property
+    def _details(self) -> Any:
+        return evaluate.evaluate(self._built.problem, self.x[None])[1]
+
+    @cached_property
+    def _factor(self) -> Floats | None:
+        """F Fᵀ is the covariance of `x`."""
+        return covariance_factor(self._hessian, self._built.active & ~self._at_bound)[0]
+
+    def _heading(self) -> list[str]:
+        verdict = "converged" if self.converged else "NOT CONVERGED"
+        aic = "" if self.aic is None else f", AIC {self.aic:.2f}"
+        return [
+            f"{self.model.name}: the fit has {verdict}"
+            if self.x.size
+            else f"{self.model.name}: nothing to estimate",
+            f"Objective {self.objective:.4f}, largest gradient {self.max_gradient:.1e}{aic}",
+            *(f"Warning: {warning}" for warning in self.warnings),
+            *(f"Note: {note}" for note in self.notes),
+        ]
+
+    def _rows(self) -> list[list[str]]:
+        rows = [[name, number(e.value), number(e.se)] for name, e in self.estimates.items()]
+        return [["", "estimate", "se"], *rows]

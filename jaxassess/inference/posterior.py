@@ -1,0 +1,215 @@
+"""The result of `sample`."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxassess.display import Printable, number
+from jaxassess.inference import evaluate
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.verdict import SHORTFALL_LIMIT
+from jaxassess.model.assessment import Model
+from jaxassess.model.layout import Built
+from jaxassess.model.outputs import SERIES
+from jaxassess.tables.table import Floats
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+RHAT_LIMIT = 1.01
+_LEAST_ESS = 400
+_STATISTICS = ("lp", "energy", "acceptance_rate", "n_steps", "tree_depth", "diverging", "step_size")
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # ArviZ 0.23 announces its successor on import
+        import arviz
+    return arviz
+
+
+def _ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
+    """Bulk ESS and rank-normalised split R-hat of [chain, draw, quantity]; NaN for a constant."""
+    import xarray as xr
+
+    if len(draws) == 1:  # ArviZ wants two chains, so the halves stand in
+        draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
+    ess, rhat = np.full((2, draws.shape[2]), np.nan)
+    with np.errstate(all="ignore"):
+        varies = np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws[0, 0])
+        if varies.any():
+            data = xr.Dataset({"x": (("chain", "draw", "quantity"), draws[:, :, varies])})
+            ess[varies], rhat[varies] = _arviz().ess(data)["x"], _arviz().rhat(data)["x"]
+    return ess, rhat
+
+
+class Mixing(NamedTuple):
+    min_ess: float
+    max_rhat: float
+
+
+def mixing(built: Built, x: Floats) -> Mixing:
+    """Over every parameter. One that never moved has failed."""
+    ess, rhat = _ess_and_rhat(x[:, :, built.active])
+    return Mixing(float(np.nan_to_num(ess).min()), float(np.nan_to_num(rhat, nan=np.inf).max()))
+
+
+class Marginal(NamedTuple):
+    median: float
+    lower: float
+    upper: float
+    ess: float
+    rhat: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Printable):
+    """Draws from the posterior, in the units of `Fit`.
+
+    `draws` is an xarray Dataset over `chain` and `draw`, and `year` or `age` where they apply.
+    `estimates` maps each scalar to its `median`, 95% `lower` and `upper`, `ess` and `rhat`.
+    `sampler` holds the sampler's settings and health, and `fit` the mode.
+    """
+
+    fit: Fit
+    converged: bool
+    warnings: tuple[str, ...]
+    estimates: dict[str, Marginal]
+    sampler: dict[str, Any]
+    _tree: xr.DataTree
+
+    @property
+    def model(self) -> Model:
+        return self.fit.model
+
+    @property
+    def draws(self) -> xr.Dataset:
+        return self._tree["posterior"].to_dataset()
+
+    @property
+    def _x(self) -> Floats:
+        """[draw, parameter], chain after chain."""
+        x = self._tree["unconstrained_posterior"]["x"].to_numpy()
+        return x.reshape(-1, x.shape[-1])
+
+    def to_arviz(self) -> Any:
+        """ArviZ's own container: `InferenceData` before ArviZ 1, a `DataTree` since."""
+        arviz = _arviz()
+        if arviz.__version__.startswith("0."):
+            return arviz.InferenceData(
+                **{name: group.to_dataset() for name, group in self._tree.items()}
+            )
+        return self._tree.copy()
+
+    def _heading(self) -> list[str]:
+        s = self.sampler
+        return [
+            f"{self.model.name}: the posterior has {'converged' if self.converged else 'NOT CONVERGED'}",
+            f"{s['chains']} chains of {s['draws']} draws; {s['divergences']} divergences, "
+            f"least ESS {s['min_ess']:.0f}, largest R-hat {s['max_rhat']:.3f}",
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+
+    def _rows(self) -> list[list[str]]:
+        rows = [
+            [name, *map(number, each[:3]), number(each.ess, 3), number(each.rhat)]
+            for name, each in self.estimates.items()
+        ]
+        return [["", "median", "2.5%", "97.5%", "ess", "r-hat"], *rows]
+
+
+def _verdict(sampler: dict[str, Any], checks: dict[str, Floats]) -> tuple[list[str], list[str]]:
+    failures, cautions = [], []
+    if sampler["divergences"]:
+        failures.append(
+            f"{sampler['divergences']} draws diverged, so part of the posterior may be missed. "
+            "Raise target_accept, or give weakly known parameters firmer priors."
+        )
+    if not sampler["max_rhat"] < RHAT_LIMIT:
+        failures.append(
+            f"The chains disagree: R-hat reaches {sampler['max_rhat']:.3f}, against a limit of "
+            f"{RHAT_LIMIT}. Draw more, and check that no flat prior leaves the posterior improper."
+        )
+    if sampler["min_ess"] < _LEAST_ESS:
+        failures.append(f"Too few effective draws: {sampler['min_ess']:.0f}, against {_LEAST_ESS}.")
+    if sampler["at_max_depth"] > 0.05 * len(checks["shortfall"]):
+        cautions.append(
+            f"{sampler['at_max_depth']} draws hit the longest trajectory, so mixing is slow."
+        )
+    if (short := np.mean(checks["shortfall"] > SHORTFALL_LIMIT)) > 0:
+        cautions.append(f"In {short:.2%} of draws the stock could not give all of a past catch.")
+    return failures, cautions
+
+
+def _variables(built: Built, found: Any) -> dict[str, tuple[tuple[str, ...], Floats]]:
+    variables: dict[str, tuple[tuple[str, ...], Floats]] = {}
+    for name in SERIES:
+        variables[name] = (("year",), evaluate.series(built, found, name))
+    for name, values in found.deviations.items():
+        if name == "initial_deviations":
+            variables[name] = (("age",), values[:, :, 0])
+        elif values.shape[2] == 1:
+            variables[name] = (("year",), values[:, :, 0])
+        else:
+            variables[name] = (("year", f"{name}_age"), values)
+    return variables | {name: (("age",), values) for name, values in found.at_age.items()}
+
+
+def collect(fit: Fit, found: Any, sampler: dict[str, Any]) -> Posterior:
+    """Label the sampler's draws, and add what is derived from them."""
+    import xarray as xr
+
+    built, (chains, draws, size) = fit._built, found.x.shape
+    outputs = evaluate.evaluate(built.problem, found.x.reshape(-1, size))[0]
+    scalars = evaluate.scalars(built, outputs)
+    variables = {name: ((), values) for name, values in scalars.items()} | _variables(
+        built, outputs
+    )
+    lead, axes = ("chain", "draw"), {"chain": np.arange(chains), "draw": np.arange(draws)}
+    labels: dict[str, Any] = {"year": list(built.years), "age": list(fit.model.ages)}
+    for key, observer in built.settings.observers():
+        if (given := observer.selectivity_deviations) is not None and given.on == "ages":
+            low, high = given.age_range or built.settings.ages
+            labels[f"{key}.selectivity_deviations_age"] = list(range(low, high + 1))
+
+    def portable(name: str) -> str:
+        return name.replace("/", "\u2215")  # netCDF reads a slash as a path
+
+    groups = {
+        "posterior": xr.Dataset(
+            {
+                portable(name): (
+                    (*lead, *map(portable, dims)),
+                    values.reshape(chains, draws, *values.shape[1:]),
+                )
+                for name, (dims, values) in variables.items()
+            },
+            axes | {portable(name): values for name, values in labels.items()},
+        ),
+        "unconstrained_posterior": xr.Dataset(
+            {"x": ((*lead, "parameter"), found.x)}, axes | {"parameter": list(built.names)}
+        ),
+        "sample_stats": xr.Dataset(
+            {name: (lead, getattr(found, name)) for name in _STATISTICS}, axes
+        ),
+    }
+    table = np.column_stack(list(scalars.values()))
+    finite = np.isfinite(table).all(axis=0)
+    quantiles = np.quantile(table, [0.5, 0.025, 0.975], axis=0, method="nearest")
+    quantiles[:, finite] = np.quantile(table[:, finite], [0.5, 0.025, 0.975], axis=0)
+    rows = np.vstack([quantiles, *_ess_and_rhat(table.reshape(chains, draws, -1))]).T
+    failures, cautions = _verdict(sampler, outputs.checks)
+    return Posterior(
+        fit=fit,
+        converged=not failures,
+        warnings=(*failures, *cautions),
+        estimates={
+            name: Marginal(*map(float, row)) for name, row in zip(scalars, rows, strict=True)
+        },
+        sampler=sampler,
+        _tree=xr.DataTree.from_dict(groups),
+    )

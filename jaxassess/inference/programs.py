@@ -1,0 +1,131 @@
+"""Compiled programs, kept in memory and on disk so that nothing is traced or compiled twice.
+
+JAX's own disk cache saves compiling but not tracing, which costs as much. So the traced program
+is stored too, under a key made of this package's source and the structure of the arguments.
+"""
+
+import hashlib
+import importlib.metadata
+import os
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import jax
+import numpy as np
+import platformdirs
+
+R = TypeVar("R")
+_LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
+
+
+@cache
+def cache_folder() -> Path | None:
+    """None if the user turned the cache off, or it cannot be written to."""
+    setting = os.environ.get("JAXASSESS_CACHE_DIR")
+    if setting == "":
+        return None
+    folder = Path(setting) if setting else platformdirs.user_cache_path("jaxassess")
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with tempfile.TemporaryFile(dir=folder):
+            pass
+    except OSError as error:
+        print(
+            f"jaxassess: cannot write to the cache folder {folder} ({error.strerror}), so every "
+            "run compiles again; set JAXASSESS_CACHE_DIR to another folder",
+            file=sys.stderr,
+        )
+        return None
+    if jax.config.jax_compilation_cache_dir is None:
+        from jax.experimental.compilation_cache import compilation_cache
+
+        jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+        compilation_cache.reset_cache()  # JAX may already have settled on having no cache
+    return folder
+
+
+@cache
+def _code_version() -> bytes:
+    digest = hashlib.sha256(jax.default_backend().encode())
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    for library in _LIBRARIES:
+        digest.update(importlib.metadata.version(library).encode())
+    return digest.digest()
+
+
+def _store(path: Path, payload: bytes) -> None:
+    """Behind a checksum, so that a damaged file is never run."""
+    partial = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
+    try:
+        partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+        partial.replace(path)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        warnings.warn(f"could not add to the cache {path.parent}: {error.strerror}", stacklevel=1)
+
+
+def _fetch(path: Path) -> bytes | None:
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
+
+
+class Program(Generic[R]):
+    """`jax.jit` with a disk cache, for the host to call. It returns NumPy arrays.
+
+    `function` must be this package's own, and return only arrays in tuples, lists, dicts and
+    named tuples that are marked `@returned`.
+    """
+
+    compilations = 0  # by all programs in this process, whether or not from disk
+
+    def __init__(self, function: Callable[..., R]) -> None:
+        self.function = function
+        self._compiled: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+
+    def _traced(self, structure: Any, leaves: list[Any]) -> Any:
+        def flat(*arrays: Any) -> R:
+            return self.function(*jax.tree.unflatten(structure, arrays))
+
+        if (folder := cache_folder()) is None:
+            return flat
+        shapes = [jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype) for leaf in leaves]
+        name = f"{self.function.__module__}.{self.function.__qualname__}"
+        key = hashlib.sha256(_code_version() + repr((name, structure, shapes)).encode())
+        path = folder / f"{key.hexdigest()}.traced"
+        if (payload := _fetch(path)) is None:
+            payload = bytes(jax.export.export(jax.jit(flat))(*shapes).serialize())
+            _store(path, payload)
+        return jax.export.deserialize(bytearray(payload)).call
+
+    def prepare(self, *arguments: Any) -> Callable[[], R]:
+        """Compile if need be, and return the call."""
+        leaves, structure = jax.tree.flatten(arguments)
+        leaves = [
+            leaf if isinstance(leaf, np.ndarray | jax.Array) else np.asarray(leaf)
+            for leaf in leaves
+        ]
+        key = (structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+        if (compiled := self._compiled.get(key)) is None:
+            with self._lock:
+                if (compiled := self._compiled.get(key)) is None:
+                    if not jax.config.jax_enable_x64:
+                        raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
+                    compiled = jax.jit(self._traced(structure, leaves)).lower(*leaves).compile()
+                    self._compiled[key] = compiled
+                    Program.compilations += 1
+        return lambda: jax.tree.map(np.asarray, compiled(*leaves))
+
+    def __call__(self, *arguments: Any) -> R:
+        return self.prepare(*arguments)()

@@ -1,0 +1,143 @@
+"""`sample`: the posterior by NUTS."""
+
+import time
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxassess import progress as bars
+from jaxassess.errors import InputError
+from jaxassess.inference import evaluate, geometry, laplace, mode, nuts, posterior
+from jaxassess.inference.chains import Chains
+from jaxassess.inference.fit import as_fit
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.posterior import Posterior
+from jaxassess.model.assessment import Model
+from jaxassess.model.layout import DETAIL, VARIANCE
+
+_DEFAULT_DRAWS, _MOST_EXTENSIONS, _MOST_RETRIES = 1000, 3, 2
+_WANTED_ESS_A_CHAIN = 250
+_MAX_STORED = 500_000_000
+
+
+def _geometry(fit: Fit) -> geometry.Geometry:
+    """About the mode with its Jacobian, which lies inside the bounds even if the fit does not."""
+    built = fit._built
+    problem, x, hessian = built.problem, fit.x, fit._hessian
+    if not (laplace.applies(problem) and fit.converged and not fit._at_bound.any()):
+        start = np.where(fit._at_bound, built.starts[0], x)
+        found = mode.JOINT_SEARCH(problem, start, mode.plan(built, VARIANCE), 1.0)
+        drift = np.abs(found.x - built.starts[0])[built.phases == VARIANCE]
+        if geometry.funnelled(problem) and not (
+            np.all(drift < 3) and np.max(np.abs(found.gradient)) < 0.1
+        ):
+            # The spike at no deviations and no variance: hold the variances at their starts.
+            found = mode.JOINT_SEARCH(
+                problem, mode.ranked_starts(built)[0], mode.plan(built, last=DETAIL), 1.0
+            )
+            free = built.phases < VARIANCE
+            found = found._replace(
+                hessian=np.where(np.outer(free, free), found.hessian, 10 * np.eye(len(x)))
+            )
+        x, hessian = np.asarray(found.x), np.asarray(found.hessian)
+    return geometry.from_hessian(built, x, hessian, evaluate.evaluate(problem, x[None])[0])
+
+
+def check_options(
+    model: Model, seed: int, chains: int, draws: int | None, warmup: int, target_accept: float
+) -> None:
+    limits = {
+        "seed": (seed, 0),
+        "chains": (chains, 1),
+        "draws": (draws, 10),
+        "warmup": (warmup, 50),
+    }
+    for name, (value, least) in limits.items():
+        if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+            raise InputError(
+                f"{name}: expected a whole number of at least {least}, found {value!r}"
+            )
+    if not 0.5 <= target_accept < 1:
+        raise InputError(f"target_accept: must be from 0.5 up to 1, found {target_accept}")
+    stored = (
+        chains * (draws or _DEFAULT_DRAWS) * (3 * len(model.parameter_names) + 7 * len(model.years))
+    )
+    if stored > _MAX_STORED:
+        raise InputError(
+            f"draws: would store {stored:,} numbers, past the limit of {_MAX_STORED:,}"
+        )
+
+
+def sample(
+    model: Model | Fit,
+    *,
+    seed: int = 1,
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int = 500,
+    target_accept: float = 0.95,
+    vectorise: bool | None = None,
+    progress: bool = True,
+) -> Posterior:
+    """Sample the posterior of a model, or of the model of a fit.
+
+    `draws` and `warmup` are for each chain. By default 1000 are drawn; the draws are taken again
+    with shorter steps if any diverged, and go on, up to 4000, while ESS or R-hat falls short.
+    Chains run in threads on a CPU, and under `vmap` on an accelerator or if `vectorise` is set.
+    """
+    own = model.model if isinstance(model, Fit) else model
+    check_options(own, seed, chains, draws, warmup, target_accept)
+    if not own.parameter_names:
+        raise InputError(f"{own._source}: nothing is estimated, so there is no posterior to sample")
+    fit = as_fit(model)
+    if not np.isfinite(fit.objective):
+        raise InputError(f"{own._source}: cannot be sampled. {fit.warnings[0]}")
+    if vectorise is None:
+        vectorise = jax.default_backend() != "cpu"
+    group = Chains(fit._built.problem, _geometry(fit), chains, seed, vectorise)
+    with bars.bar("Warming up", warmup, progress) as advance:
+        group.warm_up(warmup, target_accept, advance)
+
+    seconds = 0.0
+
+    def take(label: str) -> Any:
+        nonlocal seconds
+        started = time.perf_counter()
+        with bars.bar(label, draws or _DEFAULT_DRAWS, progress) as advance:
+            found = group.run(draws or _DEFAULT_DRAWS, target_accept, False, advance)
+        seconds += time.perf_counter() - started
+        return found._replace(z=None, gradient=None)
+
+    found, retries, discarded = take("Sampling"), 0, 0
+    while True:
+        if draws is None and found.diverging.any() and retries < _MOST_RETRIES:
+            retries, discarded = retries + 1, discarded + int(found.n_steps.sum())
+            group.shorten_steps(0.4)
+            found = take("Sampling again with shorter steps")
+            continue
+        mixing = posterior.mixing(fit._built, found.x)
+        short = (
+            mixing.min_ess < _WANTED_ESS_A_CHAIN * chains or mixing.max_rhat >= posterior.RHAT_LIMIT
+        )
+        if draws is not None or not short or found.x.shape[1] > _MOST_EXTENSIONS * _DEFAULT_DRAWS:
+            break
+        found = jax.tree.map(
+            lambda *parts: np.concatenate(parts, axis=1), found, take("Sampling more")
+        )
+    sampler = {
+        "divergences": int(found.diverging.sum()),
+        "min_ess": mixing.min_ess,
+        "max_rhat": mixing.max_rhat,
+        "gradients": int(found.n_steps.sum()) + discarded,
+        "seconds": seconds,
+        "chains": chains,
+        "draws": found.x.shape[1],
+        "warmup": warmup,
+        "seed": int(seed),
+        "target_accept": target_accept,
+        "step_size": float(found.step_size[0, -1]),
+        "retries": retries,
+        "at_max_depth": int(np.sum(found.tree_depth >= nuts.MAX_DEPTH)),
+    }
+    return posterior.collect(fit, found, sampler)

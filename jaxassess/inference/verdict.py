@@ -1,0 +1,196 @@
+"""Whether a search found a mode that can be trusted, and if not, why, in words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxassess.errors import year_spans
+from jaxassess.inference import evaluate
+from jaxassess.inference.minimise import Search
+from jaxassess.model.layout import Built
+from jaxassess.model.processes import ESTIMATED, FIXED
+from jaxassess.tables.table import Floats
+
+GRADIENT_LIMIT = 1e-4
+SHORTFALL_LIMIT = 1e-4
+_NEAR_BOUND = 1e-5  # as a share of the range, or of the start's distance from the bound
+_NEAR_EDGE = 1e-4
+_FLAT = 1e-4  # a standard error of 100 on a log or logit scale
+_SPIKE_SD = 5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    x: Floats
+    objective: float
+    max_gradient: float
+    hessian: Floats
+    evaluations: int
+    factor: Floats | None  # F Fᵀ is the covariance of x; None if the Hessian is unusable
+    at_bound: Any
+    trapped: Any  # at a bound only because its transform has flattened there
+    spike: bool
+    failures: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return not self.failures
+
+
+def _listed(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _bound_sides(built: Built, x: Floats, found: Any) -> Floats:
+    """-1 at a lower bound, 1 at an upper one, else 0."""
+    sides = np.zeros(len(x))
+    for i, parameter in enumerate(built.scalars):
+        prior, limit = parameter.prior, np.log(_NEAR_BOUND)
+        if parameter.name == "fmsy":
+            sides[i] = float(found.checks["fmsy_slack"][0] < _NEAR_BOUND) - (x[i] < limit)
+        elif np.isfinite(prior.upper - prior.lower):
+            # A range can be far wider than the estimate is large, as 0 to 1e9 for an MSY of 1.
+            low = min(parameter.to_vector(parameter.start), 0.0) + limit
+            sides[i] = float(x[i] > -limit) - (x[i] < low)
+        elif np.isfinite(prior.lower) or np.isfinite(prior.upper):
+            is_scale = ".catchability" in parameter.name or parameter.name in ("msy", "r0", "ssb0")
+            near = x[i] - parameter.to_vector(parameter.start) < limit
+            unbounded_kappa = parameter.name == "kappa" and x[i] > -limit
+            sides[i] = float(unbounded_kappa) - (near and not (is_scale and prior.lower == 0))
+        sides[i] *= parameter.active
+    return sides
+
+
+def covariance_factor(hessian: Floats, free: Any) -> tuple[Floats | None, Any, bool]:
+    """F with F Fᵀ the inverse of the `free` block; else who spans its flat or falling directions."""
+    block, blamed = hessian[np.ix_(free, free)], np.zeros(len(free), bool)
+    if not np.isfinite(block).all():
+        return None, blamed, True
+    scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(block)), 1.0))
+    values, vectors = np.linalg.eigh(scale[:, None] * block * scale)
+    directions = scale[:, None] * vectors
+    lengths = np.linalg.norm(directions, axis=0)
+    bad = (values < 1e-10) | (values < _FLAT * lengths**2)
+    if bad.any():
+        blamed[free] = np.linalg.norm(directions[:, bad] / lengths[bad], axis=1) > 0.1
+        return None, blamed, bool(np.any(values < -1e-3 * lengths**2 - 1e-7))
+    factor = np.zeros((len(free), len(values)))
+    factor[free] = directions / np.sqrt(values)
+    return factor, blamed, False
+
+
+def _spikes(built: Built, found: Any) -> list[str]:
+    """Processes whose estimated sd has collapsed."""
+    return [
+        process.name
+        for process in built.problem.processes
+        if process.sd.group != FIXED and np.any(process.active) and not built.problem.marginal
+        if found.process_sd[process.name][0] < _SPIKE_SD
+    ]
+
+
+def _catch_failures(built: Built, found: Any, details: Any) -> list[str]:
+    failures = []
+    for column, fleet in enumerate(built.problem.fleets):
+        gaps = details.log_shortfall[:, column]
+        if (missed := np.abs(gaps) > SHORTFALL_LIMIT).any():
+            high = details.fleet_f[missed].max() > 0.6 * found.checks["rate_limit"][0]
+            failures.append(
+                f"Catch not taken: {fleet.name} is off by up to {np.abs(np.expm1(-gaps)).max():.2%} "
+                f"of its catch, in {year_spans(built.years[0] + np.flatnonzero(missed))}. "
+                + ("The stock is too small to give it." if high else "Raise fit.baranov_steps.")
+            )
+    if found.checks["initial_deficit"][0] > 0:
+        failures.append("The initial F is more than the stock could stand in equilibrium.")
+    return failures
+
+
+def _edge_cautions(built: Built, found: Any) -> list[str]:
+    fmsy, checks = found.derived["fmsy"][0], found.checks
+    name, ref = built.problem.leading.productivity
+    cautions = []
+    if checks["inverse_kappa"][0] < _NEAR_EDGE and (name == "fmsy" or ref.group == ESTIMATED):
+        cautions.append(
+            f"The fit ends on the edge of the feasible region: Fmsy ({fmsy:.3g}) is at Fmax, so "
+            "kappa is infinite and steepness is 1. The data do not rule out a stock that no "
+            "fishing can harm; standard errors take the edge as known. Consider a prior on kappa."
+        )
+    if fmsy > 0.9999 * checks["rate_limit"][0]:
+        cautions.append(
+            f"Yield still rises at the limit on F ({fmsy:.3g}), so Fmsy and MSY are that limit "
+            "and the yield there, not a peak. Advise at an SPR or depletion target instead."
+        )
+    if (
+        built.problem.catches.estimated is not None
+        and checks["largest_f"][0] > 0.99 * checks["rate_limit"][0]
+    ):
+        cautions.append("An estimated F is at its limit, so the stock can barely give its catch.")
+    return cautions
+
+
+def judge(built: Built, search: Search) -> Mode:
+    x, gradient, hessian = (
+        np.asarray(part) for part in (search.x, search.gradient, search.hessian)
+    )
+    found, details = evaluate.evaluate(built.problem, x[None])
+    names, active = np.array(built.names, object), built.active
+    steepness = np.abs(gradient) * active
+    max_gradient = float(np.max(steepness, initial=0.0))
+    sides = _bound_sides(built, x, found)
+    # Beside a bound the gradient fades to nothing; the curvature's sign says which way is down.
+    trapped = (sides != 0) & (sides * gradient > 0) & (np.diag(hessian) < -1e-12)
+    trapped &= np.abs(gradient) > 1e-3 * np.exp(-np.abs(x))
+    factor, blamed, saddle = covariance_factor(hessian, active & (sides == 0))
+    spikes = _spikes(built, found)
+
+    failures = [
+        f"The sd of {name} has collapsed to zero, a spike of the joint density and no estimate. "
+        'Fix that sd, give it a firmer prior, or set method = "laplace" under [fit].'
+        for name in spikes
+    ]
+    if not np.isfinite(search.value) or not np.isfinite(max_gradient):
+        failures.append("The objective is not finite at the start values; check priors and starts.")
+    elif not spikes:
+        if max_gradient > GRADIENT_LIMIT:
+            failures.append(
+                f"The gradient is not small: {max_gradient:.2g} for {names[steepness.argmax()]}, "
+                f"against a limit of {GRADIENT_LIMIT:g}."
+            )
+        if factor is None:
+            who = _listed(list(names[blamed])) or "some parameters"
+            cause = f"this is no minimum in {who}" if saddle else f"the data cannot identify {who}"
+            failures.append(
+                f"The Hessian is not positive definite: {cause}. There are no standard errors; "
+                "fix a parameter or give it a prior."
+            )
+        if trapped.any():
+            failures.append(f"The search stuck at a bound of {_listed(list(names[trapped]))}.")
+    failures += _catch_failures(built, found, details)
+    if found.checks["inverse_kappa"][0] < -1e-9:
+        failures.append(
+            "The fixed Fmsy is past Fmax, the edge of the feasible region, at this fit."
+        )
+
+    cautions = _edge_cautions(built, found)
+    for i in np.flatnonzero(sides):
+        if not (names[i] in ("fmsy", "kappa") and sides[i] > 0 and cautions):
+            side = "upper" if sides[i] > 0 else "lower"
+            cautions.append(
+                f"{names[i]} is at its {side} bound ({found.parameters[0, i]:.4g}); "
+                "standard errors take it as fixed there."
+            )
+    return Mode(
+        x=x,
+        objective=float(search.value),
+        max_gradient=max_gradient,
+        hessian=hessian,
+        evaluations=int(search.evaluations),
+        factor=None if spikes else factor,
+        at_bound=sides != 0,
+        trapped=trapped,
+        spike=bool(spikes),
+        failures=tuple(failures),
+        cautions=tuple(cautions),
+    )
