@@ -1,0 +1,234 @@
+"""`advise`: next year's catch, the decision table and the risk table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxassess.advice import outlook, standing
+from jaxassess.advice.outlook import TARGETS
+from jaxassess.advice.projection import advice_settings, project
+from jaxassess.advice.result import Advice
+from jaxassess.errors import InputError
+from jaxassess.inference.fit import around, log_interval, slopes
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.posterior import Posterior
+from jaxassess.settings.advice import Advice as Settings
+from jaxassess.tables.table import Floats
+
+_PERCENTILES = (5, 25, 50, 75, 95)
+_CURVE_DRAWS = 500
+_QUANTITIES = ("f", "catch", "ssb", "depletion", "spr", "exploitation", "biomass", "recruits")
+_RULE_LABEL = "harvest rule"
+
+
+class _Spread:
+    """The points at which to work, the mode last; and intervals from values at them."""
+
+    def __init__(self, result: Fit | Posterior, most: int | None = None) -> None:
+        self.sampled, self.factor = isinstance(result, Posterior), None
+        if isinstance(result, Posterior):
+            thin = 1 if most is None else max(len(result._x) // most, 1)
+            self.points = np.vstack([result._x[::thin], result.fit.x])
+        else:
+            self.factor = result._factor
+            self.points = result.x[None] if self.factor is None else around(result.x)
+
+    def of(self, values: Floats) -> dict[str, Any]:
+        """`mode`, `median`, and 95% bounds: from the draws, or else by the delta method."""
+        median = lower = upper = values[-1] * np.nan
+        if self.sampled:
+            median, lower, upper = np.quantile(values[:-1], [0.5, 0.025, 0.975], axis=0)
+        elif self.factor is not None:
+            se = np.linalg.norm(np.tensordot(self.factor, slopes(values), (0, 0)), axis=0)
+            lower, upper = log_interval(values[-1], se)
+        return {"mode": values[-1], "median": median, "lower": lower, "upper": upper}
+
+    def table(self, axis: dict[str, Any], values: dict[str, Floats]) -> pd.DataFrame:
+        parts = [
+            pd.DataFrame({**axis, "quantity": name, **self.of(each)})
+            for name, each in values.items()
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+
+def reference_points(
+    result: Fit | Posterior,
+    *,
+    depletion: float | Sequence[float] | None = None,
+    spr: float | Sequence[float] | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """MSY, each `depletion` and `spr`, F0.1, Fmax and the unfished stock, for every draw.
+
+    Returns [draw, point] `f`, `catch`, `ssb`, `depletion`, `spr`, `exploitation`, `biomass` and
+    `recruits`; a fit has one draw, its mode. Where `reached` is false no F gives the point, and
+    the values are those at the limit on F. Other keywords change `[advice]` settings.
+    """
+    given = advice_settings(result, settings)
+    fit, x = (result, result.x[None]) if isinstance(result, Fit) else (result.fit, result._x)
+    levels = [
+        (kind, float(level))
+        for kind, wanted in (("depletion", depletion), ("spr", spr))
+        for level in np.atleast_1d(getattr(given, kind) if wanted is None else wanted)
+    ]
+    for kind, level in levels:
+        if not 0 < level < 1:
+            raise InputError(f"{kind}: must be between 0 and 1, found {level:g}")
+    arrays = outlook.point_arrays([("msy", 0.0), *levels, ("slope", 0.1), ("slope", 0.0)])
+    terms = outlook.terms(fit._built, given)._replace(target=np.array(0), **arrays)  # type: ignore[arg-type]
+    found = standing.standing(fit._built.problem, terms, x, 0)["points"]
+    names = ["msy", *(f"{kind} {level:g}" for kind, level in levels), "f0.1", "fmax", "unfished"]
+    variables = {name: (("draw", "point"), found[name]) for name in (*_QUANTITIES, "reached")}
+    return xr.Dataset(variables, {"draw": np.arange(len(x)), "point": names})
+
+
+def _default_catches(abc: float, last: float) -> list[float]:
+    scale = abc if abc > 0.05 * last else last
+    rounded = (float(f"{share * scale:.2g}") for share in (0, 0.5, 0.75, 1, 1.25, 1.5))
+    return sorted({*rounded, float(f"{last:.3g}")})
+
+
+def _decision_table(
+    runs: xr.Dataset, given: Settings, summarise: Callable[[Any], dict[str, Any]]
+) -> pd.DataFrame:
+    asked = runs["catch"] + runs["shortfall"]
+    columns = {"catch": asked.median("draw"), "share_short": (runs["shortfall"] > 0).mean("draw")}
+    runs = runs.assign(relative_spr=(1 - runs["spr"]) / (1 - given.spr))
+    for name in ("ssb", "depletion", "f", "relative_spr"):
+        columns |= {f"{name}{suffix}": values for suffix, values in summarise(runs[name]).items()}
+    return xr.Dataset(columns).to_dataframe(["option", "year"]).reset_index()
+
+
+def _percentiles(values: xr.DataArray) -> dict[str, Any]:
+    return {
+        f"_{p:02d}": values.quantile(p / 100, "draw").drop_vars("quantile") for p in _PERCENTILES
+    }
+
+
+def _projections(
+    result: Fit | Posterior, given: Settings, catches: Sequence[float], seed: int
+) -> dict[str, pd.DataFrame]:
+    """The rule's catches are set from its median and then held, as a manager would have to."""
+    shared = given.model_dump(exclude={"catches", "f"})
+    fit = result if isinstance(result, Fit) else result.fit
+
+    def run(start: Fit | Posterior, stream: Any) -> xr.Dataset:
+        # Both passes have the same number of options, so that they share one compilation.
+        options = {f"catch {catch:.6g}": catch for catch in catches}
+        held = options if stream is None else {_RULE_LABEL: stream, **options}
+        rules = {_RULE_LABEL: given.rule} if stream is None else {}
+        noise = isinstance(start, Posterior)
+        return project(
+            start, catches=held, f=given.f, rules=rules, noise=noise, seed=seed, **shared
+        )
+
+    at_mode = run(fit, None)
+    at_mode = at_mode.roll(option=1, roll_coords=True)
+    tables = {
+        "mode_projection": _decision_table(
+            at_mode, given, lambda values: {"": values.isel(draw=0, drop=True)}
+        )
+    }
+    tables["mode_projection"].insert(2, "abc", at_mode["abc"].to_numpy().ravel())
+    if isinstance(result, Posterior):
+        stream = run(result, None)["catch"].sel(option=_RULE_LABEL).median("draw").to_numpy()
+        tables["decision_table"] = _decision_table(run(result, stream), given, _percentiles)
+    return tables
+
+
+def _risk(critical: Floats, given: Settings) -> dict[str, pd.DataFrame]:
+    levels = np.array(given.risk_levels)
+    table = np.quantile(critical, levels, axis=0, method="inverted_cdf")
+    catch = np.linspace(0, np.quantile(critical[:, 0], 0.99) * 1.25, 101)
+    risk = (critical[:, None, :] <= catch[:, None]).mean(axis=0)
+    return {
+        "risk_table": pd.DataFrame(
+            {"risk": levels, **dict(zip(standing.CRITERIA, table.T, strict=True))}
+        ),
+        "risk_curves": pd.DataFrame(
+            {"catch": catch, **dict(zip(standing.CRITERIA, risk.T, strict=True))}
+        ),
+    }
+
+
+def _warnings(found: Any, curves: Any, given: Settings) -> list[str]:
+    points, warnings = found["points"], []
+    missed = ~points["reached"][:, TARGETS.index(given.target)]
+    if missed[-1] or missed.mean() > 0.05:
+        warnings.append(
+            f"No F reaches the target ({given.target}) in {missed.mean():.0%} of cases, so the ABC "
+            "there is the catch at the limit on F. Choose another advice.target."
+        )
+    if curves["catch"][-1].max() > 1.001 * points["catch"][-1, 0]:
+        warnings.append("The yield curve has a second, higher peak beyond Fmsy.")
+    if np.any(points["ssb"][:, -1] <= 0):
+        warnings.append(
+            "With the biology of the advice's reference years the stock may not replace itself even unfished."
+        )
+    return warnings
+
+
+def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Any) -> Advice:
+    """Catch advice for the year after the data. Keywords change `[advice]` settings.
+
+    A posterior gives everything. A fit gives the advice at the mode with delta-method intervals,
+    and no decision or risk table.
+    """
+    given = advice_settings(result, settings)
+    fit = result if isinstance(result, Fit) else result.fit
+    built, spread, thinned = fit._built, _Spread(result), _Spread(result, _CURVE_DRAWS)
+    terms, years = outlook.terms(built, given), list(built.years)
+    found = standing.standing(built.problem, terms, spread.points, seed)
+    points, by_year = found["points"], found["by_year"]
+    for name in ("spr", "exploitation", "f_over_fmsy"):
+        by_year[name][:, -1] = np.nan
+    curves = standing.curves(built.problem, terms, thinned.points, 3.5 * points["f"][-1, 0])
+    headline = {
+        "abc": found["next"]["abc"],
+        "optimum_yield": found["next"]["optimum_yield"],
+        "target_f": points["f"][:, TARGETS.index(given.target)],
+        "msy": points["catch"][:, 0],
+        "fmsy": points["f"][:, 0],
+        "depletion": by_year["depletion"][:, -1],
+        "ssb_over_ssb_msy": by_year["ssb_over_ssb_msy"][:, -1],
+        "f_over_fmsy": by_year["f_over_fmsy"][:, -2],
+    }
+    figures = {
+        name: {k: float(v) for k, v in spread.of(values).items()}
+        for name, values in headline.items()
+    }
+    reference = spread.table({"point": [*TARGETS, "unfished"]}, {q: points[q] for q in _QUANTITIES})
+    reached = points["reached"][:-1] if spread.sampled else points["reached"][-1:]
+    tables = {
+        "advice": pd.DataFrame(figures).T.reset_index(names="quantity"),
+        "reference_points": reference.assign(
+            share_reached=np.tile(reached.mean(axis=0), len(_QUANTITIES))
+        ),
+        "status": spread.table({"year": years}, by_year),
+        "equilibrium": thinned.table(
+            {"f": curves["f"][-1]}, {q: curves[q] for q in _QUANTITIES[1:]}
+        ),
+    }
+    abc = figures["abc"]["median" if spread.sampled else "mode"]
+    catches = given.catches or _default_catches(abc, fit._columns["catch"][-2])
+    tables |= _projections(result, given, catches, seed)
+    summary: dict[str, Any] = {"year": years[-1], "seed": seed, **figures}
+    if spread.sampled:
+        tables |= _risk(found["critical"][:-1], given)
+        ssb, f, depletion = (
+            headline[name][:-1] for name in ("ssb_over_ssb_msy", "f_over_fmsy", "depletion")
+        )
+        tables["status_draws"] = pd.DataFrame({"ssb_over_ssb_msy": ssb, "f_over_fmsy": f})
+        events = {
+            "ssb_below_ssb_msy": ssb < 1,
+            "f_above_fmsy": f > 1,
+            "overfished": depletion < given.overfished,
+        }
+        summary["probabilities"] = {name: float(event.mean()) for name, event in events.items()}
+    summary |= {"settings": given.model_dump(), "warnings": _warnings(found, curves, given)}
+    return Advice(summary, tables)
