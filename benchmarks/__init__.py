@@ -1,0 +1,1 @@
+"""Validation against published results, and speed beside TMB. See docs/validation.md."""

@@ -1,0 +1,115 @@
+"""An assessment being put together from another program's files."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxassess.tables.table import Floats, Table
+
+_RECENT_YEARS = 5
+
+COMMENTS = {
+    "leading.years": "The years whose biology and selectivity MSY and Fmsy refer to.",
+    "leading.msy": "Weak priors, set from the mean catch and M. Replace them with what you know.",
+    "leading.steepness": "Fixed in the source. To lead with MSY and Fmsy, replace both lines.",
+    "initial.sd": "Numbers at age in the first year are estimated, with this log sd about equilibrium.",
+    "fit.method": "Deviations and yearly F are integrated out, so their variances can be estimated.",
+}
+
+
+def lognormal(median: float, sd: float, **bounds: float) -> dict[str, Any]:
+    return {
+        "prior": "lognormal",
+        "median": float(f"{median:.6g}"),
+        "sd": float(f"{sd:.6g}"),
+        **bounds,
+    }
+
+
+def penalty_on_log(centre: float, sd: float, **bounds: float) -> dict[str, Any]:
+    """The prior whose mode is that of a normal penalty on the logarithm, as ADMB models use."""
+    return lognormal(centre * math.exp(min(sd, 3.0) ** 2), min(sd, 3.0), **bounds)
+
+
+def log_sd(cv: Any) -> Any:
+    return np.sqrt(np.log1p(np.square(cv)))
+
+
+@dataclass
+class Draft:
+    source: Path
+    name: str
+    years: range
+    ages: range
+    settings: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def table(
+        self,
+        values: Floats,
+        ages: Sequence[int] | None = None,
+        plus: bool = False,
+        **extras: Floats,
+    ) -> Table:
+        """Rows from the first year on; those that are all missing are left out."""
+        values = np.array(values, float).reshape(len(values), -1)
+        kept = ~np.isnan(values).all(axis=1)
+        years = tuple(self.years[0] + int(row) for row in np.flatnonzero(kept))
+        spread = {
+            name: np.broadcast_to(np.reshape(each, (len(values), -1)), values.shape)[kept]
+            for name, each in extras.items()
+        }
+        return Table(
+            str(self.source),
+            values[kept],
+            years,
+            None if ages is None else tuple(ages),
+            plus,
+            spread,
+        )
+
+    def schedule(self, values: Floats) -> Any:
+        """The plainest setting that gives these [year, age] values."""
+        if np.all(values == values.flat[0]):
+            return float(values.flat[0])
+        return values[0].tolist() if np.all(values == values[0]) else self.table(values, self.ages)
+
+    def free_name(self, wanted: str, taken: Iterable[str]) -> str:
+        stem = re.sub(r"\W+", "_", wanted).strip("_")[:40] or "unnamed"
+        used = set(taken)
+        names = (stem if n == 1 else f"{stem}_{n}" for n in range(1, len(used) + 2))
+        return next(name for name in names if name not in used)
+
+    def lead(self, catch: float, mortality: float, steepness: float | None = None) -> None:
+        """MSY and Fmsy, unless the source fixes steepness."""
+        recent = [max(self.years[0], self.years[-1] - _RECENT_YEARS + 1), self.years[-1]]
+        pair = {"msy": lognormal(catch, 1.5), "fmsy": lognormal(mortality, 1.0)}
+        fixed = {"r0": {"prior": "flat"}, "steepness": steepness}
+        self.settings["leading"] = {**(pair if steepness is None else fixed), "years": recent}
+
+    def given(self) -> dict[str, Any]:
+        order = (
+            "biology",
+            "recruitment",
+            "initial",
+            "leading",
+            "priors",
+            "fit",
+            "fleets",
+            "surveys",
+        )
+        head = {
+            "name": self.name,
+            "years": [self.years[0], self.years[-1]],
+            "ages": [self.ages[0], self.ages[-1]],
+        }
+        return head | {key: self.settings[key] for key in order if self.settings.get(key)}
