@@ -1,0 +1,1 @@
+"""The reruns and residuals that review panels ask for."""

@@ -1,0 +1,86 @@
+"""`diagnose`: every diagnostic in one call."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from jaxassess.diagnostics.influence import influence
+from jaxassess.diagnostics.predictive import predictive_check
+from jaxassess.diagnostics.refits import jitter, production_check, profile
+from jaxassess.diagnostics.residuals import residuals
+from jaxassess.diagnostics.result import Diagnostics, require_count
+from jaxassess.diagnostics.retrospective import hindcast, most_peels, retrospective
+from jaxassess.diagnostics.sensitivity import sensitivity
+from jaxassess.inference.fit import as_fit
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.posterior import Posterior
+from jaxassess.model.assessment import Model
+from jaxassess.progress import tracked
+
+
+def _merged(parts: Sequence[Diagnostics], warnings: list[str]) -> Diagnostics:
+    summary: dict[str, Any] = {}
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for part in parts:
+        summary |= part.summary
+        warnings += part.warnings
+        for name, table in part.tables.items():
+            tables.setdefault(name, []).append(table)
+    joined = {name: pd.concat(each, ignore_index=True) for name, each in tables.items()}
+    return Diagnostics(summary | {"warnings": warnings}, joined)
+
+
+def diagnose(
+    model: Model | Fit | Posterior,
+    *,
+    peels: int | None = None,
+    jitters: int = 20,
+    profiles: Sequence[str] | None = None,
+    profile_points: int = 15,
+    runs: Mapping[str, Mapping[str, Any]] | None = None,
+    seed: int = 1,
+    progress: bool = True,
+) -> Diagnostics:
+    """Run every diagnostic, and gather their summaries and tables.
+
+    By default there are 5 peels, and profiles of the leading scale and of steepness where they
+    are estimated. `runs` are those of `sensitivity`. A count of 0 or an empty list skips that
+    part. A posterior adds the predictive check.
+    """
+    fit = model.fit if isinstance(model, Posterior) else as_fit(model)
+    peels = min(5, most_peels(fit.model)) if peels is None else peels
+    require_count("peels", peels, 0, most_peels(fit.model))
+    require_count("jitters", jitters, 0, 100_000)
+    if profiles is None:
+        scale, productivity = (
+            fit._built.problem.leading.scale[0],
+            fit._built.problem.leading.productivity[0],
+        )
+        profiles = [
+            shown
+            for name, shown in ((scale, scale), (productivity, "steepness"))
+            if name in fit._built.names
+        ]
+    # Profiles go first, so that a misspelt quantity is found before the long work.
+    later = [
+        profile(fit, quantity, points=profile_points, progress=progress) for quantity in profiles
+    ]
+    parts, warnings = [], []
+    if peels:
+        parts += [retrospective(fit, peels=peels, progress=progress), hindcast(fit, peels=peels)]
+    if jitters and len(fit.x):
+        parts.append(jitter(fit, starts=jitters, seed=seed, progress=progress))
+    if runs is None or runs:
+        parts.append(sensitivity(fit, runs, progress=progress))
+    jobs = [lambda: residuals(fit, seed=seed), lambda: production_check(fit)]
+    if isinstance(model, Posterior):
+        jobs.append(lambda: predictive_check(model, seed=seed))
+    if fit.converged and len(fit.x):
+        jobs.insert(0, lambda: influence(fit))
+    elif len(fit.x):
+        warnings.append(
+            "The fit has not converged, so influence was left out and the rest is in doubt."
+        )
+    parts += tracked("Influence, residuals and checks", lambda job: job(), jobs, progress)
+    return _merged([*parts, *later], warnings)

@@ -1,0 +1,132 @@
+"""Fits side by side: other priors, data left out, or any list of models."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from jaxassess.advice import outlook, standing
+from jaxassess.diagnostics.result import SHOWN, Diagnostics, failures
+from jaxassess.errors import InputError
+from jaxassess.inference import mode
+from jaxassess.inference.fit import as_fit, summarise
+from jaxassess.inference.fit_result import Fit
+from jaxassess.model.assessment import Model
+from jaxassess.progress import tracked
+
+_SHIFTS = (0.8, 1.2)
+
+
+def compare(
+    fits: Mapping[str, Fit | Model] | Sequence[Fit | Model], *, progress: bool = True
+) -> Diagnostics:
+    """Estimates and next year's advice at each mode; `abc_change` is relative to the first.
+
+    Tables: `comparison` and `comparison_series`.
+    """
+    if not fits:
+        raise InputError("compare: expected at least one fit")
+    labels = list(fits) if isinstance(fits, Mapping) else [f"run {i + 1}" for i in range(len(fits))]
+
+    def describe(source: Fit | Model) -> tuple[dict[str, Any], pd.DataFrame]:
+        fit = as_fit(source)
+        built = fit._built
+        advice = standing.next_catches(
+            built.problem, outlook.terms(built, built.settings.advice), fit.x[None]
+        )
+        row = {"converged": fit.converged, **{name: fit.estimates[name].value for name in SHOWN}}
+        row |= {name: float(advice[name][0]) for name in ("abc", "optimum_yield")}
+        row |= {
+            "objective": fit.objective,
+            "aic": fit.aic,
+            "reason": "" if fit.converged else " ".join(fit.warnings),
+        }
+        return row, fit.timeseries[["year", "ssb", "depletion"]].assign(converged=fit.converged)
+
+    found = tracked(
+        "Comparing", describe, fits.values() if isinstance(fits, Mapping) else fits, progress
+    )
+    table = pd.DataFrame(
+        [{"run": label, **row} for label, (row, _) in zip(labels, found, strict=True)]
+    ).astype({"aic": float})
+    table.insert(
+        list(table).index("optimum_yield"), "abc_change", table["abc"] / table["abc"].iloc[0] - 1
+    )
+    series = pd.concat(
+        [each.assign(run=label) for label, (_, each) in zip(labels, found, strict=True)],
+        ignore_index=True,
+    )
+    return Diagnostics(
+        {"warnings": failures(table, "runs")}, {"comparison": table, "comparison_series": series}
+    )
+
+
+def _usual_runs(model: Model) -> dict[str, dict[str, Any]]:
+    runs: dict[str, dict[str, Any]] = {}
+    for parameter in model._built.scalars:
+        section = "biology" if parameter.name == "natural_mortality" else "leading"
+        prior = parameter.prior
+        keys = sorted(prior.model_fields_set & {"median", "mean", "p10", "p90"})
+        if keys and parameter.name in (
+            "natural_mortality",
+            "msy",
+            "fmsy",
+            "r0",
+            "ssb0",
+            "kappa",
+            "steepness",
+        ):
+            for shift in _SHIFTS:
+                changes = {
+                    f"{section}.{parameter.name}.{key}": shift * getattr(prior, key) for key in keys
+                }
+                runs[f"{parameter.name} prior x {shift:g}"] = changes
+    settings = model._settings
+    indexed = [name for name, survey in settings.surveys.items() if survey.index is not None]
+    for name in indexed if len(indexed) > 1 else []:
+        runs[f"without the {name} index"] = {f"surveys.{name}.likelihood_weight": 0}
+    for name in indexed if len(indexed) == 1 else []:
+        survey = settings.surveys[name]
+        years = (
+            sorted(set(survey.index.years or ()) - set(survey.exclude_years))
+            if survey.index
+            else []
+        )
+        if len(years) > 3 and years[-2] >= max(survey.catchability_breaks, default=0):
+            runs[f"without the {years[-1]} {name} index"] = {
+                f"surveys.{name}.exclude_years": [*survey.exclude_years, years[-1]]
+            }
+    for key, observer in settings.observers():
+        if observer.ages is not None:
+            name = key.partition(".")[2]
+            runs[f"half the weight on {name} ages"] = {
+                f"{key}.ages.likelihood_weight": observer.ages.likelihood_weight / 2
+            }
+    return runs
+
+
+def sensitivity(
+    model: Model | Fit,
+    runs: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    progress: bool = True,
+) -> Diagnostics:
+    """`compare` the model with variants of it, each a label and changes as for `Model.replace`.
+
+    By default: the leading priors and M's moved by 20%, each index left out (or the last point
+    of the only one), and each set of ages at half its weight.
+    """
+    fit = as_fit(model)
+    chosen = _usual_runs(fit.model) if runs is None else runs
+    variants = {label: fit.model.replace(changes) for label, changes in chosen.items()}
+
+    def refit(variant: Model) -> Fit:
+        near = (
+            fit.x
+            if variant.parameter_names == fit.model.parameter_names and fit.converged
+            else None
+        )
+        return summarise(variant, variant._built, mode.find_mode(variant._built, near))
+
+    fits = tracked("Sensitivity runs", refit, variants.values(), progress)
+    return compare({"base": fit, **dict(zip(variants, fits, strict=True))}, progress=False)
