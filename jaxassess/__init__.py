@@ -5,7 +5,7 @@ Importing this package turns on JAX's float64. Each name is loaded on first use.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxassess import _runtime
 
@@ -47,14 +47,17 @@ _HOMES = {
     "simulation.study": ["study", "Scenario"],
     "simulation.self_test": ["self_test"],
     "simulation.calibration": ["bootstrap_steepness", "calibrate_steepness"],
+    "report.page": ["report_html"],
     "io.results": ["load_results", "save_results"],
     "io.importers.convert": ["import_assessment"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-__all__ = sorted(_HOME_OF)
+__all__ = sorted([*_HOME_OF, "plots"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("jaxassess.plots")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'jaxassess' has no attribute '{name}'")
     return getattr(import_module(f"jaxassess.{_HOME_OF[name]}"), name)

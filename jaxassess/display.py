@@ -36,7 +36,8 @@ def flattened(figures: dict[str, Any], prefix: str = "") -> list[str]:
             lines += flattened(value, f"{prefix}{key}.")
         else:
             lines.append(
-                f"{prefix}{key}: {number(value, 3) if isinstance(value, float) or value is None else value}"
+                f"{prefix}{key}: "
+                f"{number(value, 3) if isinstance(value, float) or value is None else value}"
             )
     return lines
 

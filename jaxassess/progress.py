@@ -2,11 +2,13 @@
 
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -45,6 +47,33 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  JAX's LAPACK is SciPy's, which must be loaded to be found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_blas_lock, _blas_users = threading.Lock(), list[Any]()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Our matrices are small, and BLAS's spinning threads would only take cores from the fits."""
+    with _blas_lock:
+        _blas_users.append(
+            _blas_users[0] if _blas_users else _blas().limit(limits=1, user_api="blas")
+        )
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limiter = _blas_users.pop()
+            if not _blas_users:
+                limiter.restore_original_limits()
+
+
 def tracked(label: str, work: Callable[[T], R], items: Iterable[T], show: bool) -> list[R]:
     """`in_threads`, under a bar."""
     listed = list(items)
@@ -52,6 +81,7 @@ def tracked(label: str, work: Callable[[T], R], items: Iterable[T], show: bool) 
         return in_threads(work, listed, advance)
 
 
+@serial_blas()
 def in_threads(
     work: Callable[[T], R], items: Iterable[T], advance: Advance | None = None
 ) -> list[R]:

@@ -168,7 +168,8 @@ def _warnings(found: Any, curves: Any, given: Settings) -> list[str]:
         warnings.append("The yield curve has a second, higher peak beyond Fmsy.")
     if np.any(points["ssb"][:, -1] <= 0):
         warnings.append(
-            "With the biology of the advice's reference years the stock may not replace itself even unfished."
+            "With the biology of the advice's reference years the stock may not replace itself "
+            "even unfished."
         )
     return warnings
 
@@ -217,7 +218,12 @@ def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Any) -> Advice
     abc = figures["abc"]["median" if spread.sampled else "mode"]
     catches = given.catches or _default_catches(abc, fit._columns["catch"][-2])
     tables |= _projections(result, given, catches, seed)
-    summary: dict[str, Any] = {"year": years[-1], "seed": seed, **figures}
+    summary: dict[str, Any] = {
+        "year": years[-1],
+        "seed": seed,
+        "units": built.settings.units.biomass,
+        **figures,
+    }
     if spread.sampled:
         tables |= _risk(found["critical"][:-1], given)
         ssb, f, depletion = (

@@ -16,7 +16,7 @@ from jaxassess.population.dynamics import Removals, Stock, Year, year_step
 from jaxassess.population.life import LifeHistory, exposure, fishing_at_age
 from jaxassess.settings.advice import Advice
 
-_EXTRA_STEPS = 4  # catch options can ask for far more than was ever taken
+_EXTRA_STEPS = 2  # catch options can ask for far more than was ever taken
 TARGETS = ("msy", "depletion", "spr", "f0.1", "fmax")
 
 
@@ -70,9 +70,8 @@ def terms(built: Built, given: Advice) -> Terms:
         "overfished": given.overfished,
         "depletion": given.depletion,
     }
-    return Terms(
-        **{name: np.asarray(value) for name, value in arrays.items()}, **point_arrays(points)
-    )  # type: ignore[arg-type]
+    arrays = {name: np.asarray(value) for name, value in arrays.items()}
+    return Terms(**arrays, **point_arrays(points))
 
 
 def ramp(depletion: Array, limit: Array | float, threshold: Array | float) -> Array:

@@ -142,7 +142,7 @@ def _streams(name: str, options: Any, years: int) -> list[tuple[str, Any]]:
     if isinstance(options, Mapping):
         labelled = list(options.items())
     else:
-        listed = [options] if np.isscalar(options) else list(options)
+        listed: Any = [options] if np.isscalar(options) else list(options)
         labelled = [(f"{name} {' '.join(number(v) for v in np.atleast_1d(o))}", o) for o in listed]
     streams = []
     for label, option in labelled:

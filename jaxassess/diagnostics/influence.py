@@ -5,6 +5,7 @@ quantity Q by ∂Q/∂d - vᵀ ∂g/∂d, with v = H⁻¹ ∇Q. One derivative a
 """
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import jax
@@ -79,11 +80,15 @@ def _derivatives(problem: Problem, terms: outlook.Terms, x: Array, covariance: A
         step = _LAPLACE_STEP / (jnp.max(jnp.abs(along[:outer]), initial=0.0) + 1e-12)
 
         def at(sign: Array) -> Any:
-            moved = x + sign * step * along
-            inner = laplace.inner_mode(
-                lambda x: joint(inputs, x), moved[:outer], laplace.cold_start(moved, outer)
-            )[0]
-            return laplace.log_determinant_gradient(joint, inputs, inner)[0]
+            start = laplace.cold_start(x + sign * step * along, outer)
+
+            def density(inputs: Any, u: Array) -> Array:
+                return laplace.joint_density(_with_inputs(problem, inputs), start.theta, u)
+
+            inner = laplace.inner_mode(partial(laplace.joint_density, problem), start.theta, start)
+            direct, response = laplace.log_determinant_slopes(density, inputs, inner)
+            moved = jax.jvp(lambda u: jax.grad(density)(inputs, u), (inner.u,), (response,))[1]
+            return jax.tree.map(jnp.subtract, direct, moved)
 
         return jax.tree.map(
             lambda pair: (pair[0] - pair[1]) / (2 * step), jax.lax.map(at, jnp.array([1.0, -1.0]))

@@ -77,7 +77,7 @@ def predictive_check(posterior: Posterior, *, seed: int = 1) -> Diagnostics:
         inside = np.nan
         if "values" in found[name]:
             at = np.nonzero(data.mask)
-            observed = np.exp(np.asarray(getattr(data, "log_observed", 0))[at])
+            observed = np.exp(np.asarray(vars(data)["log_observed"])[at])
             lower, upper = np.exp(
                 np.quantile(found[name]["values"][:, *at], [0.025, 0.975], axis=0)
             )

@@ -47,7 +47,8 @@ def jitter(
     warnings = failures(table, "jittered starts")
     if better:
         warnings.append(
-            f"{better} jittered starts found a better mode than the fit, which is therefore only local."
+            f"{better} jittered starts found a better mode than the fit, which is therefore only "
+            "local."
         )
     counts = {
         "run": starts,
@@ -193,7 +194,7 @@ def production_check(model: Model | Fit) -> Diagnostics:
         for p in built.scalars
     ]
     entries = [e._replace(active=e.active and e.phase == STRUCTURE) for e in built.entries]
-    free = np.array([item.active for item in (*scalars, *entries)], bool)
+    free = np.array([p.active for p in scalars] + [e.active for e in entries], bool)
     simple = dataclasses.replace(
         built,
         problem=dataclasses.replace(

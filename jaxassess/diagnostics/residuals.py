@@ -96,12 +96,13 @@ def composition_cells(fit: Fit, key: str, data: Composition, random: Any = None)
     parameter = fit._details.composition_parameters.get(key)
     observed, size = np.asarray(data.observed), np.asarray(data.sample_size)
     logistic = data.likelihood == "multivariate-logistic"
+    effective: Any = np.nan
     if logistic:
         gaps = mask * (observed - np.log(expected)) / parameter
         residual = gaps - gaps.sum(axis=1, keepdims=True) / np.maximum(
             mask.sum(axis=1, keepdims=True), 1
         )
-        observed, effective = np.exp(observed), np.nan
+        observed = np.exp(observed)
     else:
         effective = size if parameter is None else (1 + parameter * size) / (1 + parameter)
         residual = (observed - expected) * np.sqrt(effective / (expected * (1 - expected) + 1e-300))

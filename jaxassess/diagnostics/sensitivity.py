@@ -34,7 +34,10 @@ def compare(
         advice = standing.next_catches(
             built.problem, outlook.terms(built, built.settings.advice), fit.x[None]
         )
-        row = {"converged": fit.converged, **{name: fit.estimates[name].value for name in SHOWN}}
+        row: dict[str, Any] = {
+            "converged": fit.converged,
+            **{name: fit.estimates[name].value for name in SHOWN},
+        }
         row |= {name: float(advice[name][0]) for name in ("abc", "optimum_yield")}
         row |= {
             "objective": fit.objective,
@@ -57,7 +60,8 @@ def compare(
         ignore_index=True,
     )
     return Diagnostics(
-        {"warnings": failures(table, "runs")}, {"comparison": table, "comparison_series": series}
+        {"warnings": failures(table, "compared runs")},
+        {"comparison": table, "comparison_series": series},
     )
 
 

@@ -39,9 +39,8 @@ class Chains:
         # With a huge potential the first trajectory is sure to move, and so finds the true
         # potential and gradient. That saves compiling the gradient a second time.
         potential = np.full(count, _UNKNOWN_POTENTIAL)
-        self.state: Any = nuts.Chain(
-            z, potential, np.zeros_like(z), _averaging(np.full(count, -4.0))
-        )  # type: ignore[arg-type]
+        parts: Any = (z, potential, np.zeros_like(z), _averaging(np.full(count, -4.0)))
+        self.state: Any = nuts.Chain(*parts)
 
     def _starts(self, count: int) -> Floats:
         """Overdispersed, but drawn in towards the mode where the stock would have collapsed."""

@@ -17,6 +17,7 @@ from jaxassess.model.layout import Built
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.outputs import SERIES
 from jaxassess.model.summary import notes
+from jaxassess.progress import serial_blas
 from jaxassess.tables.table import Floats
 
 Z95 = 1.959963984540054
@@ -53,7 +54,7 @@ def _aic(built: Built, components: dict[str, float], objective: float) -> float 
         if (index := survey.index) is not None and index.catchability is None:
             seen = np.sum(index.periods * index.data.mask, axis=1) > 0
             count += int(np.sum(seen if index.catchability_by_age else seen.any(axis=1)))
-    for ages in (observer.ages for observer in (*problem.fleets, *problem.surveys)):
+    for ages in [*(f.ages for f in problem.fleets), *(s.ages for s in problem.surveys)]:
         count += bool(ages and ages.likelihood == "multivariate-logistic" and not ages.parameter)
     return 2 * (objective - components["priors"] - components["penalties"] + count)
 
@@ -104,6 +105,7 @@ def summarise(model: Model, built: Built, found_mode: Mode) -> Fit:
     )
 
 
+@serial_blas()
 def fit(model: Model, *, start: Any = None) -> Fit:
     """Find the mode, with standard errors and a verdict.
 

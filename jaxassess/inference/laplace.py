@@ -6,6 +6,7 @@ Its gradient is exact: û moves as -H⁻¹ ∂²f/∂u∂θ, and d log det H = t
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,26 +17,34 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 
 from jaxassess.inference.minimise import Plan, Search, minimise
 from jaxassess.inference.programs import Program
-from jaxassess.model.layout import Built
-from jaxassess.model.objective import negative_log_posterior
+from jaxassess.model.layout import VARIANCE, Built
+from jaxassess.model.objective import Run
 from jaxassess.model.priors import HALF_LOG_2PI
 from jaxassess.model.problem import Problem
 from jaxassess.tables.table import Floats
 
-Joint = Callable[[Array], Array]  # of the whole vector: θ, then u
+Joint = Callable[[Array, Array], Array]  # of θ and u
 
 _LANES = 64  # directions differentiated at once, which bounds memory
 _MOST_HESSIANS, _MOST_CHORD_STEPS = 25, 30
 _SETTLED = 1e-9  # the Newton decrement, in standard deviations
-_TOLERANCE = 2e-6
+_TOLERANCE = 1e-5
+_VARIANCE_CURVATURE = 20.0  # a first guess, for a log sd
 
 
 class Inner(NamedTuple):
     """An inner mode, which also starts the next one."""
 
-    x: Array
+    theta: Array
+    u: Array
+    value: Array  # infinite if no minimum was found
+    slope: Array  # ∂f/∂θ
     cholesky: Array  # of H
     cross: Array  # ∂²f/∂u∂θ
+
+
+def joint_density(problem: Problem, theta: Array, u: Array) -> Array:
+    return Run(problem, jnp.concatenate([theta, u]), theta).total()
 
 
 def _over_directions(function: Callable[[Array], Any], directions: Array) -> Any:
@@ -45,7 +54,9 @@ def _over_directions(function: Callable[[Array], Any], directions: Array) -> Any
     lanes = -(-count // batches)
     padded = jnp.pad(directions, ((0, batches * lanes - count), (0, 0)))
     results = jax.lax.map(jax.vmap(function), padded.reshape(batches, lanes, -1))
-    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:count], results)
+    return jax.tree.map(
+        lambda part: part.reshape(batches * lanes, *part.shape[2:])[:count], results
+    )
 
 
 def _factorise(hessian: Array) -> tuple[Array, Array]:
@@ -62,92 +73,105 @@ def _factorise(hessian: Array) -> tuple[Array, Array]:
     return factor, next_ridge <= 1e-3
 
 
-def inner_mode(joint: Joint, theta: Array, warm: Inner) -> tuple[Inner, Array]:
-    """Newton's method on u, reusing each Hessian while it serves; and f there, or inf."""
-    outer, size = len(theta), len(warm.x)
+class _Chord(NamedTuple):
+    u: Array
+    value: Array
+    slope: Array
+    newton: Array
+    length: Array
+    decrement: Array
 
-    def chord_steps(x: Array, cholesky: Array) -> tuple[Array, Array, Array]:
-        def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-            x, value, newton, length, decrement, count = carry
-            trial = x.at[outer:].add(-length * newton)
-            new_value, gradient = jax.value_and_grad(joint)(trial)
-            new_newton = cho_solve((cholesky, True), gradient[outer:])
-            new_decrement = jnp.sqrt(jnp.abs(new_newton @ gradient[outer:]))
-            level = (new_value <= value + 1e-12 * jnp.abs(value)) & (new_decrement < decrement)
-            keep = ((new_value < value - 1e-10) | level) & jnp.isfinite(new_decrement)
-            kept = (
-                trial,
-                new_value,
-                new_newton,
-                jnp.minimum(1.0, 2 / jnp.max(jnp.abs(new_newton))),
-                new_decrement,
-            )
-            refused = (x, value, newton, length / 3, decrement)
-            return (*(jnp.where(keep, a, b) for a, b in zip(kept, refused, strict=True)), count + 1)
 
-        infinite = jnp.array(jnp.inf)
-        start = (x, infinite, jnp.zeros(size - outer), jnp.ones(()), infinite, jnp.zeros((), int))
-        end = jax.lax.while_loop(
-            lambda c: (c[4] > _SETTLED) & (c[5] < _MOST_CHORD_STEPS + size // 8), step, start
+def _chord_steps(joint: Joint, start: Inner) -> _Chord:
+    """Newton steps on u that all use one Hessian."""
+    root = solve_triangular(start.cholesky, jnp.eye(len(start.u)), lower=True)
+
+    def step(carry: tuple[_Chord, Array]) -> tuple[_Chord, Array]:
+        old = carry[0]
+        u = old.u - old.length * old.newton
+        value, (slope, gradient) = jax.value_and_grad(joint, (0, 1))(start.theta, u)
+        whitened = root @ gradient
+        newton, decrement = whitened @ root, jnp.linalg.norm(whitened)
+        level = (value <= old.value + 1e-12 * jnp.abs(old.value)) & (decrement < old.decrement)
+        keep = ((value < old.value - 1e-10) | level) & jnp.isfinite(decrement)
+        kept = _Chord(
+            u, value, slope, newton, jnp.minimum(1.0, 2 / jnp.max(jnp.abs(newton))), decrement
         )
-        return end[0], end[1], end[4]
+        refused = old._replace(length=old.length / 3)
+        return jax.tree.map(lambda a, b: jnp.where(keep, a, b), kept, refused), carry[1] + 1
 
-    def refresh(carry: tuple[Inner, Array, Array, Array]) -> tuple[Inner, Array, Array, Array]:
-        x, value, decrement = chord_steps(carry[0].x, carry[0].cholesky)
-        rows = _over_directions(
-            lambda along: jax.jvp(jax.grad(joint), (x,), (along,))[1], jnp.eye(size)[outer:]
+    def unfinished(carry: tuple[_Chord, Array]) -> Array:
+        return (carry[0].decrement > _SETTLED) & (carry[1] < _MOST_CHORD_STEPS + len(start.u) // 2)
+
+    infinite = jnp.array(jnp.inf)
+    first = _Chord(start.u, infinite, start.slope, jnp.zeros_like(start.u), jnp.ones(()), infinite)
+    return jax.lax.while_loop(unfinished, step, (first, jnp.zeros((), int)))[0]
+
+
+def inner_mode(joint: Joint, theta: Array, warm: Inner) -> Inner:
+    """Newton's method on u, reusing each Hessian while it serves."""
+
+    def refresh(carry: tuple[Inner, Array, Array]) -> tuple[Inner, Array, Array]:
+        end = _chord_steps(joint, carry[0])
+        cross, hessian = _over_directions(
+            lambda along: jax.jvp(lambda u: jax.grad(joint, (0, 1))(theta, u), (end.u,), (along,))[
+                1
+            ],
+            jnp.eye(len(end.u)),
         )
-        cholesky, convex = _factorise(rows[:, outer:])
-        settled = convex & (decrement <= 100 * _SETTLED)
-        return Inner(x, cholesky, rows[:, :outer]), value, settled, carry[3] + 1
+        cholesky, convex = _factorise(hessian)
+        settled = convex & (end.decrement <= 100 * _SETTLED)
+        return Inner(theta, end.u, end.value, end.slope, cholesky, cross), settled, carry[2] + 1
 
-    def unsettled(carry: tuple[Inner, Array, Array, Array]) -> Array:
-        return ~carry[2] & (carry[3] < _MOST_HESSIANS) & jnp.isfinite(carry[1])
+    def unsettled(carry: tuple[Inner, Array, Array]) -> Array:
+        return ~carry[1] & (carry[2] < _MOST_HESSIANS) & jnp.isfinite(carry[0].value)
 
-    drift = cho_solve((warm.cholesky, True), warm.cross @ (theta - warm.x[:outer]))
-    guess = jnp.concatenate([theta, warm.x[outer:] - jnp.clip(drift, -1.0, 1.0)])
-    start = (warm._replace(x=guess), jnp.zeros(()), jnp.zeros((), bool), jnp.zeros((), int))
-    inner, value, settled, _ = jax.lax.while_loop(unsettled, refresh, start)
-    return inner, jnp.where(settled, value, jnp.inf)
+    drift = cho_solve((warm.cholesky, True), warm.cross @ (theta - warm.theta))
+    guess = warm._replace(theta=theta, u=warm.u - jnp.clip(drift, -1.0, 1.0), value=jnp.zeros(()))
+    inner, settled, _ = jax.lax.while_loop(
+        unsettled, refresh, (guess, jnp.zeros((), bool), jnp.zeros((), int))
+    )
+    return inner._replace(value=jnp.where(settled, inner.value, jnp.inf))
 
 
-def log_determinant_gradient(
-    joint: Callable[[Any, Array], Array], data: Any, inner: Inner
+def log_determinant_slopes(
+    joint: Callable[[Any, Array], Array], outer: Any, inner: Inner
 ) -> tuple[Any, Array]:
-    """d(½ log det H) / d(data, θ) as û follows, for a joint density `joint(data, x)`."""
-    x, outer = inner.x, inner.cross.shape[1]
-    unit = jnp.eye(len(x) - outer)
-    directions = jnp.pad(solve_triangular(inner.cholesky, unit, lower=True), ((0, 0), (outer, 0)))
+    """∂(½ log det H) / ∂outer at a fixed u, and H⁻¹ times its derivative in u."""
 
-    def bend(data: Any, x: Array, along: Array) -> Array:
-        def slope(x: Array) -> Array:
-            return jax.jvp(lambda x: joint(data, x), (x,), (along,))[1]
+    def bend(outer: Any, u: Array, along: Array) -> Array:
+        def slope(u: Array) -> Array:
+            return jax.jvp(lambda u: joint(outer, u), (u,), (along,))[1]
 
-        return jax.jvp(slope, (x,), (along,))[1]
+        return jax.jvp(slope, (u,), (along,))[1]
 
     # With H⁻¹ = Σ v vᵀ held fixed, tr(H⁻¹ H) is a sum of second derivatives along each v.
-    traces = _over_directions(lambda along: jax.grad(bend, (0, 1))(data, x, along), directions)
-    data_trace, x_trace = jax.tree.map(lambda part: 0.5 * jnp.sum(part, axis=0), traces)
-    response = cho_solve((inner.cholesky, True), x_trace[outer:])
-    theta_gradient = x_trace[:outer] - response @ inner.cross
-    if data is None:
-        return None, theta_gradient
-    along = jnp.pad(response, (outer, 0))
-    moved = jax.jvp(lambda x: jax.grad(joint)(data, x), (x,), (along,))[1]
-    return jax.tree.map(jnp.subtract, data_trace, moved), theta_gradient
+    directions = solve_triangular(inner.cholesky, jnp.eye(len(inner.u)), lower=True)
+    traces = _over_directions(
+        lambda along: jax.grad(bend, (0, 1))(outer, inner.u, along), directions
+    )
+    direct, through_u = jax.tree.map(lambda part: 0.5 * jnp.sum(part, axis=0), traces)
+    return direct, (directions @ through_u) @ directions
 
 
 def marginal(joint: Joint, theta: Array, warm: Inner) -> tuple[Array, Array, Inner]:
     """L and its gradient."""
-    inner, value = inner_mode(joint, theta, warm)
-    value += jnp.sum(jnp.log(jnp.diag(inner.cholesky))) - len(inner.cholesky) * HALF_LOG_2PI
-    curvature = log_determinant_gradient(lambda _, x: joint(x), None, inner)[1]
-    return value, jax.grad(joint)(inner.x)[: len(theta)] + curvature, inner
+    inner = inner_mode(joint, theta, warm)
+    value = inner.value + jnp.sum(jnp.log(jnp.diag(inner.cholesky))) - len(inner.u) * HALF_LOG_2PI
+    direct, response = log_determinant_slopes(joint, theta, inner)
+    return value, inner.slope + direct - response @ inner.cross, inner
 
 
 def cold_start(x: Array, outer: int) -> Inner:
     size = len(x) - outer
-    return Inner(x, 10 * jnp.eye(size), jnp.zeros((size, outer)))
+    return Inner(
+        x[:outer],
+        x[outer:],
+        jnp.zeros(()),
+        jnp.zeros(outer),
+        10 * jnp.eye(size),
+        jnp.zeros((size, outer)),
+    )
 
 
 def spare_directions(problem: Problem) -> Array:
@@ -158,18 +182,15 @@ def spare_directions(problem: Problem) -> Array:
     return spare
 
 
-def marginal_search(problem: Problem, x: Array, plan: Plan) -> Search:
+def marginal_search(problem: Problem, x: Array, plan: Plan, rough_hessian: Array) -> Search:
     """The mode of L. Its Hessian is the precision of (θ, u), which carries both uncertainties."""
     outer = len(problem.scalars.lower)
-
-    def evaluate(theta: Array, warm: Inner) -> tuple[Array, Array, Inner]:
-        return marginal(lambda x: negative_log_posterior(problem, x), theta, warm)
-
+    evaluate = partial(marginal, partial(joint_density, problem))
     if outer:
-        found, inner = minimise(evaluate, x[:outer], plan, cold_start(x, outer), difference=1e-4)
+        found, inner = minimise(evaluate, x[:outer], plan, cold_start(x, outer), rough_hessian)
     else:
         value, gradient, inner = evaluate(x[:0], cold_start(x, 0))
-        found = Search(x[:0], value, gradient, jnp.zeros((0, 0)), jnp.ones((), int))
+        found = Search(x[:0], value, gradient, rough_hessian, jnp.ones((), int))
     explained = inner.cross.T @ cho_solve((inner.cholesky, True), inner.cross)
     precision = jnp.block(
         [
@@ -179,7 +200,9 @@ def marginal_search(problem: Problem, x: Array, plan: Plan) -> Search:
     )
     value = found.value + spare_directions(problem) * HALF_LOG_2PI
     gradient = jnp.pad(found.gradient, (0, len(x) - outer))
-    return Search(inner.x, value, gradient, precision, found.evaluations)
+    return Search(
+        jnp.concatenate([inner.theta, inner.u]), value, gradient, precision, found.evaluations
+    )
 
 
 MARGINAL_SEARCH = Program(marginal_search)
@@ -189,7 +212,13 @@ def applies(problem: Problem) -> bool:
     return problem.marginal and bool(problem.processes or problem.catches.estimated is not None)
 
 
-def search(built: Built, x: Floats) -> Search:
-    active = built.active[: len(built.scalars)]
+def search(built: Built, x: Floats, joint_hessian: Floats) -> Callable[[], Search]:
+    """The search from a joint mode at which the variances were held, compiled and ready to call."""
+    outer = len(built.scalars)
+    active, held = built.active[:outer], built.phases[:outer] == VARIANCE
+    whole = np.nan_to_num(joint_hessian) + 1e-6 * np.eye(len(x))
+    cross = whole[outer:, :outer]
+    rough = whole[:outer, :outer] - cross.T @ np.linalg.solve(whole[outer:, outer:], cross)
+    rough = np.where(held[:, None] | held, _VARIANCE_CURVATURE * np.eye(outer), rough)
     plan: Any = (np.argsort(~active, kind="stable"), np.array([active.sum()]), np.array(_TOLERANCE))
-    return MARGINAL_SEARCH(built.problem, x, Plan(*plan))
+    return MARGINAL_SEARCH.prepare(built.problem, x, Plan(*plan), rough)

@@ -48,26 +48,6 @@ def _choose(take: Array, new: Any, old: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(take, a, b), new, old)
 
 
-def _curvature(
-    evaluate: Evaluate, at: Point, order: Array, count: Array, central: Array, step: float
-) -> tuple[Point, Array]:
-    """`at` evaluated, and differences of the gradient along the first `count` of `order`."""
-    size, sides = len(at.x), 1 + central
-
-    def probe(k: Array, carry: tuple[Point, Array]) -> tuple[Point, Array]:
-        base, rows = carry
-        which = order[jnp.maximum(k, 0) // sides]
-        sign = jnp.where(k < 0, 0.0, jnp.where(k % sides == 0, 1.0, -1.0))
-        x = base.x + sign * step * (jnp.arange(size) == which)
-        point = Point(x, *evaluate(x, base.memory))
-        base = _choose(k < 0, point, base)
-        row = rows[which] + sign * (point.gradient - base.gradient) / (step * sides)
-        return base, jax.lax.dynamic_update_index_in_dim(rows, row, which, 0)
-
-    base, rows = jax.lax.fori_loop(-1, count * sides, probe, (at, jnp.zeros((size, size))))
-    return base, (rows + rows.T) / 2
-
-
 def _whitening(hessian: Array, gradient: Array, free: Array) -> Array:
     """W with W Wᵀ near the inverse Hessian, positive, and giving no step much above 1."""
     usable = (free[:, None] * free > 0) & jnp.isfinite(hessian)
@@ -77,96 +57,156 @@ def _whitening(hessian: Array, gradient: Array, free: Array) -> Array:
 
 
 class _Descent(NamedTuple):
-    best: Point
+    """L-BFGS with backtracking, in z: a move of z moves x by `whiten` times it."""
+
     z: Array
     direction: Array
     slope: Array
     length: Array
     lbfgs: Any
-    steps: Array
 
 
-def _descend(
-    evaluate: Evaluate, start: Point, whiten: Array, free: Array, tolerance: Array, budget: Array
-) -> tuple[Point, Array]:
+def _lbfgs() -> Any:
     import optax  # slow to import, and not needed when the program comes from the cache
 
-    lbfgs = optax.scale_by_lbfgs(_MEMORY, scale_init_precond=False)
+    return optax.scale_by_lbfgs(_MEMORY, scale_init_precond=False)
 
-    def aim(point: Point, z: Array, state: Any, length: Array, steps: Array) -> _Descent:
-        gradient = point.gradient @ whiten
-        # A pair with negative curvature would spoil the memory, so it is made empty instead.
-        convex = jnp.sum((z - state.params) * (gradient - state.updates)) > 0
-        state = _choose(convex, state, state._replace(params=z, updates=gradient))
-        ascent, state = lbfgs.update(gradient, state, z)
-        reach = jnp.max(jnp.abs(whiten @ ascent))
-        length = jnp.minimum(jnp.where(convex, 1.0, 2 * length), _LONGEST_STEP / reach)
-        return _Descent(point, z, -ascent, -jnp.sum(gradient * ascent), length, state, steps)
 
-    def step(old: _Descent) -> _Descent:
-        move = old.length * old.direction
-        x = old.best.x + whiten @ move
-        trial = Point(x, *evaluate(x, old.best.memory))
-        rise, promised = trial.value - old.best.value, old.length * old.slope
-        # Near the mode the value is lost in rounding, and only the gradient can judge a step.
-        level = rise <= 1e-12 * (1 + jnp.abs(old.best.value))
-        flatter = jnp.sum((trial.gradient @ whiten) ** 2) < jnp.sum(
-            (old.best.gradient @ whiten) ** 2
-        )
-        keep = ((rise < 1e-4 * promised) | (level & flatter)) & jnp.all(
-            jnp.isfinite(trial.gradient)
-        )
-        back = jnp.clip(jnp.nan_to_num(-promised / (2 * (rise - promised))), 0.1, 0.5)
-        shorter = old._replace(length=old.length * back, steps=old.steps + 1)
-        return _choose(
-            keep, aim(trial, old.z + move, old.lbfgs, old.length, old.steps + 1), shorter
-        )
-
-    def unfinished(now: _Descent) -> Array:
-        steep = jnp.max(free * jnp.abs(now.best.gradient)) > tolerance
-        return steep & (now.steps < budget) & (now.length > 1e-7)
-
-    z, gradient = jnp.zeros_like(start.x), start.gradient @ whiten
-    state = lbfgs.init(z)._replace(updates=gradient, count=jnp.ones((), jnp.int32))
+def _newton_step(point: Point, whiten: Array) -> _Descent:
+    z, gradient = jnp.zeros_like(point.x), point.gradient @ whiten
+    state = _lbfgs().init(z)._replace(updates=gradient, count=jnp.ones((), jnp.int32))
     length = jnp.minimum(1.0, _LONGEST_STEP / jnp.max(jnp.abs(whiten @ gradient)))
-    first = _Descent(start, z, -gradient, -jnp.sum(gradient**2), length, state, jnp.zeros((), int))
-    end = jax.lax.while_loop(unfinished, step, first)
-    return end.best, end.steps
+    return _Descent(z, -gradient, -jnp.sum(gradient**2), length, state)
 
 
-class _Round(NamedTuple):
+def _after_step(old: _Descent, best: Point, trial: Point, whiten: Array) -> tuple[_Descent, Array]:
+    """The next step, and whether the trial is kept."""
+    rise, promised = trial.value - best.value, old.length * old.slope
+    z, gradient, state = old.z + old.length * old.direction, trial.gradient @ whiten, old.lbfgs
+    # Near the mode the value is lost in rounding, and only the gradient can judge a step.
+    level = rise <= 1e-12 * (1 + jnp.abs(best.value))
+    flatter = jnp.sum(gradient**2) < jnp.sum(state.updates**2)
+    keep = ((rise < 1e-4 * promised) | (level & flatter)) & jnp.all(jnp.isfinite(gradient))
+    back = jnp.clip(jnp.nan_to_num(-promised / (2 * (rise - promised))), 0.1, 0.5)
+
+    # A pair with negative curvature would spoil the memory, so it is made empty instead.
+    convex = jnp.sum((z - state.params) * (gradient - state.updates)) > 0
+    state = state._replace(
+        params=jnp.where(convex, state.params, z),
+        updates=jnp.where(convex, state.updates, gradient),
+    )
+    ascent, state = _lbfgs().update(gradient, state, z)
+    reach = jnp.max(jnp.abs(whiten @ ascent))
+    length = jnp.minimum(jnp.where(convex, 1.0, 2 * old.length), _LONGEST_STEP / reach)
+    onward = _Descent(z, -ascent, -jnp.sum(gradient * ascent), length, state)
+    return _choose(keep, onward, old._replace(length=old.length * back)), keep
+
+
+class _Pass(NamedTuple):
+    """One run of the inner loop: it either probes the Hessian or descends."""
+
+    probing: Array
+    central: Array
+    limit: Array  # of evaluations
+    free: Array
+    tolerance: Array
+    whiten: Array
+
+
+def _run_pass(
+    evaluate: Evaluate, task: _Pass, start: Point, order: Array, difference: float
+) -> tuple[Point, Array, Array]:
+    """The best point, differences of the gradient, and the number of evaluations.
+
+    Probing and descending share the one call of `evaluate`, so that it is compiled only once.
+    """
+    size, sides = len(start.x), 1 + task.central
+
+    def step(carry: tuple[Point, _Descent, Array, Array]) -> tuple[Point, _Descent, Array, Array]:
+        best, descent, rows, count = carry
+        # Probe 0 is the point itself; then each parameter in turn, up and perhaps down.
+        which = order[jnp.maximum(count - 1, 0) // sides % size]
+        sign = jnp.where(task.probing & (count > 0), 1.0 - 2 * ((count - 1) % sides), 0.0)
+        x = best.x + jax.lax.cond(
+            task.probing,
+            lambda: sign * difference * (jnp.arange(size) == which),
+            lambda: descent.length * (task.whiten @ descent.direction),
+        )
+        trial = Point(x, *evaluate(x, best.memory))
+        descent, keep = jax.lax.cond(
+            task.probing,
+            lambda: (descent, count == 0),
+            lambda: _after_step(descent, best, trial, task.whiten),
+        )
+        change = jnp.where(sign == 0, 0.0, sign * (trial.gradient - best.gradient))
+        row = rows[which] + change / (difference * sides)
+        rows = jax.lax.dynamic_update_index_in_dim(rows, row, which, 0)
+        return _choose(keep, trial, best), descent, rows, count + 1
+
+    def unfinished(carry: tuple[Point, _Descent, Array, Array]) -> Array:
+        best, descent, _, count = carry
+        steep = jnp.max(task.free * jnp.abs(best.gradient)) > task.tolerance
+        return (count < task.limit) & (task.probing | (steep & (descent.length > 1e-7)))
+
+    first = (start, _newton_step(start, task.whiten), jnp.zeros((size, size)), jnp.zeros((), int))
+    best, _, rows, count = jax.lax.while_loop(unfinished, step, first)
+    return best, (rows + rows.T) / 2, count
+
+
+class _Progress(NamedTuple):
     point: Point
     hessian: Array
-    number: Array
+    passes: Array
     evaluations: Array
-    settled: Array  # the next round only takes the final Hessian
+    settled: Array  # only the final Hessian is left to take
     done: Array
 
 
 def minimise(
-    evaluate: Evaluate, x: Array, plan: Plan, memory: Any = None, difference: float = 1e-5
+    evaluate: Evaluate, x: Array, plan: Plan, memory: Any = None, rough_hessian: Array | None = None
 ) -> tuple[Search, Any]:
-    """A local minimum near `x`, and the memory there. Pure: it works under `jit` and `vmap`."""
-    size, last_phase = len(x), len(plan.counts) - 1
+    """A local minimum near `x`, and the memory there. Pure: it works under `jit` and `vmap`.
+
+    `rough_hessian` is for costly objectives: it replaces the first round's probes, and the final
+    Hessian is taken by forward rather than central differences.
+    """
+    size, last_phase, thrifty = len(x), len(plan.counts) - 1, rough_hessian is not None
     rank = jnp.sum((plan.order == jnp.arange(size)[:, None]) * jnp.arange(size), axis=1)
 
-    def one_round(old: _Round) -> _Round:
-        count = plan.counts[jnp.minimum(old.number, last_phase)]
+    def one_pass(old: _Progress) -> _Progress:
+        round_, probing = old.passes // 2, old.passes % 2 == 0
+        count = plan.counts[jnp.minimum(round_, last_phase)]
         free, final = 1.0 * (rank < count), count == plan.counts[-1]
-        start, hessian = _curvature(evaluate, old.point, plan.order, count, old.settled, difference)
-        tolerance = jnp.where(final, plan.tolerance, 0.05)
-        budget = jnp.where(old.settled, 0, 40 + count)
-        whiten = _whitening(hessian, start.gradient, free)
-        end, steps = _descend(evaluate, start, whiten, free, tolerance, budget)
-        before, after = (jnp.max(free * jnp.abs(point.gradient)) for point in (start, end))
-        gained = start.value - end.value > 1e-9
-        hopeful = (after > tolerance) & (gained | (after < 0.3 * before))
-        settled = (final & ~hopeful) | (old.number >= _MOST_ROUNDS)
-        evaluations = old.evaluations + 1 + count * (1 + old.settled) + steps
-        return _Round(end, hessian, old.number + 1, evaluations, settled, old.settled)
+        central, skipped = old.settled & (not thrifty), (old.passes == 0) & thrifty
+        task = _Pass(
+            probing=probing,
+            central=central,
+            limit=jnp.where(probing, 1 + ~skipped * count * (1 + central), 40 + count),
+            free=free,
+            tolerance=jnp.where(final, plan.tolerance, 0.05),
+            whiten=jax.lax.cond(
+                probing,
+                lambda: old.hessian,  # unused
+                lambda: _whitening(old.hessian, old.point.gradient, free),
+            ),
+        )
+        end, probed, steps = _run_pass(
+            evaluate, task, old.point, plan.order, 1e-4 if thrifty else 1e-5
+        )
+        before, after = (jnp.max(free * jnp.abs(point.gradient)) for point in (old.point, end))
+        gained = old.point.value - end.value > 1e-9
+        hopeful = (after > plan.tolerance) & (gained | (after < 0.3 * before))
+        return _Progress(
+            point=end,
+            hessian=jnp.where(probing & ~skipped, probed, old.hessian),
+            passes=old.passes + 1,
+            evaluations=old.evaluations + steps,
+            settled=~probing & ((final & ~hopeful) | (round_ >= _MOST_ROUNDS)),
+            done=old.settled,
+        )
 
     zero, no = jnp.zeros((), int), jnp.zeros((), bool)
-    point = Point(x, jnp.zeros(()), jnp.zeros(size), memory)
-    start = _Round(point, jnp.zeros((size, size)), zero, zero, no, no)
-    end = jax.lax.while_loop(lambda now: ~now.done, one_round, start)
+    hessian = jnp.zeros((size, size)) if rough_hessian is None else rough_hessian
+    start = _Progress(Point(x, jnp.zeros(()), jnp.zeros(size), memory), hessian, zero, zero, no, no)
+    end = jax.lax.while_loop(lambda now: ~now.done, one_pass, start)
     return Search(*end.point[:3], end.hessian, end.evaluations), end.point.memory

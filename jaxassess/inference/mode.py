@@ -1,7 +1,6 @@
 """Finding the mode of a problem: its start, its phases and its second tries."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -15,12 +14,14 @@ from jaxassess.inference.verdict import Mode
 from jaxassess.model.layout import DETAIL, STRUCTURE, VARIANCE, Built
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.problem import Problem
+from jaxassess.model.processes import ESTIMATED
+from jaxassess.progress import in_threads
 from jaxassess.tables.table import Floats
 
 _TOLERANCE = 1e-8
 
 
-def joint_search(problem: Problem, x: Array, phases: Plan, jacobian: Array) -> Search:
+def joint_search(problem: Problem, x: Array, phases: Plan, jacobian: Array | float) -> Search:
     """The whole fit of the joint density, as one pure function."""
     both = jax.value_and_grad(lambda x: negative_log_posterior(problem, x, jacobian))
     return minimise(lambda x, _: (*both(x), None), x, phases)[0]
@@ -34,21 +35,19 @@ def plan(built: Built, first: int = STRUCTURE, last: int = VARIANCE) -> Plan:
     phases = np.where(built.active, built.phases, VARIANCE + 1)
     counts = sorted({int(np.sum(phases <= phase)) for phase in range(first, last + 1)})
     counts = [count for count in counts if count] or [0]
-    arrays: list[Any] = [
-        np.argsort(phases, kind="stable"),
-        np.array((counts + counts[-1:] * 2)[:3]),
-    ]
-    return Plan(*arrays, tolerance=np.array(_TOLERANCE))  # type: ignore[arg-type]
+    arrays: Any = (np.argsort(phases, kind="stable"), (counts + counts[-1:] * 2)[:3], _TOLERANCE)
+    return Plan(*map(np.array, arrays))  # type: ignore[arg-type]
 
 
 def compile_programs(built: Built) -> None:
-    """Compile the fit's two programs side by side."""
-    problem, size = built.problem, built.starts.shape[1]
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(evaluate.evaluate, problem, built.starts[:1])
-        if size:
-            JOINT_SEARCH.prepare(problem, built.starts[0], plan(built), 0.0)
-        other.result()
+    """Compile the fit's programs side by side."""
+    problem, start = built.problem, built.starts[0]
+    jobs: list[Callable[[], Any]] = [lambda: evaluate.evaluate(problem, start[None])]
+    if len(start):
+        jobs.insert(0, lambda: JOINT_SEARCH.prepare(problem, start, plan(built), 0.0))
+    if laplace.applies(problem):
+        jobs.insert(0, lambda: laplace.search(built, start, np.eye(len(start))))
+    in_threads(lambda job: job(), jobs)
 
 
 def ranked_starts(built: Built) -> Floats:
@@ -70,7 +69,9 @@ def search(built: Built, start: Floats, first: int = STRUCTURE) -> Mode:
     if not laplace.applies(problem):
         return verdict.judge(built, JOINT_SEARCH(problem, start, plan(built, first), 0.0))
     held = JOINT_SEARCH(problem, start, plan(built, min(first, DETAIL), DETAIL), 0.0)
-    return verdict.judge(built, laplace.search(built, np.asarray(held.x)))
+    return verdict.judge(
+        built, laplace.search(built, np.asarray(held.x), np.asarray(held.hessian))()
+    )
 
 
 def _tries(built: Built, start: Floats | None) -> Iterator[tuple[Floats, int]]:
@@ -84,6 +85,18 @@ def _tries(built: Built, start: Floats | None) -> Iterator[tuple[Floats, int]]:
     yield ranked[0] + 1.5 * np.isin(np.arange(ranked.shape[1]), scale), STRUCTURE
 
 
+def _with_wider_deviations(built: Built, start: Floats) -> Floats:
+    """A mode beside the spike can only be reached from above, so the sds start well up."""
+    wider, split = start.copy(), built.problem.scalars.split
+    raised = {process.sd: 1.0 for process in built.problem.processes}
+    if split is not None:
+        raised[split[1]] = 2.0 if split[2] else -1.0
+    for ref, step in raised.items():
+        if ref.group == ESTIMATED:
+            wider[ref.position] = built.starts[0, ref.position] + step
+    return wider
+
+
 def find_mode(built: Built, near: Floats | None = None) -> Mode:
     """The first try that converges, or else the best. `near` is a mode of a similar problem."""
     if not built.names:
@@ -93,10 +106,12 @@ def find_mode(built: Built, near: Floats | None = None) -> Mode:
         mode = search(built, start, first)
         if mode.trapped.any():
             mode = search(built, np.where(mode.trapped, built.starts[0], mode.x), VARIANCE)
+        if mode.spike:
+            mode = search(built, _with_wider_deviations(built, start), STRUCTURE)
         if mode.converged:
             return mode
         failures.append(mode)
         same = [other for other in failures if abs(other.objective - mode.objective) < 1e-4]
-        if len(same) > 1:
+        if len(same) > 1 or (mode.spike and first == STRUCTURE):
             break
     return min(failures, key=lambda m: (m.spike, np.nan_to_num(m.objective, nan=np.inf)))

@@ -108,7 +108,8 @@ class Posterior(Printable):
     def _heading(self) -> list[str]:
         s = self.sampler
         return [
-            f"{self.model.name}: the posterior has {'converged' if self.converged else 'NOT CONVERGED'}",
+            f"{self.model.name}: the posterior has "
+            f"{'converged' if self.converged else 'NOT CONVERGED'}",
             f"{s['chains']} chains of {s['draws']} draws; {s['divergences']} divergences, "
             f"least ESS {s['min_ess']:.0f}, largest R-hat {s['max_rhat']:.3f}",
             *(f"Warning: {warning}" for warning in self.warnings),

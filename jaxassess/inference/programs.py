@@ -21,7 +21,13 @@ import numpy as np
 import platformdirs
 
 R = TypeVar("R")
+# LLVM's higher levels take a third longer and give no faster code.
+_CPU_OPTIONS = {"xla_backend_optimization_level": 1}
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
+
+# Handing a call to another thread takes longer than a gradient does. JAX reads this when it
+# first computes.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 @cache
@@ -122,7 +128,11 @@ class Program(Generic[R]):
                 if (compiled := self._compiled.get(key)) is None:
                     if not jax.config.jax_enable_x64:
                         raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
-                    compiled = jax.jit(self._traced(structure, leaves)).lower(*leaves).compile()
+                    compiled = (
+                        jax.jit(self._traced(structure, leaves))
+                        .lower(*leaves)
+                        .compile(_CPU_OPTIONS if jax.default_backend() == "cpu" else None)
+                    )
                     self._compiled[key] = compiled
                     Program.compilations += 1
         return lambda: jax.tree.map(np.asarray, compiled(*leaves))

@@ -27,7 +27,7 @@ def _geometry(fit: Fit) -> geometry.Geometry:
     problem, x, hessian = built.problem, fit.x, fit._hessian
     if not (laplace.applies(problem) and fit.converged and not fit._at_bound.any()):
         start = np.where(fit._at_bound, built.starts[0], x)
-        found = mode.JOINT_SEARCH(problem, start, mode.plan(built, VARIANCE), 1.0)
+        found: Any = mode.JOINT_SEARCH(problem, start, mode.plan(built, VARIANCE), 1.0)
         drift = np.abs(found.x - built.starts[0])[built.phases == VARIANCE]
         if geometry.funnelled(problem) and not (
             np.all(drift < 3) and np.max(np.abs(found.gradient)) < 0.1
@@ -69,6 +69,7 @@ def check_options(
         )
 
 
+@bars.serial_blas()
 def sample(
     model: Model | Fit,
     *,

@@ -17,7 +17,7 @@ SHORTFALL_LIMIT = 1e-4
 _NEAR_BOUND = 1e-5  # as a share of the range, or of the start's distance from the bound
 _NEAR_EDGE = 1e-4
 _FLAT = 1e-4  # a standard error of 100 on a log or logit scale
-_SPIKE_SD = 5e-3
+_SPIKE_SD, _FALLING_SD = 5e-3, 0.05  # the second for a search that stalled on its way in
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +81,13 @@ def covariance_factor(hessian: Floats, free: Any) -> tuple[Floats | None, Any, b
     return factor, blamed, False
 
 
-def _spikes(built: Built, found: Any) -> list[str]:
+def _spikes(built: Built, found: Any, least: float) -> list[str]:
     """Processes whose estimated sd has collapsed."""
     return [
         process.name
         for process in built.problem.processes
         if process.sd.group != FIXED and np.any(process.active) and not built.problem.marginal
-        if found.process_sd[process.name][0] < _SPIKE_SD
+        if found.process_sd[process.name][0] < least
     ]
 
 
@@ -98,11 +98,12 @@ def _catch_failures(built: Built, found: Any, details: Any) -> list[str]:
         if (missed := np.abs(gaps) > SHORTFALL_LIMIT).any():
             high = details.fleet_f[missed].max() > 0.6 * found.checks["rate_limit"][0]
             failures.append(
-                f"Catch not taken: {fleet.name} is off by up to {np.abs(np.expm1(-gaps)).max():.2%} "
+                f"Catch not taken: {fleet.name} is off by up to "
+                f"{np.abs(np.expm1(-gaps)).max():.2%} "
                 f"of its catch, in {year_spans(built.years[0] + np.flatnonzero(missed))}. "
                 + ("The stock is too small to give it." if high else "Raise fit.baranov_steps.")
             )
-    if found.checks["initial_deficit"][0] > 0:
+    if found.checks["initial_deficit"][0] >= 1:
         failures.append("The initial F is more than the stock could stand in equilibrium.")
     return failures
 
@@ -116,6 +117,11 @@ def _edge_cautions(built: Built, found: Any) -> list[str]:
             f"The fit ends on the edge of the feasible region: Fmsy ({fmsy:.3g}) is at Fmax, so "
             "kappa is infinite and steepness is 1. The data do not rule out a stock that no "
             "fishing can harm; standard errors take the edge as known. Consider a prior on kappa."
+        )
+    if 0 < checks["initial_deficit"][0] < 1:
+        cautions.append(
+            "The initial F nearly collapses the stock, leaving under 1% of R0, so the unfished "
+            "stock is a far extrapolation that only a penalty holds in."
         )
     if fmsy > 0.9999 * checks["rate_limit"][0]:
         cautions.append(
@@ -143,7 +149,7 @@ def judge(built: Built, search: Search) -> Mode:
     trapped = (sides != 0) & (sides * gradient > 0) & (np.diag(hessian) < -1e-12)
     trapped &= np.abs(gradient) > 1e-3 * np.exp(-np.abs(x))
     factor, blamed, saddle = covariance_factor(hessian, active & (sides == 0))
-    spikes = _spikes(built, found)
+    spikes = _spikes(built, found, _SPIKE_SD if max_gradient < GRADIENT_LIMIT else _FALLING_SD)
 
     failures = [
         f"The sd of {name} has collapsed to zero, a spike of the joint density and no estimate. "

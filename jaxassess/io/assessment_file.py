@@ -10,7 +10,9 @@ from typing import Any
 from jaxassess.errors import InputError, suggest
 from jaxassess.io.files import write_new
 from jaxassess.model.assessment import Model
-from jaxassess.settings.assessment import FORMAT
+from jaxassess.settings.advice import Advice
+from jaxassess.settings.assessment import FORMAT, Assessment
+from jaxassess.settings.base import validate
 from jaxassess.tables.table import AgeingError, Table
 from jaxassess.tables.text import read_lines
 from jaxassess.tables.write import table_text
@@ -52,6 +54,29 @@ def load(model: str | Path) -> Model:
     if "format" not in given:
         raise InputError(f"{path}: format: is required; begin the file with format = {FORMAT}")
     return Model._from(given, str(path), path.parent)
+
+
+def advice_section(path: Path) -> dict[str, Any]:
+    if not isinstance(section := read_toml(path).get("advice"), dict):
+        raise InputError(f"{path}: has no [advice] section")
+    validate(Advice, section, f"{path}: advice", {})
+    return section
+
+
+def sensitivity_runs(path: Path) -> dict[str, dict[str, Any]]:
+    runs = read_toml(path)
+    for label, changes in runs.items():
+        if not isinstance(changes, dict):
+            raise InputError(f"{path}: {label}: expected a table of changes, headed [{label}]")
+        for key in (
+            key
+            for key in changes
+            if key in Assessment.model_fields and isinstance(changes[key], dict)
+        ):
+            raise InputError(
+                f'{path}: {label}: put each dotted key in quotes, as "{key}.{next(iter(changes[key]), "")}" = ...'
+            )
+    return runs
 
 
 def copy_example(name: str, folder: Path) -> None:

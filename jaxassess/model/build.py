@@ -196,7 +196,7 @@ def build(
         plus_group=settings.plus_group,
         # The lagged model's recruits join the stock at the end of the year in which they reach it.
         lag=settings.ages[0] + lagged,
-        baranov_steps=settings.fit.baranov_steps or (4 if len(fleets) == 1 else 6),
+        baranov_steps=settings.fit.baranov_steps or (6 if len(fleets) == 1 else 8),
         marginal=settings.fit.method == "laplace",
     )
     candidates = starts.candidates(layout.scalars, layout.entries, typical_catch, weight)

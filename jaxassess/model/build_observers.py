@@ -101,13 +101,13 @@ def _composition(
 def _lognormal(frame: Frame, series: observed.Series, weight: Any, **options: Any) -> Lognormal:
     by_age = series.values.shape[1] > 1
     values, sd = (frame.observations(part, by_age) for part in series)
-    return Lognormal(
-        log_observed=np.log(np.where(values > 0, values, 1.0)),
-        mask=1.0 * (values > 0),
-        table_sd=None if np.isnan(series.sd).all() else np.nan_to_num(sd),
-        weight=np.float64(weight),
-        **options,
-    )
+    arrays: dict[str, Any] = {
+        "log_observed": np.log(np.where(values > 0, values, 1.0)),
+        "mask": 1.0 * (values > 0),
+        "table_sd": None if np.isnan(series.sd).all() else np.nan_to_num(sd),
+        "weight": np.float64(weight),
+    }
+    return Lognormal(**arrays, **options)
 
 
 def _selectivity(
@@ -210,7 +210,7 @@ def _index(frame: Frame, key: str, spec: given.Survey) -> Index | None:
     if spec.index is None:
         return None
     series = observed.index(frame.settings, key, spec, spec.index)
-    seen = np.any(frame.observations(series.values) > 0, axis=1) & (spec.likelihood_weight > 0)
+    seen: Any = np.any(frame.observations(series.values) > 0, axis=1) & (spec.likelihood_weight > 0)
 
     def variance(name: str, guess: float) -> Ref | None:
         if (value := getattr(spec, name)) is None:
@@ -264,7 +264,7 @@ def survey(frame: Frame, name: str, spec: given.Survey) -> Survey:
     index, ages = _index(frame, key, spec), _composition(frame, key, spec)
     active = any(
         data is not None and np.any(data.mask * data.weight)
-        for data in (index and index.data, ages)
+        for data in (index.data if index else None, ages)
     )
     follows = None
     if isinstance(spec.selectivity, FollowsFleet):

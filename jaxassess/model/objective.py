@@ -19,7 +19,7 @@ from jaxassess.population.life import F_LIMIT, TINY, survival_until
 # The log of catch asked over catch taken is penalised as a Student t. A normal's ever steeper
 # wall throws NUTS off whenever a trajectory strays into a collapsed stock.
 _SHORTFALL_SD, _SHORTFALL_TAIL = 0.05, 10.0
-_WALL_SD = 0.01
+_INFEASIBLE_SD = 1e-3  # of a negative 1 / kappa
 UNOBSERVED_F_MEDIAN, UNOBSERVED_F_LOG_SD = 0.2, 1.5
 
 
@@ -131,14 +131,14 @@ class Run(StockModel):
         return bounds + self.log_prior_space + self._log_stretch
 
     @cached_property
-    def _log_stretch(self) -> Array:
+    def _log_stretch(self) -> Array | float:
         processes = () if self.problem.marginal else self.problem.processes
         return sum((process.log_stretch(self.values) for process in processes), jnp.zeros(()))
 
     def _priors(self) -> Array:
         problem, scalars = self.problem, self.problem.scalars
         density = priors.log_density(scalars.prior, self.natural.values)
-        spare = 0.5 * self.x[: len(density)] ** 2
+        spare = 0.5 * self.theta**2
         total = jnp.sum(jnp.where(scalars.active > 0, -density, spare)) - self.log_derived_priors
         catches = problem.catches
         if catches.estimated is not None:
@@ -158,10 +158,10 @@ class Run(StockModel):
             excess = problem.catches.estimated * jnp.maximum(self.log_f - np.log(limit), 0.0)
             total += jnp.sum(excess**2) / 0.1**2
         if problem.initial.f is not None or problem.initial.first_year_f:
-            total += (self.initial_deficit / _WALL_SD) ** 2
+            total += 100 * jnp.log1p(self.initial_deficit**4)
         name, ref = problem.leading.productivity
         if name == "fmsy" and ref.group == FIXED:
-            total += (jnp.minimum(self.curve.inverse_kappa, 0.0) / (0.1 * _WALL_SD)) ** 2
+            total += (jnp.minimum(self.curve.inverse_kappa, 0.0) / _INFEASIBLE_SD) ** 2
         return 0.5 * total
 
     @cached_property

@@ -17,7 +17,8 @@ from jaxassess.population.dynamics import Removals, Stock, Year
 from jaxassess.population.life import LifeHistory, exposure, fishing_at_age, spawning_biomass
 from jaxassess.population.recruitment import StockRecruit, inverse_kappa_at
 
-_LEAST_INITIAL_RECRUITS = 1e-3  # as a share of R0
+# Below this share of R0, initial recruits bend smoothly towards zero rather than go negative.
+_LOW_INITIAL_RECRUITS = 0.01
 
 
 def average(life: LifeHistory, years: Array) -> LifeHistory:
@@ -43,13 +44,15 @@ class Natural(NamedTuple):
 class StockModel:
     """Each property is traced once, and only if something asks for it."""
 
-    def __init__(self, problem: Problem, x: Array) -> None:
+    def __init__(self, problem: Problem, x: Array, theta: Array | None = None) -> None:
+        """`theta` repeats the scalars of `x`, so that derivatives in the rest can pass them by."""
         self.problem, self.x = problem, x
+        self.theta = x[: len(problem.scalars.lower)] if theta is None else theta
 
     @cached_property
     def _bounded(self) -> tuple[Array, Array]:
         scalars = self.problem.scalars
-        return priors.constrain(self.x[: len(scalars.lower)], scalars.lower, scalars.upper)
+        return priors.constrain(self.theta, scalars.lower, scalars.upper)
 
     @cached_property
     def values(self) -> Values:
@@ -74,7 +77,7 @@ class StockModel:
             return Natural(values, log_jacobian, jnp.ones(()), jnp.ones(()))
         at, scalars = ref.position, self.problem.scalars
         room = jnp.minimum(self.largest_fmsy, scalars.upper[at]) - scalars.lower[at]
-        above, log_slope, slack = priors.squeeze(self.x[at], room)
+        above, log_slope, slack = priors.squeeze(self.theta[at], room)
         here = np.arange(len(values)) == at
         return Natural(
             jnp.where(here, scalars.lower[at] + above, values),
@@ -222,16 +225,20 @@ class StockModel:
         each = equilibrium.per_recruit(life, f)
         if problem.initial.process is None:
             share = equilibrium.sustained_recruits(self.curve, each.ssb) / self.curve.r0
-            numbers = each.numbers * self.curve.r0 * jnp.maximum(share, _LEAST_INITIAL_RECRUITS)
+            deficit = jnp.maximum(1 - share / _LOW_INITIAL_RECRUITS, 0.0)
+            reach = jnp.sqrt(1 + deficit**2)
+            share = jnp.where(
+                deficit > 0, _LOW_INITIAL_RECRUITS / (reach * (reach + deficit)), share
+            )
+            numbers = each.numbers * self.curve.r0 * share
         else:
-            share = jnp.ones(())
+            deficit = jnp.zeros(())
             deviations = self.deviations[problem.initial.process][:, 0]
             numbers = each.numbers * self.curve.r0 * jnp.exp(deviations)
         ssb = spawning_biomass(life, numbers, fishing_at_age(life, f))
         # With a single age, the plus group holds survivors as well as the one recruit.
         youngest = np.arange(len(numbers)) == 0
         survivors = numbers * (1 - youngest / each.numbers[0])
-        deficit = jnp.maximum(_LEAST_INITIAL_RECRUITS - share, 0.0)
         return Stock(survivors, jnp.full(problem.lag, ssb), f), deficit
 
     @property
@@ -240,7 +247,7 @@ class StockModel:
 
     @property
     def initial_deficit(self) -> Array:
-        """Positive where the initial F is more than the stock could have stood."""
+        """Positive as the initial F nears what the stock could stand, and 1 when it is that."""
         return self._start[1]
 
     def recruitment_bias(self) -> Array | float:

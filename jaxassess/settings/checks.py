@@ -183,7 +183,8 @@ def _observer(settings: Assessment, key: str, observer: Fleet | Survey) -> None:
                 _require(
                     deviations.on in names,
                     f"{place}.on",
-                    f"the curve has no '{deviations.on}'; {suggest(deviations.on, ['ages', *names])}",
+                    f"the curve has no '{deviations.on}'; "
+                    f"{suggest(deviations.on, ['ages', *names])}",
                 )
             _require(
                 deviations.age_range is None and deviations.age_correlation is None,

@@ -122,7 +122,8 @@ def _check_ageing_error(settings: Assessment, ages: Ages, years: list[int]) -> N
     if error.true_ages != tuple(settings.age_range) or error.read_ages != error.true_ages:
         raise InputError(
             f"{error.source} has true ages {year_spans(error.true_ages)} read as "
-            f"{year_spans(error.read_ages)}, but the assessment has {year_spans(settings.age_range)}"
+            f"{year_spans(error.read_ages)}, but the assessment has "
+            f"{year_spans(settings.age_range)}"
         )
     if error.years is not None and (absent := set(years) - set(error.years)):
         raise InputError(f"{error.source}: has no matrix for year {year_spans(absent)}")

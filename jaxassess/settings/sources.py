@@ -27,20 +27,20 @@ def is_table(value: Any) -> bool:
     return isinstance(value, str | Path | Table | np.ndarray) or hasattr(value, "iloc")
 
 
-def _array_grid(array: Any, role: str, context: Mapping[str, Any]) -> grid.Grid:
+def _array_table(array: Any, role: str, context: Mapping[str, Any]) -> Table:
     """Arrays have no labels, so they must span the model's years, or its years and ages."""
-    import pandas as pd
-
-    years, ages = context["years"], context["ages"]
-    name = f"the {role} array"
-    if array.shape == (len(years),) and role in ("catch", "index"):
-        return grid.from_frame(pd.DataFrame({"year": years, role: array}), name)
-    if array.shape == (len(years), len(ages)):
-        return grid.from_frame(pd.DataFrame(array, pd.Index(years, name="year"), ages), name)
-    raise ValueError(
-        f"an array needs a row for each of the {len(years)} years and, if it is by age, a column "
-        f"for each of the {len(ages)} ages; found shape {array.shape}"
+    years, ages = tuple(context["years"]), tuple(context["ages"])
+    if array.shape not in ((len(years),), (len(years), len(ages))) or array.dtype.kind not in "fiu":
+        raise ValueError(
+            f"an array needs a row of numbers for each of the {len(years)} years and, if it is by "
+            f"age, a column for each of the {len(ages)} ages; found shape {array.shape}"
+        )
+    values = np.array(array, float).reshape(len(years), -1)
+    table = Table(f"the {role} array", values, years, ages if array.ndim == 2 else None)
+    table.refuse(
+        (values < 0) | np.isinf(values), f"{role} cannot be {{}}; NaN marks a missing value"
     )
+    return table
 
 
 def _grid(source: Source, role: str, context: Mapping[str, Any]) -> grid.Grid:
@@ -49,8 +49,6 @@ def _grid(source: Source, role: str, context: Mapping[str, Any]) -> grid.Grid:
         return grid.from_file(context["folder"] / name, source.sheet, source.encoding)
     if hasattr(source.file, "iloc"):
         return grid.from_frame(source.file, f"the {role} data frame")
-    if isinstance(source.file, np.ndarray):
-        return _array_grid(source.file, role, context)
     raise ValueError(f"expected the name of a table file, found {describe(source.file)}")
 
 
@@ -62,6 +60,8 @@ def read_table(value: Any, role: str, context: Any) -> Table:
     source = _source(value)
     if isinstance(source.file, Table):
         return source.file
+    if isinstance(source.file, np.ndarray):
+        return _array_table(source.file, role, context)
     choice = layouts.Choice(role, source.column, source.sd_column, source.decimal)
     return layouts.interpret(_grid(source, role, context), choice)
 

@@ -44,7 +44,8 @@ def _selectivity(
             )
         return {"form": "by-age", "values": values}
     draft.note(
-        "Logistic selectivities have a weak prior on their sd, and are not rescaled to a maximum of 1, which changes the scale of F and q."
+        "Logistic selectivities have a weak prior on their sd, and are not rescaled to a maximum "
+        "of 1, which changes the scale of F and q."
     )
     names = ("a50", "sd") if form == _LOGISTIC else ("a50", "sd", "a50_down", "sd_down")
     rows = guesses[count : count + 2] if form == _LOGISTIC else guesses[count + 2 :]
@@ -160,7 +161,8 @@ def _fleet(draft: Draft, d: SimpleNamespace, i: int, name: str) -> dict[str, Any
     fleet = {"catch": draft.table(np.where(unknown, np.nan, catch[:, -1]), sd=sd)}
     if unknown.any():
         draft.note(
-            f"{who}: the catch of {year_spans(np.array(draft.years)[unknown])} is unknown, so F is estimated there."
+            f"{who}: the catch of {year_spans(np.array(draft.years)[unknown])} is unknown, so F "
+            "is estimated there."
         )
     return {
         **fleet,
@@ -260,7 +262,8 @@ def read(path: Path, first_age: int | None = None) -> Draft:
         "sd": _FREE_SD if d.phase["first_numbers"] > 0 and not d.first_numbers_lambda else 1.0,
     }
     draft.note(
-        "The first year's numbers are estimated about equilibrium at that year's F, not about ASAP's guesses."
+        "The first year's numbers are estimated about equilibrium at that year's F, not about "
+        "ASAP's guesses."
     )
     settings["fleets"], settings["surveys"] = {}, {}
     for i, wanted in enumerate(d.fleet_names):

@@ -17,8 +17,10 @@ COMMENTS = {
     "leading.years": "The years whose biology and selectivity MSY and Fmsy refer to.",
     "leading.msy": "Weak priors, set from the mean catch and M. Replace them with what you know.",
     "leading.steepness": "Fixed in the source. To lead with MSY and Fmsy, replace both lines.",
-    "initial.sd": "Numbers at age in the first year are estimated, with this log sd about equilibrium.",
-    "fit.method": "Deviations and yearly F are integrated out, so their variances can be estimated.",
+    "initial.sd": "Numbers at age in the first year are estimated, with this log sd about "
+    "equilibrium.",
+    "fit.method": "Deviations and yearly F are integrated out, so their variances can be "
+    "estimated.",
 }
 
 

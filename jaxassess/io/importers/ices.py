@@ -19,7 +19,8 @@ def _aligned(draft: Draft, matrix: Matrix, role: str, fill: bool = True) -> Floa
     """On the catch's years, and the next where the file has it; gaps take that age's mean."""
     if matrix.ages != draft.ages:
         raise InputError(
-            f"{matrix.path}, line 4: has ages {year_spans(matrix.ages)}, but the catch has {year_spans(draft.ages)}"
+            f"{matrix.path}, line 4: has ages {year_spans(matrix.ages)}, but the catch has "
+            f"{year_spans(draft.ages)}"
         )
     if absent := set(draft.years) - set(matrix.years):
         raise InputError(f"{matrix.path}, line 3: has no {role} for {year_spans(absent)}")
@@ -29,7 +30,8 @@ def _aligned(draft: Draft, matrix: Matrix, role: str, fill: bool = True) -> Floa
     if fill and gaps.any():
         for column in np.flatnonzero(gaps.all(axis=0)):
             raise InputError(
-                f"{matrix.path}, line {matrix.lines[first]}: no year has {role} at age {draft.ages[column]}"
+                f"{matrix.path}, line {matrix.lines[first]}: no year has {role} at age "
+                f"{draft.ages[column]}"
             )
         values = np.where(gaps, np.nanmean(np.where(gaps, np.nan, values), axis=0), values)
         years = year_spans(draft.years[0] + np.flatnonzero(gaps.any(axis=1)))
@@ -97,7 +99,8 @@ def _fleet(draft: Draft, numbers: Floats, weights: Floats) -> dict[str, Any]:
     if unknown.any():
         fleet["unknown_catch_years"] = (draft.years[0] + np.flatnonzero(unknown)).tolist()
         draft.note(
-            f"The catch of {year_spans(draft.years[0] + np.flatnonzero(unknown))} is unknown, so F is estimated there."
+            f"The catch of {year_spans(draft.years[0] + np.flatnonzero(unknown))} is unknown, so "
+            "F is estimated there."
         )
     return fleet
 
@@ -106,7 +109,8 @@ def _survey(draft: Draft, survey: Survey) -> dict[str, Any] | None:
     years = range(draft.years[0], draft.years[-1] + 2)
     if outside := set(survey.years) - set(years):
         draft.note(
-            f"Survey {survey.name}: {year_spans(outside)} dropped, being outside the years of the catch."
+            f"Survey {survey.name}: {year_spans(outside)} dropped, being outside the years of the "
+            "catch."
         )
     values = np.full((len(years), survey.values.shape[1]), np.nan)
     for year in set(survey.years) & set(years):
@@ -118,7 +122,8 @@ def _survey(draft: Draft, survey: Survey) -> dict[str, Any] | None:
         older = [i for i, age in enumerate(survey.ages) if age >= draft.ages[-1]]
         if len(ages) < len(survey.ages):
             draft.note(
-                f"Survey {survey.name}: ages past the plus group joined it; any before the first age were dropped."
+                f"Survey {survey.name}: ages past the plus group joined it; any before the first "
+                "age were dropped."
             )
         if ages and older:
             values[:, older[0]] = values[:, older].sum(axis=1)
@@ -128,7 +133,8 @@ def _survey(draft: Draft, survey: Survey) -> dict[str, Any] | None:
             settings["plus_group"] = False
     if zeros := int(np.sum(values == 0)):
         draft.note(
-            f"Survey {survey.name}: {zeros} zeros were dropped, since a lognormal index cannot be zero."
+            f"Survey {survey.name}: {zeros} zeros were dropped, since a lognormal index cannot be "
+            "zero."
         )
     if np.sum(np.any(values > 0, axis=1)) < 2:
         draft.note(
@@ -148,7 +154,8 @@ def read(path: Path) -> Draft:
         if role not in paths:
             endings = lowestoft.ROLES[role]
             raise InputError(
-                f"{path}: found no file of {role} (named like {endings[0]}.dat or {endings[1].upper()})"
+                f"{path}: found no file of {role} (named like {endings[0]}.dat or "
+                f"{endings[1].upper()})"
             )
     if "catch numbers" in paths:  # the files that only split it are not needed
         paths = {
@@ -159,8 +166,10 @@ def read(path: Path) -> Draft:
         raise InputError(f"{path}: found no file of catch numbers (named like cn.dat or CANUM)")
     draft = Draft(path, catch.path.resolve().parent.name, catch.years, catch.ages)
     draft.note(
-        "These files hold data and no settings, so every setting is a default to review: the last age as a plus "
-        f"group, a log sd of {_CATCH_SD} on the catch, selectivity that drifts with time, and weak priors."
+        "These files hold data and no settings, so every setting is a default to review: the last "
+        "age as a plus "
+        f"group, a log sd of {_CATCH_SD} on the catch, selectivity that drifts with time, and "
+        "weak priors."
     )
     if others:
         draft.note(f"Not used: {', '.join(p.name for p in others)}.")
@@ -201,7 +210,8 @@ def read(path: Path) -> Draft:
         surveys, promised = lowestoft.read_surveys(survey_path)
         if promised not in (None, len(surveys)):
             draft.note(
-                f"{survey_path.name} promises {promised} surveys on line 2 but holds {len(surveys)}. Is it whole?"
+                f"{survey_path.name} promises {promised} surveys on line 2 but holds "
+                f"{len(surveys)}. Is it whole?"
             )
         for survey in surveys:
             if (settings := _survey(draft, survey)) is not None:

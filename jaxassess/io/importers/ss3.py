@@ -129,7 +129,8 @@ def _index(
         at = int(row[0]) - draft.years[0]
         if row[3] <= 0 or values[at] > 0:
             draft.note(
-                f"{who}: index values that are not positive, or come second in a year, were dropped."
+                f"{who}: index values that are not positive, or come second in a year, were "
+                "dropped."
             )
         else:
             values[at], sd[at] = (
@@ -151,7 +152,8 @@ def _index(
         if q.extra_sd is not None and q.extra_sd.phase > 0:
             survey["extra_sd"] = lognormal(max(q.extra_sd.value, 0.1), 1.0)
             draft.note(
-                f"{who}: the estimated extra sd adds in squares, not directly, and has a weak prior."
+                f"{who}: the estimated extra sd adds in squares, not directly, and has a weak "
+                "prior."
             )
         elif q.extra_sd is not None:
             sd = sd + q.extra_sd.value
@@ -166,7 +168,8 @@ def _index(
             survey["catchability"] = penalty_on_log(math.exp(q.log_q.prior), q.log_q.prior_sd)
         if q.link != 1 or q.log_q.varies:
             draft.note(
-                f"{who}: catchability is one constant; its link or its changes with time were dropped."
+                f"{who}: catchability is one constant; its link or its changes with time were "
+                "dropped."
             )
     return {"index": draft.table(values, sd=sd), **survey}
 
@@ -211,7 +214,8 @@ def _recruitment(
             c.bias_adjustment > 0.5 or c.bias_adjustment in (-1, -2)
         )
         draft.note(
-            "Recruitment deviations need not sum to zero, and their bias correction is whole or absent, with no ramp."
+            "Recruitment deviations need not sum to zero, and their bias correction is whole or "
+            "absent, with no ramp."
         )
         if correlation.value and abs(correlation.value) < 1:
             recruitment |= {"process": "ar1", "correlation": correlation.value}

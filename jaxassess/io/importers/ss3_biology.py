@@ -37,7 +37,8 @@ def positive_parameter(parameter: Parameter, draft: Draft, name: str) -> Any:
     if parameter.prior_sd > 0 and parameter.prior_type == _PLAIN_NORMAL:
         return {"prior": "normal", "mean": parameter.prior, "sd": parameter.prior_sd}
     draft.note(
-        f"{name} has a weak lognormal prior about its initial value, in place of the source's bounds or prior."
+        f"{name} has a weak lognormal prior about its initial value, in place of the source's "
+        "bounds or prior."
     )
     return lognormal(max(parameter.value, 0.05), 1.0)
 
@@ -129,7 +130,8 @@ def read(draft: Draft, c: SimpleNamespace, d: SimpleNamespace, control: Path) ->
     fleets = range(1, len(d.fleets) + 1)
     if d.sexes == 2:
         draft.note(
-            "The sexes were pooled, with their mean weights and mortality. Spawning biomass counts females."
+            "The sexes were pooled, with their mean weights and mortality. Spawning biomass "
+            "counts females."
         )
     if c.empirical_weights:
         needed = [(sex + 1, fleet) for sex in range(len(mix)) for fleet in (0, *fleets)] + [(1, -2)]
@@ -144,7 +146,8 @@ def read(draft: Draft, c: SimpleNamespace, d: SimpleNamespace, control: Path) ->
     else:
         if c.growth_model != 1 or c.maturity_option > 4:
             raise InputError(
-                f"{control}: growth model {c.growth_model} with maturity option {c.maturity_option} cannot be "
+                f"{control}: growth model {c.growth_model} with maturity option "
+                f"{c.maturity_option} cannot be "
                 "represented; run Stock Synthesis once, and use its wtatage.ss_new as wtatage.ss"
             )
 
@@ -157,7 +160,8 @@ def read(draft: Draft, c: SimpleNamespace, d: SimpleNamespace, control: Path) ->
         stock, others = weight_at(0.0), [weight_at(0.5)] * len(fleets)
         fecundity = _fecundity(c, sexes[0], ages, spawning)[None]
         draft.note(
-            "Weights and fecundity at age were worked out from the initial growth parameters, and are fixed."
+            "Weights and fecundity at age were worked out from the initial growth parameters, and "
+            "are fixed."
         )
     if any(p.varies for p in c.biology) or c.platoons > 1:
         draft.note("Platoons, and changes with time in the biology parameters, were dropped.")

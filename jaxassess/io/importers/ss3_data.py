@@ -194,9 +194,9 @@ def parse_weights(
                 table[max(first, 0) : None if year < 0 else first + 1] = row[6 : 6 + len(ages)]
     for key in needed:
         gaps = np.isnan(found.get(key, np.full((len(years) + 1, 1), np.nan))[:, 0])
-        for row in np.flatnonzero(gaps[:-1]):
+        for gap in np.flatnonzero(gaps[:-1]):
             raise read.error(
-                f"no weights were given for fleet {key[1]}, sex {key[0]}, in {years[row]}"
+                f"no weights were given for fleet {key[1]}, sex {key[0]}, in {years[gap]}"
             )
         if gaps[-1]:
             found[key][-1] = found[key][-2]

@@ -26,9 +26,9 @@ def _initial_values(curve: Selectivity, at: Floats, by_age: bool) -> Floats | No
     if pattern == 0 or (pattern == 11 and not by_age):
         return np.ones_like(at)
     if pattern == 10:
-        return 1.0 * (at > 0)
+        return (at > 0).astype(float)
     if pattern == 11:
-        return 1.0 * ((at >= math.floor(p[0])) & (at <= p[1]))
+        return ((at >= math.floor(p[0])) & (at <= p[1])).astype(float)
     if pattern in (1, 12):
         return _logistic(_LOG_19 * (at - p[0]) / (p[1] or 1e-6))
     if pattern in (2, 20, 24):  # the double normal, without its end-point options
@@ -68,7 +68,8 @@ def _estimated(
     )
     if not (by_age and curve.pattern == 12):
         draft.note(
-            f"{who}: selectivity pattern {curve.pattern} was replaced by a curve over age, estimated with weak priors."
+            f"{who}: selectivity pattern {curve.pattern} was replaced by a curve over age, "
+            "estimated with weak priors."
         )
     if initial[-1] > 0.9 * initial[peak]:
         return {
@@ -120,7 +121,8 @@ def _variation(
     else:
         deviations["on"] = "a50" if "a50" in setting else "peak"
     draft.note(
-        f"{who}: deviations in selectivity parameters became independent deviations of the curve, with sd {sd:g}."
+        f"{who}: deviations in selectivity parameters became independent deviations of the curve, "
+        f"with sd {sd:g}."
     )
     return {
         "selectivity": setting,
@@ -151,7 +153,8 @@ def settings(
     if (by_size is None or by_age is None) and not aged:
         pattern = curves[by_size is not None].pattern
         raise InputError(
-            f"{draft.source}: {who} has selectivity pattern {pattern} and no ages, which cannot be represented"
+            f"{draft.source}: {who} has selectivity pattern {pattern} and no ages, which cannot "
+            "be represented"
         )
     fallback = _logistic(np.array(draft.ages) - len(draft.ages) / 5)
     initial = fallback if by_size is None or by_age is None else over_lengths(by_size) * by_age

@@ -1,0 +1,73 @@
+"""Running the TMB twin of `pacific_hake`. Needs R with TMB, RcppEigen and jsonlite."""
+
+import json
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jaxassess as ja
+from jaxassess.inference import evaluate
+from jaxassess.model import priors
+
+WORK = Path(__file__).parent / "work"
+_SOURCE = Path(__file__).parent / "tmb"
+_ORDER = (
+    "msy",
+    "fmsy",
+    "natural_mortality",
+    "fleets.fishery.selectivity.a50",
+    "fleets.fishery.selectivity.sd",
+    "variance.observation_share",
+    "variance.inverse_total_sd",
+)
+REPORTED = ("msy", "fmsy", "natural_mortality", "steepness", "ssb0", "recruitment.sd")
+
+
+def observations(problem: Any) -> dict[str, Any]:
+    index, ages = problem.surveys[0].index.data, problem.fleets[0].ages
+    return {
+        "landings": problem.catches.known[:-1, 0],
+        "log_index": index.log_observed[index.mask > 0],
+        "log_proportion": ages.observed[ages.mask.any(axis=1), 1:],
+    }
+
+
+def data(model: ja.Model) -> dict[str, Any]:
+    problem, ages = model._built.problem, np.array(model.ages)
+    index = problem.surveys[0].index
+    years = np.flatnonzero(index.data.mask)
+    return observations(problem) | {
+        "weight": problem.biology.weight.shapes[0].table,
+        "maturity": 1 / (1 + np.exp((2.721 - ages) / 0.488)),
+        "survey_selectivity": 1 / (1 + np.exp((2.0 - ages) / 0.45)),
+        "index_year": years,
+        "index_period": np.argmax(index.periods[:, years, 0], axis=0),
+        "age_year": np.flatnonzero(np.any(problem.fleets[0].ages.mask, axis=1)),
+        "jacobian": 0,
+    }
+
+
+def vector(model: ja.Model, x: Any) -> Any:
+    """Our vector as the twin's, which has the plain logarithm of Fmsy."""
+    assert model.parameter_names[:7] == _ORDER
+    fmsy = evaluate.evaluate(model._built.problem, np.array([x]))[0].parameters[0, 1]
+    return np.concatenate([x[:1], [priors.unconstrain(fmsy, 0, np.inf)], x[2:]])
+
+
+def run(task: str, **given: Any) -> dict[str, Any]:
+    if shutil.which("Rscript") is None:
+        raise SystemExit("needs R: apt-get install r-cran-tmb r-cran-rcppeigen r-cran-jsonlite")
+    WORK.mkdir(exist_ok=True)
+    if task != "first" and not any(WORK.glob("hake.so")):
+        run("first", **given)
+    shutil.copy(_SOURCE / "hake.cpp", WORK)
+    (WORK / f"{task}.json").write_text(json.dumps(given, default=lambda array: array.tolist()))
+    done = subprocess.run(
+        ["Rscript", _SOURCE / "hake.R", WORK, task], capture_output=True, text=True
+    )
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return json.loads((WORK / f"{task}.out.json").read_text())

@@ -1,0 +1,3 @@
+from jaxassess.cli import main
+
+main()

@@ -1,0 +1,341 @@
+"""The command line: parse, call, print. Nothing heavy is imported until a command needs it."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxassess as ja
+from jaxassess.errors import InputError
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+
+app = typer.Typer(
+    help="Fisheries stock assessment, led by MSY and Fmsy. Try: jaxassess run pacific_hake",
+    epilog="Exit status: 0 done, 2 bad input, 3 results written but not converged.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ModelName = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="An assessment file, its folder, or an example's name."),
+]
+Saved = Annotated[Path, typer.Argument(metavar="RESULTS", help="A results folder.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The results folder [default: NAME_results].")
+]
+Copy = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Write to this folder, not RESULTS.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="For the random numbers.")]
+Chains = Annotated[int, typer.Option(min=1, max=1024)]
+Draws = Annotated[
+    int | None, typer.Option(min=10, help="For each chain [default: 1000, or more if needed].")
+]
+Warmup = Annotated[int, typer.Option(min=50, help="Warm-up draws for each chain.")]
+Accept = Annotated[float, typer.Option(min=0.5, max=0.9999, help="Raise it to cure divergences.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxassess {ja.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+@contextmanager
+def _working_on(name: str, out: Path | None) -> Iterator[tuple[Any, Path]]:
+    """The model and its results folder, which is checked and held before any long work."""
+    from jaxassess.io.assessment_file import FILE_NAME, locate
+    from jaxassess.io.files import locked
+
+    model, path = ja.load(name), locate(name).resolve()
+    from jaxassess.io.results import earlier_summary
+
+    folder = out or Path(f"{path.parent.name if path.name == FILE_NAME else path.stem}_results")
+    with locked(folder):
+        earlier_summary(folder)
+        yield model, folder
+
+
+def _finish(folder: Path, *parts: Any, report: bool = False, failed: bool = False) -> None:
+    """Save, keeping what the folder holds about the same fit, and exit with the verdict."""
+    from jaxassess.io.results import REPORT, gather, with_earlier
+
+    results = with_earlier(folder, gather(*parts))
+    report = report or (results.advice is not None and (folder / REPORT).exists())
+    ja.save_results(folder, results, report=ja.report_html(results) if report else None)
+    print(f"\nResults are in {folder}" + (f"; open {folder / REPORT}" if report else ""))
+    if failed or not results.converged:
+        print("Not converged: see the warnings before using any number.", file=sys.stderr)
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _shown(result: Any) -> Any:
+    print(result, end="\n\n", flush=True)
+    return result
+
+
+def _sampled(fit: Any, **options: Any) -> Any:
+    for warning in fit.warnings:
+        print(f"Warning about the mode: {warning}", file=sys.stderr)
+    return _shown(ja.sample(fit, **options))
+
+
+@app.command()
+def run(
+    model: ModelName,
+    out: Out = None,
+    seed: Seed = 1,
+    chains: Chains = 4,
+    draws: Draws = None,
+    warmup: Warmup = 500,
+    target_accept: Accept = 0.95,
+) -> None:
+    """Fit, sample, advise and report: the main job."""
+    with _working_on(model, out) as (loaded, folder):
+        print("Finding the mode (the first run of a model also compiles it)", file=sys.stderr)
+        result = ja.fit(loaded)
+        if loaded.parameter_names and result.objective < float("inf"):
+            result = _sampled(
+                result,
+                seed=seed,
+                chains=chains,
+                draws=draws,
+                warmup=warmup,
+                target_accept=target_accept,
+            )
+            ja.save_results(
+                folder, _with_earlier(folder, result)
+            )  # so that the draws outlive what follows
+        else:
+            _shown(result)
+        print("Working out the advice", file=sys.stderr)
+        _finish(folder, result, _shown(ja.advise(result, seed=seed)), report=True)
+
+
+def _with_earlier(folder: Path, result: Any) -> Any:
+    from jaxassess.io.results import gather, with_earlier
+
+    return with_earlier(folder, gather(result))
+
+
+@app.command()
+def fit(model: ModelName, out: Out = None) -> None:
+    """Find the mode, with standard errors. With nothing to estimate, just run the model."""
+    with _working_on(model, out) as (loaded, folder):
+        _finish(folder, _shown(ja.fit(loaded)))
+
+
+@app.command()
+def sample(
+    model: ModelName,
+    out: Out = None,
+    seed: Seed = 1,
+    chains: Chains = 4,
+    draws: Draws = None,
+    warmup: Warmup = 500,
+    target_accept: Accept = 0.95,
+) -> None:
+    """Sample the posterior."""
+    with _working_on(model, out) as (loaded, folder):
+        options = {
+            "seed": seed,
+            "chains": chains,
+            "draws": draws,
+            "warmup": warmup,
+            "target_accept": target_accept,
+        }
+        _finish(folder, _sampled(ja.fit(loaded), **options))
+
+
+@app.command()
+def check(
+    model: ModelName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write what was read, as tidy files.")
+    ] = None,
+) -> None:
+    """Validate an assessment and summarise what was read, without fitting."""
+    loaded = _shown(ja.load(model))
+    if out is not None:
+        ja.save(loaded, out)
+    print("The assessment is valid.")
+
+
+@app.command()
+def init(
+    example: Annotated[str, typer.Argument(help="The name of a bundled example.")],
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as DIR.")] = None,
+) -> None:
+    """Copy an example to edit: pacific_hake, pacific_hake_2008, pacific_hake_lrgs, namibian_hake."""
+    from jaxassess.io.assessment_file import FILE_NAME, copy_example
+
+    target = folder or out or Path(example)
+    copy_example(example, target)
+    print(f"Wrote {target / FILE_NAME} and its tables")
+
+
+@app.command("import")
+def import_(
+    kind: Annotated[str, typer.Argument(metavar="ices|asap|ss3")],
+    path: Annotated[Path, typer.Argument(help="The folder, or its index, input or starter file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: NAME_assessment]")
+    ] = None,
+    first_age: Annotated[
+        int | None, typer.Option(min=0, help="The true first age of an ASAP model.")
+    ] = None,
+) -> None:
+    """Write an assessment file and tables from another program's files."""
+    folder = out or Path(f"{path.resolve().stem}_assessment")
+    notes = ja.import_assessment(kind, path, folder, first_age=first_age)
+    print("Dropped or approximated:", *(f"- {note}" for note in notes), sep="\n")
+    print(f"\nWrote {folder / 'assessment.toml'}. Next: jaxassess fit {folder}")
+
+
+@contextmanager
+def _revising(results: Path, out: Path | None) -> Iterator[tuple[Any, Path]]:
+    from jaxassess.io.files import locked
+
+    if not results.is_dir():
+        raise InputError(f"{results}: no such results folder")
+    with locked(out or results):
+        yield ja.load_results(results), out or results
+
+
+@app.command()
+def advise(
+    results: Saved,
+    out: Copy = None,
+    seed: Seed = 1,
+    settings: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A TOML file whose [advice] section changes the saved one."
+        ),
+    ] = None,
+) -> None:
+    """Catch advice from saved results, with no refit."""
+    from jaxassess.io.assessment_file import advice_section
+
+    changes = {} if settings is None else advice_section(settings)
+    with _revising(results, out) as (saved, folder):
+        advice = _shown(ja.advise(saved.posterior or saved.fit, seed=seed, **changes))
+        _finish(folder, saved, advice, report=(results / "report.html").exists())
+
+
+@app.command()
+def report(results: Saved, out: Copy = None, seed: Seed = 1) -> None:
+    """Write report.html from saved results, with no refit."""
+    with _revising(results, out) as (saved, folder):
+        _finish(
+            folder,
+            saved,
+            saved.advice or ja.advise(saved.posterior or saved.fit, seed=seed),
+            report=True,
+        )
+
+
+@app.command()
+def diagnose(
+    model: ModelName,
+    out: Out = None,
+    seed: Seed = 1,
+    peels: Annotated[int | None, typer.Option(min=0, help="[default: 5]")] = None,
+    jitters: Annotated[int, typer.Option(min=0)] = 20,
+    profile: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Repeat for more [default: the scale and steepness]."),
+    ] = None,
+    profile_points: Annotated[int, typer.Option(min=2)] = 15,
+    runs: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Sensitivity runs: a TOML table of changes for each."),
+    ] = None,
+) -> None:
+    """Retrospectives, hindcasts, jitters, profiles, sensitivity, residuals and influence."""
+    from jaxassess.io.assessment_file import sensitivity_runs
+
+    chosen = None if runs is None else sensitivity_runs(runs)
+    with _working_on(model, out) as (loaded, folder):
+        saved = _with_earlier(folder, ja.fit(loaded))
+        result = saved.posterior or saved.fit
+        options = {
+            "peels": peels,
+            "jitters": jitters,
+            "profiles": profile,
+            "profile_points": profile_points,
+        }
+        found = _shown(ja.diagnose(result, runs=chosen, seed=seed, **options))
+        _finish(folder, saved, found, saved.advice or ja.advise(result, seed=seed), report=True)
+
+
+@app.command()
+def simulate(
+    model: ModelName,
+    replicates: Annotated[int, typer.Option(min=1, max=10_000_000)] = 100,
+    out: Out = None,
+    seed: Seed = 1,
+    estimator: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Fit the data with this model instead.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a dask.distributed cluster.")
+    ] = None,
+) -> None:
+    """The self-test: simulate from the fit, refit, and report bias and coverage."""
+    import shutil
+
+    other = None if estimator is None else ja.load(estimator)
+    with _working_on(model, out) as (loaded, folder):
+        saved, chunks = _with_earlier(folder, ja.fit(loaded)), folder / "unfinished_self_test"
+        found = ja.self_test(
+            saved.fit,
+            replicates=replicates,
+            seed=seed,
+            estimator=other,
+            folder=chunks,
+            client=scheduler,
+        )
+        ja.save_results(folder, saved, _shown(found))
+        shutil.rmtree(chunks)
+        advice = saved.advice or ja.advise(saved.posterior or saved.fit, seed=seed)
+        _finish(folder, saved, found, advice, report=True, failed=not found.summary["converged"])
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a stock's name may not fit the console
+    try:
+        app(prog_name="jaxassess")
+    except InputError as error:
+        print(f"jaxassess: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            print(
+                "\njaxassess: interrupted. Files already written are whole.",
+                file=sys.stderr,
+                flush=True,
+            )
+            os._exit(INTERRUPTED)  # a thread may still be compiling
+        raise

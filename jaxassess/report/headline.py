@@ -1,0 +1,103 @@
+"""The report's first screen, in plain words."""
+
+import math
+from typing import Any, NamedTuple
+
+from jaxassess.advice.result import Advice
+from jaxassess.display import number
+from jaxassess.io.results import Results
+from jaxassess.report.blocks import percent
+
+
+class Card(NamedTuple):
+    title: str
+    value: str
+    unit: str
+    interval: str
+    meaning: str
+
+
+def _middle(figure: dict[str, float]) -> float:
+    return figure["mode"] if math.isnan(figure["median"]) else figure["median"]
+
+
+def target_words(given: dict[str, Any]) -> str:
+    names = {
+        "msy": "Fmsy",
+        "spr": f"the F that leaves {given['spr']:.0%} of spawning per recruit",
+        "depletion": f"the F that holds the stock at {given['depletion']:.0%}",
+    }
+    return names.get(given["target"], given["target"].capitalize())
+
+
+def rule_name(given: dict[str, Any]) -> str:
+    return f"{100 * given['rule_threshold']:.0f}:{100 * given['rule_limit']:.0f}"
+
+
+def cards(advice: Advice) -> list[Card]:
+    summary, given = advice.summary, advice.summary["settings"]
+    year, unit = summary["year"], summary["units"] or "catch units"
+
+    def card(title: str, name: str, unit: str, meaning: str) -> Card:
+        write = percent if name == "depletion" else lambda value: number(value, 3)
+        figure = summary[name]
+        known = figure["upper"] > figure["lower"] * (1 + 1e-9)
+        interval = (
+            f"95%: {write(figure['lower'])} to {write(figure['upper'])}" if known else "no interval"
+        )
+        return Card(title, write(_middle(figure)), unit, interval, meaning)
+
+    return [
+        card(
+            f"Advised catch, {year}",
+            "optimum_yield",
+            unit,
+            f"The optimum yield: the ABC after the {rule_name(given)} rule.",
+        ),
+        card(
+            f"ABC, {year}", "abc", unit, f"Acceptable biological catch, at {target_words(given)}."
+        ),
+        card(
+            f"Stock status, {year}",
+            "depletion",
+            "of unfished",
+            "Spawning biomass against its level with no fishing.",
+        ),
+        card("MSY", "msy", f"{unit} a year", "The largest catch that can be kept up."),
+        card("Fmsy", "fmsy", "a year", "The fishing rate that gives MSY."),
+    ]
+
+
+def sentences(results: Results, advice: Advice) -> list[str]:
+    summary, chances = advice.summary, advice.summary.get("probabilities")
+    year = summary["year"]
+    size, rate = _middle(summary["ssb_over_ssb_msy"]), _middle(summary["f_over_fmsy"])
+    text = [
+        f"In {year} the spawning stock is {percent(size)} of the size that gives MSY. "
+        f"Fishing in {year - 1} was {percent(rate)} of the rate that gives it."
+    ]
+    if chances:
+        text.append(
+            "The chance that the stock is below that size is "
+            f"{percent(chances['ssb_below_ssb_msy'])}, that fishing was above "
+            f"that rate {percent(chances['f_above_fmsy'])}, and that the stock is under "
+            f"{summary['settings']['overfished']:.0%} of unfished "
+            f"{percent(chances['overfished'])}. Figures are posterior medians."
+        )
+    else:
+        text.append(
+            "Figures are those of the best fit, with approximate intervals. Risks need the "
+            "posterior, from jaxassess run."
+        )
+    fit = results.fit
+    if any(
+        abs(summary[name]["mode"] / fit.estimates[name].value - 1) > 0.005
+        for name in ("msy", "fmsy")
+    ):
+        text.append(
+            "Biology or selectivity has changed with time. This page's advice and status use "
+            "those of the advice's reference "
+            f"years; the fit's own MSY ({number(fit.estimates['msy'].value, 3)}), Fmsy "
+            f"({number(fit.estimates['fmsy'].value, 3)}) and depletion refer to other years."
+        )
+    return text

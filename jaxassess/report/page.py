@@ -1,0 +1,61 @@
+"""report.html: one file that needs no network."""
+
+from pathlib import Path
+
+import jinja2
+
+from jaxassess import __version__, plots
+from jaxassess.advice.advise import advise
+from jaxassess.io.assessment_file import FILE_NAME, assessment_files
+from jaxassess.io.results import Part, Results, gather
+from jaxassess.report import headline, review_sections, sections
+from jaxassess.report.blocks import Grid, picture
+
+
+def report_html(*parts: Part | Results | None) -> str:
+    """The report on a fit or posterior, with any advice, diagnostics and self-test, as HTML."""
+    results = gather(*parts)
+    fit, result = results.fit, results.posterior or results.fit
+    advice = results.advice or advise(result)
+    body = [
+        sections.advice_section(advice),
+        sections.stock_section(result),
+        sections.fit_section(fit),
+    ]
+    if len(fit.x):
+        body.append(sections.prior_section(result))
+    if results.posterior is not None:
+        body.append(sections.sampler_section(results.posterior))
+    if results.diagnostics is not None:
+        body += review_sections.diagnostic_sections(results.diagnostics)
+    if results.self_test is not None:
+        body.append(review_sections.self_test_section(results.self_test))
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.tests["grid"] = lambda block: isinstance(block, Grid)
+    template = environment.from_string(
+        Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    )
+    return template.render(
+        name=fit.model.name,
+        converged=results.converged,
+        warnings=gather(results, advice).warnings,
+        cards=headline.cards(advice),
+        sentences=headline.sentences(results, advice),
+        opening=[
+            picture(
+                "Spawning biomass as a share of the unfished stock's.",
+                plots.series,
+                result,
+                "depletion",
+            ),
+            picture(
+                "The stock's path. The lower right is large and lightly fished.", plots.kobe, advice
+            ),
+        ],
+        sections=body,
+        notes=fit.notes,
+        settings=assessment_files(fit.model._given)[FILE_NAME],
+        version=__version__,
+    )

@@ -1,0 +1,219 @@
+"""The report's sections on diagnostics and the self-test."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from jaxassess import plots
+from jaxassess.display import TableSet
+from jaxassess.report.blocks import Section, grid, percent, picture
+from jaxassess.report.style import words
+
+_STATUS = {
+    "converged": "Converged",
+    "msy": "MSY",
+    "fmsy": "Fmsy",
+    "natural_mortality": "M",
+    "steepness": "Steepness",
+    "final_depletion": ("Depletion", percent),
+}
+_DATA = {"data": ("Data", words)}
+_ELASTICITIES = {
+    name: (heading, "{:+.2f}".format)
+    for name, heading in (("abc", "ABC"), ("msy", "MSY"), ("final_depletion", "Depletion"))
+}
+
+
+def _influence(found: TableSet) -> Section:
+    tables = found.tables
+    point: dict[str, Any] = {
+        **_DATA,
+        "year": "Year",
+        "age": ("Age", lambda age: "" if age != age else f"{age:g}"),
+    }
+    return Section(
+        "Influence",
+        [
+            "A point's pull is the share of next year's ABC that is due to its distance from the "
+            "fit, to first order. "
+            "The other figures are elasticities: the per cent change for a 1% rise.",
+            [
+                picture(
+                    "The ten data points that move next year's catch most.", plots.influence, found
+                )
+            ],
+            grid(
+                "The same points.",
+                tables["influence_top"],
+                {
+                    **point,
+                    "observed": "Observed",
+                    "predicted": "Fitted",
+                    "abc": _ELASTICITIES["abc"],
+                    "abc_pull": ("Pull", "{:+.1%}".format),
+                },
+            ),
+            grid(
+                "Each prior's location. The last column is how much of that parameter comes from "
+                "its prior.",
+                tables["influence_priors"].head(20),
+                {
+                    "prior": ("Prior", words),
+                    **_ELASTICITIES,
+                    "own_share": ("From its prior", percent),
+                },
+            ),
+            grid(
+                "Each data set's weight.", tables["influence_weights"], {**_DATA, **_ELASTICITIES}
+            ),
+        ],
+    )
+
+
+def _retrospective(found: TableSet) -> Section:
+    pictures = [
+        picture("Each line leaves out this many years.", plots.peels, found, name)
+        for name in ("ssb", "f", "recruits")
+    ]
+    blocks = [
+        pictures,
+        grid("Estimates by peel.", found.tables["peels"], {"last_year": "Last year", **_STATUS}),
+    ]
+    if len(found.tables.get("hindcast", ())):
+        pictures.append(
+            picture("Hindcasts; below the line the model has skill.", plots.hindcasts, found)
+        )
+        mase = pd.DataFrame(found.summary["mase"].items(), columns=["survey", "mase"])
+        blocks.append(
+            grid(
+                "Hindcast skill. Under 1, the model beats repeating the last value.",
+                mase,
+                {"survey": "Survey", "mase": "MASE"},
+            )
+        )
+    return Section(
+        "Retrospective",
+        [
+            "Mohn's rho is the mean relative revision; well away from zero, it shows a bias.",
+            *blocks,
+        ],
+    )
+
+
+def _stability(found: TableSet) -> Section:
+    tables, blocks, pictures = found.tables, list[Any](), []
+    if "jitters" in tables:
+        counts = found.summary["jitter"]
+        blocks.append(
+            f"Of {counts['run']} jittered starts, {counts['converged']} converged and "
+            f"{counts['same_mode']} reached the fit's mode."
+        )
+        pictures.append(picture("Jittered starts.", plots.jitters, found))
+    for quantity in tables["profiles"]["quantity"].unique() if "profiles" in tables else ():
+        pictures.append(
+            picture(
+                "Profile. Parts that lean opposite ways are in conflict.",
+                plots.profile,
+                found,
+                quantity,
+            )
+        )
+    if "production_series" in tables:
+        pictures.append(
+            picture(
+                "The production-model check: no ages, no recruitment deviations.",
+                plots.production,
+                found,
+            )
+        )
+    return Section("Jitters and profiles", [*blocks, pictures])
+
+
+def _residuals(found: TableSet) -> Section:
+    tests = found.tables["residual_tests"]
+    pictures = [picture("Residuals; one step ahead for ages.", plots.residual_quantiles, found)]
+    if "predictive" in found.tables:
+        tests = tests.merge(found.tables["predictive"], on="data", how="left")
+    if len(found.tables.get("predictive_intervals", ())):
+        pictures.append(picture("Posterior predictive check.", plots.predictive, found))
+    chances = {
+        name: (heading, "{:.3f}".format)
+        for name, heading in (
+            ("runs_p", "Runs p"),
+            ("normality_p", "Normality p"),
+            ("p_value", "Predictive p"),
+        )
+    }
+    columns = {
+        **_DATA,
+        "count": "Count",
+        "rms": "RMS",
+        **chances,
+        "francis_weight": "Francis weight",
+    }
+    return Section(
+        "Residuals",
+        [
+            pictures,
+            grid(
+                "Tests. A small p-value shows a pattern that the model does not explain.",
+                tests,
+                columns,
+            ),
+        ],
+    )
+
+
+def diagnostic_sections(found: TableSet) -> Iterator[Section]:
+    tables = found.tables
+    if len(tables.get("influence_top", ())):
+        yield _influence(found)
+    if "peels" in tables:
+        yield _retrospective(found)
+    if "comparison" in tables:
+        columns = {
+            "run": "Run",
+            **_STATUS,
+            "abc": "ABC",
+            "abc_change": ("Change", "{:+.0%}".format),
+        }
+        height = 3.2 + 0.09 * len(tables["comparison"])
+        yield Section(
+            "Sensitivity",
+            [
+                [picture("Each run.", plots.comparison, found, height=height)],
+                grid("Each run at its mode.", tables["comparison"], columns),
+            ],
+        )
+    if {"jitters", "profiles", "production_series"} & set(tables):
+        yield _stability(found)
+    if len(tables.get("residuals", ())):
+        yield _residuals(found)
+
+
+def self_test_section(found: TableSet) -> Section:
+    text = (
+        f"{found.summary['replicates']} data sets were simulated from the fit and refitted; "
+        f"{found.summary['converged']} converged."
+    )
+    if not found.summary["converged"]:
+        return Section("Self-test", [text])
+    pictures = [
+        picture("Errors: median, 50% and 90%.", plots.self_test_errors, found),
+        picture("Coverage of the 95% intervals; grey is chance.", plots.self_test_coverage, found),
+    ]
+    columns = {
+        "quantity": ("Quantity", words),
+        "median_relative_error": ("Median error", percent),
+        "median_absolute_relative_error": ("Median absolute error", percent),
+        "coverage": ("Coverage", percent),
+    }
+    return Section(
+        "Self-test",
+        [
+            text,
+            pictures,
+            grid("Over the fits that converged.", found.tables["performance"], columns),
+        ],
+    )

@@ -1,0 +1,204 @@
+"""Plots of the stock and of the fit to the data."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxassess.diagnostics.residuals import cells, mean_ages
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.posterior import Posterior
+from jaxassess.model.outputs import SERIES
+from jaxassess.population.recruitment import StockRecruit, recruits
+from jaxassess.report import style
+from jaxassess.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    band,
+    finish,
+    fit_of,
+    label,
+    pick,
+    plain,
+    words,
+)
+from jaxassess.simulation.stock_recruit import pairs
+
+Result = Fit | Posterior
+
+
+def data_overview(ax: Axes, result: Result) -> Axes:
+    """Which years have which data. The area of a catch's circle follows the catch."""
+    fit = fit_of(result)
+    problem, rows = fit._built.problem, {}
+    for column, fleet in enumerate(problem.fleets):
+        if fleet.catch is None:
+            rows[f"fleets.{fleet.name}.catch"] = np.asarray(problem.catches.known)[:, column]
+    for key, data in problem.data_sets.items():
+        seen = np.max(data.mask, axis=1)
+        rows[key] = (
+            seen * np.exp(vars(data)["log_observed"][:, 0])
+            if key.endswith(".catch")
+            else 0.4 * seen
+        )
+    for position, (key, sizes) in enumerate(sorted(rows.items())):
+        area = 45 * sizes / (sizes.max() or 1 if key.endswith(".catch") else 1)
+        colour = {"catch": INK, "index": BLUE, "ages": ORANGE}[key.rpartition(".")[2]]
+        ax.scatter(fit._built.years, np.full(len(sizes), position), area, colour, linewidths=0)
+    ax.set_yticks(range(len(rows)), [plain(words(key)) for key in sorted(rows)], fontsize="small")
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    return finish(ax, "Year", "", from_zero=False)
+
+
+def series(ax: Axes, result: Result, name: str = "ssb") -> Axes:
+    """`ssb`, `biomass`, `depletion`, `recruits`, `f` or `catch` by year, with its 95% interval."""
+    fit, name = fit_of(result), pick(name, SERIES, "series")
+    columns = fit._columns
+    if isinstance(result, Posterior):
+        draws = result.draws[name].to_numpy().reshape(-1, len(columns["year"]))
+        median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
+        band(ax, columns["year"], median, lower, upper, "median, 95%")
+        ax.plot(columns["year"], columns[name], color=INK, linestyle=":", linewidth=1, label="mode")
+    else:
+        band(
+            ax,
+            columns["year"],
+            columns[name],
+            columns[f"{name}_lower"],
+            columns[f"{name}_upper"],
+            "mode, 95%",
+        )
+    levels = {key: each[0] for key, each in result.estimates.items()}
+    at_msy = {
+        "ssb": levels["ssb_msy"],
+        "depletion": levels["ssb_msy"] / levels["ssb0"],
+        "f": levels["fmsy"],
+        "catch": levels["msy"],
+    }
+    if name in at_msy:
+        ax.axhline(at_msy[name], color=style.RED, linestyle="--", linewidth=1, label="at MSY")
+    return finish(ax, "Year", label(name, result), legend=True)
+
+
+def _cells(result: Result, name: str | None, ages: bool) -> tuple[str, Any]:
+    table = cells(fit_of(result))
+    known = [key for key in table["data"].unique() if key.endswith(".ages") == ages]
+    key = pick(
+        name,
+        sorted(known, key=lambda key: key.endswith(".catch")),
+        "set of ages" if ages else "index",
+    )
+    return key, table[table["data"] == key]
+
+
+def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
+    """An index, or a catch with error, and the mode's prediction. One at age is shown by age."""
+    key, table = _cells(result, name, ages=False)
+    if table["age"].notna().any():
+        for position, (age, own) in enumerate(table.groupby("age")):
+            ax.plot(
+                own["year"], own["predicted"], linewidth=1, label=f"{age:g}", **style.line(position)
+            )
+            ax.plot(
+                own["year"], own["observed"], ".", markersize=3, color=style.line(position)["color"]
+            )
+        ax.set_yscale("log")
+        return finish(ax, "Year", plain(f"{words(key)}, by age"), from_zero=False, legend=True)
+    spread = np.exp(1.96 * table["sd"])
+    ax.vlines(
+        table["year"],
+        table["observed"] / spread,
+        table["observed"] * spread,
+        color=GREY,
+        linewidth=1,
+    )
+    ax.plot(table["year"], table["observed"], "o", color=INK, markersize=4, label="observed, 95%")
+    fit, first = fit_of(result), result.model.years[0]
+    rows = np.arange(table["year"].min(), table["year"].max() + 1) - first
+    predicted = np.exp(fit._details.lognormals[key][0][rows, 0])
+    ax.plot(rows + first, predicted, color=BLUE, label="fitted")
+    return finish(ax, "Year", plain(words(key)), legend=True)
+
+
+def age_fit(ax: Axes, result: Result, name: str | None = None, year: int | None = None) -> Axes:
+    """Observed and fitted proportions at age, in one year or averaged over them all."""
+    key, table = _cells(result, name, ages=True)
+    table = table if year is None else table[table["year"] == year]
+    shares = table.groupby("age")[["observed", "predicted"]].sum() / max(table["year"].nunique(), 1)
+    ax.bar(shares.index, shares["observed"], color="#c9c9c9", label="observed")
+    ax.plot(shares.index, shares["predicted"], "o-", color=BLUE, markersize=3, label="fitted")
+    return finish(ax, "Age", plain(f"{words(key)}, {year or 'mean'} share"), legend=True)
+
+
+def mean_age(ax: Axes, result: Result, name: str | None = None) -> Axes:
+    """Observed and fitted mean age by year."""
+    key, table = _cells(result, name, ages=True)
+    means = mean_ages(table)
+    ax.plot(means["year"], means["observed"], "o", color=INK, markersize=4, label="observed")
+    ax.plot(means["year"], means["predicted"], color=BLUE, label="fitted")
+    return finish(ax, "Year", plain(f"{words(key)}, mean"), from_zero=False, legend=True)
+
+
+def residual_bubbles(ax: Axes, result: Result, name: str | None = None) -> Axes:
+    """Standardised residuals by year and age, as areas: filled where more was seen than fitted."""
+    key, table = _cells(result, name, ages=not (name or "").endswith(".index"))
+    largest = min(150, 9000 / max(table["year"].nunique(), table["age"].nunique(), 1) ** 1.2)
+    area, above = largest * np.minimum(table["residual"].abs(), 4) / 4, table["residual"] > 0
+    ax.scatter(
+        table["year"][above],
+        table["age"][above],
+        area[above],
+        BLUE,
+        linewidths=0,
+        alpha=0.8,
+        label="above the fit",
+    )
+    ax.scatter(
+        table["year"][~above],
+        table["age"][~above],
+        area[~above],
+        "none",
+        edgecolors=style.RED,
+        linewidths=0.7,
+        label="below",
+    )
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return finish(ax, "Year", plain(f"Age, {words(key)}"), from_zero=False, legend=True)
+
+
+def selectivity(ax: Axes, result: Result) -> Axes:
+    """Each fleet's and survey's selectivity in the last year; earlier ones are faint."""
+    fit = fit_of(result)
+    for position, (key, curves) in enumerate(fit._details.selectivity.items()):
+        curves, look = curves[: len(fit.model.years)], style.line(position)
+        ax.plot(
+            fit.model.ages,
+            np.unique(curves, axis=0).T,
+            color=look["color"],
+            linewidth=0.5,
+            alpha=0.25,
+        )
+        ax.plot(fit.model.ages, curves[-1], label=plain(words(key)), **look)
+    return finish(ax, "Age", "Selectivity", legend=True)
+
+
+def stock_recruit(ax: Axes, result: Result) -> Axes:
+    """Each year class against its parents at the mode, and the curve of mean recruitment."""
+    fit = fit_of(result)
+    points = pairs(fit._built, fit._columns["ssb"], fit._columns["recruits"])
+    values: Any = np.array([fit.estimates[name].value for name in ("r0", "ssb0", "kappa")])
+    curve = StockRecruit(
+        r0=values[0],
+        ssb0=values[1],
+        inverse_kappa=1 / values[2],
+        form=fit._built.problem.leading.form,
+    )
+    ssb: Any = np.linspace(0, 1.05 * max(values[1], points.ssb.max(initial=0)), 200)[1:]
+    ax.plot(ssb, recruits(curve, ssb), color=BLUE, label="mean")
+    ax.plot(
+        points.ssb, points.recruits, "o", color=INK, markersize=3.5, alpha=0.7, label="year classes"
+    )
+    ax.set_xlim(left=0)
+    return finish(ax, label("ssb", result), label("recruits", result), legend=True)

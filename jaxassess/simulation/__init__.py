@@ -1,0 +1,1 @@
+"""Simulated data, many fits, studies, and the calibration of steepness."""

@@ -1,0 +1,133 @@
+"""Fitting many data sets: a lane each under `vmap`, and a chunk of lanes to each core."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxassess.errors import InputError
+from jaxassess.inference import laplace, mode, verdict
+from jaxassess.inference.fit import log_interval, summarise
+from jaxassess.inference.minimise import Plan, Search
+from jaxassess.inference.programs import Program
+from jaxassess.inference.verdict import Mode
+from jaxassess.model.assessment import Model
+from jaxassess.model.layout import Built
+from jaxassess.model.outputs import HEADLINE, STATUS
+from jaxassess.model.problem import Problem
+from jaxassess.progress import bar, in_threads
+from jaxassess.simulation import stock_recruit
+from jaxassess.simulation.replicate import with_data
+from jaxassess.simulation.simulate import DataSet
+
+_ACCELERATOR_LANES = 256
+
+
+def searches(problems: Problem, starts: Array, plans: Plan) -> Search:
+    return jax.vmap(mode.joint_search, (0, 0, 0, None))(problems, starts, plans, 0.0)
+
+
+_SEARCHES = Program(searches)
+
+
+def lane_count(lanes: int | None) -> int:
+    """On a CPU one fit already fills the vector units, and lanes only wait for the slowest."""
+    if lanes is None:
+        return 1 if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
+    if not (isinstance(lanes, int) and lanes >= 1):
+        raise InputError(f"lanes: expected a whole number of at least 1, found {lanes!r}")
+    return lanes
+
+
+def _in_lanes(problems: Sequence[Built], lanes: int) -> list[Mode]:
+    """The first try of each, at once. The last fills spare lanes, so that one shape compiles."""
+    firsts = [(built.problem, mode.ranked_starts(built)[0], mode.plan(built)) for built in problems]
+    firsts += firsts[-1:] * (lanes - len(firsts))
+    found = _SEARCHES(*jax.tree.map(lambda *leaves: np.stack(leaves), *firsts))
+    return [
+        verdict.judge(built, Search(*(part[lane] for part in found)))
+        for lane, built in enumerate(problems)
+    ]
+
+
+def find_modes(problems: Sequence[Built], lanes: int) -> list[Mode]:
+    found: dict[int, Mode] = {}
+    alike: dict[Any, list[int]] = {}
+    for position, built in enumerate(problems if lanes > 1 else ()):
+        if built.names and not laplace.applies(built.problem):
+            leaves, structure = jax.tree.flatten(built.problem)
+            alike.setdefault((structure, *map(np.shape, leaves)), []).append(position)
+    for positions in alike.values():
+        for first in range(0, len(positions), lanes):
+            group = positions[first : first + lanes]
+            tried = zip(group, _in_lanes([problems[i] for i in group], lanes), strict=True)
+            found |= {position: each for position, each in tried if each.converged}
+    return [found.get(position) or mode.find_mode(built) for position, built in enumerate(problems)]
+
+
+def result_row(
+    model: Model, built: Built, found: Mode, truth: dict[str, Any], series: bool = False
+) -> dict[str, Any]:
+    fit = summarise(model, built, found)
+    collapsed = float(truth.get("shortfall", 0.0)) > verdict.SHORTFALL_LIMIT
+    row: dict[str, Any] = {
+        "converged": fit.converged,
+        "at_bound": bool(found.at_bound.any()),
+        "collapsed": collapsed,
+    }
+    row |= {"reason": " ".join(found.failures), "objective": fit.objective}
+    for name in dict.fromkeys([*HEADLINE, *STATUS, *(p.name for p in built.scalars if p.active)]):
+        value, se = fit.estimates[name]
+        signed = any(p.name == name and p.prior.lower < 0 for p in built.scalars)
+        bounds = (value - 1.96 * se, value + 1.96 * se) if signed else log_interval(value, se)
+        row |= {name: value, f"{name}_lower": float(bounds[0]), f"{name}_upper": float(bounds[1])}
+        row[f"{name}_true"] = float(truth.get(name, np.nan))
+    history = fit._columns
+    if (
+        built.problem.recruitment_process is not None
+        and built.problem.leading.form == "beverton-holt"
+    ):
+        with np.errstate(all="ignore"):  # a failed fit may hold anything
+            data = stock_recruit.pairs(built, history["ssb"], history["recruits"])
+            row["steepness_external"] = stock_recruit.fit_curve(
+                data, row["ssb0"] / row["r0"] if row["r0"] else np.nan
+            )[0]
+    return row | ({name: history[name] for name in ("ssb", "recruits", "f")} if series else {})
+
+
+def fit_many(
+    model: Model, data: DataSet, *, lanes: int | None = None, progress: bool = True
+) -> pd.DataFrame:
+    """Fit `model` to each of a stack of data sets, such as `vmap` of `simulate` gives.
+
+    Every replicate gets a row, converged or not: its status, each quantity with its 95% interval
+    and true value, and the `ssb`, `recruits` and `f` series. `lanes` is how many are fitted at once
+    under `vmap`: by default 256 on an accelerator and 1, on each core, on a CPU.
+    """
+    data, width = jax.tree.map(np.asarray, data), lane_count(lanes)
+    catch = data.get(f"fleets.{next(iter(model._settings.fleets))}.catch")
+    if np.ndim(catch) != 3:
+        raise InputError(
+            "data: expected a stack of data sets, each array [replicate, year, 1 or age]"
+        )
+
+    def chunk(first: int) -> list[dict[str, Any]]:
+        sets = [
+            jax.tree.map(lambda leaf, i=i: leaf[i], data)
+            for i in range(first, min(first + width, len(catch)))
+        ]
+        problems = [with_data(model._built, each) for each in sets]
+        found = zip(problems, find_modes(problems, width), sets, strict=True)
+        rows = [
+            result_row(model, built, best, each.get("truth", {}), True)
+            for built, best, each in found
+        ]
+        advance(len(rows))
+        return rows
+
+    with bar("Fits", len(catch), progress) as advance:
+        rows = [row for part in in_threads(chunk, range(0, len(catch), width)) for row in part]
+    return pd.DataFrame(rows).rename_axis("replicate").reset_index()

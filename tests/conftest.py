@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import jaxassess as ja
+from tests import stocks
+
+ROOT = Path(__file__).parent.parent
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # One cache for the workers and their subprocesses, away from the user's own.
+    os.environ.setdefault("JAXASSESS_CACHE_DIR", str(ROOT / ".pytest_cache" / "programs"))
+    os.environ["MPLBACKEND"] = "Agg"
+    os.environ["PYTHONPATH"] = str(ROOT)
+
+
+@pytest.fixture(scope="session")
+def hake():
+    return ja.fit(ja.load("pacific_hake"))
+
+
+@pytest.fixture(scope="session")
+def hake_posterior(hake):
+    return ja.sample(hake, progress=False)
+
+
+@pytest.fixture(scope="session")
+def noisy():
+    """A fit to a well-specified stock with recruitment deviations and sampling noise."""
+    return ja.fit(stocks.noisy_model(1))
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs the command line in this process: (exit status, output, errors)."""
+    from jaxassess.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["jaxassess", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def start_process(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, env=os.environ | environment, **pipes)

@@ -1,0 +1,70 @@
+"""The Baranov solver."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from jax.test_util import check_grads
+from numpy.testing import assert_allclose
+
+import jaxassess as ja
+from jaxassess.population.catch import fishing_rates
+from tests.oracle import Stock
+
+
+def life_of(stock):
+    shares = np.ones(len(stock.a50s))
+    return ja.life_history(
+        weight=stock.weight,
+        maturity=1,
+        selectivity=stock.selectivity,
+        natural_mortality=stock.m,
+        shares=shares,
+        harvest=stock.harvest,
+    )
+
+
+@jax.jit
+def solve(life, numbers, catch):
+    return fishing_rates(
+        life, numbers * life.selectivity * life.weight, catch, 0.0, 6 if len(catch) == 1 else 8
+    )
+
+
+@pytest.mark.parametrize("fleets", [1, 3])
+@given(seed=st.integers(0, 10**6), total=st.floats(0, 3.9), m=st.floats(0.03, 1.2))
+def test_recovers_the_rates_behind_a_catch(fleets, seed, total, m):
+    random = np.random.default_rng(seed)
+    stock = Stock(m=m, a50s=tuple(random.uniform(1, 6, fleets)))
+    numbers, f = random.lognormal(5, 1.5, 8), total * random.dirichlet(np.ones(fleets))
+    assert_allclose(
+        solve(life_of(stock), numbers, stock.caught(numbers, f) @ stock.weight),
+        f,
+        rtol=1e-8,
+        atol=1e-12,
+    )
+
+
+@pytest.mark.parametrize("f", [(0.0, 0.0), (0.0, 0.4), (1.2, 0.8)])
+def test_two_orders_of_derivative_match_differences(f):
+    stock, numbers = Stock(a50s=(2.0, 4.0)), np.linspace(90, 20, 8)
+    catch, life = stock.caught(numbers, f) @ stock.weight, life_of(stock)
+    check_grads(
+        lambda logs, scale: solve(life, numbers * jnp.exp(logs), catch * scale),
+        (np.zeros(8), np.ones(2)),
+        order=2,
+        modes=["rev"],
+    )
+
+
+@pytest.mark.parametrize("harvest", ["continuous", "discrete"])
+def test_an_impossible_catch_caps_f_smoothly(harvest):
+    stock, numbers = Stock(harvest=harvest), np.linspace(90, 20, 8)
+    catches = (numbers @ stock.weight) * np.geomspace(0.3, 1e6, 2000)
+    f, slope = jax.vmap(jax.value_and_grad(lambda c: solve(life_of(stock), numbers, c[None])[0]))(
+        catches
+    )
+    assert np.all(np.diff(f) >= -1e-9) and np.isfinite(slope).all()
+    assert 0.99 < f[-1] / {"continuous": 6, "discrete": 1}[harvest] <= 1.001

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import jaxassess as ja
+from tests import stocks
+from tests.oracle import Stock
+
+
+@pytest.fixture(scope="module")
+def priors_only():
+    """No data and no catch, so the posterior is the prior, funnel and all."""
+    changes = {
+        "surveys": None,
+        "fleets.trawl.ages": None,
+        "fleets.trawl.catch": np.zeros(stocks.YEARS),
+        "leading": {
+            "msy": {"prior": "lognormal", "median": 100, "sd": 0.5},
+            "fmsy": {"prior": "lognormal", "median": 0.5, "sd": 0.5},
+        },
+        "recruitment.sd": {"prior": "lognormal", "median": 0.3, "sd": 0.8},
+    }
+    return stocks.true_model().replace(changes)
+
+
+def test_with_no_data_the_posterior_is_the_prior_cut_at_fmax(priors_only):
+    posterior = ja.sample(priors_only, progress=False)
+    assert posterior.converged and not posterior.fit.converged  # the joint mode is the spike
+    fmax, law = Stock(kappa=np.inf).msy()[1], stats.lognorm(0.5, scale=0.5)
+    laws = {
+        "msy": stats.lognorm(0.5, scale=100).cdf,
+        "recruitment.sd": stats.lognorm(0.8, scale=0.3).cdf,
+        "fmsy": lambda f: law.cdf(f) / law.cdf(fmax),
+    }
+    implied = ja.implied_priors(priors_only)
+    for name, cdf in laws.items():
+        assert stats.kstest(posterior.draws[name].values.ravel()[::3], cdf).pvalue > 0.001
+        assert stats.kstest(implied.draws[name], cdf).pvalue > 0.001
+    assert implied.summary["infeasible"] == pytest.approx(law.sf(fmax), abs=0.025)
+    scaled = (
+        posterior.draws["recruitment_deviations"].sel(year=2005) / posterior.draws["recruitment.sd"]
+    )
+    assert stats.kstest(scaled.values.ravel()[::3], "norm").pvalue > 0.001
+    assert (
+        stats.ks_2samp(
+            implied.draws["final_depletion"], posterior.draws["final_depletion"].values.ravel()[::3]
+        ).pvalue
+        > 0.001
+    )
+
+
+@pytest.fixture(scope="module")
+def small():
+    leading = {
+        "msy": {"prior": "lognormal", "median": 100, "sd": 0.3},
+        "fmsy": {"prior": "lognormal", "median": 0.2, "sd": 0.3},
+    }
+    return stocks.true_model(f=0.1 * stocks.TWO_WAY).replace(
+        {"leading": leading, "fleets.trawl.ages.sample_size": 20}
+    )
+
+
+def test_simulation_based_calibration(small):
+    from benchmarks.simulation_checks import calibration_ranks
+
+    ranks = calibration_ranks(small, 60)
+    assert all(stats.kstest(column, "uniform").pvalue > 0.005 for column in ranks.T)
+
+
+def test_seeds_repeat_and_vectorised_chains_agree(small):
+    options = {"draws": 100, "warmup": 100, "chains": 2, "progress": False}
+    first, again, other = (ja.sample(small, seed=seed, **options) for seed in (1, 1, 2))
+    assert first.draws.equals(again.draws) and not first.draws.equals(other.draws)
+    assert not first.converged and "Too few effective draws" in " ".join(first.warnings)
+    vectorised = ja.sample(small, seed=1, vectorise=True, **options)
+    assert_allclose(vectorised.draws["msy"], first.draws["msy"], rtol=1e-4)
