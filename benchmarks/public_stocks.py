@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 import jaxassess as ja
+from benchmarks import li2021
+from benchmarks.pages import table
+from jaxassess.progress import in_threads
 
 
 class Stock(NamedTuple):
@@ -71,3 +74,49 @@ def difference(root: Path, stock: Stock, fit: ja.Fit) -> float:
     years = list(fit.model.years)
     ours = fit.timeseries.set_index("year")["ssb"][years]
     return float((ours / their_ssb(root, stock)[years] - 1).abs().median())
+
+
+def tables() -> dict[str, str]:
+    if (root := public_folder()) is None:
+        print("set JAXASSESS_PUBLIC_DATA to compare the real stocks")
+        return {}
+
+    def row(stock: Stock) -> list[object]:
+        fit = ja.fit(imported(root, stock))
+        gap = (
+            ""
+            if stock.results is None
+            else f"{difference(root, stock, fit):.1%} from {stock.program}"
+        )
+        return [
+            f"`{stock.folder}`",
+            stock.kind,
+            len(fit.x),
+            "yes" if fit.converged else "no",
+            len(fit.warnings),
+            gap,
+        ]
+
+    rows = in_threads(row, STOCKS)
+    errors, converged = li2021.errors(root)
+    labels = {"jaxassess": f"jaxassess ({converged} of 100 converged)"}
+    return {
+        "stocks": table(
+            [
+                "stock",
+                "read as",
+                "parameters",
+                "converged",
+                "warnings",
+                "SSB, median absolute difference",
+            ],
+            rows,
+        ),
+        "li": table(
+            ["", "SSB", "recruits", "F", "MSY", "Fmsy"],
+            (
+                [labels.get(name, name), *(f"{e:.2%}" for e in each)]
+                for name, each in errors.iterrows()
+            ),
+        ),
+    }

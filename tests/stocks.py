@@ -86,3 +86,7 @@ def noisy_model(seed, stock=None, sd=0.3):
 
 def values(fit, *names):
     return [fit.estimates[name].value for name in names]
+
+
+# No stock within these bounds could have given the catches.
+TOO_SMALL = {"leading.msy.upper": 5, "leading.fmsy.lower": 0.1}

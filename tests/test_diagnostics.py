@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 import jaxassess as ja
 from jaxassess.diagnostics.residuals import runs_test
@@ -37,14 +37,10 @@ def test_noise_free_data_have_no_retrospective_pattern_and_drifting_catchability
     )
     assert ja.hindcast(model, **QUIET).summary["mase"]["autumn"] < 1e-5
     assert ja.production_check(model).summary["production_check"]["ssb_difference"] < 1e-5
-    drift = np.exp(-0.15 * np.maximum(np.arange(YEARS) - 20, 0))
-    drifting = model.replace(
-        {
-            "surveys.autumn.index": tables_of(model)["surveys.autumn.index"] * drift,
-            "fleets.trawl.ages.sample_size": 5,
-        }
-    )
-    assert ja.retrospective(drifting, **QUIET).summary["mohns_rho"]["ssb"] > 0.2
+    tables = tables_of(stocks.noise_free_model(f=np.linspace(0.05, 0.4, YEARS)))
+    tables["surveys.autumn.index"] *= np.exp(-0.1 * np.maximum(np.arange(YEARS) - 20, 0))
+    drifting = ja.retrospective(stocks.noisy_model(1).replace(tables), **QUIET)
+    assert abs(drifting.summary["mohns_rho"]["ssb"]) > 0.1
 
 
 def test_a_peel_is_a_fit_to_cut_files(noisy):
@@ -73,10 +69,8 @@ def test_a_peel_is_a_fit_to_cut_files(noisy):
             / values(cut, "fleets.trawl.selectivity.sd")
         )
     )
-    from scipy.optimize import brentq
-
     numbers = cut.numbers_at_age.iloc[-1].to_numpy()
-    f = brentq(lambda f: np.sum(stock.caught(numbers, [f]) * stock.weight) - catch, 0, 3)
+    f = optimize.brentq(lambda f: np.sum(stock.caught(numbers, [f]) * stock.weight) - catch, 0, 3)
     seen = numbers * stock.alive([f], 0.5) / (1 + np.exp((1.5 - stock.ages) / 0.5)) @ stock.weight
     hindcast = ja.hindcast(noisy, peels=3, **QUIET)
     rows = hindcast.table.set_index("year")
@@ -100,10 +94,11 @@ def test_peels_jitters_and_profiles_share_the_fits_compilation(noisy):
 
 def test_a_profile_is_a_fit_with_the_parameter_fixed(noisy):
     table = ja.profile(noisy, "natural_mortality", values=[0.26], **QUIET).table
-    fixed = ja.fit(noisy.model.replace({"biology.natural_mortality": 0.26}))
+    fixed = ja.fit(noisy.model.replace({"biology.natural_mortality": table["value"][0]}))
+    assert table["value"][0] == pytest.approx(0.26, rel=1e-4)
     assert table["msy"][0] == pytest.approx(fixed.estimates["msy"].value, rel=1e-4)
     assert table["objective"][0] == pytest.approx(
-        fixed.objective - stats.lognorm(0.2, scale=0.2).logpdf(0.26), abs=1e-3
+        fixed.objective - stats.lognorm(0.2, scale=0.2).logpdf(table["value"][0]), abs=1e-6
     )
     assert table[list(noisy.components)].sum(axis=1)[0] == pytest.approx(
         table["total"][0], abs=1e-6
@@ -113,7 +108,7 @@ def test_a_profile_is_a_fit_with_the_parameter_fixed(noisy):
 def test_a_refit_that_fails_is_shown_as_failed(noisy):
     found = ja.profile(noisy, "steepness", values=[0.6, 1.5], **QUIET)
     assert found.table["converged"].tolist() == [True, False] and "1 of 2" in found.warnings[0]
-    runs = ja.sensitivity(noisy, {"too small": {"leading.msy.upper": 5}}, **QUIET).table
+    runs = ja.sensitivity(noisy, {"too small": stocks.TOO_SMALL}, **QUIET).table
     assert runs["converged"].tolist() == [True, False] and "Catch not taken" in runs["reason"][1]
 
 

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 
 import jaxassess as ja
 from tests.oracle import Stock, logistic
@@ -36,15 +37,17 @@ def life_of(stock):
 
 @pytest.mark.parametrize(
     ("combination", "expected"),
-    zip(
-        COMBINATIONS,
-        [
-            (5.374469, 903.7410, 2332.991),
-            (3.889048, 709.9133, 1832.629),
-            (5.919374, 804.6244, 2077.124),
-            (4.131843, 622.4451, 1606.831),
-        ],
-        strict=True,
+    list(
+        zip(
+            COMBINATIONS,
+            [
+                (5.374469, 903.7410, 2332.991),
+                (3.889048, 709.9133, 1832.629),
+                (5.919374, 804.6244, 2077.124),
+                (4.131843, 622.4451, 1606.831),
+            ],
+            strict=True,
+        )
     ),
 )
 def test_check_values_found_by_maximising_the_yield_curve(combination, expected):
@@ -79,7 +82,7 @@ def test_yield_peaks_at_the_leading_pair_with_heavy_plus_groups(
     curve = from_msy(life, msy, fmsy, form)
     assume(curve.kappa < 200)
     stock = stock.but(r0=float(curve.r0), kappa=float(curve.kappa))
-    assert stock.ssb0 == pytest.approx(curve.ssb0, rel=1e-9)
+    assert stock.ssb0 == pytest.approx(float(curve.ssb0), rel=1e-9)
     assert stock.equilibrium_yield(fmsy) == pytest.approx(msy, rel=1e-8)
     assert all(stock.equilibrium_yield(fmsy * factor) < msy for factor in (0.5, 0.999, 1.001, 1.5))
     back = at_msy(life, curve)
@@ -115,8 +118,6 @@ def test_two_fleets_settle_on_msy_in_their_shares():
     def long_run(first, total=0.2):
         return stock.run(np.tile([total * first, total * (1 - first)], (400, 1))).catch[-1]
 
-    from scipy.optimize import brentq
-
     split = brentq(
         lambda first: long_run(first)[0] / long_run(first).sum() - 0.3, 0.05, 0.6, xtol=1e-10
     )
@@ -136,9 +137,9 @@ def test_productivity_curve_rises_to_the_largest_fmsy():
     curve = jax.jit(ja.productivity_curve)(life_of(stock))
     assert np.all(np.diff(curve.kappa) > 0)
     assert stock.but(kappa=float(curve.kappa[90])).msy()[1] == pytest.approx(
-        curve.fmsy[90], rel=1e-5
+        float(curve.fmsy[90]), rel=1e-5
     )
-    assert stock.but(kappa=np.inf).msy()[1] == pytest.approx(curve.largest_fmsy, rel=1e-5)
+    assert stock.but(kappa=np.inf).msy()[1] == pytest.approx(float(curve.largest_fmsy), rel=1e-5)
 
 
 def test_schedules_of_different_lengths_are_refused():

@@ -52,15 +52,16 @@ def test_catch_with_error_unknown_years_free_selectivity_and_initial_numbers():
     stock = Stock()
     history = stock.run(TWO_WAY, initial_f=[0.03])
     given = stocks.settings(stock, history, initial={"f": "first-year", "sd": 0.5})
-    given["fleets"]["trawl"]["catch"][12] = np.nan
+    given["fleets"]["trawl"] |= {"unknown_catch_years": [2002], "catch_sd": 0.01}
+    given["fleets"]["trawl"]["catch"] = np.where(
+        np.arange(YEARS) == 12, np.nan, history.catch[:-1, 0]
+    )
     free = [FLAT] * 7 + [stock.selectivity[0, -1]]
     changes = {
         "leading": {"r0": FLAT, "steepness": FLAT},
         "fleets.trawl.selectivity": free,
-        "fleets.trawl.catch_sd": 0.01,
     }
     changes |= {
-        "fleets.trawl.unknown_catch_years": [2002],
         "fleets.trawl.ages.sample_size": 1e6,
         "surveys.autumn.catchability": FLAT,
     }

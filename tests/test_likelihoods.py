@@ -143,9 +143,9 @@ def test_bounds_and_their_jacobians():
     ) / 2e-6
     assert_allclose(np.exp(log_slopes), np.abs(slopes), rtol=1e-7)
     assert_allclose(list(map(priors.unconstrain, values, lower, upper)), x)
-    value, log_slope, _ = priors.squeeze(0.2, 1.1)
+    value, log_slope, _ = map(float, priors.squeeze(0.2, 1.1))
     assert np.exp(log_slope) == pytest.approx(
-        (priors.squeeze(0.2 + 1e-6, 1.1)[0] - value) / 1e-6, rel=1e-5
+        (float(priors.squeeze(0.2 + 1e-6, 1.1)[0]) - value) / 1e-6, rel=1e-5
     )
     assert priors.unsqueeze(value, 1.1) == pytest.approx(0.2)
 

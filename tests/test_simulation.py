@@ -35,10 +35,11 @@ def test_simulation_without_error_is_the_oracle():
     assert_allclose(
         data["fleets.trawl.catch"][:-1, 0], expected["fleets"]["trawl"]["catch"], rtol=1e-9
     )
-    ratio = data["surveys.autumn.index"][:-1, 0] / expected["surveys"]["autumn"]["index"]
-    assert_allclose(ratio, 1, rtol=1e-9)
+    assert_allclose(
+        data["surveys.autumn.index"][:-1, 0], expected["surveys"]["autumn"]["index"], rtol=1e-9
+    )
     fit = ja.fit(ja.model_with(stocks.noise_free_model(), data))
-    assert fit.estimates["msy"].value == pytest.approx(data["truth"]["msy"], rel=1e-6)
+    assert fit.estimates["msy"].value == pytest.approx(float(data["truth"]["msy"]), rel=1e-6)
 
 
 def test_batches_under_vmap_agree_with_single_fits(noisy):
@@ -64,9 +65,22 @@ def test_self_test_intervals_cover(noisy):
         )
 
 
+def test_the_noise_in_simulated_ages_is_that_of_the_fit(hake):
+    data = jax.vmap(lambda key: ja.simulate(hake, key, f="fitted"))(
+        jax.random.split(jax.random.key(0), 20)
+    )
+    fits = ja.fit_many(hake.model, data, **QUIET)
+    assert fits["converged"].mean() > 0.5
+    one = ja.fit(
+        ja.model_with(hake.model, jax.tree.map(lambda leaf: leaf[fits["converged"].idxmax()], data))
+    )
+    name = "fleets.fishery.ages.sd"
+    assert one.estimates[name].value == pytest.approx(hake.estimates[name].value, rel=0.1)
+
+
 def test_failures_are_counted(noisy):
     found = ja.self_test(
-        noisy, replicates=3, estimator=noisy.model.replace({"leading.msy.upper": 5}), **QUIET
+        noisy, replicates=3, estimator=noisy.model.replace(stocks.TOO_SMALL), **QUIET
     )
     assert (
         found.summary["converged"] == 0

@@ -26,7 +26,7 @@ _PIN_WIDTH = 0.003  # of the penalty that holds a profiled quantity, as a share 
 def jitter(
     model: Model | Fit, *, starts: int = 50, sd: float = 0.5, seed: int = 1, progress: bool = True
 ) -> Diagnostics:
-    """Refit from random starts, with no second tries.
+    """Refit from random starts, never falling back on `fit`'s own.
 
     Each parameter moves from `fit`'s own start by a normal with this `sd`, on its log or logit
     scale. Table: `jitters`.
@@ -37,7 +37,9 @@ def jitter(
     noise = np.random.default_rng(seed).normal(0, sd, (starts, len(fit.x)))
     points = mode.ranked_starts(built)[0] + noise * built.active
     table = pd.DataFrame(
-        tracked("Jitters", lambda x: refit_row(built, mode.search(built, x))[0], points, progress)
+        tracked(
+            "Jitters", lambda x: refit_row(built, mode.from_start(built, x))[0], points, progress
+        )
     )
     gap = table["objective"] - fit.objective
     table.insert(0, "start", range(1, starts + 1))
@@ -156,7 +158,7 @@ def profile(
     with bar(f"Profile of {quantity}", len(grid), progress) as advance:
 
         def walk(side: Any) -> list[dict[str, Any]]:
-            rows, start = [], np.where(fit._at_bound, built.starts[0], fit.x)
+            rows, start = [], built.off_bounds(fit.x, fit._at_bound)
             for value in side:
                 row, found_mode = hold(value, start)
                 start = (

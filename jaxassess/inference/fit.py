@@ -33,8 +33,8 @@ def around(x: Floats) -> Floats:
 def slopes(values: Floats) -> Floats:
     """[parameter, ...] derivatives, from values at `around(x)`."""
     size = len(values) // 2
-    with np.errstate(invalid="ignore"):  # an infinite kappa
-        return (values[:size] - values[size:-1]) / (2 * _STEP)
+    values = np.where(np.isfinite(values), values, np.nan)  # an infinite kappa has no slope
+    return (values[:size] - values[size:-1]) / (2 * _STEP)
 
 
 def log_interval(value: Any, se: Any) -> tuple[Any, Any]:
@@ -125,7 +125,7 @@ def fit(model: Model, *, start: Any = None) -> Fit:
         raise InputError(
             f"start: expected {len(built.names)} finite numbers, found shape {start.shape}"
         )
-    return summarise(model, built, mode.search(built, start))
+    return summarise(model, built, mode.from_start(built, start))
 
 
 def as_fit(source: Model | Fit) -> Fit:

@@ -16,9 +16,11 @@ from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.problem import Problem
 from jaxassess.model.processes import ESTIMATED
 from jaxassess.progress import in_threads
+from jaxassess.settings.assessment import SCALES
 from jaxassess.tables.table import Floats
 
 _TOLERANCE = 1e-8
+_MOST_RESETS = 3
 
 
 def joint_search(problem: Problem, x: Array, phases: Plan, jacobian: Array | float) -> Search:
@@ -28,6 +30,7 @@ def joint_search(problem: Problem, x: Array, phases: Plan, jacobian: Array | flo
 
 
 JOINT_SEARCH = Program(joint_search)
+_COMPILED: set[Any] = set()
 
 
 def plan(built: Built, first: int = STRUCTURE, last: int = VARIANCE) -> Plan:
@@ -42,6 +45,9 @@ def plan(built: Built, first: int = STRUCTURE, last: int = VARIANCE) -> Plan:
 def compile_programs(built: Built) -> None:
     """Compile the fit's programs side by side."""
     problem, start = built.problem, built.starts[0]
+    if (structure := jax.tree.structure(problem)) in _COMPILED:
+        return
+    _COMPILED.add(structure)
     jobs: list[Callable[[], Any]] = [lambda: evaluate.evaluate(problem, start[None])]
     if len(start):
         jobs.insert(0, lambda: JOINT_SEARCH.prepare(problem, start, plan(built), 0.0))
@@ -74,17 +80,6 @@ def search(built: Built, start: Floats, first: int = STRUCTURE) -> Mode:
     )
 
 
-def _tries(built: Built, start: Floats | None) -> Iterator[tuple[Floats, int]]:
-    if start is not None:
-        yield start, VARIANCE
-    ranked = ranked_starts(built)
-    yield ranked[0], STRUCTURE
-    yield ranked[0], DETAIL
-    # A much larger stock, which can surely give its catch.
-    scale = [i for i, p in enumerate(built.scalars) if p.name in ("msy", "r0", "ssb0")]
-    yield ranked[0] + 1.5 * np.isin(np.arange(ranked.shape[1]), scale), STRUCTURE
-
-
 def _with_wider_deviations(built: Built, start: Floats) -> Floats:
     """A mode beside the spike can only be reached from above, so the sds start well up."""
     wider, split = start.copy(), built.problem.scalars.split
@@ -97,21 +92,52 @@ def _with_wider_deviations(built: Built, start: Floats) -> Floats:
     return wider
 
 
+def _larger(built: Built, start: Floats) -> Floats:
+    """A much larger stock, which can give its catch."""
+    scale = [i for i, p in enumerate(built.scalars) if p.name in SCALES]
+    return start + 2.0 * np.isin(np.arange(len(start)), scale)
+
+
+def _best(modes: list[Mode]) -> Mode:
+    return min(
+        modes, key=lambda m: (not m.converged, m.spike, np.nan_to_num(m.objective, nan=np.inf))
+    )
+
+
+def from_start(built: Built, start: Floats, first: int = STRUCTURE) -> Mode:
+    """A search from `start`, repeated with a remedy if it ends in a known trap."""
+    tried = [search(built, start, first)]
+    if tried[-1].short and len(start):
+        tried.append(search(built, start := _larger(built, start)))
+    if tried[-1].spike:
+        tried.append(search(built, _with_wider_deviations(built, start)))
+    # Near a bound the gradient fades, so a parameter that an early phase drove there may stay
+    # though it does not belong. It is put back, until the result stops improving.
+    for _ in range(_MOST_RESETS):
+        if not (best := _best(tried)).at_bound.any():
+            break
+        tried.append(search(built, built.off_bounds(best.x, best.at_bound), VARIANCE))
+        if not tried[-1].objective < best.objective - 1e-4:
+            break
+    return _best(tried)
+
+
+def _tries(built: Built, near: Floats | None) -> Iterator[tuple[Floats, int]]:
+    if near is not None:
+        yield near, VARIANCE
+    start = ranked_starts(built)[0]
+    yield from ((start, STRUCTURE), (start, DETAIL), (_larger(built, start), STRUCTURE))
+
+
 def find_mode(built: Built, near: Floats | None = None) -> Mode:
     """The first try that converges, or else the best. `near` is a mode of a similar problem."""
     if not built.names:
         return search(built, built.starts[0])
-    failures = []
+    tried: list[Mode] = []
     for start, first in _tries(built, near):
-        mode = search(built, start, first)
-        if mode.trapped.any():
-            mode = search(built, np.where(mode.trapped, built.starts[0], mode.x), VARIANCE)
-        if mode.spike:
-            mode = search(built, _with_wider_deviations(built, start), STRUCTURE)
-        if mode.converged:
-            return mode
-        failures.append(mode)
-        same = [other for other in failures if abs(other.objective - mode.objective) < 1e-4]
-        if len(same) > 1 or (mode.spike and first == STRUCTURE):
+        mode = from_start(built, start, first)
+        repeated = any(abs(other.objective - mode.objective) < 1e-4 for other in tried)
+        tried.append(mode)
+        if mode.converged or repeated or (mode.spike and first == STRUCTURE):
             break
-    return min(failures, key=lambda m: (m.spike, np.nan_to_num(m.objective, nan=np.inf)))
+    return _best(tried)

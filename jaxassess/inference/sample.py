@@ -26,7 +26,7 @@ def _geometry(fit: Fit) -> geometry.Geometry:
     built = fit._built
     problem, x, hessian = built.problem, fit.x, fit._hessian
     if not (laplace.applies(problem) and fit.converged and not fit._at_bound.any()):
-        start = np.where(fit._at_bound, built.starts[0], x)
+        start = built.off_bounds(x, fit._at_bound)
         found: Any = mode.JOINT_SEARCH(problem, start, mode.plan(built, VARIANCE), 1.0)
         drift = np.abs(found.x - built.starts[0])[built.phases == VARIANCE]
         if geometry.funnelled(problem) and not (

@@ -29,8 +29,8 @@ class Mode:
     evaluations: int
     factor: Floats | None  # F Fᵀ is the covariance of x; None if the Hessian is unusable
     at_bound: Any
-    trapped: Any  # at a bound only because its transform has flattened there
     spike: bool
+    short: bool  # some catch was not taken
     failures: tuple[str, ...]
     cautions: tuple[str, ...]
 
@@ -52,11 +52,11 @@ def _bound_sides(built: Built, x: Floats, found: Any) -> Floats:
             sides[i] = float(found.checks["fmsy_slack"][0] < _NEAR_BOUND) - (x[i] < limit)
         elif np.isfinite(prior.upper - prior.lower):
             # A range can be far wider than the estimate is large, as 0 to 1e9 for an MSY of 1.
-            low = min(parameter.to_vector(parameter.start), 0.0) + limit
+            low = min(parameter.to_vector(parameter.neutral), 0.0) + limit
             sides[i] = float(x[i] > -limit) - (x[i] < low)
         elif np.isfinite(prior.lower) or np.isfinite(prior.upper):
             is_scale = ".catchability" in parameter.name or parameter.name in ("msy", "r0", "ssb0")
-            near = x[i] - parameter.to_vector(parameter.start) < limit
+            near = x[i] - parameter.to_vector(parameter.neutral) < limit
             unbounded_kappa = parameter.name == "kappa" and x[i] > -limit
             sides[i] = float(unbounded_kappa) - (near and not (is_scale and prior.lower == 0))
         sides[i] *= parameter.active
@@ -195,8 +195,8 @@ def judge(built: Built, search: Search) -> Mode:
         evaluations=int(search.evaluations),
         factor=None if spikes else factor,
         at_bound=sides != 0,
-        trapped=trapped,
         spike=bool(spikes),
+        short=not found.checks["shortfall"][0] <= SHORTFALL_LIMIT,
         failures=tuple(failures),
         cautions=tuple(cautions),
     )

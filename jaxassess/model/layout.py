@@ -21,9 +21,13 @@ STRUCTURE, DETAIL, VARIANCE = 1, 2, 3
 class Parameter(NamedTuple):
     name: str
     prior: Prior
-    start: float  # on its natural scale
+    neutral: float  # on its natural scale: the prior's centre, or a guess from the data
     phase: int
     active: bool
+
+    @property
+    def start(self) -> float:
+        return self.neutral if self.prior.start is None else self.prior.start
 
     def to_vector(self, value: float) -> float:
         upper = np.inf if self.name == "fmsy" else self.prior.upper  # its edge bends it instead
@@ -54,11 +58,10 @@ class Layout:
         if not isinstance(given, Prior):
             self.fixed.append(given)
             return Ref(FIXED, len(self.fixed) - 1)
-        start = next(v for v in (given.start, given.typical, guess) if v is not None)
-        if given.start is None and not given.lower < start < given.upper:
-            bounded = np.isfinite(given.upper - given.lower)
-            start = (given.lower + given.upper) / 2 if bounded else start
-        self.scalars.append(Parameter(name, given, start, phase, active))
+        neutral = guess if given.typical is None else given.typical
+        if np.isfinite(given.upper - given.lower) and not given.lower < neutral < given.upper:
+            neutral = (given.lower + given.upper) / 2
+        self.scalars.append(Parameter(name, given, neutral, phase, active))
         return Ref(ESTIMATED, len(self.scalars) - 1)
 
     def block(self, entries: Sequence[Entry]) -> int:
@@ -107,6 +110,11 @@ class Built:
     @property
     def phases(self) -> Any:
         return np.array([item.phase for item in self._all], int)
+
+    def off_bounds(self, x: Floats, at_bound: Any) -> Floats:
+        """`x`, with the parameters that are at a bound put back to neutral values."""
+        neutral = [p.to_vector(p.neutral) for p in self.scalars]
+        return np.where(at_bound, np.concatenate([neutral, x[len(neutral) :]]), x)
 
     @property
     def years(self) -> range:

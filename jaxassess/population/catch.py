@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.population.life import F_LIMIT, TINY, LifeHistory, fishing_at_age, pulse_limit
 
-_SETTLED = 1e-7  # the error left after a step this small is its square, so the rest are skipped
+_SETTLED = 1e-7  # the error left after a step this small is its square
 _CONTINUOUS_KNEE = 4.0
 _PULSE_KNEE = 0.9  # as a share of the limit
 
@@ -61,18 +61,20 @@ def _linearise(
 def _baranov(
     steps: int, catch: Array, vulnerable: Array, selectivity: Array, mortality: Array
 ) -> Array:
-    def newton(f: Array, _: Array) -> tuple[Array, Array]:
+    def newton(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        f, _, taken = state
         target, jacobian = _linearise(f, catch, vulnerable, selectivity, mortality)
         step = _solve_linear(jacobian, f - target)
-        return jnp.clip(f - step, 0.0, F_LIMIT), jnp.max(jnp.abs(step)) < _SETTLED
-
-    def unless_settled(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jax.lax.cond(state[1], lambda *same: same, newton, *state)
+        return jnp.clip(f - step, 0.0, F_LIMIT), jnp.max(jnp.abs(step)), taken + 1
 
     # Pope's mid-year approximation; the fraction stands in for -log(1 - U).
     harvested = jnp.minimum(_ratio(catch, jnp.sum(vulnerable / (1 + mortality / 2), axis=1)), 1.0)
-    start = (harvested / (1 - harvested / 2), jnp.zeros((), bool))
-    return jax.lax.fori_loop(0, steps, unless_settled, start)[0]
+    # An accelerator wants a fixed count. A CPU gains by skipping steps that would change nothing.
+    return jax.lax.platform_dependent(
+        (harvested / (1 - harvested / 2), jnp.ones(()), jnp.zeros((), int)),
+        default=lambda start: jax.lax.fori_loop(0, steps, lambda _, state: newton(state), start),
+        cpu=partial(jax.lax.while_loop, lambda now: (now[1] > _SETTLED) & (now[2] < steps), newton),
+    )[0]
 
 
 @_baranov.defjvp

@@ -64,7 +64,8 @@ def find_modes(problems: Sequence[Built], lanes: int) -> list[Mode]:
         for first in range(0, len(positions), lanes):
             group = positions[first : first + lanes]
             tried = zip(group, _in_lanes([problems[i] for i in group], lanes), strict=True)
-            found |= {position: each for position, each in tried if each.converged}
+            # The rest need second tries, which would hold the other lanes up.
+            found |= {i: each for i, each in tried if each.converged and not each.at_bound.any()}
     return [found.get(position) or mode.find_mode(built) for position, built in enumerate(problems)]
 
 

@@ -15,6 +15,8 @@ from jaxassess.inference.programs import Program
 from jaxassess.model import outputs
 from jaxassess.model.assessment import Model
 from jaxassess.model.build import build, conditioned_on_catch
+from jaxassess.model.compositions import logistic_variance
+from jaxassess.model.indices import LognormalFit
 from jaxassess.model.layout import Built
 from jaxassess.model.objective import Run
 from jaxassess.model.problem import Problem
@@ -37,10 +39,12 @@ class Recipe(NamedTuple):
     steepness: Array | None = None  # in place of the vector's, at the same R0
 
 
-def _stock(recipe: Recipe, key: Array) -> Run:
+def _stocks(recipe: Recipe, key: Array) -> tuple[Run, Run]:
+    """The source's stock, and the simulated one."""
     problem, (pick, noise) = recipe.problem, jax.random.split(key)
     x = recipe.vectors[jax.random.randint(pick, (), 0, len(recipe.vectors))]
-    values = Run(problem, x).values
+    source = Run(problem, x)
+    values = source.values
     for number, process in enumerate(problem.processes):
         normals = jax.random.normal(jax.random.fold_in(noise, number), x[process.span].shape)
         x = x.at[process.span].set(
@@ -48,19 +52,31 @@ def _stock(recipe: Recipe, key: Array) -> Run:
         )
     run = Run(problem, x)
     if recipe.steepness is not None:
-        run.leading = {"r0": Run(problem, x).curve.r0, "steepness": recipe.steepness}
+        run.leading = {"r0": source.curve.r0, "steepness": recipe.steepness}
     if recipe.f is not None:
         f = recipe.f * jnp.where(recipe.f_is_relative, run.fmsy, 1.0)
         run.removals = Removals(
             f=f, repeat_f=problem.catches.repeated, counted=problem.catches.counted
         )
         run.log_f = jnp.log(f + TINY)
-    return run
+    return source, run
+
+
+def _lognormal_fits(source: Run, run: Run) -> dict[str, LognormalFit]:
+    """A q that is estimated from the real data is the source's, not the simulated stock's."""
+    fits = {name: fit for name, (_, fit) in run.lognormals.items()}
+    for survey in run.problem.surveys:
+        if survey.index is not None and survey.index.catchability is None:
+            name = f"surveys.{survey.name}.index"
+            log_q: Any = (source.lognormals[name][1].log_catchability, fits[name].log_catchability)
+            change = jnp.sum(survey.index.periods * (log_q[0] - log_q[1])[:, None], axis=0)
+            fits[name] = fits[name]._replace(log_predicted=fits[name].log_predicted + change)
+    return fits
 
 
 def draw(recipe: Recipe, key: Array) -> DataSet:
     stock_key, key = jax.random.split(key)
-    run, problem = _stock(recipe, stock_key), recipe.problem
+    (source, run), problem = _stocks(recipe, stock_key), recipe.problem
     keys = iter(jax.random.split(key, max(len(problem.data_sets), 1)))
     in_data = jnp.cumsum(problem.last_year[::-1])[::-1] > 0
     found: DataSet = {
@@ -69,14 +85,18 @@ def draw(recipe: Recipe, key: Array) -> DataSet:
         ]
         for column, fleet in enumerate(problem.fleets)
     }
-    for name, (data, fit) in run.lognormals.items():
+    for name, fit in _lognormal_fits(source, run).items():
+        data = run.lognormals[name][0]
         values = jnp.exp(
             jnp.where(recipe.observation_error, data.draw(next(keys), fit), fit.log_predicted)
         )
         found[name] = jnp.where(data.mask > 0, values, found.get(name, jnp.nan))
     for name, (ages, expected) in run.compositions.items():
-        shares = ages.draw(next(keys), expected)
-        shares = jnp.exp(shares) if ages.likelihood == "multivariate-logistic" else shares
+        if ages.likelihood == "multivariate-logistic":
+            sd = jnp.sqrt(logistic_variance(*source.compositions[name]))
+            shares = jnp.exp(ages.draw(next(keys), expected._replace(parameter=sd)))
+        else:
+            shares = ages.draw(next(keys), expected)
         shares = ages.mask * jnp.where(recipe.observation_error, shares, ages.proportions(expected))
         found[name] = jnp.where(jnp.sum(ages.mask, axis=1, keepdims=True) > 0, shares, jnp.nan)
     truth = outputs.outputs(run)

@@ -235,4 +235,5 @@ def study(
             advance(len(chunk))
     results = pd.concat(chunks).drop(columns="settings").sort_values("replicate", ignore_index=True)
     settings = frame.reindex(results["point"]).reset_index(drop=True)
-    return settings.join(results, lsuffix="_design")
+    clashes = {name: f"{name}_design" for name in settings if name in results}
+    return settings.rename(columns=clashes).join(results)

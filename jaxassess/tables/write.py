@@ -81,9 +81,7 @@ def read_frame(path: Path) -> Any:
 
     try:
         text = dict.fromkeys(_TEXT_COLUMNS, str)
-        frame = pd.read_csv(
-            path, keep_default_na=False, na_values=[""], float_precision="round_trip", dtype=text
-        )
+        frame = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({error})") from None
     for name in set(_TEXT_COLUMNS) & set(frame):

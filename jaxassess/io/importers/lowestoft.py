@@ -54,7 +54,8 @@ def _second_line(path: Path) -> tuple[list[str], list[str]]:
 
 def _is_survey_file(path: Path) -> bool:
     count, rest = _second_line(path)
-    return len(count) == 1 and bool(re.match(r"\s*\d+\s+\d+", "".join(rest[1:2])))
+    by_content = len(count) == 1 and re.match(r"\s*\d+\s+\d+", "".join(rest[1:2]))
+    return bool(by_content or re.search(r"(surveys?|fleet|tun)$", path.stem.lower()))
 
 
 def _listed_files(path: Path) -> list[Path]:
@@ -138,7 +139,7 @@ def read_surveys(path: Path) -> tuple[list[Survey], int | None]:
     """The surveys, and how many the header promises if it follows the 100 + n rule."""
     reader, surveys = Reader(path, titles=1), []
     promised = reader.whole("the number of surveys") - 100
-    while reader.peek():
+    while reader.peek() or not surveys:
         name = " ".join(reader.words("a survey's name"))
         reader.require(
             not re.fullmatch(r"[-\d.e+]+( [-\d.e+NA]+)+", name),

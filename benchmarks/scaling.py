@@ -1,0 +1,102 @@
+"""Write the tables on size and memory in docs/performance.md: python -m benchmarks.scaling"""
+
+import sys
+
+import numpy as np
+
+import jaxassess as ja
+from benchmarks import pages
+from benchmarks.processes import cost
+from benchmarks.timings import gradient_seconds
+
+_SIZES = ((40, 15, 1, 2), (150, 15, 1, 2), (150, 60, 1, 2), (150, 60, 6, 10))
+_LARGE = "from benchmarks.scaling import *; assert ja.fit(stock(150, 60, 6, 10)).converged"
+_STUDY = "import jaxassess as ja; ja.self_test(ja.load('pacific_hake_lrgs'), replicates={})"
+_PROJECT = """
+import dataclasses, numpy as np, jaxassess as ja
+posterior = ja.sample(ja.load("pacific_hake"))
+tree = posterior._tree["unconstrained_posterior"].to_dataset().isel(draw=np.arange({}) % 1000)
+ja.project(dataclasses.replace(posterior, _tree={{"unconstrained_posterior": tree}}), catches=np.linspace(0, 0.75, 25))
+"""
+
+
+def stock(years: int, ages: int, fleets: int, surveys: int) -> ja.Model:
+    """Simulated data, with MSY, Fmsy, selectivity and recruitment to estimate."""
+
+    def observer(position: int) -> dict[str, object]:
+        curve = {"form": "logistic", "a50": ages * (0.12 + 0.015 * position), "sd": ages / 30}
+        return {"selectivity": curve, "ages": {"file": np.ones((years, ages)), "sample_size": 100}}
+
+    truth = ja.Model(
+        years=[1, years],
+        ages=[1, ages],
+        biology={
+            "natural_mortality": 4 / ages,
+            "weight": {"form": "von-bertalanffy", "linf": 1, "k": 4 / ages},
+            "maturity": {"form": "logistic", "a50": ages / 5, "sd": ages / 30},
+        },
+        recruitment={"sd": 0.4},
+        leading={"msy": 1000, "fmsy": {"prior": "flat", "start": 2.5 / ages}},
+        fleets={f"fleet{i}": {"catch": np.ones(years), **observer(i)} for i in range(fleets)},
+        surveys={
+            f"survey{i}": {"index": np.ones(years), "sd": 0.2, "timing": 0.5, **observer(i)}
+            for i in range(surveys)
+        },
+    )
+    data = ja.simulate(
+        truth, 1, f_over_fmsy=np.interp(np.arange(years), [0, years / 2, years], [0.2, 2, 0.7])
+    )
+    free = [
+        f"{key}.selectivity.{name}"
+        for key, _ in truth._settings.observers()
+        for name in ("a50", "sd")
+    ]
+    return ja.model_with(truth, data).replace(
+        dict.fromkeys([*free, "leading.msy", "leading.fmsy"], {"prior": "flat"})
+    )
+
+
+def _gradients() -> str:
+    rows = []
+    for years, ages, fleets, surveys in _SIZES:
+        model, cells = stock(years, ages, fleets, surveys), years * ages * (fleets + surveys)
+        seconds = gradient_seconds(model, ja.objective(model)[1], steps=10)
+        rows.append([years, ages, fleets, surveys, 1e3 * seconds, 1e9 * seconds / cells])
+    return pages.table(
+        [
+            "years",
+            "ages",
+            "fleets",
+            "surveys",
+            "gradient (ms)",
+            "ns for each year × age × (fleet + survey)",
+        ],
+        rows,
+    )
+
+
+def _memory() -> str:
+    rows = [
+        [
+            "fitting 150 years, 60 ages, 6 fleets and 10 surveys",
+            cost(sys.executable, "-c", _LARGE).megabytes,
+            "",
+            "",
+        ]
+    ]
+    for label, script, small in (
+        ("a self-test: 3,000 replicates, then 30,000", _STUDY, 3000),
+        ("projecting 25 options × 3 years: 4,000 draws, then 40,000", _PROJECT, 1000),
+    ):
+        cost(sys.executable, "-c", script.format(10))  # so that neither run compiles
+        first, second = (
+            cost(sys.executable, "-c", script.format(size)).megabytes
+            for size in (small, 10 * small)
+        )
+        rows.append([label, first, second, second / first])
+    return pages.table(["peak memory of the process", "MB", "at ten times the size", "ratio"], rows)
+
+
+if __name__ == "__main__":
+    pages.publish("performance.md", {"sizes": _gradients()})
+    pages.publish("performance.md", {"memory": _memory()})

@@ -1,0 +1,115 @@
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import jaxassess as ja
+from jaxassess.io.assessment_file import assessment_files
+from jaxassess.io.importers import convert
+from tests import foreign
+from tests.foreign import CATCH, CAUGHT, FORMATS, SEEN, WEIGHT
+
+
+def test_ices_files_read_to_their_values(tmp_path):
+    ja.import_assessment("ices", foreign.write(tmp_path / "in", foreign.ices()), tmp_path / "out")
+    found = ja.load(tmp_path / "out")._settings
+    fleet, survey = found.fleets["fishery"], found.surveys["Summer_trawl"]
+    assert fleet.unknown_catch_years == (2005,) and found.fit.method == "laplace"
+    assert_allclose(fleet.catch.values[:, 0], np.delete(CAUGHT, 4, axis=0) @ WEIGHT)
+    assert (
+        found.biology.natural_mortality,
+        found.biology.fishing_before_spawning,
+        found.biology.natural_before_spawning,
+    ) == (0.2, 0.1, 0.3)
+    assert (survey.timing, survey.index.ages, survey.plus_group, found.surveys["Eggs"].units) == (
+        0.5,
+        (1, 2, 3, 4),
+        False,
+        "ssb",
+    )
+    assert np.isnan(survey.index.values[3, 1])
+    assert_allclose(survey.index.values[4:], SEEN[4:, 1:5])
+
+
+@pytest.mark.parametrize(("kind", "options"), [("asap", ("--first-age", 0)), ("ss3", ())])
+def test_two_commands_give_the_stock_back(cli, tmp_path, kind, options):
+    status, output, _ = cli(
+        "import",
+        kind,
+        foreign.write(tmp_path / "in", FORMATS[kind]()),
+        "--out",
+        tmp_path / "out",
+        *options,
+    )
+    heading = " ".join(
+        (tmp_path / "out" / "assessment.toml")
+        .read_text()
+        .partition("format =")[0]
+        .replace("#", "")
+        .split()
+    )
+    notes = re.findall("^- (.*)", output, re.MULTILINE)
+    assert status == 0 and notes and all(note in heading for note in notes)
+    assert cli("fit", tmp_path / "out", "--out", tmp_path / "results")[0] == 0
+    fit = ja.load_results(tmp_path / "results").fit
+    assert_allclose(fit.timeseries["ssb"], foreign.HISTORY.ssb, rtol=0.1)
+    found = fit.model._settings
+    assert_allclose(found.fleets["Trawlers"].catch.values[:, 0], CATCH)
+    assert 2003 not in found.surveys["Summer"].index.years and found.surveys["Summer"].timing == 0.5
+    assert (found.leading.fmsy is None) == (kind == "ss3")  # which fixes steepness
+    assert kind == "asap" or (
+        "length data" in output
+        and found.fleets["Trawlers"].ages.file.extras["sample_size"][0, 0] == 50
+    )
+
+
+def test_ss3_weights_from_growth_parameters(tmp_path):
+    biology = convert.read("ss3", foreign.write(tmp_path, foreign.ss3(empirical=0)))[
+        1
+    ]._settings.biology
+    assert_allclose(biology.weight.values[0], WEIGHT, rtol=2e-3)
+    assert_allclose(biology.fecundity.values[0], WEIGHT * foreign.MATURITY, rtol=2e-3)
+
+
+def test_several_areas_are_refused_by_name(cli, tmp_path):
+    status, _, errors = cli(
+        "import",
+        "ss3",
+        foreign.write(tmp_path / "in", foreign.ss3(areas=3)),
+        "--out",
+        tmp_path / "out",
+    )
+    assert (
+        status == 2
+        and "data.ss, line 9: several areas (3)" in errors
+        and not (tmp_path / "out").exists()
+    )
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+@settings(max_examples=250)
+@given(data=st.data())
+def test_mangled_files_are_read_rightly_or_refused(tmp_path_factory, kind, data):
+    files, folder = FORMATS[kind](), tmp_path_factory.getbasetemp() / kind
+
+    def reading():
+        return assessment_files(convert.read(kind, foreign.write(folder, files))[1]._given)
+
+    whole, name = reading(), data.draw(st.sampled_from(sorted(files)))
+    text = files[name]
+    word = data.draw(
+        st.sampled_from(
+            list(re.finditer(r"(?<!\S)-?[\d.]+(?!\S)", text)) or [re.search("data", text)]
+        )
+    )
+    change = data.draw(st.sampled_from(["cut", "", f"{word[0]} {word[0]}", "x"]))
+    files[name] = text[: word.start()] + ("" if change == "cut" else change + text[word.end() :])
+    try:
+        found = reading()
+    except ja.InputError as error:
+        assert re.search(r"\w\.(dat|ss), line \d+", str(error)), error
+    else:
+        assert found == whole

@@ -1,0 +1,122 @@
+"""The shape of the code, and the code in the docs."""
+
+import ast
+import inspect
+import re
+import shlex
+
+import pytest
+
+import jaxassess as ja
+from tests.conftest import ROOT
+
+# A part may import only from those before it.
+LAYERS = [
+    "_runtime",
+    "errors",
+    "display",
+    "progress",
+    "population",
+    "tables",
+    "settings",
+    "model",
+    "inference",
+    "advice",
+    "diagnostics",
+    "simulation",
+    "io",
+    "report",
+    "plots",
+    "cli",
+    "__main__",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "jaxassess").rglob("*.py"):
+        part = path.relative_to(ROOT / "jaxassess").parts[0].removesuffix(".py")
+        names = [name.split(".") for name in imports(path)]
+        own = {
+            name[1]
+            for name in names
+            if name[0] == "jaxassess" and name[1:] and name[1] != "__version__"
+        }
+        assert part == "__init__" or own <= set(LAYERS[: LAYERS.index(part) + 1]), path
+        if part == "population":
+            allowed = {
+                "jax",
+                "jaxtyping",
+                "numpy",
+                "jaxassess",
+                "typing",
+                "collections",
+                "dataclasses",
+                "functools",
+            }
+            assert own <= {"population"} and {name[0] for name in names} <= allowed, path
+
+
+def test_every_public_name_is_documented():
+    reference = (ROOT / "docs" / "python.md").read_text()
+    for name in ja.__all__:
+        assert inspect.getdoc(getattr(ja, name)) and f"`{name}" in reference, name
+    for name in ja.plots.__all__:
+        assert inspect.getdoc(getattr(ja.plots, name)) and f"`{name}`" in reference, name
+
+
+def test_every_setting_is_documented():
+    from jaxassess.settings.base import Section
+
+    def sections(kind):
+        return [each for child in kind.__subclasses__() for each in (child, *sections(child))]
+
+    reference = (ROOT / "docs" / "assessment-file.md").read_text()
+    keys = {key for section in sections(Section) for key in section.model_fields} - {
+        "schedules",
+        "block_of_year",
+    }
+    assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_code_in_the_docs(page, cli, tmp_path, monkeypatch):
+    text, names = page.read_text(), {}
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    monkeypatch.chdir(tmp_path)
+    for language, code in re.findall(
+        r"^```(python|sh|toml)\n(.*?)^```", text, re.MULTILINE | re.DOTALL
+    ):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "toml":
+            import tomllib
+
+            assert tomllib.loads(code)
+        else:
+            for line in re.findall(r"^jaxassess (.*)", code, re.MULTILINE):
+                assert cli(*shlex.split(line, comments=True))[0] == 0, line
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name
+)
+def test_notebooks_run(path, tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=900)
+    assert any(
+        "text/html" in output.get("data", ())
+        for cell in notebook.cells
+        for output in cell.get("outputs", ())
+    )

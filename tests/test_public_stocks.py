@@ -1,0 +1,53 @@
+"""Real stocks in other programs' formats. docs/validation.md names their sources."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxassess as ja
+from benchmarks import li2021
+from benchmarks.public_stocks import STOCKS, Stock, difference, imported, public_folder
+
+ROOT = public_folder()
+pytestmark = pytest.mark.skipif(
+    ROOT is None, reason="set JAXASSESS_PUBLIC_DATA to the folder of real stocks"
+)
+LIMITS = dict.fromkeys(("asap3/gom_cod", "asap3/icelandic_herring", "asap3/gb_haddock"), 0.05)
+LIMITS |= dict.fromkeys(
+    ("ss3/pacific_hake_2018", "ices/gom_cod", "ices/icelandic_herring", "ices/north_sea_herring"),
+    0.15,
+)
+
+
+@pytest.mark.parametrize("stock", STOCKS, ids=lambda stock: f"{stock.kind} {stock.folder}")
+def test_imports_and_converges_with_no_edits(stock):
+    fit = ja.fit(imported(ROOT, stock))
+    assert fit.converged, fit.warnings
+    assert stock.folder not in LIMITS or difference(ROOT, stock, fit) < LIMITS[stock.folder]
+
+
+@pytest.mark.parametrize("name", ["gom_cod", "icelandic_herring"])
+def test_ices_and_asap_forms_read_to_the_same_data(name):
+    ices, asap = (
+        imported(ROOT, Stock(kind, f"{folder}/{name}"))._settings
+        for kind, folder in (("ices", "ices"), ("asap", "asap3"))
+    )
+    first, second = (next(iter(each.fleets.values())) for each in (ices, asap))
+    assert (
+        ices.years == asap.years
+        and ices.biology.natural_mortality.__class__ is asap.biology.natural_mortality.__class__
+    )
+    assert_allclose(first.catch.values, second.catch.values, rtol=1e-5)
+    assert_allclose(first.ages.file.values, second.ages.file.values, rtol=1e-5)
+    assert_allclose(ices.biology.maturity.values, asap.biology.maturity.values)
+    assert_allclose(ices.biology.weight.values, asap.biology.spawning_weight.values)
+    for by_age, total in zip(ices.surveys.values(), asap.surveys.values(), strict=True):
+        assert by_age.index.years == total.index.years
+        assert_allclose(np.nansum(by_age.index.values, axis=1), total.index.values[:, 0], rtol=1e-5)
+
+
+def test_li_et_al_2021_errors_are_within_a_tenth_of_asaps():
+    errors, converged = li2021.errors(ROOT)
+    assert converged == 100
+    for name in ("ssb", "recruits", "f", "msy"):
+        assert errors.loc["jaxassess", name] <= 1.1 * errors.loc["ASAP", name]
