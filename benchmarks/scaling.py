@@ -16,7 +16,8 @@ _PROJECT = """
 import dataclasses, numpy as np, jaxassess as ja
 posterior = ja.sample(ja.load("pacific_hake"))
 tree = posterior._tree["unconstrained_posterior"].to_dataset().isel(draw=np.arange({}) % 1000)
-ja.project(dataclasses.replace(posterior, _tree={{"unconstrained_posterior": tree}}), catches=np.linspace(0, 0.75, 25))
+longer = dataclasses.replace(posterior, _tree={{"unconstrained_posterior": tree}})
+ja.project(longer, catches=np.linspace(0, 0.75, 25))
 """
 
 

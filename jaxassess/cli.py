@@ -181,11 +181,14 @@ def check(
 
 @app.command()
 def init(
-    example: Annotated[str, typer.Argument(help="The name of a bundled example.")],
+    example: Annotated[
+        str,
+        typer.Argument(help="pacific_hake, pacific_hake_2008, pacific_hake_lrgs or namibian_hake."),
+    ],
     folder: Annotated[Path | None, typer.Argument(metavar="DIR")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as DIR.")] = None,
 ) -> None:
-    """Copy an example to edit: pacific_hake, pacific_hake_2008, pacific_hake_lrgs, namibian_hake."""
+    """Copy an example to edit."""
     from jaxassess.io.assessment_file import FILE_NAME, copy_example
 
     target = folder or out or Path(example)

@@ -65,12 +65,14 @@ def asap():
     index[2] = (2003, *[-999] * 10)
     text = lines(
         "# sizes", 12, 2001, 7, 1, 1, 1,
-        "# biology", *each_year([0.2] * 7), 0, 0, *each_year(MATURITY), 1, *each_year(WEIGHT), *[1] * 6,
+        "# biology", *each_year([0.2] * 7), 0, 0, *each_year(MATURITY),
+        1, *each_year(WEIGHT), *[1] * 6,
         "# fleet", *each_year(1), 2, *selectivity(3), 1, 7, (3, 5), 1, 0, 0,
         *np.column_stack([CAUGHT, CATCH]), *each_year([0] * 8), *each_year([0] * 7),
         "# index", 2, 2, 1, 7, -1, 2, 1, 7, 1, 1, *selectivity(2), *index,
         "# phases", 1, 1, 1, 1, 1, -1, 1, 2, *each_year(0.5), 1, 1, 0,
-        *each_year(0.05), *each_year(0), *each_year(100), *each_year(0), 0, 1, 0, 1, 0, 1, 1, 0, 1, 0, 1, 0, 1, 0, 1,
+        *each_year(0.05), *each_year(0), *each_year(100), *each_year(0),
+        0, 1, 0, 1, 0, 1, 1, 0, 1, 0, 1, 0, 1, 0, 1,
         "# guesses", 1, [100] * 7, 0.1, 1, 1, 1000, 0.7, 5, 0,
         "# projection", 0, 1, 2013, (2013, -1, 3, -99, 0), *[0] * 9, -23456,
         "#$Trawlers", "#$Summer",
@@ -88,12 +90,19 @@ def ss3(areas=1, empirical=1):
             for year, row in zip(YEARS, rows, strict=True)
         ]
 
+    index = [
+        (year, 7, 2 if year != 2003 else -2, row.sum(), 0.2)
+        for year, row in zip(YEARS, SEEN, strict=True)
+    ]
     data = lines(
         2001, 2012, 1, 12, 2, 1, 1, 6, areas, 2, "1 -1 1 1 0 Trawlers", "3 1 1 2 0 Summer",
-        (-999, 1, 1, 0, 0.01), *[(year, 1, 1, catch, 0.01) for year, catch in zip(YEARS, CATCH, strict=True)], (-9999, 0, 0, 0, 0),
-        (1, 1, 0, 0), (2, 0, 0, 0), *[(year, 7, 2 if year != 2003 else -2, row.sum(), 0.2) for year, row in zip(YEARS, SEEN, strict=True)], (-9999, 0, 0, 0, 0),
-        0, 0, 1, 1, *[(-1, 0.001, 0, 0, 0, 0, 1)] * 2, 2, (10, 20), (2001, 7, 1, 0, 0, 10, 4, 6), [-9999] + [0] * 7,
-        7, range(7), 1, [-1] * 7, [0.001] * 7, *[(-1, 0.001, 0, 0, 0, 0, 1)] * 2, 1, *ages(1, CAUGHT), *ages(2, SEEN), [-9999] + [0] * 15,
+        (-999, 1, 1, 0, 0.01),
+        *[(year, 1, 1, catch, 0.01) for year, catch in zip(YEARS, CATCH, strict=True)],
+        (-9999, 0, 0, 0, 0), (1, 1, 0, 0), (2, 0, 0, 0), *index, (-9999, 0, 0, 0, 0),
+        0, 0, 1, 1, *[(-1, 0.001, 0, 0, 0, 0, 1)] * 2, 2, (10, 20),
+        (2001, 7, 1, 0, 0, 10, 4, 6), [-9999] + [0] * 7,
+        7, range(7), 1, [-1] * 7, [0.001] * 7, *[(-1, 0.001, 0, 0, 0, 0, 1)] * 2, 1,
+        *ages(1, CAUGHT), *ages(2, SEEN), [-9999] + [0] * 15,
         0, 0, 0, 0, 0, 0, 999,
     )  # fmt: skip
     growth = (
@@ -112,11 +121,14 @@ def ss3(areas=1, empirical=1):
         0.5,
     )  # the oracle's, at age 0
     control = lines(
-        empirical, 1, 1, 4, 1, 1, 0, (1, 1, 1, 0), 0, 1, [1] * 5, 0, 1, 0, 999, -999, 0, 0, 0, 2, 1, 1, 0, 1,
+        empirical, 1, 1, 4, 1, 1, 0, (1, 1, 1, 0), 0, 1, [1] * 5,
+        0, 1, 0, 999, -999, 0, 0, 0, 2, 1, 1, 0, 1,
         parameter(0.2), *map(parameter, growth), [0] * 10,
-        3, 0, 0, parameter(7, 1), parameter(0.6), parameter(0.4), parameter(0), parameter(0), 1, 2002, 2012, 2, 0,
+        3, 0, 0, parameter(7, 1), parameter(0.6), parameter(0.4), parameter(0), parameter(0),
+        1, 2002, 2012, 2, 0,
         0.2, -2001, 3, 3, 4, (2, 1, 0, 0, 0, 1), [-9999] + [0] * 5, parameter(0),
-        *[(0, 0, 0, 0)] * 2, *[(12, 0, 0, 0)] * 2, parameter(2, 2), parameter(1.77, 2), parameter(1), parameter(0.5 * np.log(19)),
+        *[(0, 0, 0, 0)] * 2, *[(12, 0, 0, 0)] * 2,
+        parameter(2, 2), parameter(1.77, 2), parameter(1), parameter(0.5 * np.log(19)),
         0, 0, (5, 1, 0.5), (-9999, 0, 0), 1, 1, [-9999] + [0] * 4, 0, 999,
     )  # fmt: skip
     weights = [

@@ -11,7 +11,7 @@ TWO_WAY = np.interp(np.arange(YEARS), [0, 17, 29], [0.03, 0.6, 0.12])
 
 
 def settings(stock, history, **changes):
-    """The keywords of a `Model` that holds the truth and its noise-free data, with nothing estimated."""
+    """Keywords for a `Model` of the truth and its noise-free data, with nothing estimated."""
     years = len(history.f) - 1
     seen = stock.surveyed(history, logistic(stock.ages, 1.5, 0.5), TIMING)[:-1]
     fleets = {

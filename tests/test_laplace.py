@@ -95,7 +95,7 @@ def marginal_hake():
 
 
 def test_hake_matches_tmb(marginal_hake):
-    """The figures are TMB 1.9's, from benchmarks/tmb/hake.cpp with the deviations as random effects."""
+    """The figures are from benchmarks/tmb/hake.cpp, with the deviations as random effects."""
     names = ("msy", "fmsy", "natural_mortality", "steepness", "ssb0", "recruitment.sd")
     assert marginal_hake.converged
     # TMB also integrates the spare direction of the deviations, a unit normal with no constant.

@@ -16,7 +16,8 @@ const page = this.contentDocument, images = [...page.images];
 document.body.innerText = [
   'overflow', page.documentElement.scrollWidth > page.documentElement.clientWidth,
   'broken', images.filter(image => !image.naturalWidth).length, 'images', images.length,
-  'scripts', page.scripts.length, 'cards', page.querySelector('.cards').getBoundingClientRect().bottom < 800,
+  'scripts', page.scripts.length,
+  'cards', page.querySelector('.cards').getBoundingClientRect().bottom < 800,
   'title', page.querySelector('h1').textContent].join(' ')"></iframe>"""
 
 

@@ -21,7 +21,8 @@ FORMS = {
     "spaced ages": "Year Age 1 Age 2 Age 3\n2001 1250.5 20 0\n2002 3.25 - 14000.75",
     "decimal commas": "year;1;2;3\n2001;1250,5;20;0\n2002;3,25;;14000,75\n",
     "thousands": 'year,1,2,3\n2001,"1,250.5",20,0\n2002,3.25,\u2013,"14,000.75"\n',
-    "european thousands": "sep=;\r\nYEAR;a1;a2;a3\r\n2001;1.250,5;20;0\r\n2002;3,25;n/a;14\xa0000,75\r\n",
+    "european thousands": "sep=;\r\nYEAR;a1;a2;a3\r\n2001;1.250,5;20;0\r\n"
+    "2002;3,25;n/a;14\xa0000,75\r\n",
     "titles and notes": "Catch by year, caf\xe9 fleet,,,\n\n# checked\nYr,Age "
     "1,age.2,3+\n,,,\n2002,3.25,NA,14000.75 # late\n# no 2003\n2001,1250.5,20,0\n\nSource: "
     "logbooks,,,\n",

@@ -23,7 +23,7 @@ CHUNK = 64
 
 
 def map_first(function: Callable[..., tuple[A, B]], rows: Any, count: Array) -> tuple[A, B]:
-    """Apply `function` to the first `count` rows: its first results stacked, and its last second."""
+    """Map over `count` rows. Of each pair of results, stack the first and keep the last second."""
     one = jax.jit(function)  # so that finding its shapes does not trace it a second time
 
     def row_of(position: Any) -> Any:

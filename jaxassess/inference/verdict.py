@@ -64,7 +64,7 @@ def _bound_sides(built: Built, x: Floats, found: Any) -> Floats:
 
 
 def covariance_factor(hessian: Floats, free: Any) -> tuple[Floats | None, Any, bool]:
-    """F with F Fᵀ the inverse of the `free` block; else who spans its flat or falling directions."""
+    """F with F Fᵀ the inverse of the `free` block; else who is to blame, and if it falls."""
     block, blamed = hessian[np.ix_(free, free)], np.zeros(len(free), bool)
     if not np.isfinite(block).all():
         return None, blamed, True

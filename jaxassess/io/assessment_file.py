@@ -73,9 +73,7 @@ def sensitivity_runs(path: Path) -> dict[str, dict[str, Any]]:
             for key in changes
             if key in Assessment.model_fields and isinstance(changes[key], dict)
         ):
-            raise InputError(
-                f'{path}: {label}: put each dotted key in quotes, as "{key}.{next(iter(changes[key]), "")}" = ...'
-            )
+            raise InputError(f'{path}: {label}: put each dotted key in quotes: "{key}.name" = ...')
     return runs
 
 

@@ -161,7 +161,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 
 
 def earlier_summary(folder: Path) -> dict[str, Any] | None:
-    """That of the results in `folder`, if any. Refuses a folder whose files are not ours to replace."""
+    """That of any results in `folder`. Refuses a folder whose files are not ours to replace."""
     if (folder / SUMMARY).exists():
         return _read_summary(folder)
     for name in ("inputs", "timeseries.csv", REPORT, "posterior.nc"):

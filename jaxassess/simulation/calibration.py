@@ -52,7 +52,7 @@ def _beverton_holt(model: Model | Fit) -> Fit:
 
 
 def bootstrap_steepness(model: Model | Fit, *, draws: int = 1000, seed: int = 1) -> pd.DataFrame:
-    """Resample the stock-recruit residuals and refit the curve: a row of `steepness`, `fmsy` each."""
+    """Resample the stock-recruit residuals and refit the curve: `steepness`, `fmsy` by draw."""
     fit = _beverton_holt(model)
     data = stock_recruit.pairs(fit._built, fit._columns["ssb"], fit._columns["recruits"])
     if fit._built.problem.recruitment_process is None or len(data.ssb) < 3:

@@ -137,7 +137,7 @@ def read_matrix(path: Path, role: str) -> Matrix:
 
 def read_surveys(path: Path) -> tuple[list[Survey], int | None]:
     """The surveys, and how many the header promises if it follows the 100 + n rule."""
-    reader, surveys = Reader(path, titles=1), []
+    reader, surveys = Reader(path, titles=1), list[Survey]()
     promised = reader.whole("the number of surveys") - 100
     while reader.peek() or not surveys:
         name = " ".join(reader.words("a survey's name"))

@@ -272,9 +272,8 @@ def read(path: Path) -> Draft:
         "male selectivity": c.male_selectivity,
         "2D selectivity": c.two_dimensional,
     }
-    draft.note(
-        f"Dropped: {', '.join([*d.dropped, *(name for name, used in flags.items() if used), 'the forecast file'])}."
-    )
+    dropped = [*d.dropped, *(name for name, used in flags.items() if used), "the forecast file"]
+    draft.note(f"Dropped: {', '.join(dropped)}.")
     if c.f_method != 3:
         draft.note(
             "The catch is taken as known, by the Baranov equation, whatever the source's F method."
