@@ -1,6 +1,5 @@
 """Measured tables, written into their places in the docs."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -34,10 +33,8 @@ def publish(page: str, tables: dict[str, str]) -> None:
     content = path.read_text()
     for name, body in tables.items():
         print(f"\n{name}\n{body}", flush=True)
-        pattern = rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-        content, found = re.subn(
-            pattern, lambda _, body=body: f"\n{body}\n\n", content, flags=re.DOTALL
-        )
-        if found != 1:
+        before, start, rest = content.partition(f"<!-- {name} -->\n")
+        if not start:
             raise SystemExit(f"{path} has no place for '{name}'")
+        content = f"{before}{start}\n{body}\n\n{rest[rest.index('<!-- end -->') :]}"
     path.write_text(content)

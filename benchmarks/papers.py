@@ -212,6 +212,11 @@ def small_models() -> dict[str, str]:
             ]
         )
     lagged = ja.sample(ja.load("pacific_hake_lrgs"))
+    draws = {name: lagged.draws[name].to_numpy().ravel() for name in ("ssb0", "final_depletion")}
+    unweighted = {
+        name: np.quantile(each, 0.5, weights=1 / draws["ssb0"], method="inverted_cdf")
+        for name, each in draws.items()
+    }
     advice = ja.advise(lagged).summary["optimum_yield"]
     return {
         "namibian": table(
@@ -231,6 +236,11 @@ def small_models() -> dict[str, str]:
                 ["2010 depletion, mode", 0.39, lagged.fit.estimates["final_depletion"].value],
                 ["2010 depletion, median", 0.447, lagged.estimates["final_depletion"].median],
                 ["unfished biomass, median", 2.68, lagged.estimates["ssb0"].median],
+                [
+                    "those two, with no Jacobian for log B0",
+                    "",
+                    f"{unweighted['final_depletion']:.3f}, {unweighted['ssb0']:.2f}",
+                ],
                 ["2010 catch by the 40:10 rule, mode", 0.195, advice["mode"]],
                 [
                     "the same, median (95%)",

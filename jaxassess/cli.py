@@ -76,9 +76,9 @@ def _working_on(name: str, out: Path | None) -> Iterator[tuple[Any, Path]]:
 
 def _finish(folder: Path, *parts: Any, report: bool = False, failed: bool = False) -> None:
     """Save, keeping what the folder holds about the same fit, and exit with the verdict."""
-    from jaxassess.io.results import REPORT, gather, with_earlier
+    from jaxassess.io.results import REPORT, with_earlier
 
-    results = with_earlier(folder, gather(*parts))
+    results = with_earlier(folder, *parts)
     report = report or (results.advice is not None and (folder / REPORT).exists())
     ja.save_results(folder, results, report=ja.report_html(results) if report else None)
     print(f"\nResults are in {folder}" + (f"; open {folder / REPORT}" if report else ""))
@@ -92,10 +92,14 @@ def _shown(result: Any) -> Any:
     return result
 
 
-def _sampled(fit: Any, **options: Any) -> Any:
+def _sampled(
+    fit: Any, seed: int, chains: int, draws: int | None, warmup: int, accept: float
+) -> Any:
     for warning in fit.warnings:
         print(f"Warning about the mode: {warning}", file=sys.stderr)
-    return _shown(ja.sample(fit, **options))
+    return _shown(
+        ja.sample(fit, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=accept)
+    )
 
 
 @app.command()
@@ -113,17 +117,9 @@ def run(
         print("Finding the mode (the first run of a model also compiles it)", file=sys.stderr)
         result = ja.fit(loaded)
         if loaded.parameter_names and result.objective < float("inf"):
-            result = _sampled(
-                result,
-                seed=seed,
-                chains=chains,
-                draws=draws,
-                warmup=warmup,
-                target_accept=target_accept,
-            )
-            ja.save_results(
-                folder, _with_earlier(folder, result)
-            )  # so that the draws outlive what follows
+            result = _sampled(result, seed, chains, draws, warmup, target_accept)
+            # Saved now, so that the draws outlive an interruption of what follows.
+            ja.save_results(folder, _with_earlier(folder, result))
         else:
             _shown(result)
         print("Working out the advice", file=sys.stderr)
@@ -131,9 +127,9 @@ def run(
 
 
 def _with_earlier(folder: Path, result: Any) -> Any:
-    from jaxassess.io.results import gather, with_earlier
+    from jaxassess.io.results import with_earlier
 
-    return with_earlier(folder, gather(result))
+    return with_earlier(folder, result)
 
 
 @app.command()
@@ -155,14 +151,7 @@ def sample(
 ) -> None:
     """Sample the posterior."""
     with _working_on(model, out) as (loaded, folder):
-        options = {
-            "seed": seed,
-            "chains": chains,
-            "draws": draws,
-            "warmup": warmup,
-            "target_accept": target_accept,
-        }
-        _finish(folder, _sampled(ja.fit(loaded), **options))
+        _finish(folder, _sampled(ja.fit(loaded), seed, chains, draws, warmup, target_accept))
 
 
 @app.command()

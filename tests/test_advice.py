@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -81,8 +82,6 @@ def test_two_fleets_projected_at_fmsy_reach_msy():
 
 
 def test_projecting_the_historical_catches_and_deviations_gives_back_the_history(noisy):
-    import jax
-
     from jaxassess.model.stock import StockModel
     from jaxassess.population.dynamics import Removals
 
@@ -167,3 +166,37 @@ def test_bad_settings_are_named(known):
         ja.project(known, catches=[-1])
     with pytest.raises(ja.InputError, match="needs a posterior"):
         ja.advise(known).risk_table  # noqa: B018
+
+
+def test_projections_carry_process_errors_on():
+    walk = {"process": "random-walk", "sd": 0.1}
+    ar1 = {"process": "ar1", "sd": 0.3, "correlation": 0.5, "on": "a50"}
+    built = (
+        stocks.true_model()
+        .replace(
+            {
+                "biology.natural_mortality_deviations": walk,
+                "fleets.trawl.selectivity_deviations": ar1,
+            }
+        )
+        ._built
+    )
+    x = np.random.default_rng(0).normal(0, 0.02, len(built.names))
+
+    @jax.jit
+    def futures(keys):
+        stock = outlook.Outlook(built.problem, x, outlook.terms(built, built.settings.advice))
+        life = jax.vmap(lambda key: stock.future(5, key, 1.0).life)(keys)
+        at_three = life.selectivity[:, :, 0, 2]
+        return (
+            jnp.log(life.natural_mortality[:, :, 0] / 0.2),
+            0.6 * jnp.log(1 / at_three - 1),
+            stock.deviations,
+        )
+
+    mortality, a50, past = futures(jax.random.split(jax.random.key(0), 20_000))
+    steps = np.arange(5)
+    assert_allclose(mortality.mean(axis=0), past[0][-1, 0], atol=0.005)
+    assert_allclose(mortality.std(axis=0), 0.1 * np.sqrt(steps), atol=0.005)
+    assert_allclose(a50.mean(axis=0), past[1][-1, 0] * 0.5**steps, atol=0.006)
+    assert_allclose(a50.std(axis=0), 0.3 * np.sqrt(1 - 0.25**steps), atol=0.006)

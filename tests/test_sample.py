@@ -75,3 +75,17 @@ def test_seeds_repeat_and_vectorised_chains_agree(small):
     assert not first.converged and "Too few effective draws" in " ".join(first.warnings)
     vectorised = ja.sample(small, seed=1, vectorise=True, **options)
     assert_allclose(vectorised.draws["msy"], first.draws["msy"], rtol=1e-4)
+
+
+def test_implied_priors_leave_out_what_a_flat_scale_would_decide():
+    implied = ja.implied_priors(ja.load("namibian_hake"))
+    assert "msy" in implied.summary["held"] and not {"msy", "ssb0", "final_depletion"} & set(
+        implied.draws
+    )
+    assert (
+        0.3
+        < implied.draws["steepness"].quantile(0.1)
+        < 0.6
+        < implied.draws["steepness"].quantile(0.9)
+    )
+    assert "steepness" in repr(implied)

@@ -16,6 +16,9 @@ from jaxassess.model.assessment import Model
 from jaxassess.model.build import conditioned_on_catch
 from jaxassess.model.layout import Built, Parameter
 from jaxassess.model.outputs import HEADLINE
+from jaxassess.population.life import F_LIMIT
+from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES
+from jaxassess.settings.priors import Domain
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
@@ -43,7 +46,7 @@ class ImpliedPriors(TableSet):
         ]
 
     def _rows(self) -> list[list[str]]:
-        table = self.draws[[*HEADLINE, "final_depletion"]].quantile(
+        table = self.draws.filter([*HEADLINE, "final_depletion"]).quantile(
             [0.5, 0.025, 0.975], interpolation="nearest"
         )
         return frame_rows(table.set_axis(["median", "2.5%", "97.5%"]).T.reset_index(names=""))
@@ -63,6 +66,9 @@ def draw_vectors(
     """[draw, parameter] from the priors; which are feasible; and who stayed at `centre`."""
     x, held, fmsy = np.tile(centre, (count, 1)), [], None
     for column, parameter in enumerate(built.scalars):
+        if parameter.name == "fmsy" and parameter.prior.prior == "flat":  # its range is finite
+            limit = F_LIMIT if built.problem.harvest == "continuous" else 1.0
+            parameter = parameter._replace(prior=parameter.prior.within(Domain(0.0, limit)))
         if (values := _draw(parameter, random.random(count))) is None:
             held.append(parameter.name)
         elif parameter.name == "fmsy":
@@ -83,7 +89,8 @@ def draw_vectors(
 def implied_priors(model: Model | Fit, *, draws: int = 4000, seed: int = 1) -> ImpliedPriors:
     """Draw from the priors and run the stock under its catches, ignoring all other data.
 
-    A parameter with a flat, unbounded prior is held at its start, or at its mode given a fit.
+    A parameter with a flat, unbounded prior is held at its start, or at its mode given a fit;
+    if it is a leading one, what depends on it is left out. A flat Fmsy is uniform up to its limit.
     Priors on derived quantities enter by resampling.
     """
     import pandas as pd
@@ -104,6 +111,12 @@ def implied_priors(model: Model | Fit, *, draws: int = 4000, seed: int = 1) -> I
     ]
     frame = pd.DataFrame({name: named[name] for name in of_priors_alone})
     frame["collapsed"] = found.checks["shortfall"] > SHORTFALL_LIMIT
+    if not set(held).isdisjoint(SCALES + PRODUCTIVITIES):  # these would only echo the held value
+        echoes = {*SCALES, "ssb_msy", "final_depletion"}
+        echoes |= set(PRODUCTIVITIES) if set(held) & set(PRODUCTIVITIES) else set()
+        frame = frame.drop(
+            columns=list(echoes - {p.name for p in built.scalars} | echoes & set(held))
+        )
     log_weight = np.nan_to_num(found.checks["log_prior_weight"], nan=-np.inf, neginf=-np.inf)
     if np.any(log_weight != 0):
         weights = np.exp(log_weight - log_weight.max())

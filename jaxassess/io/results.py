@@ -9,71 +9,24 @@ import json
 import math
 import platform
 import zipfile
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxassess import __version__
-from jaxassess.advice.result import Advice
-from jaxassess.diagnostics.result import Diagnostics
-from jaxassess.display import TableSet
 from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Estimate, Fit
 from jaxassess.inference.posterior import Marginal, Posterior
 from jaxassess.io.assessment_file import assessment_files, load
+from jaxassess.io.bundle import TABLE_SETS, Part, Results, gather
 from jaxassess.io.files import locked, write_together
-from jaxassess.simulation.result import SelfTest
 from jaxassess.tables.write import csv_text, frame_text, read_frame
 
 FORMAT = 1
 SUMMARY, REPORT = "summary.json", "report.html"
 _LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax")
-# Each set of tables: its key in the summary, its class and its folder.
-_TABLE_SETS: dict[str, tuple[type[TableSet], str]] = {
-    "advice": (Advice, ""),
-    "diagnostics": (Diagnostics, "diagnostics/"),
-    "self_test": (SelfTest, "self_test/"),
-}
-Part = Fit | Posterior | Advice | Diagnostics | SelfTest
-
-
-@dataclass(frozen=True, eq=False)
-class Results:
-    """What a results folder holds. A part that was not run is None."""
-
-    fit: Fit
-    posterior: Posterior | None = None
-    advice: Advice | None = None
-    diagnostics: Diagnostics | None = None
-    self_test: SelfTest | None = None
-
-    @property
-    def converged(self) -> bool:
-        return self.fit.converged and (self.posterior is None or self.posterior.converged)
-
-    @property
-    def warnings(self) -> list[str]:
-        parts = (self.fit, self.posterior, self.advice, self.diagnostics, self.self_test)
-        return [warning for part in parts if part is not None for warning in part.warnings]
-
-
-def gather(*parts: Part | Results | None) -> Results:
-    found: dict[str, Any] = {}
-    for part in parts:
-        if isinstance(part, Results):
-            found |= {name: value for name, value in vars(part).items() if value is not None}
-        elif isinstance(part, Posterior):
-            found |= {"fit": part.fit, "posterior": part}
-        elif part is not None:
-            kinds = {Fit: "fit"} | {kind: name for name, (kind, _) in _TABLE_SETS.items()}
-            if type(part) not in kinds:
-                raise InputError(f"a {type(part).__name__} is not part of a results folder")
-            found[kinds[type(part)]] = part
-    if "fit" not in found:
-        raise InputError("results need a fit or a posterior")
-    return Results(**found)
 
 
 def _jsonable(value: Any) -> Any:
@@ -133,7 +86,7 @@ def _summary(results: Results) -> dict[str, Any]:
             "converged": posterior.converged,
             "warnings": posterior.warnings,
         }
-    for name in _TABLE_SETS:
+    for name in TABLE_SETS:
         if (part := getattr(results, name)) is not None:
             summary[name] = part.summary | {"tables": list(part.tables)}
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
@@ -173,12 +126,12 @@ def earlier_summary(folder: Path) -> dict[str, Any] | None:
     return None
 
 
-def with_earlier(folder: Path, results: Results) -> Results:
-    """`results`, with whatever else `folder` already holds about the same fit."""
-    earlier = earlier_summary(folder)
+def with_earlier(folder: Path, *parts: Part | Results | None) -> Results:
+    """`parts`, with whatever else `folder` already holds about the same fit."""
+    results, earlier = gather(*parts), earlier_summary(folder)
     if earlier is None or earlier.get("inputs") != _inputs(results.fit)[1]:
         return results
-    if set(earlier).isdisjoint(("posterior", *_TABLE_SETS)):
+    if set(earlier).isdisjoint(("posterior", *TABLE_SETS)):
         return results
     try:
         saved = load_results(folder)
@@ -186,7 +139,9 @@ def with_earlier(folder: Path, results: Results) -> Results:
         return results
     if not abs(saved.fit.objective - results.fit.objective) < 1e-6:
         return results
-    return gather(replace(saved, advice=None) if results.posterior else saved, results)
+    if results.posterior is not None:  # advice from other draws no longer belongs
+        saved = replace(saved, advice=None)
+    return gather(saved, results)
 
 
 def save_results(
@@ -202,7 +157,7 @@ def save_results(
     files = {**inputs, **_fit_files(results.fit)}
     if results.posterior is not None:
         files["posterior.nc"] = bytes(results.posterior._tree.to_netcdf(engine="h5netcdf"))
-    for name, (_, prefix) in _TABLE_SETS.items():
+    for name, (_, prefix) in TABLE_SETS.items():
         if (part := getattr(results, name)) is not None:
             files |= {
                 f"{prefix}{table}.csv": frame_text(frame) for table, frame in part.tables.items()
@@ -291,7 +246,7 @@ def load_results(folder: str | Path) -> Results:
         parts: list[Any] = [fit := _load_fit(folder, summary)]
         if "posterior" in summary:
             parts.append(_load_posterior(folder, summary, fit))
-        for name, (kind, prefix) in _TABLE_SETS.items():
+        for name, (kind, prefix) in TABLE_SETS.items():
             if name in summary:
                 figures = _restored(summary[name])
                 tables = {

@@ -21,13 +21,13 @@ class StockRecruit:
 
     @property
     def kappa(self) -> Array:
-        return 1 / self.inverse_kappa
+        return 1 / jnp.maximum(self.inverse_kappa, 0.0)  # rounding can overstep the edge
 
     @property
     def steepness(self) -> Array:
         if self.form == "ricker":
             return 0.2 * self.inverse_kappa**-0.8
-        return 1 / (1 + 4 * self.inverse_kappa)
+        return 1 / (1 + 4 * jnp.maximum(self.inverse_kappa, 0.0))
 
 
 def inverse_kappa_at(form: Form, steepness: Array) -> Array:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-_FIRST_TRIAL = 0.02
+_FIRST_TRIAL = 0.1
 _GROWTH = 2.0
 _MOST_STEPS = 80
 
@@ -39,7 +39,7 @@ def _search(function: Callable[[Array], Array], limit: Array) -> tuple[Array, Ar
         secant = low + (high - low) * low_value / (low_value - high_value)
         inside = jnp.where(jnp.isfinite(secant), secant, (low + high) / 2)
         trial = jnp.where(high_value > 0, jnp.minimum(old.trial * _GROWTH, limit), inside)
-        done = jnp.abs(trial - old.trial) <= 1e-14 * trial
+        done = jnp.abs(trial - old.trial) <= 1e-11 * trial
         return _Bracket(low, low_value, high, high_value, trial, positive, old.steps + 1, done)
 
     zero, one, no = jnp.zeros(()), jnp.ones(()), jnp.zeros((), bool)

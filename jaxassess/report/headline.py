@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxassess.advice.result import Advice
 from jaxassess.display import number
-from jaxassess.io.results import Results
+from jaxassess.io.bundle import Results
 from jaxassess.report.blocks import percent
 
 

@@ -7,7 +7,7 @@ import jinja2
 from jaxassess import __version__, plots
 from jaxassess.advice.advise import advise
 from jaxassess.io.assessment_file import FILE_NAME, assessment_files
-from jaxassess.io.results import Part, Results, gather
+from jaxassess.io.bundle import Part, Results, gather
 from jaxassess.report import headline, review_sections, sections
 from jaxassess.report.blocks import Grid, picture
 

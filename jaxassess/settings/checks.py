@@ -16,6 +16,17 @@ from jaxassess.settings.schedules import Blocks, Curve, FollowsFleet, Process
 from jaxassess.tables.table import Table
 
 DERIVED = (*SCALES, *PRODUCTIVITIES, "natural_mortality", "ssb_msy", "final_depletion")
+_INDEX_KEYS = {
+    "sd",
+    "precision",
+    "extra_sd",
+    "age_range",
+    "catchability",
+    "catchability_breaks",
+    "catchability_deviations",
+    "exclude_years",
+    "likelihood_weight",
+}
 
 
 def walk(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
@@ -197,6 +208,13 @@ def _observer(settings: Assessment, key: str, observer: Fleet | Survey) -> None:
 
 def _survey(settings: Assessment, key: str, survey: Survey) -> None:
     _within(survey.age_range, settings.age_range, f"{key}.age_range")
+    unused = survey.model_fields_set & _INDEX_KEYS if survey.index is None else set()
+    _require(not unused, key, f"has no index, so it cannot use {', '.join(sorted(unused))}")
+    _require(
+        survey.weight is None or survey.units == "biomass",
+        f"{key}.weight",
+        f"is not used by an index of {survey.units}",
+    )
     if survey.index is None:
         return
     seen = observed.index(settings, key, survey, survey.index).values > 0

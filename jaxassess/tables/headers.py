@@ -29,12 +29,18 @@ def without_units(name: str) -> str:
     return re.sub(r"_?[(\[].*[)\]]$", "", name)
 
 
+def _plain(cell: str) -> str:
+    """Without the exponent that some programs put on every number: `1.990e+03`."""
+    scientific = re.fullmatch(r"\d(\.\d+)?e\+?\d\d?", cell.strip(), re.IGNORECASE)
+    return f"{float(cell):.10g}" if scientific else cell.strip()
+
+
 def age(cell: str) -> tuple[int, bool] | None:
     """The age in `3`, `Age 3`, `age.3`, `a3` or `15+`, and whether it is a plus group."""
-    found = None if cell.strip().startswith("-") else _AGE_COLUMN.fullmatch(key(cell))
+    found = None if cell.strip().startswith("-") else _AGE_COLUMN.fullmatch(key(_plain(cell)))
     return (int(found[1]), found[2] is not None) if found else None
 
 
 def year(cell: str) -> int | None:
-    found = re.fullmatch(r"(\d{1,4})(?:[.,]0{1,2})?|([12])[,. \xa0](\d{3})", cell.strip())
+    found = re.fullmatch(r"(\d{1,4})(?:[.,]0{1,2})?|([12])[,. \xa0](\d{3})", _plain(cell))
     return int("".join(part for part in found.groups() if part)) if found else None

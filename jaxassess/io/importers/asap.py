@@ -115,48 +115,51 @@ def _blocks(
     return {"form": "blocks", "blocks": blocks}
 
 
-def _fleet(draft: Draft, d: SimpleNamespace, i: int, name: str) -> dict[str, Any]:
-    who, span = f"Fleet {name}", (d.fleet_first[i], d.fleet_last[i])
-    unknown, catch = d.catch[i][:, -1] < 0, np.maximum(d.catch[i], 0.0)
-    if np.any(d.discards[i][:, -1] > 0):
-        catch = catch + np.maximum(d.discards[i], 0.0)
+def _fleet(draft: Draft, data: SimpleNamespace, i: int, name: str) -> dict[str, Any]:
+    who, span = f"Fleet {name}", (data.fleet_first[i], data.fleet_last[i])
+    unknown, catch = data.catch[i][:, -1] < 0, np.maximum(data.catch[i], 0.0)
+    if np.any(data.discards[i][:, -1] > 0):
+        catch = catch + np.maximum(data.discards[i], 0.0)
         draft.note(f"{who}: dead discards were merged with the landings, at the landings' weights.")
-    elif np.any(d.released[i] > 0):
+    elif np.any(data.released[i] > 0):
         draft.note(f"{who}: the proportions released were dropped.")
     curves = {
-        block: _selectivity(draft, d.block_form[block - 1], d.block_guess[block - 1], *span, who)
-        for block in dict.fromkeys(d.block_of_year[i])
+        block: _selectivity(
+            draft, data.block_form[block - 1], data.block_guess[block - 1], *span, who
+        )
+        for block in dict.fromkeys(data.block_of_year[i])
     }
     ages = _ages(
         draft,
         catch[:, :-1],
-        d.catch_size[:, i],
+        data.catch_size[:, i],
         *span,
         next(iter(curves.values())) if len(curves) == 1 else {},
         who,
     )
     aged = {
-        d.block_of_year[i][year - draft.years[0]] for year in (ages["file"].years if ages else ())
+        data.block_of_year[i][year - draft.years[0]]
+        for year in (ages["file"].years if ages else ())
     }
     for block in set(curves) - aged:
         curves[block] = _fixed(
             curves[block],
-            d.block_guess[block - 1],
-            d.block_form[block - 1],
+            data.block_guess[block - 1],
+            data.block_form[block - 1],
             draft,
             f"{who}, block {block}",
             span,
         )
-    if any(set(curves) & set(other) for j, other in enumerate(d.block_of_year) if j != i):
+    if any(set(curves) & set(other) for j, other in enumerate(data.block_of_year) if j != i):
         draft.note(f"{who}: shares a selectivity block with another fleet; here each has its own.")
-    if span != (1, d.ages) and any(curve["form"] != "by-age" for curve in curves.values()):
+    if span != (1, data.ages) and any(curve["form"] != "by-age" for curve in curves.values()):
         draft.note(f"{who}: its logistic selectivity also applies outside its first and last ages.")
-    if d.catch_lambda[i] == 0 or np.any((d.catch_cv[:, i] <= 0) & (catch[:, -1] > 0)):
+    if data.catch_lambda[i] == 0 or np.any((data.catch_cv[:, i] <= 0) & (catch[:, -1] > 0)):
         draft.note(
             f"{who}: a catch with no weight or no CV was given a lambda of 1 or a CV of 0.01."
         )
-    sd = log_sd(np.where(d.catch_cv[:, i] > 0, d.catch_cv[:, i], 0.01)) / np.sqrt(
-        d.catch_lambda[i] or 1.0
+    sd = log_sd(np.where(data.catch_cv[:, i] > 0, data.catch_cv[:, i], 0.01)) / np.sqrt(
+        data.catch_lambda[i] or 1.0
     )
     fleet = {"catch": draft.table(np.where(unknown, np.nan, catch[:, -1]), sd=sd)}
     if unknown.any():
@@ -167,64 +170,70 @@ def _fleet(draft: Draft, d: SimpleNamespace, i: int, name: str) -> dict[str, Any
     return {
         **fleet,
         "unknown_catch_years": np.array(draft.years)[unknown].tolist() or None,
-        "weight": draft.schedule(d.catch_weight[i]),
-        "selectivity": _blocks(draft, curves, d.block_of_year[i]),
+        "weight": draft.schedule(data.catch_weight[i]),
+        "selectivity": _blocks(draft, curves, data.block_of_year[i]),
         "ages": ages,
     }
 
 
-def _survey(draft: Draft, d: SimpleNamespace, i: int, name: str) -> dict[str, Any] | None:
-    who, rows, span = f"Index {name}", np.array(d.index[i]), (d.index_first[i], d.index_last[i])
-    seen, weight = (rows[:, 1] > 0) & (rows[:, 2] > 0), d.weights[d.index_weight[i] - 1]
-    if not d.use_index[i] or not seen.any():
+def _survey(draft: Draft, data: SimpleNamespace, i: int, name: str) -> dict[str, Any] | None:
+    who, rows, span = (
+        f"Index {name}",
+        np.array(data.index[i]),
+        (data.index_first[i], data.index_last[i]),
+    )
+    seen, weight = (rows[:, 1] > 0) & (rows[:, 2] > 0), data.weights[data.index_weight[i] - 1]
+    if not data.use_index[i] or not seen.any():
         draft.note(f"{who} was dropped: it is not in use, or has no values.")
         return None
-    if d.month[i] < 1:
+    if data.month[i] < 1:
         meaning = (
             "the mean over the year, taken as mid-year"
-            if d.month[i] == -1
+            if data.month[i] == -1
             else "taken as the start of the year"
         )
-        draft.note(f"{who}: month {d.month[i]:g} is {meaning}.")
+        draft.note(f"{who}: month {data.month[i]:g} is {meaning}.")
     counts = rows[:, 3:-1]
-    if d.proportion_units[i] == 1 and d.use_proportions[i]:
+    if data.proportion_units[i] == 1 and data.use_proportions[i]:
         counts = counts / np.where(weight > 0, weight, np.inf)
         draft.note(f"{who}: its proportions by weight were turned into proportions by number.")
-    if d.link[i] > 0:
-        selectivity = {"form": "fleet", "name": list(draft.settings["fleets"])[d.link[i] - 1]}
+    if data.link[i] > 0:
+        selectivity = {"form": "fleet", "name": list(draft.settings["fleets"])[data.link[i] - 1]}
     else:
-        selectivity = _selectivity(draft, d.index_form[i], d.index_guess[i], *span, who)
-    ages = _ages(draft, counts, rows[:, -1] * d.use_proportions[i], *span, selectivity, who)
-    if ages is None and d.link[i] <= 0:
-        selectivity = _fixed(selectivity, d.index_guess[i], d.index_form[i], draft, who, span)
+        selectivity = _selectivity(draft, data.index_form[i], data.index_guess[i], *span, who)
+    ages = _ages(draft, counts, rows[:, -1] * data.use_proportions[i], *span, selectivity, who)
+    if ages is None and data.link[i] <= 0:
+        selectivity = _fixed(selectivity, data.index_guess[i], data.index_form[i], draft, who, span)
     survey = {
         "index": draft.table(np.where(seen, rows[:, 1], np.nan), sd=log_sd(rows[:, 2])),
-        "units": "biomass" if d.index_units[i] == 1 else "numbers",
-        "weight": draft.schedule(weight) if d.index_units[i] == 1 else None,
-        "timing": 0.5 if d.month[i] == -1 else round(max(float(d.month[i]) - 1, 0.0) / 12, 6),
+        "units": "biomass" if data.index_units[i] == 1 else "numbers",
+        "weight": draft.schedule(weight) if data.index_units[i] == 1 else None,
+        "timing": 0.5 if data.month[i] == -1 else round(max(float(data.month[i]) - 1, 0.0) / 12, 6),
         "age_range": None
-        if span == (1, d.ages)
+        if span == (1, data.ages)
         else [draft.ages[span[0] - 1], draft.ages[span[1] - 1]],
-        "likelihood_weight": None if d.index_lambda[i] == 1 else float(d.index_lambda[i]),
+        "likelihood_weight": None if data.index_lambda[i] == 1 else float(data.index_lambda[i]),
         "selectivity": selectivity,
         "ages": ages,
     }
-    if d.q[i] > 0 and d.phase["first_q"] <= 0:
-        survey["catchability"] = float(d.q[i])
-    elif d.q[i] > 0 and d.q_lambda[i] > 0 and d.q_cv[i] > 0:
-        survey["catchability"] = penalty_on_log(d.q[i], log_sd(d.q_cv[i]) / np.sqrt(d.q_lambda[i]))
-    if d.phase["q_changes"] > 0 and d.q_change_lambda[i] > 0 and d.q_change_cv[i] > 0:
-        sd = float(log_sd(d.q_change_cv[i]) / np.sqrt(d.q_change_lambda[i]))
+    if data.q[i] > 0 and data.phase["first_q"] <= 0:
+        survey["catchability"] = float(data.q[i])
+    elif data.q[i] > 0 and data.q_lambda[i] > 0 and data.q_cv[i] > 0:
+        survey["catchability"] = penalty_on_log(
+            data.q[i], log_sd(data.q_cv[i]) / np.sqrt(data.q_lambda[i])
+        )
+    if data.phase["q_changes"] > 0 and data.q_change_lambda[i] > 0 and data.q_change_cv[i] > 0:
+        sd = float(log_sd(data.q_change_cv[i]) / np.sqrt(data.q_change_lambda[i]))
         survey["catchability_deviations"] = {"process": "random-walk", "sd": sd}
     return survey
 
 
-def _recruitment(draft: Draft, d: SimpleNamespace) -> dict[str, Any]:
-    if d.phase["recruits"] <= 0:
+def _recruitment(draft: Draft, data: SimpleNamespace) -> dict[str, Any]:
+    if data.phase["recruits"] <= 0:
         return {"sd": 0}
     sd: Any = _FREE_SD
-    if d.recruitment_lambda > 0 and np.all(d.recruitment_cv > 0):
-        by_year = (log_sd(d.recruitment_cv) / np.sqrt(d.recruitment_lambda)).round(6)
+    if data.recruitment_lambda > 0 and np.all(data.recruitment_cv > 0):
+        by_year = (log_sd(data.recruitment_cv) / np.sqrt(data.recruitment_lambda)).round(6)
         sd = draft.table(by_year) if np.ptp(by_year) > 0 else float(by_year[0])
     else:
         draft.note(f"Recruitment has no penalty in ASAP; here its log sd is {_FREE_SD:g}.")
@@ -233,59 +242,61 @@ def _recruitment(draft: Draft, d: SimpleNamespace) -> dict[str, Any]:
 
 def read(path: Path, first_age: int | None = None) -> Draft:
     path = asap_file.locate(path)
-    d, first = asap_file.parse(path), 1 if first_age is None else first_age
+    data, first = asap_file.parse(path), 1 if first_age is None else first_age
     draft = Draft(
         path,
         path.stem.strip("_"),
-        range(d.first_year, d.first_year + d.years),
-        range(first, first + d.ages),
+        range(data.first_year, data.first_year + data.years),
+        range(first, first + data.ages),
     )
     if first_age is None:
         draft.note(
             "ASAP does not store the first age; it is taken as 1. Use --first-age to say otherwise."
         )
-    if first == 0 and d.maturity[:, 0].any():
+    if first == 0 and data.maturity[:, 0].any():
         draft.note("Fish of age 0 do not spawn here, though the file says that some do.")
     spawning = (
-        {"fecundity": d.maturity}
-        if d.fecundity_given
-        else {"spawning_weight": d.spawning_weight, "maturity": d.maturity}
+        {"fecundity": data.maturity}
+        if data.fecundity_given
+        else {"spawning_weight": data.spawning_weight, "maturity": data.maturity}
     )
-    schedules = {"natural_mortality": d.mortality, "weight": d.stock_weight, **spawning}
+    schedules = {"natural_mortality": data.mortality, "weight": data.stock_weight, **spawning}
     settings = draft.settings
     settings["biology"] = {key: draft.schedule(values) for key, values in schedules.items()} | {
-        "spawning_time": d.spawning_time
+        "spawning_time": data.spawning_time
     }
-    settings["recruitment"] = _recruitment(draft, d)
+    settings["recruitment"] = _recruitment(draft, data)
     settings["initial"] = {
         "f": "first-year",
-        "sd": _FREE_SD if d.phase["first_numbers"] > 0 and not d.first_numbers_lambda else 1.0,
+        "sd": _FREE_SD
+        if data.phase["first_numbers"] > 0 and not data.first_numbers_lambda
+        else 1.0,
     }
     draft.note(
         "The first year's numbers are estimated about equilibrium at that year's F, not about "
         "ASAP's guesses."
     )
     settings["fleets"], settings["surveys"] = {}, {}
-    for i, wanted in enumerate(d.fleet_names):
+    for i, wanted in enumerate(data.fleet_names):
         name = draft.free_name(wanted, settings["fleets"])
-        settings["fleets"][name] = _fleet(draft, d, i, name)
-    for i, wanted in enumerate(d.index_names):
+        settings["fleets"][name] = _fleet(draft, data, i, name)
+    for i, wanted in enumerate(data.index_names):
         name = draft.free_name(wanted, settings["surveys"])
-        if (survey := _survey(draft, d, i, name)) is not None:
+        if (survey := _survey(draft, data, i, name)) is not None:
             settings["surveys"][name] = survey
-    catch = sum(np.maximum(fleet[:, -1], 0).mean() for fleet in d.catch)
+    catch = sum(np.maximum(fleet[:, -1], 0).mean() for fleet in data.catch)
     draft.lead(
         max(catch, 1e-9),
-        float(np.median(d.mortality)),
-        d.steepness if d.phase["steepness"] <= 0 else None,
+        float(np.median(data.mortality)),
+        data.steepness if data.phase["steepness"] <= 0 else None,
     )
-    if d.phase["steepness"] > 0 and d.steepness_lambda > 0 and d.steepness_cv > 0:
+    if data.phase["steepness"] > 0 and data.steepness_lambda > 0 and data.steepness_cv > 0:
         settings["priors"] = {
             "steepness": lognormal(
-                d.steepness, log_sd(d.steepness_cv) / np.sqrt(d.steepness_lambda)
+                data.steepness, log_sd(data.steepness_cv) / np.sqrt(data.steepness_lambda)
             )
         }
-    if d.f_lambdas.any() or d.r0_lambda or d.phase["r0"] <= 0 or d.phase["f"] <= 0:
+    if data.f_lambdas.any() or data.r0_lambda or data.phase["r0"] <= 0 or data.phase["f"] <= 0:
         draft.note(
             "Penalties on F or on the unexploited stock were dropped; both are estimated freely."
         )

@@ -20,91 +20,101 @@ def locate(path: Path) -> Path:
     return files[0]
 
 
-def _biology(read: Reader, d: SimpleNamespace) -> None:
-    d.mortality = read.matrix(d.years, d.ages, "natural mortality", 1e-9)
-    d.fecundity_given = read.whole("the fecundity option", 0, 1)
-    d.spawning_time = float(
+def _biology(read: Reader, data: SimpleNamespace) -> None:
+    data.mortality = read.matrix(data.years, data.ages, "natural mortality", 1e-9)
+    data.fecundity_given = read.whole("the fecundity option", 0, 1)
+    data.spawning_time = float(
         read.matrix(1, 1, "the fraction of the year before spawning", 0, 1)[0, 0]
     )
-    d.maturity = read.matrix(d.years, d.ages, "maturity", 0, 1e99 if d.fecundity_given else 1)
+    data.maturity = read.matrix(
+        data.years, data.ages, "maturity", 0, 1e99 if data.fecundity_given else 1
+    )
     count = read.whole("the number of weight matrices", 1, 200)
-    d.weights = [read.matrix(d.years, d.ages, "weight at age", 0) for _ in range(count)]
-    pointers = read.wholes(2 * d.fleets + 4, "a weight pointer", 1, count)
-    d.catch_weight = [d.weights[i - 1] for i in pointers[: 2 * d.fleets : 2]]
-    d.spawning_weight, d.stock_weight = (d.weights[i - 1] for i in pointers[-2:])
+    data.weights = [read.matrix(data.years, data.ages, "weight at age", 0) for _ in range(count)]
+    pointers = read.wholes(2 * data.fleets + 4, "a weight pointer", 1, count)
+    data.catch_weight = [data.weights[i - 1] for i in pointers[: 2 * data.fleets : 2]]
+    data.spawning_weight, data.stock_weight = (data.weights[i - 1] for i in pointers[-2:])
 
 
-def _fleets(read: Reader, d: SimpleNamespace) -> None:
-    d.block_of_year = [
-        read.wholes(d.years, "a selectivity block", 1, d.blocks) for _ in range(d.fleets)
+def _fleets(read: Reader, data: SimpleNamespace) -> None:
+    data.block_of_year = [
+        read.wholes(data.years, "a selectivity block", 1, data.blocks) for _ in range(data.fleets)
     ]
-    d.block_form = read.wholes(d.blocks, "a selectivity option", 1, 3)
-    d.block_guess = [read.matrix(d.ages + 6, 4, "fleet selectivity") for _ in range(d.blocks)]
-    d.fleet_first, d.fleet_last = (
-        read.wholes(d.fleets, f"a fleet's {end} age", 1, d.ages) for end in ("first", "last")
+    data.block_form = read.wholes(data.blocks, "a selectivity option", 1, 3)
+    data.block_guess = [
+        read.matrix(data.ages + 6, 4, "fleet selectivity") for _ in range(data.blocks)
+    ]
+    data.fleet_first, data.fleet_last = (
+        read.wholes(data.fleets, f"a fleet's {end} age", 1, data.ages) for end in ("first", "last")
     )
     read.numbers(4, "the options for reporting F")
-    d.release_mortality = read.numbers(d.fleets, "release mortality")
-    d.catch, d.discards = (
-        [read.matrix(d.years, d.ages + 1, what) for _ in range(d.fleets)]
+    data.release_mortality = read.numbers(data.fleets, "release mortality")
+    data.catch, data.discards = (
+        [read.matrix(data.years, data.ages + 1, what) for _ in range(data.fleets)]
         for what in ("catch", "discards")
     )
-    d.released = [read.matrix(d.years, d.ages, "the proportion released") for _ in range(d.fleets)]
+    data.released = [
+        read.matrix(data.years, data.ages, "the proportion released") for _ in range(data.fleets)
+    ]
 
 
-def _indices(read: Reader, d: SimpleNamespace) -> None:
-    count = d.indices
-    d.index_units, d.proportion_units = (
+def _indices(read: Reader, data: SimpleNamespace) -> None:
+    count = data.indices
+    data.index_units, data.proportion_units = (
         read.wholes(count, "an index's units", 0, 2) for _ in range(2)
     )
-    d.index_weight = read.wholes(count, "an index's weight matrix", 1, len(d.weights))
-    d.month = read.matrix(count, 1, "an index's month", -1, 13)[:, 0]
-    d.link = read.wholes(count, "an index's link to a fleet", -1, d.fleets)
-    d.index_form = read.wholes(count, "a selectivity option", 1, 3)
-    d.index_first, d.index_last = (
-        read.wholes(count, f"an index's {end} age", 1, d.ages) for end in ("first", "last")
+    data.index_weight = read.wholes(count, "an index's weight matrix", 1, len(data.weights))
+    data.month = read.matrix(count, 1, "an index's month", -1, 13)[:, 0]
+    data.link = read.wholes(count, "an index's link to a fleet", -1, data.fleets)
+    data.index_form = read.wholes(count, "a selectivity option", 1, 3)
+    data.index_first, data.index_last = (
+        read.wholes(count, f"an index's {end} age", 1, data.ages) for end in ("first", "last")
     )
-    d.use_proportions, d.use_index = (
+    data.use_proportions, data.use_index = (
         read.wholes(count, "a yes-or-no flag", 0, 1) for _ in range(2)
     )
-    d.index_guess = [read.matrix(d.ages + 6, 4, "index selectivity") for _ in range(count)]
-    d.index = []
+    data.index_guess = [read.matrix(data.ages + 6, 4, "index selectivity") for _ in range(count)]
+    data.index = []
     for _ in range(count):
         rows = []
-        for year in range(d.first_year, d.first_year + d.years):
-            rows.append(read.matrix(1, d.ages + 4, "index data")[0])
+        for year in range(data.first_year, data.first_year + data.years):
+            rows.append(read.matrix(1, data.ages + 4, "index data")[0])
             read.require(
                 rows[-1][0] == year, f"expected index data for {year}, found {rows[-1][0]:g}"
             )
-        d.index.append(rows)
+        data.index.append(rows)
 
 
-def _controls(read: Reader, d: SimpleNamespace) -> None:
-    d.phase = dict(zip(_PHASES, read.wholes(len(_PHASES), "a phase", -99, 99), strict=True))
-    d.recruitment_cv = read.matrix(d.years, 1, "the recruitment CV", 0)[:, 0]
-    d.index_lambda = read.matrix(d.indices, 1, "an index's lambda", 0)[:, 0]
-    d.catch_lambda, _ = (read.matrix(d.fleets, 1, "a catch's lambda", 0)[:, 0] for _ in range(2))
-    d.catch_cv, _, d.catch_size, _ = (
-        read.matrix(d.years, d.fleets, what)
+def _controls(read: Reader, data: SimpleNamespace) -> None:
+    data.phase = dict(zip(_PHASES, read.wholes(len(_PHASES), "a phase", -99, 99), strict=True))
+    data.recruitment_cv = read.matrix(data.years, 1, "the recruitment CV", 0)[:, 0]
+    data.index_lambda = read.matrix(data.indices, 1, "an index's lambda", 0)[:, 0]
+    data.catch_lambda, _ = (
+        read.matrix(data.fleets, 1, "a catch's lambda", 0)[:, 0] for _ in range(2)
+    )
+    data.catch_cv, _, data.catch_size, _ = (
+        read.matrix(data.years, data.fleets, what)
         for what in ("catch CV", "discard CV", "catch sample size", "discard sample size")
     )
-    d.f_lambdas = read.numbers(4 * d.fleets, "the penalties on F").reshape(4, -1)[::2]
-    d.first_numbers_lambda, _, d.recruitment_lambda = read.numbers(3, "the penalties on numbers")
-    d.q_lambda, d.q_cv, d.q_change_lambda, d.q_change_cv = read.numbers(
-        4 * d.indices, "the penalties on catchability"
+    data.f_lambdas = read.numbers(4 * data.fleets, "the penalties on F").reshape(4, -1)[::2]
+    data.first_numbers_lambda, _, data.recruitment_lambda = read.numbers(
+        3, "the penalties on numbers"
+    )
+    data.q_lambda, data.q_cv, data.q_change_lambda, data.q_change_cv = read.numbers(
+        4 * data.indices, "the penalties on catchability"
     ).reshape(4, -1)
-    d.steepness_lambda, d.steepness_cv, d.r0_lambda, _ = read.numbers(
+    data.steepness_lambda, data.steepness_cv, data.r0_lambda, _ = read.numbers(
         4, "the stock-recruit penalties"
     )
-    read.numbers(1 + d.ages + d.fleets, "the initial guesses")
-    d.q = read.numbers(d.indices, "initial catchability")
-    d.scale_is_r0, d.scale = (
+    read.numbers(1 + data.ages + data.fleets, "the initial guesses")
+    data.q = read.numbers(data.indices, "initial catchability")
+    data.scale_is_r0, data.scale = (
         read.whole("the stock-recruit flag", 0, 1),
         read.number("the unexploited stock"),
     )
-    d.steepness = float(read.matrix(1, 1, "steepness", 0.2, 1)[0, 0])
-    read.numbers(3 + d.fleets, "the projection options")
-    last_year = d.first_year + d.years - 1
+    data.steepness = float(read.matrix(1, 1, "steepness", 0.2, 1)[0, 0])
+    read.numbers(3 + data.fleets, "the projection options")
+    last_year = data.first_year + data.years - 1
     final = read.whole("the last year of the projection", 0, last_year + MAX_YEARS)
     read.matrix(max(final - last_year, 0), 5, "projection data")
     read.numbers(9, "the MCMC and export options")
@@ -116,27 +126,27 @@ def _controls(read: Reader, d: SimpleNamespace) -> None:
 
 
 def parse(path: Path) -> SimpleNamespace:
-    read, d = Reader(path), SimpleNamespace()
-    d.years, d.first_year = (
+    read, data = Reader(path), SimpleNamespace()
+    data.years, data.first_year = (
         read.whole("the number of years", 2, MAX_YEARS),
         read.whole("the first year", 0, 9999),
     )
-    d.ages, d.fleets = (
+    data.ages, data.fleets = (
         read.whole("the number of ages", 2, MAX_AGES),
         read.whole("the number of fleets", 1, MAX_FLEETS),
     )
-    d.blocks, d.indices = (
+    data.blocks, data.indices = (
         read.whole("the number of blocks", 1, 500),
         read.whole("the number of indices", 0, MAX_SURVEYS),
     )
     for part in (_biology, _fleets, _indices, _controls):
-        part(read, d)
+        part(read, data)
     names = [
         line.strip()[2:].strip() for line in read.text[read.line :] if line.strip().startswith("#$")
     ]
-    if len(names) != d.fleets + d.indices:
-        names = [f"fleet{i + 1}" for i in range(d.fleets)] + [
-            f"index{i + 1}" for i in range(d.indices)
+    if len(names) != data.fleets + data.indices:
+        names = [f"fleet{i + 1}" for i in range(data.fleets)] + [
+            f"index{i + 1}" for i in range(data.indices)
         ]
-    d.fleet_names, d.index_names = names[: d.fleets], names[d.fleets :]
-    return d
+    data.fleet_names, data.index_names = names[: data.fleets], names[data.fleets :]
+    return data

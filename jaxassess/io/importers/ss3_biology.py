@@ -43,25 +43,27 @@ def positive_parameter(parameter: Parameter, draft: Draft, name: str) -> Any:
     return lognormal(max(parameter.value, 0.05), 1.0)
 
 
-def _by_sex(c: SimpleNamespace, d: SimpleNamespace) -> list[list[float]]:
+def _by_sex(control: SimpleNamespace, data: SimpleNamespace) -> list[list[float]]:
     """Each sex's mortality, growth and length-weight values, with male offsets resolved."""
-    count = c.mortality_count + c.growth_count
-    female = [p.value for p in c.biology[: count + 2]]
-    if d.sexes != 2:
+    count = control.mortality_count + control.growth_count
+    female = [p.value for p in control.biology[: count + 2]]
+    if data.sexes != 2:
         return [female]
-    male = [p.value for p in c.biology[count + 6 : 2 * count + 8]]
+    male = [p.value for p in control.biology[count + 6 : 2 * count + 8]]
     for i in range(count):
         male[i] = (
-            (male[i] or female[i]) if c.offsets == 1 else female[i] * math.exp(min(male[i], 10))
+            (male[i] or female[i])
+            if control.offsets == 1
+            else female[i] * math.exp(min(male[i], 10))
         )
     return [female, male]
 
 
-def _lengths(c: SimpleNamespace, values: list[float], ages: Floats) -> Floats:
+def _lengths(control: SimpleNamespace, values: list[float], ages: Floats) -> Floats:
     """[age, node] by von Bertalanffy's curve, which is linear before the first growth age."""
-    young, old, k = values[c.mortality_count : c.mortality_count + 3]
-    cv_young, cv_old = values[c.mortality_count + c.growth_count - 2 :][:2]
-    first, second = c.growth_ages
+    young, old, k = values[control.mortality_count : control.mortality_count + 3]
+    cv_young, cv_old = values[control.mortality_count + control.growth_count - 2 :][:2]
+    first, second = control.growth_ages
     with np.errstate(all="ignore"):
         linf = old if second == 999 else young + (old - young) / -np.expm1(-k * (second - first))
         mean = linf + (young - linf) * np.exp(-k * (ages - first))
@@ -71,17 +73,19 @@ def _lengths(c: SimpleNamespace, values: list[float], ages: Floats) -> Floats:
     return np.maximum(mean[:, None] * (1 + cv[:, None] * _NODES), 1e-3)
 
 
-def _fecundity(c: SimpleNamespace, female: list[float], ages: Floats, spawning: float) -> Floats:
-    lengths = _lengths(c, female, ages + spawning)
+def _fecundity(
+    control: SimpleNamespace, female: list[float], ages: Floats, spawning: float
+) -> Floats:
+    lengths = _lengths(control, female, ages + spawning)
     weight = female[-2] * lengths ** female[-1]
-    midpoint, slope, a, b = (p.value for p in c.biology[len(female) : len(female) + 4])
-    if c.maturity_option == 4:
-        return c.maturity_values
+    midpoint, slope, a, b = (p.value for p in control.biology[len(female) : len(female) + 4])
+    if control.maturity_option == 4:
+        return control.maturity_values
     mature = 0.5 - 0.5 * np.tanh(
-        0.5 * slope * ((lengths if c.maturity_option == 1 else ages[:, None]) - midpoint)
+        0.5 * slope * ((lengths if control.maturity_option == 1 else ages[:, None]) - midpoint)
     )
-    if c.maturity_option == 3:
-        mature = c.maturity_values[:, None]
+    if control.maturity_option == 3:
+        mature = control.maturity_values[:, None]
     with np.errstate(all="ignore"):
         eggs = (
             weight * (a + b * weight),
@@ -90,53 +94,67 @@ def _fecundity(c: SimpleNamespace, female: list[float], ages: Floats, spawning: 
             a + b * lengths,
             a + b * weight,
         )
-    return over_lengths(mature * eggs[c.fecundity_option - 1]) * (ages >= c.first_mature_age)
+    return over_lengths(mature * eggs[control.fecundity_option - 1]) * (
+        ages >= control.first_mature_age
+    )
 
 
 def _mortality(
-    draft: Draft, c: SimpleNamespace, sexes: list[list[float]], ages: Floats
+    draft: Draft, control: SimpleNamespace, sexes: list[list[float]], ages: Floats
 ) -> tuple[Any, float]:
-    if c.mortality_type in (3, 4):
-        by_age = c.mortality_values.reshape(len(sexes), -1).mean(axis=0)
-    elif c.mortality_type == 1:
+    if control.mortality_type in (3, 4):
+        by_age = control.mortality_values.reshape(len(sexes), -1).mean(axis=0)
+    elif control.mortality_type == 1:
         by_age = np.mean(
-            [np.interp(ages, c.mortality_values, sex[: c.mortality_count]) for sex in sexes], axis=0
+            [
+                np.interp(ages, control.mortality_values, sex[: control.mortality_count])
+                for sex in sexes
+            ],
+            axis=0,
         )
     else:
         level = float(np.mean([sex[0] for sex in sexes]))
         setting = (
             level
-            if c.biology[0].phase < 0
-            else positive_parameter(c.biology[0], draft, "Natural mortality")
+            if control.biology[0].phase < 0
+            else positive_parameter(control.biology[0], draft, "Natural mortality")
         )
-        if c.mortality_type == 0:
+        if control.mortality_type == 0:
             return setting, level
-        lengths = over_lengths(_lengths(c, sexes[0], np.append(ages + 0.5, c.mortality_values)))
+        lengths = over_lengths(
+            _lengths(control, sexes[0], np.append(ages + 0.5, control.mortality_values))
+        )
         draft.note("Lorenzen mortality is taken as inversely proportional to mid-year length.")
         return {
             "form": "scaled",
             "pattern": (lengths[-1] / lengths[:-1]).round(6).tolist(),
             "scale": setting,
         }, level
-    if any(p.phase > 0 for p in c.biology[: c.mortality_count]):
+    if any(p.phase > 0 for p in control.biology[: control.mortality_count]):
         draft.note("Natural mortality by age is fixed at its initial values.")
     return by_age.round(6).tolist(), float(np.median(by_age))
 
 
-def read(draft: Draft, c: SimpleNamespace, d: SimpleNamespace, control: Path) -> Biology:
-    ages, sexes, spawning = np.array(d.ages, float), _by_sex(c, d), (d.spawning_month - 1) / 12
-    female = 1.0 if d.sexes == 1 else c.biology[-1].value
-    mix = [female, 1 - female] if d.sexes == 2 else [1.0]
-    fleets = range(1, len(d.fleets) + 1)
-    if d.sexes == 2:
+def read(
+    draft: Draft, control: SimpleNamespace, data: SimpleNamespace, control_path: Path
+) -> Biology:
+    ages, sexes, spawning = (
+        np.array(data.ages, float),
+        _by_sex(control, data),
+        (data.spawning_month - 1) / 12,
+    )
+    female = 1.0 if data.sexes == 1 else control.biology[-1].value
+    mix = [female, 1 - female] if data.sexes == 2 else [1.0]
+    fleets = range(1, len(data.fleets) + 1)
+    if data.sexes == 2:
         draft.note(
             "The sexes were pooled, with their mean weights and mortality. Spawning biomass "
             "counts females."
         )
-    if c.empirical_weights:
+    if control.empirical_weights:
         needed = [(sex + 1, fleet) for sex in range(len(mix)) for fleet in (0, *fleets)] + [(1, -2)]
         tables = ss3_data.parse_weights(
-            ss3_data.beside(control.parent, "wtatage.ss"), d.years, d.ages, needed
+            ss3_data.beside(control_path.parent, "wtatage.ss"), data.years, data.ages, needed
         )
         stock, *others = (
             sum((share * tables[sex + 1, fleet] for sex, share in enumerate(mix)), np.zeros(1))
@@ -144,36 +162,37 @@ def read(draft: Draft, c: SimpleNamespace, d: SimpleNamespace, control: Path) ->
         )
         fecundity = tables[1, -2]
     else:
-        if c.growth_model != 1 or c.maturity_option > 4:
+        if control.growth_model != 1 or control.maturity_option > 4:
             raise InputError(
-                f"{control}: growth model {c.growth_model} with maturity option "
-                f"{c.maturity_option} cannot be "
+                f"{control_path}: growth model {control.growth_model} with maturity option "
+                f"{control.maturity_option} cannot be "
                 "represented; run Stock Synthesis once, and use its wtatage.ss_new as wtatage.ss"
             )
 
         def weight_at(time: float) -> Floats:
             each = [
-                over_lengths(sex[-2] * _lengths(c, sex, ages + time) ** sex[-1]) for sex in sexes
+                over_lengths(sex[-2] * _lengths(control, sex, ages + time) ** sex[-1])
+                for sex in sexes
             ]
             return np.average(each, axis=0, weights=mix)[None]
 
         stock, others = weight_at(0.0), [weight_at(0.5)] * len(fleets)
-        fecundity = _fecundity(c, sexes[0], ages, spawning)[None]
+        fecundity = _fecundity(control, sexes[0], ages, spawning)[None]
         draft.note(
             "Weights and fecundity at age were worked out from the initial growth parameters, and "
             "are fixed."
         )
-    if any(p.varies for p in c.biology) or c.platoons > 1:
+    if any(p.varies for p in control.biology) or control.platoons > 1:
         draft.note("Platoons, and changes with time in the biology parameters, were dropped.")
-    if c.settlement[3] != 0 or c.settlement[1] != 1:
+    if control.settlement[3] != 0 or control.settlement[1] != 1:
         draft.note(
             "Recruits enter at age 0 at the start of the year, whenever the source settles them."
         )
-    mortality, typical = _mortality(draft, c, sexes, ages)
+    mortality, typical = _mortality(draft, control, sexes, ages)
     settings = {
         "natural_mortality": mortality,
         "weight": draft.schedule(stock),
         "fecundity": draft.schedule(female * fecundity),
         "spawning_time": round(spawning, 6) or None,
     }
-    return Biology(settings, others, _lengths(c, sexes[0], ages + 0.5), typical)
+    return Biology(settings, others, _lengths(control, sexes[0], ages + 0.5), typical)

@@ -55,85 +55,96 @@ def _parameters(read: Reader, least: int, what: str) -> tuple[list[Parameter], l
     return found, _lines(read, _SHORT)
 
 
-def _structure(read: Reader, c: SimpleNamespace) -> None:
-    c.empirical_weights = read.whole("the weight-at-age flag", 0, 1)
+def _structure(read: Reader, control: SimpleNamespace) -> None:
+    control.empirical_weights = read.whole("the weight-at-age flag", 0, 1)
     read.require(
         read.whole("the number of growth patterns", 1, 99) == 1,
         "several growth patterns cannot be represented",
     )
-    c.platoons = read.whole("the number of platoons", 1, 5)
-    if c.platoons > 1:
-        read.numbers(1 + c.platoons, "the platoons")
+    control.platoons = read.whole("the number of platoons", 1, 5)
+    if control.platoons > 1:
+        read.numbers(1 + control.platoons, "the platoons")
     read.numbers(2, "the recruitment distribution")
     read.require(
         read.whole("the number of settlements", 1, 99) == 1,
         "several settlement events cannot be represented",
     )
     read.number("an unused option")
-    c.settlement = read.numbers(4, "the settlement")
+    control.settlement = read.numbers(4, "the settlement")
     sizes = read.wholes(
         read.whole("the number of block patterns", 0, 99), "a number of blocks", 0, 999
     )
-    c.blocks = [
+    control.blocks = [
         read.numbers(2 * size, "the blocks' years").astype(int).reshape(-1, 2).tolist()
         for size in sizes
     ]
     read.numbers(6, "the options for time-varying parameters")
 
 
-def _biology(read: Reader, c: SimpleNamespace, d: SimpleNamespace) -> None:
-    sexes = max(d.sexes, 1)
-    c.mortality_type = read.whole("the natural mortality type", 0, 6)
+def _biology(read: Reader, control: SimpleNamespace, data: SimpleNamespace) -> None:
+    sexes = max(data.sexes, 1)
+    control.mortality_type = read.whole("the natural mortality type", 0, 6)
     read.require(
-        c.mortality_type not in (5, 6),
-        f"natural mortality type {c.mortality_type} cannot be represented",
+        control.mortality_type not in (5, 6),
+        f"natural mortality type {control.mortality_type} cannot be represented",
     )
-    counts = {0: 0, 2: 1, 3: sexes * len(d.ages), 4: sexes * len(d.ages)}
+    counts = {0: 0, 2: 1, 3: sexes * len(data.ages), 4: sexes * len(data.ages)}
     count = (
         read.whole("the number of breakpoints", 1, 99)
-        if c.mortality_type == 1
-        else counts[c.mortality_type]
+        if control.mortality_type == 1
+        else counts[control.mortality_type]
     )
-    c.mortality_values = read.numbers(count, "natural mortality by age")
-    c.growth_model = read.whole("the growth model", 1, 9)
-    c.growth_ages = read.numbers(4, "the growth ages")[:2]
+    control.mortality_values = read.numbers(count, "natural mortality by age")
+    control.growth_model = read.whole("the growth model", 1, 9)
+    control.growth_ages = read.numbers(4, "the growth ages")[:2]
     by_age = (
-        read.whole("the number of growth multipliers", 0, 999) if c.growth_model in (3, 4, 5) else 0
+        read.whole("the number of growth multipliers", 0, 999)
+        if control.growth_model in (3, 4, 5)
+        else 0
     )
     read.numbers(by_age + 2, "the growth options")
-    c.maturity_option = read.whole("the maturity option", 1, 6)
-    if c.maturity_option in (3, 4, 6):
+    control.maturity_option = read.whole("the maturity option", 1, 6)
+    if control.maturity_option in (3, 4, 6):
         read.skip_to_line_end()
-        c.maturity_values = read.row(None if c.maturity_option == 6 else len(d.ages), "maturity")
-    c.first_mature_age, c.fecundity_option = (
+        control.maturity_values = read.row(
+            None if control.maturity_option == 6 else len(data.ages), "maturity"
+        )
+    control.first_mature_age, control.fecundity_option = (
         read.whole("the first mature age"),
         read.whole("the fecundity option", 1, 5),
     )
     read.require(
         read.whole("the hermaphroditism option") == 0, "hermaphroditism cannot be represented"
     )
-    c.offsets = read.whole("the offset option", 1, 3)
-    c.mortality_count = {1: count, 3: 0, 4: 0}.get(c.mortality_type, 1)
-    c.growth_count = 5 + by_age + (c.growth_model in (2, 8))
-    c.biology = _parameters(
-        read, sexes * (c.mortality_count + c.growth_count + 2) + 6, "a biology parameter"
+    control.offsets = read.whole("the offset option", 1, 3)
+    control.mortality_count = {1: count, 3: 0, 4: 0}.get(control.mortality_type, 1)
+    control.growth_count = 5 + by_age + (control.growth_model in (2, 8))
+    control.biology = _parameters(
+        read,
+        sexes * (control.mortality_count + control.growth_count + 2) + 6,
+        "a biology parameter",
     )[0]
     read.row(10, "the seasonal effects")
     _lines(read, _SHORT)
 
 
-def _recruitment(read: Reader, c: SimpleNamespace) -> None:
-    c.curve = read.whole("the stock-recruit option", 1, 10)
+def _recruitment(read: Reader, control: SimpleNamespace) -> None:
+    control.curve = read.whole("the stock-recruit option", 1, 10)
     read.numbers(2, "the stock-recruit flags")
-    c.stock_recruit = _parameters(read, 5, "a stock-recruit parameter")[0]
-    c.deviation_kind = read.whole("the kind of recruitment deviations", 0, 4)
-    c.first_deviation, c.last_deviation, c.deviation_phase = (
+    control.stock_recruit = _parameters(read, 5, "a stock-recruit parameter")[0]
+    control.deviation_kind = read.whole("the kind of recruitment deviations", 0, 4)
+    control.first_deviation, control.last_deviation, control.deviation_phase = (
         read.whole("the recruitment deviations' years") for _ in range(3)
     )
-    c.early_start, c.early_phase, c.late_phase, c.bias_adjustment = 0, -1, 0, 1.0
+    control.early_start, control.early_phase, control.late_phase, control.bias_adjustment = (
+        0,
+        -1,
+        0,
+        1.0,
+    )
     if read.whole("the advanced recruitment flag", 0, 1):
         options = read.numbers(12, "the advanced recruitment options")
-        c.early_start, c.early_phase, c.late_phase, c.bias_adjustment = (
+        control.early_start, control.early_phase, control.late_phase, control.bias_adjustment = (
             *options[:3].astype(int),
             options[8],
         )
@@ -142,34 +153,34 @@ def _recruitment(read: Reader, c: SimpleNamespace) -> None:
         read.matrix(given, 2, "a given deviation")
 
 
-def _fishing(read: Reader, c: SimpleNamespace, d: SimpleNamespace) -> None:
+def _fishing(read: Reader, control: SimpleNamespace, data: SimpleNamespace) -> None:
     read.numbers(2, "the ballpark F")
-    c.f_method = read.whole("the F method", 1, 4)
+    control.f_method = read.whole("the F method", 1, 4)
     read.number("the largest F")
-    if c.f_method == 2:
+    if control.f_method == 2:
         read.numbers(2, "the start of F")
         read.matrix(read.whole("the number of F details", 0, 99_999), 6, "an F detail")
-    elif c.f_method == 4:
+    elif control.f_method == 4:
         list(rows_until_end(read, 3, "a fleet's F"))
-    if c.f_method > 2:
+    if control.f_method > 2:
         read.whole("the number of tuning steps")
-    c.initial_f = _parameters(read, 0, "an initial F")[0]
+    control.initial_f = _parameters(read, 0, "an initial F")[0]
     setups = list(rows_until_end(read, 6, "a catchability's setup"))
     counts = [1 + {3: 1, 4: 1, 5: 1, 6: 2}.get(row[1], 0) + bool(row[3]) for row in setups]
     lines = iter(_parameters(read, sum(counts), "a catchability parameter")[0])
-    c.catchability = {}
+    control.catchability = {}
     for row, count in zip(setups, counts, strict=True):
         own = [next(lines) for _ in range(count)]
-        fleet = read.checked(row[0], "a fleet", 1, len(d.fleets))
-        c.catchability[fleet] = SimpleNamespace(
+        fleet = read.checked(row[0], "a fleet", 1, len(data.fleets))
+        control.catchability[fleet] = SimpleNamespace(
             link=row[1], floats=bool(row[5]), log_q=own[0], extra_sd=own[-1] if row[3] else None
         )
 
 
-def _selectivity_count(read: Reader, row: list[int], by_age: bool, d: SimpleNamespace) -> int:
+def _selectivity_count(read: Reader, row: list[int], by_age: bool, data: SimpleNamespace) -> int:
     pattern, discard, male, special = row
     variable = (
-        {14: len(d.ages), 17: abs(special) + 1 if special else len(d.ages)}
+        {14: len(data.ages), 17: abs(special) + 1 if special else len(data.ages)}
         if by_age
         else {6: 2 + special, 21: 2 * special}
     )
@@ -182,8 +193,8 @@ def _selectivity_count(read: Reader, row: list[int], by_age: bool, d: SimpleName
     return counts[pattern] + {1: 4, 2: 8, 4: 11}.get(discard, 0) + offsets
 
 
-def _selectivity(read: Reader, c: SimpleNamespace, d: SimpleNamespace) -> None:
-    rows, counts, fleets = [], [], len(d.fleets)
+def _selectivity(read: Reader, control: SimpleNamespace, data: SimpleNamespace) -> None:
+    rows, counts, fleets = [], [], len(data.fleets)
     for position in range(2 * fleets):
         rows.append(
             [
@@ -191,42 +202,45 @@ def _selectivity(read: Reader, c: SimpleNamespace, d: SimpleNamespace) -> None:
                 for v in read.row(4, "a selectivity pattern")
             ]
         )
-        counts.append(_selectivity_count(read, rows[-1], position >= fleets, d))
-    c.retention, c.male_selectivity = any(row[1] for row in rows), any(row[2] for row in rows)
-    lines, c.selectivity_variation = _parameters(read, sum(counts), "a selectivity parameter")
+        counts.append(_selectivity_count(read, rows[-1], position >= fleets, data))
+    control.retention, control.male_selectivity = (
+        any(row[1] for row in rows),
+        any(row[2] for row in rows),
+    )
+    lines, control.selectivity_variation = _parameters(read, sum(counts), "a selectivity parameter")
     remaining = iter(lines)
     curves = [
         Selectivity(row[0], row[3], [next(remaining) for _ in range(n)])
         for row, n in zip(rows, counts, strict=True)
     ]
-    c.size_selectivity, c.age_selectivity, c.dirichlet = (
+    control.size_selectivity, control.age_selectivity, control.dirichlet = (
         curves[:fleets],
         curves[fleets:],
         list(remaining),
     )
-    if c_2d := read.whole("the 2D selectivity flag", 0, 1):
+    control.two_dimensional = read.whole("the 2D selectivity flag", 0, 1)
+    if control.two_dimensional:
         while (
             read.to_number(read.words("the end of the 2D selectivity")[0], "2D selectivity") != END
         ):
             continue
-    c.two_dimensional = c_2d
 
 
-def parse(path: Path, d: SimpleNamespace) -> SimpleNamespace:
-    read, c = Reader(path), SimpleNamespace()
-    _structure(read, c)
-    _biology(read, c, d)
-    _recruitment(read, c)
-    _fishing(read, c, d)
-    _selectivity(read, c, d)
+def parse(path: Path, data: SimpleNamespace) -> SimpleNamespace:
+    read, control = Reader(path), SimpleNamespace()
+    _structure(read, control)
+    _biology(read, control, data)
+    _recruitment(read, control)
+    _fishing(read, control, data)
+    _selectivity(read, control, data)
     read.whole("the tag flag", 0, 1)
     _parameters(read, 0, "a tag parameter")
-    c.adjustments = {
+    control.adjustments = {
         (row[0], row[1]): row[2] for row in rows_until_end(read, 3, "a variance adjustment")
     }
     read.numbers(2, "the lambda options")
     lambdas = sorted(
         rows_until_end(read, 5, "a lambda"), key=lambda row: row[2]
     )  # the last phase holds
-    c.lambdas = {(row[0], row[1]): row[3] for row in lambdas}
-    return c
+    control.lambdas = {(row[0], row[1]): row[3] for row in lambdas}
+    return control

@@ -51,9 +51,9 @@ def rows_until_end(
     read.words(what)
 
 
-def _dimensions(read: Reader, d: SimpleNamespace) -> None:
+def _dimensions(read: Reader, data: SimpleNamespace) -> None:
     first = read.whole("the first year", 0, 9999)
-    d.years = range(first, read.whole("the last year", first + 1, first + MAX_YEARS) + 1)
+    data.years = range(first, read.whole("the last year", first + 1, first + MAX_YEARS) + 1)
     seasons = read.whole("the number of seasons", 1, 99)
     read.require(
         seasons == 1,
@@ -64,19 +64,19 @@ def _dimensions(read: Reader, d: SimpleNamespace) -> None:
         "a year of other than 12 months cannot be represented",
     )
     read.whole("the number of subseasons")
-    d.spawning_month = float(read.matrix(1, 1, "the spawning month", 1, 13)[0, 0])
-    d.sexes = read.whole("the number of sexes", -1, 2)
-    read.require(d.sexes, "the number of sexes cannot be 0")
-    d.ages = range(read.whole("the oldest age", 1, MAX_AGES) + 1)
+    data.spawning_month = float(read.matrix(1, 1, "the spawning month", 1, 13)[0, 0])
+    data.sexes = read.whole("the number of sexes", -1, 2)
+    read.require(data.sexes, "the number of sexes cannot be 0")
+    data.ages = range(read.whole("the oldest age", 1, MAX_AGES) + 1)
     areas = read.whole("the number of areas", 1, 999)
     read.require(areas == 1, f"several areas ({areas}) cannot be represented")
-    d.fleets = []
+    data.fleets = []
     for _ in range(read.whole("the number of fleets", 1, MAX_FLEETS + MAX_SURVEYS)):
         kind = read.whole("a fleet's type", 1, 4)
         read.require(kind in (1, 3), "bycatch and predator fleets cannot be represented")
         timing, _, units, multiplier = read.numbers(4, "a fleet's timing, area and units")
         name = read.words("a fleet's name")[0]
-        d.fleets.append(
+        data.fleets.append(
             SimpleNamespace(
                 name=name,
                 fishes=kind == 1,
@@ -87,12 +87,12 @@ def _dimensions(read: Reader, d: SimpleNamespace) -> None:
         )
 
 
-def _lengths(read: Reader, d: SimpleNamespace) -> None:
-    d.dropped = []
+def _lengths(read: Reader, data: SimpleNamespace) -> None:
+    data.dropped = []
     if read.whole("the mean body size flag", 0, 1):
         read.number("its degrees of freedom")
         if list(rows_until_end(read, 7, "mean body size")):
-            d.dropped.append("mean body size data")
+            data.dropped.append("mean body size data")
     method = read.whole("the length bin method", 1, 3)
     if method > 1:
         read.numbers(
@@ -101,74 +101,81 @@ def _lengths(read: Reader, d: SimpleNamespace) -> None:
         )
     if use := read.whole("the length data flag", 0, 2):
         if use == 1:
-            read.matrix(len(d.fleets), 7, "the length settings")
+            read.matrix(len(data.fleets), 7, "the length settings")
         else:
             list(rows_until_end(read, 9, "the length settings"))
         bins = read.whole("the number of length bins", 0, 9999)
         read.numbers(bins, "the length bins")
-        if list(rows_until_end(read, 6 + bins * max(d.sexes, 1), "length data")):
-            d.dropped.append("length data")
+        if list(rows_until_end(read, 6 + bins * max(data.sexes, 1), "length data")):
+            data.dropped.append("length data")
 
 
-def _ages(read: Reader, d: SimpleNamespace) -> None:
-    d.bins, d.age_rows, d.age_settings, d.ageing = [], [], np.zeros((len(d.fleets), 7)), []
+def _ages(read: Reader, data: SimpleNamespace) -> None:
+    data.bins, data.age_rows, data.age_settings, data.ageing = (
+        [],
+        [],
+        np.zeros((len(data.fleets), 7)),
+        [],
+    )
     if not (count := read.whole("the number of age bins", 0, MAX_AGES)):
         return
-    d.bins = read.wholes(count, "an age bin", 0, MAX_AGES)
-    read.require(d.bins == sorted(set(d.bins)), "the age bins must increase")
+    data.bins = read.wholes(count, "an age bin", 0, MAX_AGES)
+    read.require(data.bins == sorted(set(data.bins)), "the age bins must increase")
     definitions = read.whole("the number of ageing errors", 0, 9999)
-    d.ageing = [read.matrix(2, len(d.ages), "ageing error") for _ in range(definitions)]
-    d.age_settings = read.matrix(len(d.fleets), 7, "the age settings")
+    data.ageing = [read.matrix(2, len(data.ages), "ageing error") for _ in range(definitions)]
+    data.age_settings = read.matrix(len(data.fleets), 7, "the age settings")
     read.whole("the length bin method for ages")
-    for row in rows_until_end(read, 9 + count * max(d.sexes, 1), "age data", 2, len(d.fleets)):
+    for row in rows_until_end(
+        read, 9 + count * max(data.sexes, 1), "age data", 2, len(data.fleets)
+    ):
         read.checked(row[5], "the ageing error", 1, definitions)
         read.require(np.all(row[9:] >= 0), "a count of fish is negative")
-        d.age_rows.append(row)
+        data.age_rows.append(row)
 
 
-def _the_rest(read: Reader, d: SimpleNamespace) -> None:
+def _the_rest(read: Reader, data: SimpleNamespace) -> None:
     """Nothing here is used. Name what can be told apart, and make sure that the file is whole."""
     if read.whole("the size-at-age flag", 0, 99):
-        d.dropped.append("mean size at age")
+        data.dropped.append("mean size at age")
         while read.words("the end of the size-at-age data")[0] != str(END):
             continue
     if read.whole("the number of environmental variables", 0, 999):
-        d.dropped.append("environmental data")
+        data.dropped.append("environmental data")
         list(rows_until_end(read, 3, "environmental data"))
     for what in ("generalised size data", "tags", "morph compositions"):
         if read.whole(f"the flag for {what}"):
-            d.dropped.append(f"{what}, and any data after them")
+            data.dropped.append(f"{what}, and any data after them")
             break
     while read.words("the closing 999") != ["999"]:
         continue
 
 
 def parse(path: Path) -> SimpleNamespace:
-    read, d = Reader(path), SimpleNamespace()
-    _dimensions(read, d)
-    count = len(d.fleets)
-    d.catch = []
+    read, data = Reader(path), SimpleNamespace()
+    _dimensions(read, data)
+    count = len(data.fleets)
+    data.catch = []
     for row in rows_until_end(read, 5, "catch", 2, count):
         read.require(row[3] >= 0, f"catch is negative ({row[3]:g})")
-        d.catch.append(row)
-    d.index_settings = [read.row(None, "an index's units") for _ in range(count)]
+        data.catch.append(row)
+    data.index_settings = [read.row(None, "an index's units") for _ in range(count)]
     read.require(
-        all(len(row) >= 3 for row in d.index_settings),
+        all(len(row) >= 3 for row in data.index_settings),
         "expected fleet, units and error type for each fleet",
     )
-    d.index = []
+    data.index = []
     for row in rows_until_end(read, 5, "index data", 2, count):
         read.require(
             row[2] < 0 or row[0] < 0 or row[4] > 0, "an index's standard error must be above 0"
         )
-        d.index.append(row)
-    d.discard_units, d.discards = {}, []
+        data.index.append(row)
+    data.discard_units, data.discards = {}, []
     if discarding := read.whole("the number of fleets with discards", 0, count):
-        d.discard_units = {row[0]: row[1] for row in read.matrix(discarding, 3, "discard units")}
-        d.discards = list(rows_until_end(read, 5, "discards", 2, count))
+        data.discard_units = {row[0]: row[1] for row in read.matrix(discarding, 3, "discard units")}
+        data.discards = list(rows_until_end(read, 5, "discards", 2, count))
     for part in (_lengths, _ages, _the_rest):
-        part(read, d)
-    return d
+        part(read, data)
+    return data
 
 
 def parse_weights(

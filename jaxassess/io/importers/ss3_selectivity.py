@@ -87,15 +87,15 @@ def _estimated(
 
 
 def _variation(
-    draft: Draft, c: SimpleNamespace, curve: Selectivity, setting: Any, who: str
+    draft: Draft, control: SimpleNamespace, curve: Selectivity, setting: Any, who: str
 ) -> dict[str, Any]:
     """Blocks, or else deviations by age and year, for a curve whose parameters vary with time."""
-    blocked = {int(p.block) for p in curve.parameters if 0 < p.block <= len(c.blocks)}
+    blocked = {int(p.block) for p in curve.parameters if 0 < p.block <= len(control.blocks)}
     deviating = [(age, p) for age, p in enumerate(curve.parameters) if p.deviations]
     if blocked:
         spans = [
             span
-            for span in c.blocks[min(blocked) - 1]
+            for span in control.blocks[min(blocked) - 1]
             if set(range(span[0], span[1] + 1)) & set(draft.years)
         ]
         rest = [[y, y] for y in draft.years if not any(first <= y <= last for first, last in spans)]
@@ -107,7 +107,7 @@ def _variation(
     first = max(min(int(p.first_year) for _, p in deviating), draft.years[0])
     last = min(max(int(p.last_year) for _, p in deviating), draft.years[-1])
     # A short line holds the sd of deviations where a line of autocorrelation follows it.
-    pairs = zip(c.selectivity_variation, c.selectivity_variation[1:], strict=False)
+    pairs = zip(control.selectivity_variation, control.selectivity_variation[1:], strict=False)
     sd = next(
         (line[2] for line, following in pairs if line[2] > 0 and following[:2] == [-0.99, 0.99]),
         0.5,
@@ -132,7 +132,7 @@ def _variation(
 
 def settings(
     draft: Draft,
-    c: SimpleNamespace,
+    control: SimpleNamespace,
     fleet: int,
     lengths: Floats,
     aged: bool,
@@ -140,8 +140,8 @@ def settings(
     who: str,
 ) -> dict[str, Any]:
     """`fleet` counts from 0; `names` are those of the fishing fleets."""
-    curves = [c.size_selectivity[fleet], c.age_selectivity[fleet]]
-    for kind, table in enumerate((c.size_selectivity, c.age_selectivity)):
+    curves = [control.size_selectivity[fleet], control.age_selectivity[fleet]]
+    for kind, table in enumerate((control.size_selectivity, control.age_selectivity)):
         if curves[kind].pattern in _MIRRORS:
             other = curves[kind].special - 1
             if other in names and fleet not in names:
@@ -161,7 +161,9 @@ def settings(
     free = [any(p.phase > 0 for p in curve.parameters) for curve in curves]
     if aged and initial.any() and (any(free) or initial is fallback):
         curve = curves[free[1]]
-        return _variation(draft, c, curve, _estimated(draft, curve, initial, free[1], who), who)
+        return _variation(
+            draft, control, curve, _estimated(draft, curve, initial, free[1], who), who
+        )
     if (
         any(free)
         or curves[0].pattern
