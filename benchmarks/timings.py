@@ -86,7 +86,7 @@ def _several_fleets() -> dict[str, Any] | None:
         return None
     model = public_stocks.imported(root, public_stocks.Stock("asap", "asap3/summer_flounder"))
     fit = ja.fit(model)
-    sampler = ja.sample(fit, chains=2, draws=200, warmup=200, progress=False).sampler
+    sampler = ja.sample(fit, chains=2, draws=250, warmup=250, progress=False).sampler
     return {
         "gradient": gradient_seconds(model, fit.x, steps=20),
         "fit": fastest(lambda: ja.fit(model).x, 1),

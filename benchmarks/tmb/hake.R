@@ -57,9 +57,9 @@ result <- switch(task,
     c(estimates(fit(model)), seconds = fastest(5, function() fit(model)))
   },
   laplace = {
-    models <- replicate(3, make(random = "deviation"), simplify = FALSE)
-    taken <- sapply(models, function(model) seconds(last_fit <<- fit(model)))
-    c(estimates(last_fit), seconds = min(taken))
+    model <- make(random = "deviation")
+    taken <- seconds(result <- fit(model))
+    c(estimates(result), seconds = taken)
   },
   replicates = {
     taken <- seconds(values <- sapply(seq_len(nrow(given$landings)), function(i) {
