@@ -13,6 +13,7 @@ from benchmarks.twin import WORK
 from jaxassess.report.style import line
 from jaxassess.simulation.calibration import AT_BOUND
 
+_KINDS = ("steepness", "steepness_external")
 _INPUTS = {
     "h": "true steepness",
     "m": "M",
@@ -29,13 +30,12 @@ def _error(runs: pd.DataFrame, name: str, truth: str | None = None) -> float:
 
 def _row(label: str, runs: pd.DataFrame) -> list[object]:
     good = runs[runs["converged"]]
-    kinds = ("steepness", "steepness_external")
-    at_bound = [f"{np.mean(good[kind] > AT_BOUND):.1%}" for kind in kinds]
+    at_bound = [f"{np.mean(good[kind] > AT_BOUND):.1%}" for kind in _KINDS]
     return [
         label,
         f"{len(good):,} of {len(runs):,}",
         *at_bound,
-        *(_error(good, kind, "h") for kind in kinds),
+        *(_error(good, kind, "h") for kind in _KINDS),
         _error(good, "msy"),
         _error(good, "fmsy"),
     ]
@@ -63,7 +63,7 @@ def _picture(runs: pd.DataFrame) -> None:
         top, runs.groupby(pd.cut(runs["h"], 6, precision=2), observed=True), strict=True
     ):
         ax.hist(own["steepness_external"], np.linspace(0.2, 1, 33), color="grey")
-        ax.set(title=f"true steepness {span.left}–{span.right}", xlabel="external estimate")
+        ax.set(title=f"true: {span.left}–{span.right}", xlabel="external estimate")
     for above, below, (name, label) in zip(middle, bottom, _INPUTS.items(), strict=True):
         for history, own in runs.groupby("history"):
             means = own.groupby(pd.qcut(own[name], 6), observed=True)[
@@ -72,14 +72,14 @@ def _picture(runs: pd.DataFrame) -> None:
             above.plot(means[name], means["bound"], label=HISTORIES[history], **line(history - 1))
             below.plot(means[name], np.sqrt(means["squared"]), **line(history - 1))
         above.set_ylim(0, 0.8)
-        below.set(xlabel=label, ylim=(0, 0.3))
+        below.set(xlabel=label, ylim=(0, 0.4))
     for ax, label in (
         (top[0], "fits"),
         (middle[0], "share at the bound"),
         (bottom[0], "RMS error below the bound"),
     ):
         ax.set_ylabel(label)
-    middle[0].legend(fontsize="small", frameon=False)
+    figure.legend(*middle[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(DOCS / "conn.png", dpi=80)
 
 
@@ -87,6 +87,8 @@ def tables() -> dict[str, str]:
     runs = ja.study(scenario, design(), replicates=3, pad=True, folder=WORK / "conn")
     _picture(runs[runs["converged"]])
     rows = [["published", "", "56.5%", "36.9%", 0.227, 0.193, "", ""], _row("ours", runs)]
+    below = [_error(runs[runs["converged"] & (runs[k] <= AT_BOUND)], k, "h") for k in _KINDS]
+    rows.append(["ours, leaving out estimates at the bound", "", "", "", *below, "", ""])
     rows += [_row(f"ours, {HISTORIES[history]}", own) for history, own in runs.groupby("history")]
     return {"conn": table(_HEADER, rows)}
 

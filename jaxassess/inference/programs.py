@@ -22,7 +22,7 @@ import platformdirs
 
 R = TypeVar("R")
 # LLVM's higher levels take a third longer and give no faster code.
-_CPU_OPTIONS = {"xla_backend_optimization_level": 1}
+_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
 
 # Handing a call to another thread takes longer than a gradient does. JAX reads this when it
@@ -48,7 +48,7 @@ def cache_folder() -> Path | None:
             file=sys.stderr,
         )
         return None
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         from jax.experimental.compilation_cache import compilation_cache
 
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
@@ -126,7 +126,7 @@ class Program(Generic[R]):
         if (compiled := self._compiled.get(key)) is None:
             with self._lock:
                 if (compiled := self._compiled.get(key)) is None:
-                    if not jax.config.jax_enable_x64:
+                    if not jax.config.values["jax_enable_x64"]:
                         raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
                     compiled = (
                         jax.jit(self._traced(structure, leaves))

@@ -69,7 +69,7 @@ def _catch(draft: Draft, files: dict[str, Matrix]) -> tuple[Floats, Floats]:
 
 
 def _fleet(draft: Draft, numbers: Floats, weights: Floats) -> dict[str, Any]:
-    unknown = np.isnan(numbers).any(axis=1)
+    unknown = np.asarray(np.isnan(numbers).any(axis=1))
     if not np.any(numbers[~unknown] > 0):
         raise InputError(f"{draft.source}: no year has a complete catch at age")
     numbers = np.where(unknown[:, None], np.nan, numbers)
