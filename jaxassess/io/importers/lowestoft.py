@@ -48,13 +48,15 @@ class Survey(NamedTuple):
 
 
 def _second_line(path: Path) -> tuple[list[str], list[str]]:
-    lines = [*read_lines(path), "", ""]
+    lines = [*read_lines(path), *[""] * 4]
     return lines[1].split(), lines[2:]
 
 
 def _is_survey_file(path: Path) -> bool:
     count, rest = _second_line(path)
-    by_content = len(count) == 1 and re.match(r"\s*\d+\s+\d+", "".join(rest[1:2]))
+    # A survey's name comes before its years; the other files give their years at once.
+    third, fourth = (re.match(r"\s*\d+\s+\d+", line) for line in rest[:2])
+    by_content = len(count) == 1 and fourth and not third
     return bool(by_content or re.search(r"(surveys?|fleet|tun)$", path.stem.lower()))
 
 
