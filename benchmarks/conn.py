@@ -10,7 +10,7 @@ import jaxassess as ja
 from benchmarks.conn_design import HISTORIES, design, scenario
 from benchmarks.pages import DOCS, table
 from benchmarks.twin import WORK
-from jaxassess.report.style import line
+from jaxassess.plots.style import line
 from jaxassess.simulation.calibration import AT_BOUND
 
 _KINDS = ("steepness", "steepness_external")

@@ -25,8 +25,8 @@ LAYERS = [
     "diagnostics",
     "simulation",
     "io",
-    "report",
     "plots",
+    "report",
     "cli",
     "__main__",
 ]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from jaxassess import plots
 from jaxassess.display import TableSet
+from jaxassess.plots.style import words
 from jaxassess.report.blocks import Section, grid, percent, picture
-from jaxassess.report.style import words
 
 _STATUS = {
     "converged": "Converged",

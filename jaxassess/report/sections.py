@@ -9,10 +9,10 @@ from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.implied import implied_priors
 from jaxassess.inference.posterior import Posterior
-from jaxassess.report.advice_plots import criteria
+from jaxassess.plots.advice_plots import criteria
+from jaxassess.plots.style import fit_of, words
 from jaxassess.report.blocks import Grid, Section, grid, percent, picture
 from jaxassess.report.headline import rule_name
-from jaxassess.report.style import fit_of, words
 
 Result = Fit | Posterior
 _MOST_PRIOR_PLOTS = 10

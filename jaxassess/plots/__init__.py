@@ -1,8 +1,8 @@
 """Plots. Each takes a Matplotlib axis and a result, draws on the axis, and returns it."""
 
-from jaxassess.report.advice_plots import kobe, projection_fan, risk_curves, yield_curve
-from jaxassess.report.belief_plots import pairs, prior_posterior, productivity
-from jaxassess.report.review_plots import (
+from jaxassess.plots.advice_plots import kobe, projection_fan, risk_curves, yield_curve
+from jaxassess.plots.belief_plots import pairs, prior_posterior, productivity
+from jaxassess.plots.review_plots import (
     comparison,
     hindcasts,
     influence,
@@ -15,7 +15,7 @@ from jaxassess.report.review_plots import (
     self_test_coverage,
     self_test_errors,
 )
-from jaxassess.report.stock_plots import (
+from jaxassess.plots.stock_plots import (
     age_fit,
     data_overview,
     index_fit,

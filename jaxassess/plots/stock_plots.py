@@ -9,9 +9,8 @@ from jaxassess.diagnostics.residuals import cells, mean_ages
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.outputs import SERIES
-from jaxassess.population.recruitment import StockRecruit, recruits
-from jaxassess.report import style
-from jaxassess.report.style import (
+from jaxassess.plots import style
+from jaxassess.plots.style import (
     BLUE,
     GREY,
     INK,
@@ -24,6 +23,7 @@ from jaxassess.report.style import (
     plain,
     words,
 )
+from jaxassess.population.recruitment import StockRecruit, recruits
 from jaxassess.simulation.stock_recruit import pairs
 
 Result = Fit | Posterior

@@ -10,7 +10,7 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.implied import ImpliedPriors
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model import priors
-from jaxassess.report.style import BLUE, INK, ORANGE, RED, finish, fit_of, label, pick
+from jaxassess.plots.style import BLUE, INK, ORANGE, RED, finish, fit_of, label, pick
 
 
 def _draws(posterior: Posterior, name: str) -> Any:

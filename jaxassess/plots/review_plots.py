@@ -9,8 +9,8 @@ from scipy import stats
 from jaxassess.diagnostics.result import SHOWN
 from jaxassess.display import TableSet
 from jaxassess.errors import InputError
-from jaxassess.report import style
-from jaxassess.report.style import BLUE, GREY, INK, RED, finish, label, pick, plain, words
+from jaxassess.plots import style
+from jaxassess.plots.style import BLUE, GREY, INK, RED, finish, label, pick, plain, words
 
 
 def _table(result: TableSet, name: str) -> Any:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxassess.advice.result import Advice
-from jaxassess.report import style
-from jaxassess.report.style import BLUE, INK, band, finish, label, pick, plain
+from jaxassess.plots import style
+from jaxassess.plots.style import BLUE, INK, band, finish, label, pick, plain
 
 
 def criteria(advice: Advice) -> dict[str, str]:
