@@ -62,8 +62,8 @@ def _options(
 @contextmanager
 def _working_on(name: str, out: Path | None) -> Iterator[tuple[Any, Path]]:
     """The model and its results folder, which is checked and held before any long work."""
+    from jaxassess.files import locked
     from jaxassess.io.assessment_file import FILE_NAME, locate
-    from jaxassess.io.files import locked
 
     model, path = ja.load(name), locate(name).resolve()
     from jaxassess.io.results import earlier_summary
@@ -205,7 +205,7 @@ def import_(
 
 @contextmanager
 def _revising(results: Path, out: Path | None) -> Iterator[tuple[Any, Path]]:
-    from jaxassess.io.files import locked
+    from jaxassess.files import locked
 
     if not results.is_dir():
         raise InputError(f"{results}: no such results folder")

@@ -14,6 +14,7 @@ from tests.conftest import ROOT
 LAYERS = [
     "_runtime",
     "errors",
+    "files",
     "display",
     "progress",
     "population",

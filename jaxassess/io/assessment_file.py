@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxassess.errors import InputError, suggest
-from jaxassess.io.files import write_new
+from jaxassess.files import write_new
 from jaxassess.model.assessment import Model
 from jaxassess.settings.advice import Advice
 from jaxassess.settings.assessment import FORMAT, Assessment

@@ -17,11 +17,11 @@ import numpy as np
 
 from jaxassess import __version__
 from jaxassess.errors import InputError
+from jaxassess.files import locked, write_together
 from jaxassess.inference.fit_result import Estimate, Fit
 from jaxassess.inference.posterior import Marginal, Posterior
 from jaxassess.io.assessment_file import assessment_files, load
 from jaxassess.io.bundle import TABLE_SETS, Part, Results, gather
-from jaxassess.io.files import locked, write_together
 from jaxassess.tables.write import csv_text, frame_text, read_frame
 
 FORMAT = 1

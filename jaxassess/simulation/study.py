@@ -16,7 +16,7 @@ import pandas as pd
 
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
-from jaxassess.io.files import locked, write_together
+from jaxassess.files import locked, write_together
 from jaxassess.model.assessment import Model
 from jaxassess.model.build import build
 from jaxassess.model.layout import Built

@@ -4,8 +4,8 @@ import textwrap
 from pathlib import Path
 
 from jaxassess.errors import InputError, suggest
+from jaxassess.files import write_new
 from jaxassess.io.assessment_file import assessment_files
-from jaxassess.io.files import write_new
 from jaxassess.io.importers import asap, ices, ss3
 from jaxassess.io.importers.draft import COMMENTS, Draft
 from jaxassess.model.assessment import Model
