@@ -78,14 +78,13 @@ def test_seeds_repeat_and_vectorised_chains_agree(small):
 
 
 def test_implied_priors_leave_out_what_a_flat_scale_would_decide():
-    implied = ja.implied_priors(ja.load("namibian_hake"))
-    assert "msy" in implied.summary["held"] and not {"msy", "ssb0", "final_depletion"} & set(
-        implied.draws
-    )
-    assert (
-        0.3
-        < implied.draws["steepness"].quantile(0.1)
-        < 0.6
-        < implied.draws["steepness"].quantile(0.9)
-    )
-    assert "steepness" in repr(implied)
+    model = ja.load("namibian_hake").replace({"biology.natural_mortality": 0.21})
+    implied = ja.implied_priors(model, draws=20_000)
+    assert "msy" in implied.summary["held"] and "steepness" in repr(implied)
+    assert not {"msy", "ssb0", "final_depletion"} & set(implied.draws)
+    # Umsy is uniform, weighted by the density of the kappa that it implies.
+    curve = implied.draws.drop_duplicates("fmsy").sort_values("fmsy")
+    mass = np.cumsum(stats.lognorm(1, scale=10).pdf(curve["kappa"]) * np.gradient(curve["fmsy"]))
+    levels = [0.1, 0.5, 0.9]
+    expected = np.interp(levels, mass / mass[-1], curve["steepness"])
+    assert_allclose(implied.draws["steepness"].quantile(levels), expected, rtol=0.04)
