@@ -1,36 +1,39 @@
 """Whole processes, timed and weighed."""
 
 import os
+import re
 import subprocess
-import tempfile
+import sys
 import time
-from typing import NamedTuple
 
 from benchmarks.pages import DOCS
 
 
-class Cost(NamedTuple):
-    seconds: float
-    megabytes: float
-
-
-def cost(python: str, *arguments: str, one_core: bool = False, **environment: str) -> Cost:
+def _output(python: str, *arguments: str, one_core: bool = False, **environment: str) -> str:
     def pin() -> None:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
     settings = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    done = subprocess.run(
+        [python, *arguments],
+        cwd=DOCS.parent,
+        env=settings | environment,
+        capture_output=True,
+        text=True,
+        preexec_fn=pin if one_core else None,
+    )
+    if done.returncode:
+        raise SystemExit(done.stdout + done.stderr)
+    return done.stdout
+
+
+def seconds(python: str, *arguments: str, one_core: bool = False, **environment: str) -> float:
     started = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as log:
-        process = subprocess.Popen(
-            [python, *arguments],
-            cwd=DOCS.parent,
-            env=settings | environment,
-            stdout=log,
-            stderr=log,
-            preexec_fn=pin if one_core else None,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            raise SystemExit(log.read())
-    return Cost(time.perf_counter() - started, usage.ru_maxrss / 1024)
+    _output(python, *arguments, one_core=one_core, **environment)
+    return time.perf_counter() - started
+
+
+def peak_megabytes(script: str) -> float:
+    """As the process itself reports it: `ru_maxrss` would count the parent it was forked from."""
+    status = _output(sys.executable, "-c", f"{script}\nprint(open('/proc/self/status').read())")
+    return int(re.findall(r"VmHWM:\s*(\d+) kB", status)[0]) / 1024

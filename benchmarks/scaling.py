@@ -1,12 +1,10 @@
 """Write the tables on size and memory in docs/performance.md: python -m benchmarks.scaling"""
 
-import sys
-
 import numpy as np
 
 import jaxassess as ja
 from benchmarks import pages
-from benchmarks.processes import cost
+from benchmarks.processes import peak_megabytes
 from benchmarks.timings import gradient_seconds
 
 _SIZES = ((40, 15, 1, 2), (150, 15, 1, 2), (150, 60, 1, 2), (150, 60, 6, 10))
@@ -80,7 +78,7 @@ def _memory() -> str:
     rows = [
         [
             "fitting 150 years, 60 ages, 6 fleets and 10 surveys",
-            cost(sys.executable, "-c", _LARGE).megabytes,
+            peak_megabytes(_LARGE),
             "",
             "",
         ]
@@ -89,11 +87,8 @@ def _memory() -> str:
         ("a self-test: 3,000 replicates, then 30,000", _STUDY, 3000),
         ("projecting 25 options × 3 years: 4,000 draws, then 40,000", _PROJECT, 1000),
     ):
-        cost(sys.executable, "-c", script.format(10))  # so that neither run compiles
-        first, second = (
-            cost(sys.executable, "-c", script.format(size)).megabytes
-            for size in (small, 10 * small)
-        )
+        peak_megabytes(script.format(10))  # so that neither run compiles
+        first, second = (peak_megabytes(script.format(size)) for size in (small, 10 * small))
         rows.append([label, first, second, second / first])
     return pages.table(["peak memory of the process", "MB", "at ten times the size", "ratio"], rows)
 

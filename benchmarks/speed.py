@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 import jaxassess as ja
-from benchmarks import pages, twin
-from benchmarks.processes import cost
+from benchmarks import pages, processes, twin
 from jaxassess.inference.posterior import mixing
 from jaxassess.progress import cores
 
@@ -27,32 +26,35 @@ if {diagnose}:
 def _start_up(python: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         model, cache = Path(folder, "model"), {"JAXASSESS_CACHE_DIR": f"{folder}/cache"}
-        cost(python, "-m", "jaxassess", "init", "pacific_hake", str(model))
+        processes.seconds(python, "-m", "jaxassess", "init", "pacific_hake", str(model))
         command = ("-m", "jaxassess", "fit", str(model), "--out", f"{folder}/out")
-        first, again, path = cost(python, *command, **cache).seconds, [], model / "assessment.toml"
+        first = processes.seconds(python, *command, **cache)
+        again, path = [], model / "assessment.toml"
         for median in (0.21, 0.22, 0.23):
             path.write_text(
                 re.sub(
                     r"median = [\d.]+, sd = 0.5", f"median = {median}, sd = 0.5", path.read_text()
                 )
             )
-            again.append(cost(python, *command, **cache).seconds)
+            again.append(processes.seconds(python, *command, **cache))
         found = {"first": first, "again": min(again)}
         found["imports"] = min(
-            cost(python, "-c", "import jax, numpyro, optax").seconds for _ in range(3)
+            processes.seconds(python, "-c", "import jax, numpyro, optax") for _ in range(3)
         )
         for name, script in (
             ("one", _REFITS.format(diagnose=False)),
             ("refits", _REFITS.format(diagnose=True)),
         ):
-            found[name] = cost(python, "-c", script, **cache).seconds
-            found[f"cold {name}"] = cost(python, "-c", script, JAXASSESS_CACHE_DIR="").seconds
-        return found | {"check": cost(python, "-m", "jaxassess", "check", "pacific_hake").seconds}
+            found[name] = processes.seconds(python, "-c", script, **cache)
+            found[f"cold {name}"] = processes.seconds(python, "-c", script, JAXASSESS_CACHE_DIR="")
+        return found | {
+            "check": processes.seconds(python, "-m", "jaxassess", "check", "pacific_hake")
+        }
 
 
 def _ours(python: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        cost(python, "-m", "benchmarks.timings", f"{folder}/out.json", one_core=True)
+        processes.seconds(python, "-m", "benchmarks.timings", f"{folder}/out.json", one_core=True)
         return json.loads(Path(folder, "out.json").read_text()) | _start_up(python)
 
 
