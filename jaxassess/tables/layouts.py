@@ -1,7 +1,8 @@
 """Turn a grid into a table: a series by year, or values by age in wide or long form."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from jaxassess.errors import InputError, suggest
 from jaxassess.tables import headers, numbers
 from jaxassess.tables.grid import Grid
 from jaxassess.tables.table import AgeingError, Table
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -37,22 +40,21 @@ def _named_column(grid: Grid, name: str) -> int:
     return found
 
 
-def _years(grid: Grid, column: int) -> list[int]:
-    years = []
+def _labels(grid: Grid, column: int, parse: Callable[[str], _T | None], kind: str) -> list[_T]:
+    labels = []
     for row in grid.rows:
-        if (year := headers.year(row.cells[column])) is None:
-            raise grid.error(row, f"'{row.cells[column]}' is not a year")
-        years.append(year)
-    return years
+        if (label := parse(row.cells[column])) is None:
+            raise grid.error(row, f"'{row.cells[column]}' is not {kind}")
+        labels.append(label)
+    return labels
+
+
+def _years(grid: Grid, column: int) -> list[int]:
+    return _labels(grid, column, headers.year, "a year")
 
 
 def _ages(grid: Grid, column: int) -> list[tuple[int, bool]]:
-    ages = []
-    for row in grid.rows:
-        if (age := headers.age(row.cells[column])) is None:
-            raise grid.error(row, f"'{row.cells[column]}' is not an age")
-        ages.append(age)
-    return ages
+    return _labels(grid, column, headers.age, "an age")
 
 
 def _extra_columns(grid: Grid, choice: Choice) -> dict[str, int]:
