@@ -14,8 +14,8 @@ def calibration_ranks(model: ja.Model, count: int) -> np.ndarray:
 
     These are uniform if the sampler is right (Talts et al. 2018).
     """
-    random, built = np.random.default_rng(0), model._built
-    vectors, feasible, _ = draw_vectors(built, built.starts[0], 2 * count, random)
+    random, setup = np.random.default_rng(0), model._setup()
+    vectors, feasible, _ = draw_vectors(setup, setup.starts[0], 2 * count, random)
     recipe, ranks = simulate.recipe_for(model, process_error=False)[0], []
     for number, truth in enumerate(vectors[feasible][:count]):
         data = simulate.DRAW(recipe._replace(vectors=truth[None]), study.replicate_key(0, number))

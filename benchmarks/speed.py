@@ -65,7 +65,7 @@ def _theirs(ours: dict[str, Any]) -> dict[str, Any]:
     found["replicates"] = twin.run("replicates", **given, **ours["replicates"]["given"])
     walk = twin.run("metropolis", **given, steps=200_000, thin=50)
     return found | {
-        "walk": mixing(model._built, np.array([walk["draws"]])).min_ess / walk["seconds"]
+        "walk": mixing(model._setup(), np.array([walk["draws"]])).min_ess / walk["seconds"]
     }
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 import jaxassess as ja
 from benchmarks import public_stocks, twin
-from jaxassess.inference import evaluate
 from jaxassess.inference.mode import ranked_starts
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.simulation.replicate import with_data
@@ -41,7 +40,7 @@ def gradient_seconds(model: ja.Model, x: Any, lanes: int = 1, steps: int = 200) 
     one = step if lanes == 1 else jax.vmap(step, (None, 0))
     loop = jax.jit(lambda problem, x: jax.lax.fori_loop(0, steps, lambda _, x: one(problem, x), x))
     arguments = jax.device_put(
-        (evaluate.without_pin(model._built.problem), x if lanes == 1 else np.tile(x, (lanes, 1)))
+        (model._setup().problem.without_pin(), x if lanes == 1 else np.tile(x, (lanes, 1)))
     )
     return fastest(lambda: loop(*arguments), 15) / steps / lanes
 
@@ -63,10 +62,10 @@ def _replicates(model: ja.Model) -> dict[str, Any]:
         jax.random.split(jax.random.key(0), REPLICATES)
     )
     problems = [
-        with_data(model._built, jax.tree.map(lambda leaf, i=i: leaf[i], data))
+        with_data(model._setup(), jax.tree.map(lambda leaf, i=i: leaf[i], data))
         for i in range(REPLICATES)
     ]
-    tables = [twin.observations(built.problem) for built in problems]
+    tables = [twin.observations(setup.problem) for setup in problems]
     return {
         "seconds": {
             lanes: fastest(
@@ -77,7 +76,7 @@ def _replicates(model: ja.Model) -> dict[str, Any]:
         },
         "objective": ja.fit_many(model, data, progress=False)["objective"].tolist(),
         "given": {key: [each[key].tolist() for each in tables] for key in tables[0]}
-        | {"starts": [twin.vector(model, ranked_starts(built)[0]).tolist() for built in problems]},
+        | {"starts": [twin.vector(model, ranked_starts(setup)[0]).tolist() for setup in problems]},
     }
 
 

@@ -23,37 +23,39 @@ _ORDER = (
     "variance.observation_share",
     "variance.inverse_total_sd",
 )
+_INDEX, _AGES = "surveys.acoustic.index", "fleets.fishery.ages"
 REPORTED = ("msy", "fmsy", "natural_mortality", "steepness", "ssb0", "recruitment.sd")
 
 
 def observations(problem: Any) -> dict[str, Any]:
-    index, ages = problem.surveys[0].index.data, problem.fleets[0].ages
+    index, ages = problem.data_sets[_INDEX], problem.data_sets[_AGES]
     return {
         "landings": problem.catches.known[:-1, 0],
-        "log_index": index.log_observed[index.mask > 0],
+        "log_index": index.observed[index.mask > 0],
         "log_proportion": ages.observed[ages.mask.any(axis=1), 1:],
     }
 
 
 def data(model: ja.Model) -> dict[str, Any]:
-    problem, ages = model._built.problem, np.array(model.ages)
-    index = problem.surveys[0].index
-    years = np.flatnonzero(index.data.mask)
+    problem, ages = model._setup().problem, np.array(model.ages)
+    index = problem.data_sets[_INDEX]
+    years = np.flatnonzero(index.mask)
     return observations(problem) | {
         "weight": problem.biology.weight.shapes[0].table,
         "maturity": 1 / (1 + np.exp((2.721 - ages) / 0.488)),
         "survey_selectivity": 1 / (1 + np.exp((2.0 - ages) / 0.45)),
         "index_year": years,
         "index_period": np.argmax(index.periods[:, years, 0], axis=0),
-        "age_year": np.flatnonzero(np.any(problem.fleets[0].ages.mask, axis=1)),
+        "age_year": np.flatnonzero(np.any(problem.data_sets[_AGES].mask, axis=1)),
         "jacobian": 0,
+        "marginal": 0,
     }
 
 
 def vector(model: ja.Model, x: Any) -> Any:
     """Our vector as the twin's, which has the plain logarithm of Fmsy."""
     assert model.parameter_names[:7] == _ORDER
-    fmsy = evaluate.evaluate(model._built.problem, np.array([x]))[0].parameters[0, 1]
+    fmsy = evaluate.evaluate(model._setup().problem, np.array([x]))[0].parameters[0, 1]
     return np.concatenate([x[:1], [priors.unconstrain(fmsy, 0, np.inf)], x[2:]])
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 from jaxassess import _runtime
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _runtime.configure()
 
 _HOMES = {
     "errors": ["InputError"],
     "model.assessment": ["Model"],
-    "io.assessment_file": ["example_names", "load", "save"],
+    "assessment_file": ["example_names", "load", "save"],
     "inference.fit": ["fit", "objective"],
     "inference.fit_result": ["Fit"],
     "inference.sample": ["sample"],
@@ -48,8 +48,8 @@ _HOMES = {
     "simulation.self_test": ["self_test"],
     "simulation.calibration": ["bootstrap_steepness", "calibrate_steepness"],
     "report.page": ["report_html"],
-    "io.results": ["load_results", "save_results"],
-    "io.importers.convert": ["import_assessment"],
+    "results.folder": ["load_results", "save_results"],
+    "importers.convert": ["import_assessment"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted([*_HOME_OF, "plots"])

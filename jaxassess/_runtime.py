@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 
 # XLA's CPU runtime dispatches each operation of a loop body separately unless the loop is
 # "small". A year step is a few hundred numbers, so dispatch would be most of its cost.
@@ -14,10 +15,25 @@ def with_fast_loops(flags: str) -> str:
     """`flags` with the loop option added; whatever the user set is kept."""
     if _LOOP_OPTION in flags:
         return flags
+    if flags.strip() and not flags.lstrip().startswith("--"):  # XLA takes that for a file's name
+        try:
+            in_file = Path(flags).read_text().strip()
+        except (OSError, ValueError):
+            return flags
+        return with_fast_loops(in_file) if not in_file or in_file.startswith("--") else flags
     option = f"{_LOOP_OPTION}={_LOOP_BYTES}"
     if _EXTRA_OPTIONS in flags:
         return flags.replace(_EXTRA_OPTIONS, f"{_EXTRA_OPTIONS}{option},", 1)
     return f"{flags} {_EXTRA_OPTIONS}{option}".strip()
+
+
+def source_stamps() -> dict[Path, tuple[int, int, int]]:
+    """Each of the package's source files, with what changes when it is written to."""
+    files = {path: path.stat() for path in sorted(Path(__file__).parent.rglob("*.py"))}
+    return {path: (s.st_mtime_ns, s.st_ctime_ns, s.st_size) for path, s in files.items()}
+
+
+STAMPS_AT_IMPORT = source_stamps()
 
 
 def configure() -> None:

@@ -62,11 +62,11 @@ def _options(
 @contextmanager
 def _working_on(name: str, out: Path | None) -> Iterator[tuple[Any, Path]]:
     """The model and its results folder, which is checked and held before any long work."""
+    from jaxassess.assessment_file import FILE_NAME, locate
     from jaxassess.files import locked
-    from jaxassess.io.assessment_file import FILE_NAME, locate
 
     model, path = ja.load(name), locate(name).resolve()
-    from jaxassess.io.results import earlier_summary
+    from jaxassess.results.folder import earlier_summary
 
     folder = out or Path(f"{path.parent.name if path.name == FILE_NAME else path.stem}_results")
     with locked(folder):
@@ -76,7 +76,7 @@ def _working_on(name: str, out: Path | None) -> Iterator[tuple[Any, Path]]:
 
 def _finish(folder: Path, *parts: Any, report: bool = False, failed: bool = False) -> None:
     """Save, keeping what the folder holds about the same fit, and exit with the verdict."""
-    from jaxassess.io.results import REPORT, with_earlier
+    from jaxassess.results.folder import REPORT, with_earlier
 
     results = with_earlier(folder, *parts)
     report = report or (results.advice is not None and (folder / REPORT).exists())
@@ -127,7 +127,7 @@ def run(
 
 
 def _with_earlier(folder: Path, result: Any) -> Any:
-    from jaxassess.io.results import with_earlier
+    from jaxassess.results.folder import with_earlier
 
     return with_earlier(folder, result)
 
@@ -178,7 +178,7 @@ def init(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as DIR.")] = None,
 ) -> None:
     """Copy an example to edit."""
-    from jaxassess.io.assessment_file import FILE_NAME, copy_example
+    from jaxassess.assessment_file import FILE_NAME, copy_example
 
     target = folder or out or Path(example)
     copy_example(example, target)
@@ -226,7 +226,7 @@ def advise(
     ] = None,
 ) -> None:
     """Catch advice from saved results, with no refit."""
-    from jaxassess.io.assessment_file import advice_section
+    from jaxassess.assessment_file import advice_section
 
     changes = {} if settings is None else advice_section(settings)
     with _revising(results, out) as (saved, folder):
@@ -264,7 +264,7 @@ def diagnose(
     ] = None,
 ) -> None:
     """Retrospectives, hindcasts, jitters, profiles, sensitivity, residuals and influence."""
-    from jaxassess.io.assessment_file import sensitivity_runs
+    from jaxassess.assessment_file import sensitivity_runs
 
     chosen = None if runs is None else sensitivity_runs(runs)
     with _working_on(model, out) as (loaded, folder):

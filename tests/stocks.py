@@ -90,3 +90,24 @@ def values(fit, *names):
 
 # No stock within these bounds could have given the catches.
 TOO_SMALL = {"leading.msy.upper": 5, "leading.fmsy.lower": 0.1}
+
+
+def fit_at(model, x):
+    """A `Fit` that stands at `x`, with no search and so no standard errors."""
+    from jaxassess.inference import evaluate, verdict
+    from jaxassess.inference.fit import summarise
+
+    setup, size = model._setup(), len(x)
+    objective = float(evaluate.evaluate(setup.problem, x[None])[0].checks.objective[0])
+    unusable, nowhere = np.full((size, size), np.nan), np.zeros(size, bool)
+    mode = verdict.Mode(x, objective, 0.0, unusable, 0, None, nowhere, False, False, (), ())
+    return summarise(model, setup, mode)
+
+
+def repeated(fit, draws):
+    """A `Posterior` whose every draw is the fit's vector, so that only projected noise differs."""
+    import xarray as xr
+
+    x = xr.Dataset({"x": (("chain", "draw", "parameter"), np.tile(fit.x, (1, draws, 1)))})
+    tree = xr.DataTree.from_dict({"unconstrained_posterior": x})
+    return ja.Posterior(fit, True, (), fit.estimates, {}, tree)

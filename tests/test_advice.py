@@ -5,7 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from jaxassess.advice import outlook
+from jaxassess.advice import rules
+from jaxassess.advice.basis import basis_for
+from jaxassess.advice.forecast import forecast_at
+from jaxassess.advice.policy import policy_for
+from jaxassess.population.dynamics import Removals, state_entering
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import TWO_WAY
@@ -19,9 +23,9 @@ def known():
 
 
 def test_the_forty_ten_rule():
-    assert outlook.catch_factor(0.29, 0.1, 0.4) == pytest.approx(0.873, abs=1e-3)
-    assert_allclose(outlook.catch_factor(np.array([0, 0.1, 0.4, 0.9]), 0.1, 0.4), [0, 0, 1, 1])
-    assert_allclose(outlook.ramp(np.array([0.05, 0.25, 0.5]), 0.1, 0.4), [0, 0.5, 1])
+    assert rules.catch_factor(0.29, 0.1, 0.4) == pytest.approx(0.873, abs=1e-3)
+    assert_allclose(rules.catch_factor(np.array([0, 0.1, 0.4, 0.9]), 0.1, 0.4), [0, 0, 1, 1])
+    assert_allclose(rules.ramp(np.array([0.05, 0.25, 0.5]), 0.1, 0.4), [0, 0.5, 1])
 
 
 def test_reference_points_against_brute_force(known):
@@ -82,22 +86,19 @@ def test_two_fleets_projected_at_fmsy_reach_msy():
 
 
 def test_projecting_the_historical_catches_and_deviations_gives_back_the_history(noisy):
-    from jaxassess.model.stock import StockModel
-    from jaxassess.population.dynamics import Removals
-
-    built = noisy._built
+    setup = noisy._setup
+    policy = policy_for(setup, basis_for(noisy))
 
     @jax.jit
     def replay(problem, x):
-        stock = outlook.Outlook(problem, x, outlook.terms(built, built.settings.advice))
-        factors = StockModel(problem, x).recruitment_factors[10:]
-        future = stock.future(len(factors), jax.random.key(0), 0.0)._replace(recruitment=factors)
-        steps = (future, Removals(catch=problem.catches.known[10:]))
-        return jax.lax.scan(
-            lambda now, step: stock.step(now, *step), stock.stock_entering(10), steps
-        )[1].ssb
+        forecast = forecast_at(problem, x, policy)
+        factors = forecast.stock.recruitment[10:]
+        future = forecast.conditions(len(factors), jax.random.key(0), 0.0)
+        steps = (future._replace(recruitment=factors), Removals(catch=problem.catches.known[10:]))
+        start = state_entering(forecast.path.initial, forecast.path.years, 10)
+        return jax.lax.scan(lambda now, step: forecast.step(now, *step), start, steps)[1].ssb
 
-    assert_allclose(replay(built.problem, noisy.x), noisy.timeseries["ssb"][10:], rtol=1e-9)
+    assert_allclose(replay(setup.problem, noisy.x), noisy.timeseries["ssb"][10:], rtol=1e-9)
 
 
 def test_projected_catches_follow_the_oracle_after_a_closed_year():
@@ -171,32 +172,24 @@ def test_bad_settings_are_named(known):
 def test_projections_carry_process_errors_on():
     walk = {"process": "random-walk", "sd": 0.1}
     ar1 = {"process": "ar1", "sd": 0.3, "correlation": 0.5, "on": "a50"}
-    built = (
-        stocks.true_model()
-        .replace(
-            {
-                "biology.natural_mortality_deviations": walk,
-                "fleets.trawl.selectivity_deviations": ar1,
-            }
-        )
-        ._built
+    model = stocks.true_model().replace(
+        {"biology.natural_mortality_deviations": walk, "fleets.trawl.selectivity_deviations": ar1}
     )
-    x = np.random.default_rng(0).normal(0, 0.02, len(built.names))
+    fit = stocks.fit_at(model, np.random.default_rng(0).normal(0, 0.02, len(model.parameter_names)))
+    policy = policy_for(fit._setup, basis_for(fit))
 
     @jax.jit
     def futures(keys):
-        stock = outlook.Outlook(built.problem, x, outlook.terms(built, built.settings.advice))
-        life = jax.vmap(lambda key: stock.future(5, key, 1.0).life)(keys)
+        forecast = forecast_at(fit._setup.problem, fit.x, policy)
+        life = jax.vmap(lambda key: forecast.conditions(5, key, 1.0).life)(keys)
         at_three = life.selectivity[:, :, 0, 2]
-        return (
-            jnp.log(life.natural_mortality[:, :, 0] / 0.2),
-            0.6 * jnp.log(1 / at_three - 1),
-            stock.deviations,
-        )
+        factor = life.natural_mortality[:, :, 0] / 0.2
+        return factor, 0.6 * jnp.log(1 / at_three - 1), forecast.stock.deviations
 
-    mortality, a50, past = futures(jax.random.split(jax.random.key(0), 20_000))
-    steps = np.arange(5)
-    assert_allclose(mortality.mean(axis=0), past[0][-1, 0], atol=0.005)
-    assert_allclose(mortality.std(axis=0), 0.1 * np.sqrt(steps), atol=0.005)
-    assert_allclose(a50.mean(axis=0), past[1][-1, 0] * 0.5**steps, atol=0.006)
+    factor, a50, past = futures(jax.random.split(jax.random.key(0), 20_000))
+    last, steps = {name: each[-1, 0] for name, each in past.items()}, np.arange(5)
+    assert_allclose(factor.mean(axis=0), np.exp(last["natural_mortality_deviations"]), atol=0.005)
+    assert_allclose(np.log(factor).std(axis=0), 0.1 * np.sqrt(steps), atol=0.005)
+    kept = last["fleets.trawl.selectivity_deviations"] * 0.5**steps
+    assert_allclose(a50.mean(axis=0), kept, atol=0.006)
     assert_allclose(a50.std(axis=0), 0.3 * np.sqrt(1 - 0.25**steps), atol=0.006)

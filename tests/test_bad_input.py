@@ -142,7 +142,7 @@ def test_any_value_in_any_place_is_taken_or_refused_with_a_message(example):
             except ja.InputError:
                 refused += 1
             else:
-                assert repr(changed) and np.isfinite(changed._built.starts).all(), (key, value)
+                assert repr(changed) and np.isfinite(changed._setup().starts).all(), (key, value)
     assert refused > 300
 
 

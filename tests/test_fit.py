@@ -151,14 +151,14 @@ def test_other_data_and_priors_compile_nothing(noisy):
 
 
 def test_everything_lowers_for_cuda(hake):
-    from jaxassess.inference import chains, evaluate, mode, nuts, sample
+    from jaxassess.inference import chains, mode, nuts, sample
 
-    built, (objective, start) = hake._built, ja.objective(hake.model)
-    problem, shape = evaluate.without_pin(built.problem), sample._geometry(hake)
+    setup, (objective, start) = hake._setup, ja.objective(hake.model)
+    problem, shape = setup.problem.without_pin(), sample._geometry(hake)
     state = jax.tree.map(lambda part: part[0], chains.Chains(problem, shape, 1, 0, False).state)
     jobs = {
         jax.value_and_grad(objective): (start,),
-        mode.joint_search: (built.problem, start, mode.plan(built), 0.0),
+        mode.joint_search: (setup.problem, start, mode.plan(setup), 0.0),
         nuts.transition: (problem, shape, state, jax.random.key(0), 0.9, True),
     }
     for function, arguments in jobs.items():

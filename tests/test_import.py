@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from jaxassess.io.assessment_file import assessment_files
-from jaxassess.io.importers import convert
+from jaxassess.assessment_file import assessment_files
+from jaxassess.importers import convert
 from tests import foreign
 from tests.foreign import CATCH, CAUGHT, FORMATS, SEEN, WEIGHT
 

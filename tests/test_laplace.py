@@ -30,9 +30,12 @@ def test_exact_on_a_linear_gaussian_case():
         return -stats.multivariate_normal(np.full(12, theta[0]), covariance).logpdf(y)
 
     theta = np.array([0.3, -0.2, 0.4])
-    value, gradient, _ = jax.jit(
-        lambda t: laplace.marginal(joint, t, laplace.cold_start(jnp.append(t, np.zeros(5)), 3))
-    )(theta)
+
+    def marginal(theta):
+        cold = laplace.cold_start(jnp.append(theta, np.zeros(5)), 3)
+        return laplace.marginal(joint, laplace.inner_mode(joint, theta, cold))
+
+    value, gradient = jax.jit(marginal)(theta)
     assert value == pytest.approx(exact(theta), abs=1e-9)
     assert_allclose(
         gradient,
@@ -118,6 +121,13 @@ def test_profiles_and_self_tests_work_on_a_marginal_fit(marginal_hake):
         marginal_hake, "natural_mortality", values=[value - se, value + se], **QUIET
     ).table
     assert table["converged"].all() and table["total"].mean() == pytest.approx(0.5, abs=0.02)
+    value, se = marginal_hake.estimates["final_depletion"]
+    table = ja.profile(
+        marginal_hake, "final_depletion", values=[value - se, value, value + se], **QUIET
+    ).table
+    assert table["total"][1] == pytest.approx(0, abs=1e-6)
+    assert table["total"][[0, 2]].mean() == pytest.approx(0.5, abs=0.1)
+    assert_allclose(table[list(marginal_hake.components)].sum(axis=1), table["total"], atol=1e-9)
     assert ja.self_test(marginal_hake, replicates=4, **QUIET).summary["converged"] == 4
 
 

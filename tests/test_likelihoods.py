@@ -166,7 +166,7 @@ def test_process_errors_have_their_densities_and_move_what_they_name():
         }
     )
     x = np.random.default_rng(2).normal(0, 0.03, (1, len(model.parameter_names)))
-    found, details = evaluate.evaluate(model._built.problem, x)
+    found, details = evaluate.evaluate(model._setup().problem, x)
     recruits, mortality, fleet, a50, q = (
         found.deviations[f"{name}_deviations"][0]
         for name in (
@@ -210,7 +210,7 @@ def test_process_errors_have_their_densities_and_move_what_they_name():
         for y, (n, f) in enumerate(zip(history.numbers, history.f, strict=True))
     ]
     assert_allclose(
-        details.lognormals["surveys.autumn.index"][0][:-1, 0],
+        details.predictions["surveys.autumn.index"].centre[:-1, 0],
         (np.log(1e-3 * (seen @ STOCK.weight)) + q[:, 0])[:-1],
         atol=1e-8,
     )

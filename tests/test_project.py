@@ -8,6 +8,7 @@ import shlex
 import pytest
 
 import jaxassess as ja
+from jaxassess.settings.observers import LIKELIHOODS
 from tests.conftest import ROOT
 
 # A part may import only from those before it.
@@ -21,16 +22,19 @@ LAYERS = [
     "tables",
     "settings",
     "model",
+    "assessment_file",
+    "importers",
     "inference",
     "advice",
     "diagnostics",
     "simulation",
-    "io",
+    "results",
     "plots",
     "report",
     "cli",
     "__main__",
 ]
+CONSTRUCTORS = ("__init__", "_check")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -66,6 +70,24 @@ def test_imports_point_one_way():
             assert own <= {"population"} and {name[0] for name in names} <= allowed, path
 
 
+def test_nothing_in_the_model_caches_or_mutates():
+    for part in ("population", "model", "advice"):
+        for path in (ROOT / "jaxassess" / part).rglob("*.py"):
+            assert not {"functools.cache", "functools.cached_property"} & set(imports(path)), path
+            for function in ast.walk(ast.parse(path.read_text())):
+                if isinstance(function, ast.FunctionDef) and function.name not in CONSTRUCTORS:
+                    stored = (
+                        node for node in ast.walk(function) if isinstance(node, ast.Attribute)
+                    )
+                    assert not any(isinstance(node.ctx, ast.Store) for node in stored), path
+
+
+def test_a_likelihood_is_named_only_in_the_settings_and_the_importers():
+    for path in (ROOT / "jaxassess").rglob("*.py"):
+        if path.parent.name not in ("importers", "likelihoods") and path.name != "observers.py":
+            assert not any(f'"{name}"' in path.read_text() for name in LIKELIHOODS), path
+
+
 def test_every_public_name_is_documented():
     reference = (ROOT / "docs" / "python.md").read_text()
     for name in ja.__all__:
@@ -84,6 +106,7 @@ def test_every_setting_is_documented():
     keys = {key for section in sections(Section) for key in section.model_fields} - {
         "schedules",
         "block_of_year",
+        "changes_later",
     }
     assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}
 

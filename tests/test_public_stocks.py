@@ -51,3 +51,15 @@ def test_li_et_al_2021_errors_are_within_a_tenth_of_asaps():
     assert converged == 100
     for name in ("ssb", "recruits", "f", "msy"):
         assert errors.loc["jaxassess", name] <= 1.1 * errors.loc["ASAP", name]
+
+
+def test_winter_flounder_is_advised_at_the_proxy_from_import_to_report(cli, tmp_path):
+    assert (
+        cli("import", "asap", ROOT / "asap3/gb_winter_flounder", "--out", tmp_path / "in")[0] == 0
+    )
+    assert cli("run", tmp_path / "in", "--out", tmp_path / "out")[0] == 0
+    advice = ja.load_results(tmp_path / "out").advice
+    points = advice.reference_points.set_index(["point", "quantity"])["median"]
+    assert points["spr", "spr"] == pytest.approx(0.4)
+    assert advice.summary["target_f"]["median"] == pytest.approx(points["spr", "f"])
+    assert "because steepness is fixed at 1" in (tmp_path / "out" / "report.html").read_text()

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import jaxassess as ja
 from jaxassess._runtime import with_fast_loops
 from tests import stocks
-from tests.conftest import start_process
+from tests.conftest import ROOT, start_process
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -35,7 +35,7 @@ def saved(tmp_path):
 def test_run_writes_what_the_contract_says(cli, tmp_path):
     assert cli("run", "pacific_hake", "--out", tmp_path, "--seed", 2)[0] == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format"], summary["converged"], summary["sampler"]["seed"]) == (1, True, 2)
+    assert (summary["format"], summary["converged"], summary["sampler"]["seed"]) == (2, True, 2)
     for name in ("msy", "fmsy", "natural_mortality", "kappa", "steepness", "r0", "ssb0", "ssb_msy"):
         assert set(summary["estimates"][name]) == {"value", "se"}
         assert set(summary["posterior"][name]) == {"median", "lower", "upper", "ess", "rhat"}
@@ -62,14 +62,6 @@ def test_everything_comes_back_from_a_folder(hake_posterior, tmp_path):
     pd.testing.assert_frame_equal(loaded.fit.correlations, hake_posterior.fit.correlations)
     for name, table in ja.advise(loaded.posterior).tables.items():
         pd.testing.assert_frame_equal(loaded.advice.tables[name], table, check_dtype=False)
-
-
-def test_the_kept_sample_of_format_1_opens_whole(saved):
-    results = ja.load_results(saved)
-    assert all(part is not None for part in vars(results).values())
-    again = ja.fit(ja.load(SAMPLES / "assessment_format_1"))
-    assert_allclose(again.x, results.fit.x, atol=1e-6)
-    assert_allclose(ja.advise(results.posterior).risk_table, results.advice.risk_table, rtol=1e-6)
 
 
 def test_advise_and_report_need_no_refit(cli, saved, tmp_path, monkeypatch):
@@ -189,6 +181,38 @@ def test_users_xla_flags_are_kept():
         and merged.endswith(",b=2")
         and with_fast_loops(merged) == merged
     )
+
+
+def test_xla_flags_may_name_a_file(tmp_path):
+    (tmp_path / "flags.txt").write_text("--xla_force_host_platform_device_count=2\n")
+    script = "import jaxassess, jax; print(jax.device_count())"
+    process = start_process("-c", script, XLA_FLAGS=str(tmp_path / "flags.txt"))
+    assert process.communicate()[0].strip() == "2"
+    assert with_fast_loops("no_such_file") == "no_such_file"
+
+
+def test_a_program_traced_from_old_code_is_not_kept_for_the_new(tmp_path):
+    shutil.copytree(ROOT / "jaxassess", tmp_path / "jaxassess")
+    source, old, new = (
+        tmp_path / "jaxassess/model/data/lognormal.py",
+        "0.5 * ((self",
+        "50.0 * ((self",
+    )
+    assert source.read_text().count(old) == 1
+    edit = (
+        f"p = pathlib.Path({str(source)!r}); p.write_text(p.read_text().replace({old!r}, {new!r}))"
+    )
+    folder = str(Path(__file__).parent / "cases" / "stale_cache")
+    found = []
+    for step in (edit, "pass"):
+        script = (
+            f"import pathlib, sys; sys.path.insert(0, {str(tmp_path)!r}); "
+            f"from jaxassess import fit, load; {step}; "
+            f"print(fit(load({folder!r})).estimates['msy'].value)"
+        )
+        process = start_process("-c", script, JAXASSESS_CACHE_DIR=str(tmp_path / "cache"))
+        found.append(float(process.communicate()[0]))
+    assert found == pytest.approx([35.59, 52.08], abs=0.005)
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["check", "pacific_hake"]])

@@ -88,3 +88,21 @@ def test_implied_priors_leave_out_what_a_flat_scale_would_decide():
     levels = [0.1, 0.5, 0.9]
     expected = np.interp(levels, mass / mass[-1], curve["steepness"])
     assert_allclose(implied.draws["steepness"].quantile(levels), expected, rtol=0.04)
+
+
+def test_a_sampler_that_drew_again_says_so(small, monkeypatch):
+    from jaxassess.inference.chains import Chains
+
+    run, spoilt = Chains.run, []
+
+    def diverging_once(self, draws, target, adapt, advance):
+        found = run(self, draws, target, adapt, advance)
+        if not adapt and not spoilt:
+            spoilt.append(found)
+            found.diverging[0, :3] = True
+        return found
+
+    monkeypatch.setattr(Chains, "run", diverging_once)
+    posterior = ja.sample(small, progress=False)
+    assert posterior.converged
+    assert "3 draws diverged, so all were thrown away" in repr(posterior)

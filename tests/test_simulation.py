@@ -1,5 +1,6 @@
 import signal
 import time
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -103,7 +104,7 @@ def test_padding_changes_no_result():
     ]
     made = conn_design.scenario(point[0])
     from jaxassess.inference import mode
-    from jaxassess.model.build import build
+    from jaxassess.model.build.setup import build
     from jaxassess.simulation import batch, replicate
 
     data = ja.simulate(made.truth, 1, f_over_fmsy=made.f_over_fmsy)
@@ -158,6 +159,27 @@ def test_a_killed_study_resumes_but_not_with_other_settings(reference, tmp_path)
         with pytest.raises(ja.InputError, match=f"another {what}"):
             changed()
     assert_same(ja.study(scenario, DESIGN, **options), reference)
+
+
+def test_a_resumed_study_notices_a_small_change_at_any_point(tmp_path):
+    def study(changes):
+        def make(point):
+            made = scenario(point)
+            return replace(
+                made, estimator=made.estimator.replace(changes if point["peak"] > 0.5 else {})
+            )
+
+        return ja.study(make, DESIGN, folder=tmp_path, **QUIET)
+
+    first = study({"leading.fmsy.lower": 1e-8})
+    for changes in (
+        {"leading.fmsy.lower": 2e-8},
+        {"leading.fmsy.lower": 1e-8, "leading.msy.start": 90},
+        {"leading.fmsy.lower": 1e-8, "surveys.autumn.sd": 0.15 + 1e-9},
+    ):
+        with pytest.raises(ja.InputError, match="another model"):
+            study(changes)
+    assert_same(study({"leading.fmsy.lower": 1e-8}), first)
 
 
 def test_a_cluster_that_loses_a_worker(reference, tmp_path):

@@ -118,8 +118,8 @@ def test_counts_proportions_and_percentages_are_the_same_ages():
     model, counts = ja.load("namibian_hake"), pd.DataFrame([[10, 30, 60]], [1970], ["2", "3", "4+"])
     forms = (counts * 7, counts / 100, counts.astype(str) + "%")
     for form in forms:
-        built = model.replace({"fleets.trawl.ages": {"file": form, "sample_size": 50}})._built
-        assert built.problem.fleets[0].ages.observed[5, 1:4] == pytest.approx([0.1, 0.3, 0.6])
+        setup = model.replace({"fleets.trawl.ages": {"file": form, "sample_size": 50}})._setup()
+        assert setup.problem.fleets[0].ages.observed[5, 1:4] == pytest.approx([0.1, 0.3, 0.6])
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -12,8 +12,9 @@ seconds <- function(expression) {
   as.numeric(Sys.time() - started, units = "secs")
 }
 fastest <- function(rounds, work) min(replicate(rounds, seconds(work())))
-make <- function(data = given$data, x = given$start, ...) {
-  MakeADFun(data, list(theta = x[1:7], deviation = x[-(1:7)]), DLL = "hake", silent = TRUE, ...)
+make <- function(data = given$data, x = given$start, nuisance = numeric(0), ...) {
+  parameters <- list(theta = x[1:7], nuisance = nuisance, deviation = x[-(1:7)])
+  MakeADFun(data, parameters, DLL = "hake", silent = TRUE, ...)
 }
 minimise <- function(start, value, gradient) {
   suppressWarnings(nlminb(start, value, gradient, control = list(iter.max = 1000, eval.max = 2000)))
@@ -21,7 +22,7 @@ minimise <- function(start, value, gradient) {
 # The variances are held at first, or the joint density's spike draws the search in.
 mode_of <- function(model) {
   x <- model$par
-  if (length(x) > 7) {
+  if ("deviation" %in% names(x)) {
     with_rest <- function(rest) replace(x, -(6:7), rest)
     held <- minimise(x[-(6:7)], function(r) model$fn(with_rest(r)), function(r) model$gr(with_rest(r))[-(6:7)])
     x <- with_rest(held$par)
@@ -57,7 +58,7 @@ result <- switch(task,
     c(estimates(fit(model)), seconds = fastest(5, function() fit(model)))
   },
   laplace = {
-    model <- make(random = "deviation")
+    model <- make(modifyList(given$data, list(marginal = 1L)), nuisance = c(0, 0, 0), random = "deviation")
     taken <- seconds(result <- fit(model))
     c(estimates(result), seconds = taken)
   },

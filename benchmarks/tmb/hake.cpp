@@ -20,7 +20,9 @@ Type objective_function<Type>::operator()() {
   DATA_IVECTOR(age_year);
   DATA_MATRIX(log_proportion);  // [sample, age 2 and up]
   DATA_INTEGER(jacobian);
+  DATA_INTEGER(marginal);
   PARAMETER_VECTOR(theta);
+  PARAMETER_VECTOR(nuisance);  // log q twice and the log sd of the ages, if `marginal`
   PARAMETER_VECTOR(deviation);
 
   int years = landings.size(), ages = maturity.size(), last = ages - 1;
@@ -101,6 +103,7 @@ Type objective_function<Type>::operator()() {
 
   double log_2pi = log(2 * M_PI), freedom = age_year.size() * (last - 1);
   Type nll = 0.5 * freedom * (log(squares / freedom + 1e-10) + 1.0 + log_2pi);
+  if (marginal) nll = 0.5 * squares * exp(-2.0 * nuisance(2)) + freedom * (nuisance(2) + 0.5 * log_2pi);
   vector<Type> log_q(2), count(2);
   log_q.setZero();
   count.setZero();
@@ -109,6 +112,7 @@ Type objective_function<Type>::operator()() {
     count(index_period(i)) += 1;
   }
   log_q /= count;
+  if (marginal) log_q = nuisance.head(2);
   for (int i = 0; i < residual.size(); i++) nll -= dnorm(residual(i), log_q(index_period(i)), sigma, true);
   // The deviations sum to zero; their mean is a spare direction with a unit normal.
   nll += 0.5 * (omega * omega).sum() / (tau * tau) + Type(years - 1) * (log(tau) + 0.5 * log_2pi);
@@ -119,6 +123,7 @@ Type objective_function<Type>::operator()() {
   nll -= dgamma(inverse_sd, Type(7.5), Type(1 / 5.78), true);
   if (jacobian) {
     nll += CppAD::CondExpLt(kappa, Type(1), Type(1e10), Type(0));  // the sampler's prior is cut there
+    nll -= 2.0 * log(sigma);  // each q is integrated out
     nll -= theta(0) + theta(1) + theta(2) + theta(6);
     for (int i = 3; i < 6; i++) nll -= log(invlogit(theta(i)) * invlogit(-theta(i)));
   }

@@ -9,20 +9,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxassess.advice import outlook, standing
-from jaxassess.advice.outlook import TARGETS
-from jaxassess.advice.projection import advice_settings, project
+from jaxassess.advice import cautions, risk, status
+from jaxassess.advice.basis import Basis, basis_for
+from jaxassess.advice.forecast import ReferencePoint
+from jaxassess.advice.policy import TARGETS, criteria, policy_for
+from jaxassess.advice.projection import project_on
 from jaxassess.advice.result import Advice
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import around, log_interval, slopes
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
+from jaxassess.population.pytree import leaf
 from jaxassess.settings.advice import Advice as Settings
 from jaxassess.tables.table import Floats
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _CURVE_DRAWS = 500
-_QUANTITIES = ("f", "catch", "ssb", "depletion", "spr", "exploitation", "biomass", "recruits")
+_QUANTITIES = ReferencePoint._fields
 _RULE_LABEL = "harvest rule"
 
 
@@ -69,21 +72,25 @@ def reference_points(
     `recruits`; a fit has one draw, its mode. Where `reached` is false no F gives the point, and
     the values are those at the limit on F. Other keywords change `[advice]` settings.
     """
-    given = advice_settings(result, settings)
+    basis = basis_for(result, settings)
     fit, x = (result, result.x[None]) if isinstance(result, Fit) else (result.fit, result._x)
     levels = [
         (kind, float(level))
         for kind, wanted in (("depletion", depletion), ("spr", spr))
-        for level in np.atleast_1d(getattr(given, kind) if wanted is None else wanted)
+        for level in np.atleast_1d(getattr(basis.settings, kind) if wanted is None else wanted)
     ]
     for kind, level in levels:
         if not 0 < level < 1:
             raise InputError(f"{kind}: must be between 0 and 1, found {level:g}")
-    arrays = outlook.point_arrays([("msy", 0.0), *levels, ("slope", 0.1), ("slope", 0.0)])
-    terms = outlook.terms(fit._built, given)._replace(target=np.array(0), **arrays)  # type: ignore[arg-type]
-    found = standing.standing(fit._built.problem, terms, x, 0)["points"]
+    points = criteria([("msy", 0.0), *levels, ("slope", 0.1), ("slope", 0.0)])
+    first = leaf(0, int)
+    policy = policy_for(fit._setup, basis)._replace(points=points, target=first, benchmark=first)
+    found = status.stock_statuses(fit._setup.problem, policy, x, 0)
     names = ["msy", *(f"{kind} {level:g}" for kind, level in levels), "f0.1", "fmax", "unfished"]
-    variables = {name: (("draw", "point"), found[name]) for name in (*_QUANTITIES, "reached")}
+    variables = {
+        name: (("draw", "point"), values)
+        for name, values in (found.points._asdict() | {"reached": found.reached}).items()
+    }
     return xr.Dataset(variables, {"draw": np.arange(len(x)), "point": names})
 
 
@@ -111,10 +118,10 @@ def _percentiles(values: xr.DataArray) -> dict[str, Any]:
 
 
 def _projections(
-    result: Fit | Posterior, given: Settings, catches: Sequence[float], seed: int
+    result: Fit | Posterior, basis: Basis, catches: Sequence[float], seed: int
 ) -> dict[str, pd.DataFrame]:
     """The rule's catches are set from its median and then held, as a manager would have to."""
-    shared = given.model_dump(exclude={"catches", "f"})
+    given = basis.settings
     fit = result if isinstance(result, Fit) else result.fit
 
     def run(start: Fit | Posterior, stream: Any) -> xr.Dataset:
@@ -123,9 +130,7 @@ def _projections(
         held = options if stream is None else {_RULE_LABEL: stream, **options}
         rules = {_RULE_LABEL: given.rule} if stream is None else {}
         noise = isinstance(start, Posterior)
-        return project(
-            start, catches=held, f=given.f, rules=rules, noise=noise, seed=seed, **shared
-        )
+        return project_on(basis, start, held, given.f, rules, noise, seed)
 
     at_mode = run(fit, None)
     at_mode = at_mode.roll(option=1, roll_coords=True)
@@ -141,91 +146,74 @@ def _projections(
     return tables
 
 
-def _risk(critical: Floats, given: Settings) -> dict[str, pd.DataFrame]:
-    levels = np.array(given.risk_levels)
-    table = np.quantile(critical, levels, axis=0, method="inverted_cdf")
-    catch = np.linspace(0, np.quantile(critical[:, 0], 0.99) * 1.25, 101)
-    risk = (critical[:, None, :] <= catch[:, None]).mean(axis=0)
-    return {
-        "risk_table": pd.DataFrame(
-            {"risk": levels, **dict(zip(standing.CRITERIA, table.T, strict=True))}
-        ),
-        "risk_curves": pd.DataFrame(
-            {"catch": catch, **dict(zip(standing.CRITERIA, risk.T, strict=True))}
-        ),
+def _headline(found: status.StockStatus, basis: Basis) -> dict[str, Floats]:
+    """[point] figures. `msy` and `fmsy` are never the proxy's; the two ratios can be."""
+    points, by_year = found.points, found.by_year
+    figures = {
+        "abc": found.next_year.abc,
+        "optimum_yield": found.next_year.optimum_yield,
+        "target_f": points.f[:, TARGETS.index(basis.target)],
+        "msy": points.catch[:, 0],
+        "fmsy": points.f[:, 0],
+        "depletion": by_year.depletion[:, -1],
+        "ssb_over_ssb_msy": by_year.ssb_over_ssb_msy[:, -1],
+        "f_over_fmsy": by_year.f_over_fmsy[:, -2],
     }
+    if basis.benchmark != "msy":
+        at = TARGETS.index(basis.benchmark)
+        figures |= {"proxy_yield": points.catch[:, at], "proxy_ssb": points.ssb[:, at]}
+    return {name: np.asarray(values) for name, values in figures.items()}
 
 
-def _warnings(found: Any, curves: Any, given: Settings) -> list[str]:
-    points, warnings = found["points"], []
-    missed = ~points["reached"][:, TARGETS.index(given.target)]
-    if missed[-1] or missed.mean() > 0.05:
-        warnings.append(
-            f"No F reaches the target ({given.target}) in {missed.mean():.0%} of cases, so the ABC "
-            "there is the catch at the limit on F. Choose another advice.target."
-        )
-    if curves["catch"][-1].max() > 1.001 * points["catch"][-1, 0]:
-        warnings.append("The yield curve has a second, higher peak beyond Fmsy.")
-    if np.any(points["ssb"][:, -1] <= 0):
-        warnings.append(
-            "With the biology of the advice's reference years the stock may not replace itself "
-            "even unfished."
-        )
-    return warnings
+def _status_by_year(found: status.StockStatus) -> dict[str, Floats]:
+    by_year = {name: np.array(values) for name, values in found.by_year._asdict().items()}
+    for name in ("spr", "exploitation", "f_over_fmsy"):  # the last year has not been fished yet
+        by_year[name][:, -1] = np.nan
+    return by_year
 
 
 def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Any) -> Advice:
     """Catch advice for the year after the data. Keywords change `[advice]` settings.
 
     A posterior gives everything. A fit gives the advice at the mode with delta-method intervals,
-    and no decision or risk table.
+    and no decision or risk table. Where there is no credible MSY and no `target` is stated, the
+    advice and the status use the proxy F40%, and a warning says so.
     """
-    given = advice_settings(result, settings)
-    fit = result if isinstance(result, Fit) else result.fit
-    built, spread, thinned = fit._built, _Spread(result), _Spread(result, _CURVE_DRAWS)
-    terms, years = outlook.terms(built, given), list(built.years)
-    found = standing.standing(built.problem, terms, spread.points, seed)
-    points, by_year = found["points"], found["by_year"]
-    for name in ("spr", "exploitation", "f_over_fmsy"):
-        by_year[name][:, -1] = np.nan
-    curves = standing.curves(built.problem, terms, thinned.points, 3.5 * points["f"][-1, 0])
-    headline = {
-        "abc": found["next"]["abc"],
-        "optimum_yield": found["next"]["optimum_yield"],
-        "target_f": points["f"][:, TARGETS.index(given.target)],
-        "msy": points["catch"][:, 0],
-        "fmsy": points["f"][:, 0],
-        "depletion": by_year["depletion"][:, -1],
-        "ssb_over_ssb_msy": by_year["ssb_over_ssb_msy"][:, -1],
-        "f_over_fmsy": by_year["f_over_fmsy"][:, -2],
-    }
+    basis = basis_for(result, settings)
+    given, fit = basis.settings, result if isinstance(result, Fit) else result.fit
+    setup, spread, thinned = fit._setup, _Spread(result), _Spread(result, _CURVE_DRAWS)
+    policy, years = policy_for(setup, basis), list(setup.years)
+    found = status.stock_statuses(setup.problem, policy, spread.points, seed)
+    top = 3.5 * float(found.points.f[-1, policy.benchmark])
+    curves = status.yield_curves(setup.problem, policy, thinned.points, top)
+    headline = _headline(found, basis)
     figures = {
         name: {k: float(v) for k, v in spread.of(values).items()}
         for name, values in headline.items()
     }
-    reference = spread.table({"point": [*TARGETS, "unfished"]}, {q: points[q] for q in _QUANTITIES})
-    reached = points["reached"][:-1] if spread.sampled else points["reached"][-1:]
+    reference = spread.table({"point": [*TARGETS, "unfished"]}, found.points._asdict())
+    reached = found.reached[:-1] if spread.sampled else found.reached[-1:]
     tables = {
         "advice": pd.DataFrame(figures).T.reset_index(names="quantity"),
         "reference_points": reference.assign(
             share_reached=np.tile(reached.mean(axis=0), len(_QUANTITIES))
         ),
-        "status": spread.table({"year": years}, by_year),
+        "status": spread.table({"year": years}, _status_by_year(found)),
         "equilibrium": thinned.table(
-            {"f": curves["f"][-1]}, {q: curves[q] for q in _QUANTITIES[1:]}
+            {"f": curves.f[-1]}, {q: getattr(curves, q) for q in _QUANTITIES[1:]}
         ),
     }
     abc = figures["abc"]["median" if spread.sampled else "mode"]
     catches = given.catches or _default_catches(abc, fit._columns["catch"][-2])
-    tables |= _projections(result, given, catches, seed)
+    tables |= _projections(result, basis, catches, seed)
     summary: dict[str, Any] = {
         "year": years[-1],
         "seed": seed,
-        "units": built.settings.units.biomass,
+        "units": setup.settings.units.biomass,
         **figures,
     }
     if spread.sampled:
-        tables |= _risk(found["critical"][:-1], given)
+        tables |= risk.risk_tables(np.asarray(found.critical[:-1]), given.risk_levels)
         ssb, f, depletion = (
             headline[name][:-1] for name in ("ssb_over_ssb_msy", "f_over_fmsy", "depletion")
         )
@@ -236,5 +224,14 @@ def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Any) -> Advice
             "overfished": depletion < given.overfished,
         }
         summary["probabilities"] = {name: float(event.mean()) for name, event in events.items()}
-    summary |= {"settings": given.model_dump(), "warnings": _warnings(found, curves, given)}
+    summary |= {
+        "basis": {
+            "status_against": basis.benchmark,
+            "is_proxy": basis.benchmark != "msy",
+            "no_credible_msy": basis.doubt or "",
+        },
+        "settings": given.model_dump() | {"target": basis.target},
+        "warnings": cautions.warnings(fit, basis, found, curves, spread.sampled),
+        "notes": cautions.notes(fit),
+    }
     return Advice(summary, tables)

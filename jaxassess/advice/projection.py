@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
-from jaxassess.advice import outlook
-from jaxassess.advice.outlook import Future, Outlook, Terms, landings
-from jaxassess.advice.standing import draw_keys
+from jaxassess.advice.basis import Basis, basis_for
+from jaxassess.advice.forecast import Forecast, forecast_at
+from jaxassess.advice.policy import Policy, policy_for
+from jaxassess.advice.rules import Rule
 from jaxassess.display import number
 from jaxassess.errors import InputError, suggest
 from jaxassess.inference import evaluate
@@ -22,104 +23,93 @@ from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
 from jaxassess.population import equilibrium
-from jaxassess.population.dynamics import Removals, Stock
-from jaxassess.settings import checks
-from jaxassess.settings.advice import Advice
-from jaxassess.settings.base import validate
+from jaxassess.population.dynamics import Conditions, Removals, State
+from jaxassess.population.life import catch_weight
+from jaxassess.population.pytree import leaf, returned
+from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _CATCH, _F, _RULE_ON_CATCH, _RULE_ON_F, _OWN_RULE = range(5)
 BUILT_IN_RULES = {"catch": _RULE_ON_CATCH, "f": _RULE_ON_F}
-_VARIABLES = ("ssb", "depletion", "recruits", "biomass", "f", "catch", "abc", "spr", "shortfall")
 _MAX_CELLS = 50_000_000
 
 
-class Status(NamedTuple):
-    """What a harvest rule sees: scalars for one draw and year, in the units of the catch."""
+class _Options(NamedTuple):
+    kind: Float[Array, " option"]
+    amount: Float[Array, "option year"]
 
-    years_ahead: Array  # 0 in the year after the data
+
+@returned
+class _Projected(NamedTuple):
     ssb: Array
     depletion: Array
+    recruits: Array
     biomass: Array
-    target_f: Array
+    f: Array
+    catch: Array
     abc: Array
-    catch_at: Callable[[Array], Array]  # the catch that a total F would take
-
-
-Rule = Callable[[Status], Array]
-
-
-class _Options(NamedTuple):
-    kind: Array  # [option]
-    amount: Array  # [option, year]
+    spr: Array
+    shortfall: Array
 
 
 def _project_draw(
-    rules: tuple[Rule, ...], stock: Outlook, options: _Options, key: Array, noise: Array
-) -> Any:
-    years = options.amount.shape[1]
-    future, target_f = stock.future(years, key, noise), stock.reference_f(stock.terms.target)
-    target = stock.rates(target_f)
-    unfished = jax.vmap(equilibrium.unfished)(future.life).ssb
+    rules: tuple[Rule, ...], forecast: Forecast, options: _Options, key: Array, noise: Array
+) -> _Projected:
+    years, policy = options.amount.shape[1], forecast.policy
+    conditions, target_f = (
+        forecast.conditions(years, key, noise),
+        forecast.reference_f(policy.target),
+    )
+    unfished = jax.vmap(equilibrium.unfished)(conditions.life).ssb
 
-    def advance(kind: Array, now: Stock, inputs: tuple[Future, Array, Array]) -> tuple[Stock, Any]:
-        year, amount, ahead = inputs
-        life = year.life
-        trial = stock.step(now, year, Removals(f=target))[1]
-        abc = landings(life, trial.numbers, trial.f).sum()
-        asked = stock.by_rule(life, trial, kind == _RULE_ON_F)
-        asked = jnp.where(kind == _CATCH, amount * life.shares, jnp.where(kind == _F, 0.0, asked))
+    def advance(
+        kind: Array, state: State, inputs: tuple[Conditions, Array, Array]
+    ) -> tuple[State, _Projected]:
+        now, amount, ahead = inputs
+        life, status = now.life, forecast.status(state, now, target_f, ahead)[0]
+        asked = policy.rule._replace(scales_f=kind == _RULE_ON_F).catch(status)
+        asked = jnp.where(kind == _CATCH, amount, jnp.where(kind == _F, 0.0, asked))
         for position, rule in enumerate(rules):
-            status = Status(
-                ahead,
-                trial.ssb,
-                trial.ssb / stock.unfished_ssb,
-                jnp.sum(trial.numbers * life.weight),
-                target_f,
-                abc,
-                lambda f: landings(life, trial.numbers, stock.rates(jnp.asarray(f, float))).sum(),
-            )
-            asked = jnp.where(
-                kind == _OWN_RULE + position, jnp.maximum(rule(status), 0.0) * life.shares, asked
-            )
-        f = stock.rates(jnp.where(kind == _F, amount, 0.0))
-        following, done = stock.step(now, year, Removals(catch=asked, f=f))
-        catch = landings(life, done.numbers, done.f).sum()
-        missed = asked.sum() - catch
-        return following, {
-            "ssb": done.ssb,
-            "depletion": done.ssb / stock.unfished_ssb,
-            "recruits": done.recruits,
-            "biomass": jnp.sum(done.numbers * life.weight),
-            "f": done.f.sum(),
-            "catch": catch,
-            "abc": abc,
-            "spr": equilibrium.per_recruit(life, done.f).ssb / unfished[ahead],
-            "shortfall": jnp.where(missed > 1e-6 * catch, missed, 0.0),
-        }
+            asked = jnp.where(kind == _OWN_RULE + position, jnp.maximum(rule(status), 0.0), asked)
+        removals = Removals(catch=asked * life.shares, total_f=jnp.where(kind == _F, amount, 0.0))
+        following, year = forecast.step(state, now, removals)
+        catch = catch_weight(life, year.numbers, year.f)
+        return following, _Projected(
+            ssb=year.ssb,
+            depletion=year.ssb / forecast.unfished_ssb,
+            recruits=year.recruits,
+            biomass=jnp.sum(year.numbers * life.weight),
+            f=year.f.sum(),
+            catch=catch,
+            abc=status.abc,
+            spr=equilibrium.per_recruit(life, year.f).ssb / unfished[ahead],
+            shortfall=jnp.where(asked - catch > 1e-6 * catch, asked - catch, 0.0),
+        )
 
-    start = stock.stock_entering(stock.next_row)
+    start = forecast.start
 
-    def under(kind: Array, amounts: Array) -> Any:
-        return jax.lax.scan(partial(advance, kind), start, (future, amounts, jnp.arange(years)))[1]
+    def under(kind: Array, amounts: Array) -> _Projected:
+        return jax.lax.scan(
+            partial(advance, kind), start, (conditions, amounts, jnp.arange(years))
+        )[1]
 
     return jax.vmap(under)(*options)
 
 
 def _project(
     problem: Problem,
-    terms: Terms,
+    policy: Policy,
     options: _Options,
     noise: Array,
-    rows: Any,
+    rows: tuple[Array, Array],
     count: Array,
     rules: tuple[Rule, ...] = (),
-) -> Any:
-    def one(row: tuple[Array, Array]) -> tuple[Any, None]:
-        stock = Outlook(problem, row[0], terms)
-        return _project_draw(rules, stock, options, jax.random.wrap_key_data(row[1]), noise), None
+) -> tuple[_Projected, None]:
+    def one(row: tuple[Array, Array]) -> tuple[_Projected, None]:
+        forecast, key = forecast_at(problem, row[0], policy), jax.random.wrap_key_data(row[1])
+        return _project_draw(rules, forecast, options, key, noise), None
 
     return evaluate.map_first(one, rows, count)
 
@@ -127,18 +117,7 @@ def _project(
 _PROJECT = Program(_project)
 
 
-def advice_settings(result: Fit | Posterior, changes: Mapping[str, Any]) -> Advice:
-    """The model's `[advice]` section, with `changes` made and checked."""
-    if not isinstance(result, Fit | Posterior):
-        raise InputError(f"expected a fit or a posterior, found a {type(result).__name__}")
-    settings = result.model._settings
-    given = {**result.model._given.get("advice", {}), **changes}
-    advice = validate(Advice, {k: v for k, v in given.items() if v is not None}, "advice", {})
-    checks.check_advice(settings, advice)
-    return advice
-
-
-def _streams(name: str, options: Any, years: int) -> list[tuple[str, Any]]:
+def _streams(name: str, options: Any, years: int) -> list[tuple[str, Floats]]:
     if isinstance(options, Mapping):
         labelled = list(options.items())
     else:
@@ -173,11 +152,22 @@ def project(
     Returns [draw, option, year] `ssb`, `depletion`, `recruits`, `biomass`, `f`, `catch`, `abc`,
     `spr`, and `shortfall`: the catch that was asked for and could not be taken.
     """
+    return project_on(basis_for(result, settings), result, catches, f, rules, noise, seed)
+
+
+def project_on(
+    basis: Basis,
+    result: Fit | Posterior,
+    catches: Any,
+    f: Any,
+    rules: Mapping[str, Rule | str] | Sequence[str],
+    noise: bool,
+    seed: int,
+) -> xr.Dataset:
     import xarray as xr
 
-    given = advice_settings(result, settings)
     fit, x = (result, result.x[None]) if isinstance(result, Fit) else (result.fit, result._x)
-    years, own = given.horizon, []
+    years, own = basis.settings.horizon, []
     options = [(label, _CATCH, stream) for label, stream in _streams("catch", catches, years)]
     options += [(label, _F, stream) for label, stream in _streams("F", f, years)]
     named = rules if isinstance(rules, Mapping) else {f"rule on {name}": name for name in rules}
@@ -192,22 +182,16 @@ def project(
         raise InputError("give at least one option, in catches, f or rules")
     if (cells := len(x) * len(options) * years) > _MAX_CELLS:
         raise InputError(f"draws x options x years is {cells:,}, past the limit of {_MAX_CELLS:,}")
-    labels, *columns = zip(*options, strict=True)
-    arrays: Any = map(np.array, columns)
-    built = fit._built
-    shared = (
-        evaluate.without_pin(built.problem),
-        outlook.terms(built, given),
-        _Options(*arrays),
-        np.float64(noise),
-    )
-    program: Any = jax.jit(partial(_project, rules=tuple(own))) if own else _PROJECT
-    found = evaluate.in_chunks(program, shared, (x, draw_keys(seed, len(x))))[0]
+    (labels, kinds, amounts), setup = zip(*options, strict=True), fit._setup
+    chosen = _Options(leaf(kinds, int), leaf(amounts))
+    shared = (setup.problem.without_pin(), policy_for(setup, basis), chosen, leaf(noise))
+    program = jax.jit(partial(_project, rules=tuple(own))) if own else _PROJECT
+    found = evaluate.in_chunks(program, shared, (x, evaluate.draw_keys(seed, len(x))))[0]
     return xr.Dataset(
-        {name: (("draw", "option", "year"), found[name]) for name in _VARIABLES},
+        {name: (("draw", "option", "year"), values) for name, values in found._asdict().items()},
         {
             "draw": np.arange(len(x)),
             "option": list(labels),
-            "year": built.years[-1] + np.arange(years),
+            "year": setup.years[-1] + np.arange(years),
         },
     )

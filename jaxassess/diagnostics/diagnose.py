@@ -53,14 +53,12 @@ def diagnose(
     require_count("peels", peels, 0, most_peels(fit.model))
     require_count("jitters", jitters, 0, 100_000)
     if profiles is None:
-        scale, productivity = (
-            fit._built.problem.leading.scale[0],
-            fit._built.problem.leading.productivity[0],
-        )
+        leading = fit._setup.problem.leading
+        scale, productivity = leading.scale, leading.productivity
         profiles = [
             shown
             for name, shown in ((scale, scale), (productivity, "steepness"))
-            if name in fit._built.names
+            if name in fit._setup.names
         ]
     # Profiles go first, so that a misspelt quantity is found before the long work.
     later = [

@@ -6,7 +6,7 @@ quantity Q by ∂Q/∂d - vᵀ ∂g/∂d, with v = H⁻¹ ∇Q. One derivative a
 
 import dataclasses
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,75 +14,78 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxassess.advice import outlook, standing
+from jaxassess.advice.basis import basis_for
+from jaxassess.advice.policy import Policy, policy_for
+from jaxassess.advice.status import next_catch
 from jaxassess.diagnostics import residuals
 from jaxassess.diagnostics.result import Diagnostics
 from jaxassess.errors import InputError
-from jaxassess.inference import evaluate, laplace
+from jaxassess.inference import laplace
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.programs import Program
 from jaxassess.model import priors
 from jaxassess.model.assessment import Model
-from jaxassess.model.indices import Lognormal
-from jaxassess.model.objective import Run, negative_log_posterior
+from jaxassess.model.objective import negative_log_posterior
+from jaxassess.model.observe import observed_at
 from jaxassess.model.problem import Problem
+from jaxassess.model.quantities import quantities
+from jaxassess.population.pytree import returned
 
 _OF_INTEREST = ("abc", "msy", "final_depletion")
 _LAPLACE_STEP = 1e-3
 
 
 def _quantities(problem: Problem) -> list[str]:
-    leading = (problem.leading.scale[0], problem.leading.productivity[0])
+    leading = (problem.leading.scale, problem.leading.productivity)
     return list(dict.fromkeys([*_OF_INTEREST, *leading, "natural_mortality"]))
 
 
-def _inputs(problem: Problem) -> dict[str, Any]:
-    data = {
-        key: {
-            field: getattr(each, field)
-            for field in ("weight", "log_observed" if isinstance(each, Lognormal) else "observed")
-        }
-        for key, each in problem.data_sets.items()
-    }
-    return {
-        "data": data,
-        "catch": problem.catches.known,
-        "priors": problem.scalars.prior,
-        "derived": problem.derived_priors,
-    }
+@returned
+class _Inputs(NamedTuple):
+    """The numbers of a problem that a user gives, or a derivative in each of them."""
+
+    data: dict[str, dict[str, Array]]  # each data set's `weight` and `observed`
+    catch: Array | None
+    priors: Array
+    derived_priors: Array
 
 
-def _with_inputs(problem: Problem, inputs: dict[str, Any]) -> Problem:
+def _inputs(problem: Problem) -> _Inputs:
+    data = {each.name: {"weight": each.weight, "observed": each.observed} for each in problem.data}
+    return _Inputs(data, problem.catches.known, problem.layout.prior, problem.derived_priors)
+
+
+def _with_inputs(problem: Problem, inputs: _Inputs) -> Problem:
     return dataclasses.replace(
-        problem.with_data(inputs["data"]),
-        catches=dataclasses.replace(problem.catches, known=inputs["catch"]),
-        scalars=dataclasses.replace(problem.scalars, prior=inputs["priors"]),
-        derived_priors=inputs["derived"],
+        problem.with_data(inputs.data),
+        catches=dataclasses.replace(problem.catches, known=inputs.catch),
+        layout=dataclasses.replace(problem.layout, prior=inputs.priors),
+        derived_priors=inputs.derived_priors,
     )
 
 
-def _derivatives(problem: Problem, terms: outlook.Terms, x: Array, covariance: Array) -> Any:
+def _derivatives(problem: Problem, policy: Policy, x: Array, covariance: Array) -> _Inputs:
     """d ln Q / d input, with a leading axis of quantities."""
     inputs, names = _inputs(problem), _quantities(problem)
 
-    def log_quantity(inputs: Any, x: Array, which: Array) -> Array:
+    def log_quantity(inputs: _Inputs, x: Array, which: Array) -> Array:
         now = _with_inputs(problem, inputs)
-        run, abc = Run(now, x), standing.next_catch(now, x, terms)["abc"]
-        return jnp.log(jnp.stack([abc, *map(run.quantity, names[1:])])[which])
+        others = quantities(now, observed_at(now, x), names[1:]).values()
+        return jnp.log(jnp.stack([next_catch(now, x, policy).abc, *others])[which])
 
-    def joint(inputs: Any, x: Array) -> Array:
+    def joint(inputs: _Inputs, x: Array) -> Array:
         return negative_log_posterior(_with_inputs(problem, inputs), x)
 
-    def curvature_term(along: Array) -> Any:
+    def curvature_term(along: Array) -> _Inputs:
         """What the Laplace approximation's log determinant adds, by a difference along v."""
-        outer = len(problem.scalars.lower)
+        outer = len(problem.layout.names)
         step = _LAPLACE_STEP / (jnp.max(jnp.abs(along[:outer]), initial=0.0) + 1e-12)
 
-        def at(sign: Array) -> Any:
+        def at(sign: Array) -> _Inputs:
             start = laplace.cold_start(x + sign * step * along, outer)
 
-            def density(inputs: Any, u: Array) -> Array:
+            def density(inputs: _Inputs, u: Array) -> Array:
                 return laplace.joint_density(_with_inputs(problem, inputs), start.theta, u)
 
             inner = laplace.inner_mode(partial(laplace.joint_density, problem), start.theta, start)
@@ -94,11 +97,11 @@ def _derivatives(problem: Problem, terms: outlook.Terms, x: Array, covariance: A
             lambda pair: (pair[0] - pair[1]) / (2 * step), jax.lax.map(at, jnp.array([1.0, -1.0]))
         )
 
-    def one(which: Array) -> Any:
+    def one(which: Array) -> _Inputs:
         direct, slope = jax.grad(log_quantity, (0, 1))(inputs, x, which)
         along = covariance @ slope
         shift = jax.jvp(lambda x: jax.grad(joint)(inputs, x), (x,), (along,))[1]
-        if laplace.applies(problem):
+        if problem.marginal:
             shift = jax.tree.map(jnp.add, shift, curvature_term(along))
         return jax.tree.map(jnp.subtract, direct, shift)
 
@@ -108,49 +111,32 @@ def _derivatives(problem: Problem, terms: outlook.Terms, x: Array, covariance: A
 _DERIVATIVES = Program(_derivatives)
 
 
-def _observations(fit: Fit, found: Any) -> pd.DataFrame:
-    problem, parts = fit._built.problem, []
+def _observations(fit: Fit, found: _Inputs) -> pd.DataFrame:
+    problem, parts = fit._setup.problem, []
     table, shown = residuals.cells(fit), slice(len(_OF_INTEREST))
-    for key, data in problem.data_sets.items():
-        own, at = (
-            table.loc[
-                table["data"] == key, ["data", "year", "age", "observed", "predicted"]
-            ].copy(),
-            np.nonzero(data.mask),
-        )
-        if isinstance(data, Lognormal):
-            per_log = found["data"][key]["log_observed"][shown, *at]
-            pull = per_log * np.log(own["observed"] / own["predicted"]).to_numpy()
-        elif data.likelihood == "multivariate-logistic":
-            per_log = found["data"][key]["observed"][shown, *at]
-            pull = (
-                per_log
-                * table["residual"][own.index].to_numpy()
-                * fit._details.composition_parameters[key]
-            )
-        else:  # more fish of one age leave smaller shares for the others
-            slope = found["data"][key]["observed"][shown]
-            slope = (slope - np.sum(slope * data.observed, axis=2, keepdims=True))[:, *at]
-            per_log, pull = (
-                slope * own["observed"].to_numpy(),
-                slope * (own["observed"] - own["predicted"]).to_numpy(),
-            )
+    for data in problem.data:
+        own = table.loc[
+            table["data"] == data.name, ["data", "year", "age", "observed", "predicted"]
+        ]
+        slope, at = found.data[data.name]["observed"][shown], np.nonzero(data.mask)
+        both = data.sensitivity(fit._details.predictions[data.name], slope)
+        own, (per_log, pull) = own.copy(), (np.asarray(each)[:, at[0], at[1]] for each in both)
         own[list(_OF_INTEREST)], own[[f"{name}_pull" for name in _OF_INTEREST]] = per_log.T, pull.T
         parts.append(own)
     for column, fleet in enumerate(problem.fleets):
-        if fleet.catch is None and problem.catches.known is not None:
+        if f"{fleet.key}.catch" not in problem.data_sets and found.catch is not None:
             catch = np.asarray(problem.catches.known)[:, column]
             rows = np.flatnonzero(catch)
-            per_log = dict(
-                zip(_OF_INTEREST, found["catch"][shown, rows, column] * catch[rows], strict=True)
+            per_catch = dict(
+                zip(_OF_INTEREST, found.catch[shown, rows, column] * catch[rows], strict=True)
             )
             parts.append(
                 pd.DataFrame(
                     {
-                        "data": f"fleets.{fleet.name}.catch",
+                        "data": f"{fleet.key}.catch",
                         "year": fit.model.years[0] + rows,
                         "observed": catch[rows],
-                        **per_log,
+                        **per_catch,
                     }
                 )
             )
@@ -166,16 +152,17 @@ def _observations(fit: Fit, found: Any) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True).reindex(columns=columns)
 
 
-def _priors(fit: Fit, found: Any, names: list[str]) -> pd.DataFrame:
-    built, rows = fit._built, []
-    stated = [("priors", i, p.name, p.prior) for i, p in enumerate(built.scalars)]
+def _priors(fit: Fit, found: _Inputs, names: list[str]) -> pd.DataFrame:
+    setup, rows = fit._setup, []
+    stated = [(found.priors, i, p.name, p.prior) for i, p in enumerate(setup.scalars)]
     stated += [
-        ("derived", i, name, prior) for i, (name, prior) in enumerate(built.settings.priors.items())
+        (found.derived_priors, i, name, prior)
+        for i, (name, prior) in enumerate(setup.settings.priors.items())
     ]
-    for group, column, name, prior in stated:
+    for slopes, column, name, prior in stated:
         if prior.typical is not None:
             response = dict(
-                zip(names, found[group][:, :, column] @ priors.location_change(prior), strict=True)
+                zip(names, slopes[:, :, column] @ priors.location_change(prior), strict=True)
             )
             rows.append(
                 {
@@ -198,15 +185,12 @@ def influence(model: Model | Fit) -> Diagnostics:
     fit = as_fit(model)
     if not fit.converged or fit._factor is None or not len(fit.x):
         raise InputError(f"{fit.model.name}: influence needs a fit that has converged")
-    built = fit._built
-    problem, terms = (
-        evaluate.without_pin(built.problem),
-        outlook.terms(built, built.settings.advice),
-    )
-    found = _DERIVATIVES(problem, terms, fit.x, fit._factor @ fit._factor.T)
+    setup = fit._setup
+    problem, policy = setup.problem.without_pin(), policy_for(setup, basis_for(fit))
+    found = _DERIVATIVES(problem, policy, fit.x, fit._factor @ fit._factor.T)
     observations, prior_table = _observations(fit, found), _priors(fit, found, _quantities(problem))
     weights = [
-        (key, *(found["data"][key]["weight"][:3] * data.weight))
+        (key, *(found.data[key]["weight"][:3] * data.weight))
         for key, data in problem.data_sets.items()
     ]
     top = observations.loc[observations["abc_pull"].abs().nlargest(10).dropna().index].reset_index(

@@ -14,10 +14,14 @@ from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.build import idle_pin
-from jaxassess.model.layout import STRUCTURE, VARIANCE, Built
+from jaxassess.model.build.parameter_table import STRUCTURE, VARIANCE
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.problem import Pin
+from jaxassess.model.processes import RECRUITMENT
+from jaxassess.population.pytree import leaf
 from jaxassess.progress import bar, in_threads, tracked
 from jaxassess.settings.checks import DERIVED
+from jaxassess.tables.table import Floats
 
 _SAME_MODE = 1e-3
 _PIN_WIDTH = 0.003  # of the penalty that holds a profiled quantity, as a share of its value
@@ -33,12 +37,12 @@ def jitter(
     """
     require_count("starts", starts, 1, 100_000)
     fit = as_fit(model)
-    built = fit._built
+    setup = fit._setup
     noise = np.random.default_rng(seed).normal(0, sd, (starts, len(fit.x)))
-    points = mode.ranked_starts(built)[0] + noise * built.active
+    points = mode.ranked_starts(setup)[0] + noise * setup.active
     table = pd.DataFrame(
         tracked(
-            "Jitters", lambda x: refit_row(built, mode.from_start(built, x))[0], points, progress
+            "Jitters", lambda x: refit_row(setup, mode.from_start(setup, x))[0], points, progress
         )
     )
     gap = table["objective"] - fit.objective
@@ -61,28 +65,25 @@ def jitter(
     return Diagnostics({"jitter": counts, "warnings": warnings}, {"jitters": table})
 
 
-def _pinned(built: Built, quantity: str, target: float, width: float) -> Built:
-    assert built.problem.pin is not None
-    names, derived = [p.name for p in built.scalars], built.problem.pin.derived
+def _pinned(setup: Setup, quantity: str, target: float, width: float) -> Setup:
+    assert setup.problem.pin is not None
+    names, derived = [p.name for p in setup.scalars], setup.problem.pin.derived
     if quantity not in (*names, *derived):
         derived = (quantity,)  # too costly to carry in every fit, so this one compiles again
-    choice: Any = 1.0 * (np.arange(len(names) + len(derived)) == [*names, *derived].index(quantity))
-    numbers: Any = np.array([target, 1 / width])
-    pin = dataclasses.replace(
-        idle_pin(len(names), derived), choice=choice, target=numbers[0], stiffness=numbers[1]
-    )
-    return dataclasses.replace(built, problem=dataclasses.replace(built.problem, pin=pin))
+    choice = leaf(np.arange(len(names) + len(derived)) == [*names, *derived].index(quantity))
+    pin = Pin(choice=choice, target=leaf(target), stiffness=leaf(1 / width), derived=derived)
+    return dataclasses.replace(setup, problem=dataclasses.replace(setup.problem, pin=pin))
 
 
-def _default_grid(fit: Fit, quantity: str, points: int) -> Any:
+def _default_grid(fit: Fit, quantity: str, points: int) -> Floats:
     """About three standard errors each way, inside the quantity's bounds."""
     value, se = fit.estimates[quantity]
-    prior = next((p.prior for p in fit._built.scalars if p.name == quantity), None)
+    prior = next((p.prior for p in fit._setup.scalars if p.name == quantity), None)
     lower, upper = (0.0, np.inf) if prior is None else (prior.lower, prior.upper)
     if quantity == "steepness":
         lower, upper = (
             max(lower, 0.2),
-            min(upper, np.inf if fit._built.problem.leading.form == "ricker" else 1.0),
+            min(upper, np.inf if fit._setup.problem.leading.form == "ricker" else 1.0),
         )
     lower = max(lower, 1.0) if quantity == "kappa" else lower
     if not np.isfinite(value):
@@ -111,12 +112,12 @@ def profile(
     are differences from the mode. Table: `profiles`.
     """
     fit = as_fit(model)
-    built = fit._built
-    known = [*dict.fromkeys([*(p.name for p in built.scalars), *DERIVED])]
+    setup = fit._setup
+    known = [*dict.fromkeys([*(p.name for p in setup.scalars), *DERIVED])]
     known += [name for name in fit.estimates if name.endswith(".catchability")]
     if quantity not in known:
         raise InputError(f"{quantity}: cannot be profiled; {suggest(quantity, known)}")
-    if fit.estimates[quantity].se == 0 and quantity not in built.names:
+    if fit.estimates[quantity].se == 0 and quantity not in setup.names:
         raise InputError(f"{quantity}: is fixed in this model; give it a prior to profile it")
     require_count("points", points, 2, 1000)
     grid = np.sort(
@@ -126,14 +127,14 @@ def profile(
         raise InputError("values: expected a list of finite numbers")
     centre = fit.estimates[quantity].value
 
-    def hold(value: float, start: Any) -> tuple[dict[str, Any], Mode]:
+    def hold(value: float, start: Floats) -> tuple[dict[str, Any], Mode]:
         target, width = value, _PIN_WIDTH * (abs(value) or 1.0)
         for _ in range(4):
             # The penalty gives a little, so its target is moved until the quantity is on the value.
-            pinned = _pinned(built, quantity, target, width)
+            pinned = _pinned(setup, quantity, target, width)
             found_mode = mode.search(pinned, start, VARIANCE)
-            row, found, details = refit_row(built, found_mode)
-            reached = float(evaluate.scalars(built, found)[quantity][0])
+            row, found, details = refit_row(setup, found_mode)
+            reached = float(evaluate.scalars(setup, found)[quantity][0])
             total = found_mode.objective - 0.5 * ((reached - target) / width) ** 2
             if not abs(reached - value) > 0.01 * width:
                 break
@@ -146,6 +147,8 @@ def profile(
         parts = {
             name: float(part) - fit.components[name] for name, part in details.components.items()
         }
+        if "laplace" in fit.components:
+            parts["laplace"] = total - fit.objective - sum(parts.values())
         row |= {"objective": total}
         return {
             "quantity": quantity,
@@ -157,8 +160,8 @@ def profile(
 
     with bar(f"Profile of {quantity}", len(grid), progress) as advance:
 
-        def walk(side: Any) -> list[dict[str, Any]]:
-            rows, start = [], built.off_bounds(fit.x, fit._at_bound)
+        def walk(side: Floats) -> list[dict[str, Any]]:
+            rows, start = [], setup.off_bounds(fit.x, fit._at_bound)
             for value in side:
                 row, found_mode = hold(value, start)
                 start = (
@@ -185,31 +188,37 @@ def production_check(model: Model | Fit) -> Diagnostics:
     the two histories agree. Tables: `production_fit` and `production_series`.
     """
     fit = as_fit(model)
-    built, problem = fit._built, fit._built.problem
-    processes, x = list(problem.processes), fit.x.copy()
-    if (at := problem.recruitment_process) is not None:
-        processes[at] = dataclasses.replace(processes[at], active=0 * processes[at].active)
-        x[processes[at].span] = 0
-    no_ages = {key: {"weight": np.float64(0)} for key in problem.data_sets if key.endswith(".ages")}
-    scalars = [
-        p._replace(active=p.active and p.phase == STRUCTURE and ".selectivity" not in p.name)
-        for p in built.scalars
+    setup, problem = fit._setup, fit._setup.problem
+    x = fit.x.copy()
+    processes = [
+        dataclasses.replace(p, active=0 * p.active) if p.name == RECRUITMENT else p
+        for p in problem.processes
     ]
-    entries = [e._replace(active=e.active and e.phase == STRUCTURE) for e in built.entries]
-    free = np.array([p.active for p in scalars] + [e.active for e in entries], bool)
+    if problem.process(RECRUITMENT) is not None:
+        x[problem.layout.span(RECRUITMENT)] = 0
+    no_ages = {data.name: {"weight": leaf(0.0)} for data in problem.data if data.is_composition}
+    held = (".selectivity", ".ages.")
+    scalars = [
+        p._replace(
+            active=p.active and p.phase == STRUCTURE and not any(part in p.name for part in held)
+        )
+        for p in setup.scalars
+    ]
+    effects = [e._replace(active=e.active and e.phase == STRUCTURE) for e in setup.effects]
+    free = np.array([p.active for p in scalars] + [e.active for e in effects], bool)
     simple = dataclasses.replace(
-        built,
+        setup,
         problem=dataclasses.replace(
             problem.with_data(no_ages), processes=tuple(processes), marginal=False
         ),
         scalars=tuple(scalars),
-        entries=tuple(entries),
-        starts=np.where(free, built.starts, x),
+        effects=tuple(effects),
+        starts=np.where(free, setup.starts, x),
     )
     row, found, _ = refit_row(simple, mode.find_mode(simple))
     series = pd.DataFrame(
         {
-            "year": built.years,
+            "year": setup.years,
             "ssb": fit._columns["ssb"],
             "production_ssb": evaluate.series(simple, found, "ssb")[0],
         }

@@ -8,7 +8,8 @@ from jaxassess.display import TableSet, flattened, frame_rows
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate
 from jaxassess.inference.verdict import Mode
-from jaxassess.model.layout import Built
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.outputs import Details, Outputs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,9 +33,9 @@ class Diagnostics(TableSet):
         return frame_rows(self.table.drop(columns="reason", errors="ignore").head(25))
 
 
-def refit_row(built: Built, mode: Mode) -> tuple[dict[str, Any], Any, Any]:
+def refit_row(setup: Setup, mode: Mode) -> tuple[dict[str, Any], Outputs, Details]:
     """A refit's status and estimates, whether or not it converged; its outputs and details."""
-    found, details = evaluate.evaluate(built.problem, mode.x[None])
+    found, details = evaluate.evaluate(setup.problem, mode.x[None])
     row = {"converged": mode.converged, "objective": mode.objective}
     row |= {name: float(found.derived[name][0]) for name in SHOWN}
     return row | {"reason": " ".join(mode.failures)}, found, details

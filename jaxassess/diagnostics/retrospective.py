@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,25 +13,26 @@ from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.build import build, conditioned_on_catch
-from jaxassess.model.layout import Built
+from jaxassess.model.build.setup import Setup, build
+from jaxassess.model.data.lognormal import Index
 from jaxassess.model.problem import Problem
+from jaxassess.population.pytree import leaf
 from jaxassess.progress import tracked
 
 _SERIES = ("ssb", "f", "recruits")
-_PEELED: WeakKeyDictionary[Fit, list[tuple[Built, Mode]]] = WeakKeyDictionary()
+_PEELED: WeakKeyDictionary[Fit, list[tuple[Setup, Mode]]] = WeakKeyDictionary()
 
 
 def most_peels(model: Model) -> int:
     return len(model.years) - 2
 
 
-def _peels(fit: Fit, count: int, progress: bool) -> list[tuple[Built, Mode]]:
+def _peels(fit: Fit, count: int, progress: bool) -> list[tuple[Setup, Mode]]:
     require_count("peels", count, 1, most_peels(fit.model))
 
-    def refit(peel: int) -> tuple[Built, Mode]:
-        built = build(fit._built.settings, fit._built.last_year - peel)
-        return built, mode.find_mode(built, near=fit.x * built.active if fit.converged else None)
+    def refit(peel: int) -> tuple[Setup, Mode]:
+        setup = build(fit._setup.settings, last_year=fit._setup.last_year - peel)
+        return setup, mode.find_mode(setup, near=fit.x * setup.active if fit.converged else None)
 
     done = _PEELED.setdefault(fit, [])
     if len(done) < count:
@@ -55,18 +55,18 @@ def retrospective(model: Model | Fit, *, peels: int = 5, progress: bool = True) 
     fit = as_fit(model)
     full = fit.timeseries.set_index("year")[list(_SERIES)]
     rows, series = [], [full.iloc[:-1].reset_index().assign(peel=0, converged=fit.converged)]
-    for peel, (built, found_mode) in enumerate(_peels(fit, peels, progress), start=1):
-        row, found, _ = refit_row(built, found_mode)
-        values = {name: evaluate.series(built, found, name)[0, :-1] for name in _SERIES}
+    for peel, (setup, found_mode) in enumerate(_peels(fit, peels, progress), start=1):
+        row, found, _ = refit_row(setup, found_mode)
+        values = {name: evaluate.series(setup, found, name)[0, :-1] for name in _SERIES}
         series.append(
             pd.DataFrame(
-                {"year": built.years[:-1], **values, "peel": peel, "converged": row["converged"]}
+                {"year": setup.years[:-1], **values, "peel": peel, "converged": row["converged"]}
             )
         )
         rows.append(
             {
                 "peel": peel,
-                "last_year": built.last_year,
+                "last_year": setup.last_year,
                 **{n: v[-1] for n, v in values.items()},
                 **row,
             }
@@ -86,40 +86,41 @@ def retrospective(model: Model | Fit, *, peels: int = 5, progress: bool = True) 
     )
 
 
-def _a_year_on(peel: Built, whole: Built) -> Problem:
-    """The peel, with the catch of its following year."""
-    catches, all_catch = peel.problem.catches, conditioned_on_catch(whole).catches.known
-    following: Any = np.roll(peel.problem.last_year, 1)[:, None]
-    known = following * all_catch + (0.0 if catches.known is None else catches.known)
-    repeated = None if catches.repeated is None else catches.repeated * (1 - following)
-    return dataclasses.replace(
-        peel.problem, catches=dataclasses.replace(catches, known=known, repeated=repeated)
+def _with_later_catches(peel: Setup, whole: Setup) -> Problem:
+    """The peel, fished on under the catches that followed; where one is unknown, at the same F."""
+    catches, later = peel.problem.catches, (peel.axes.years > peel.last_year)[:, None]
+    catch = whole.data.catch(whole.settings)
+    known = later * np.nan_to_num(catch) + (0.0 if catches.known is None else catches.known)
+    repeated = later & np.isnan(catch)
+    matters = catches.repeated is not None or repeated[:-1].any()
+    changed = dataclasses.replace(
+        catches, known=leaf(known), repeated=leaf(repeated) if matters else None
     )
+    return dataclasses.replace(peel.problem, catches=changed)
 
 
 def hindcast(model: Model | Fit, *, peels: int = 5, progress: bool = True) -> Diagnostics:
-    """Predict each index one year past each peel, knowing only that year's catch.
+    """Predict each index one year past what each peel has of it, knowing only the catches.
 
     `summary["mase"]` is by survey: below 1, the model beats repeating the last observation.
     Table: `hindcast`.
     """
     fit = as_fit(model)
-    whole, rows = fit._built, []
-    for built, found_mode in _peels(fit, peels, progress):
-        details = evaluate.evaluate(_a_year_on(built, whole), found_mode.x[None])[1]
-        row = built.last_year + 1 - whole.years[0]
-        for survey in whole.problem.surveys:
-            if (index := survey.index) is None:
-                continue
-            seen, observed = np.asarray(index.data.mask) > 0, np.exp(index.data.log_observed)
+    whole, rows = fit._setup, []
+    for setup, found_mode in _peels(fit, peels, progress):
+        details = evaluate.evaluate(_with_later_catches(setup, whole), found_mode.x[None])[1]
+        for index in (data for data in whole.problem.data if isinstance(data, Index)):
+            seen, observed = np.asarray(index.mask) > 0, np.exp(index.observed)
+            row = setup.last_year + 1 + int(seen[-1].any()) - whole.years[0]
             period = np.asarray(index.periods)[np.argmax(index.periods[:, row, 0]), :row, 0] > 0
-            predicted = np.exp(details.lognormals[f"surveys.{survey.name}.index"][0][row])
+            predicted = np.exp(details.predictions[index.name].centre[row])
             for column in np.flatnonzero(seen[row]):
                 # With no earlier value under the same q there is nothing to predict from.
                 for before in np.flatnonzero(seen[:row, column] & period)[-1:]:
                     age = whole.settings.ages[0] + column if index.ages is None else np.nan
                     values = (observed[row, column], predicted[column], observed[before, column])
-                    rows.append((survey.name, whole.years[row], age, *values, found_mode.converged))
+                    survey = index.observer.removeprefix("surveys.")
+                    rows.append((survey, whole.years[row], age, *values, found_mode.converged))
     table = pd.DataFrame(
         rows, columns=["survey", "year", "age", "observed", "predicted", "previous", "converged"]
     )

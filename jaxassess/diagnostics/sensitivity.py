@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from jaxassess.advice import outlook, standing
+from jaxassess.advice.basis import basis_for
+from jaxassess.advice.policy import policy_for
+from jaxassess.advice.status import NEXT_CATCH
 from jaxassess.diagnostics.result import SHOWN, Diagnostics, failures
 from jaxassess.errors import InputError
 from jaxassess.inference import mode
@@ -30,19 +32,18 @@ def compare(
 
     def describe(source: Fit | Model) -> tuple[dict[str, Any], pd.DataFrame]:
         fit = as_fit(source)
-        built = fit._built
-        advice = standing.next_catches(
-            built.problem, outlook.terms(built, built.settings.advice), fit.x[None]
-        )
+        setup, basis = fit._setup, basis_for(fit)
+        advice = NEXT_CATCH(setup.problem.without_pin(), fit.x, policy_for(setup, basis))
         row: dict[str, Any] = {
             "converged": fit.converged,
             **{name: fit.estimates[name].value for name in SHOWN},
         }
-        row |= {name: float(advice[name][0]) for name in ("abc", "optimum_yield")}
+        row |= {"abc": float(advice.abc), "optimum_yield": float(advice.optimum_yield)}
         row |= {
             "objective": fit.objective,
             "aic": fit.aic,
             "reason": "" if fit.converged else " ".join(fit.warnings),
+            "target": basis.target,
         }
         return row, fit.timeseries[["year", "ssb", "depletion"]].assign(converged=fit.converged)
 
@@ -59,15 +60,21 @@ def compare(
         [each.assign(run=label) for label, (_, each) in zip(labels, found, strict=True)],
         ignore_index=True,
     )
+    warnings = failures(table, "compared runs")
+    if table["target"].nunique() > 1:
+        targets = "; ".join(
+            f"{t} in {', '.join(runs)}" for t, runs in table.groupby("target")["run"]
+        )
+        warnings.append(f"The compared runs do not all advise at one target: {targets}.")
     return Diagnostics(
-        {"warnings": failures(table, "compared runs")},
+        {"warnings": warnings},
         {"comparison": table, "comparison_series": series},
     )
 
 
 def _usual_runs(model: Model) -> dict[str, dict[str, Any]]:
     runs: dict[str, dict[str, Any]] = {}
-    for parameter in model._built.scalars:
+    for parameter in model._setup().scalars:
         section = "biology" if parameter.name == "natural_mortality" else "leading"
         prior = parameter.prior
         keys = sorted(prior.model_fields_set & {"median", "mean", "p10", "p90"})
@@ -125,12 +132,9 @@ def sensitivity(
     variants = {label: fit.model.replace(changes) for label, changes in chosen.items()}
 
     def refit(variant: Model) -> Fit:
-        near = (
-            fit.x
-            if variant.parameter_names == fit.model.parameter_names and fit.converged
-            else None
-        )
-        return summarise(variant, variant._built, mode.find_mode(variant._built, near))
+        setup = variant._setup()
+        near = fit.x if setup.names == fit._setup.names and fit.converged else None
+        return summarise(variant, setup, mode.find_mode(setup, near))
 
     fits = tracked("Sensitivity runs", refit, variants.values(), progress)
     return compare({"base": fit, **dict(zip(variants, fits, strict=True))}, progress=False)

@@ -10,6 +10,7 @@ from jaxassess.inference import evaluate, geometry, nuts
 from jaxassess.inference.geometry import Geometry
 from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
+from jaxassess.population.pytree import leaf
 from jaxassess.tables.table import Floats
 
 _DISPERSION = 2.0  # of the starts, in posterior standard deviations
@@ -33,14 +34,14 @@ class Chains:
     def __init__(
         self, problem: Problem, shape: Geometry, count: int, seed: int, vectorise: bool
     ) -> None:
-        self.problem, self.shape, self.vectorise = evaluate.without_pin(problem), shape, vectorise
+        self.problem, self.shape, self.vectorise = problem.without_pin(), shape, vectorise
         self.random = np.random.default_rng(seed)
         z = self._starts(count)
         # With a huge potential the first trajectory is sure to move, and so finds the true
         # potential and gradient. That saves compiling the gradient a second time.
         potential = np.full(count, _UNKNOWN_POTENTIAL)
-        parts: Any = (z, potential, np.zeros_like(z), _averaging(np.full(count, -4.0)))
-        self.state: Any = nuts.Chain(*parts)
+        averaging = _averaging(np.full(count, -4.0))
+        self.state: Any = nuts.Chain(leaf(z), leaf(potential), leaf(np.zeros_like(z)), averaging)
 
     def _starts(self, count: int) -> Floats:
         """Overdispersed, but drawn in towards the mode where the stock would have collapsed."""
@@ -48,14 +49,14 @@ class Chains:
         z = _DISPERSION * self.random.standard_normal((count, size))
         for _ in range(30):
             points = np.vstack([_POSITIONS(self.problem, self.shape, z), self.shape.centre])
-            objective = evaluate.evaluate(self.problem, points)[0].checks["objective"]
+            objective = evaluate.evaluate(self.problem, points)[0].checks.objective
             wild = ~(objective[:-1] - objective[-1] < 4 * size + 20)
             if not wild.any():
                 break
             z[wild] *= 0.7
         return z
 
-    def run(self, draws: int, target: float, adapt: bool, advance: progress.Advance) -> Any:
+    def run(self, draws: int, target: float, adapt: bool, advance: progress.Advance) -> nuts.Draw:
         """`nuts.Draw` with axes [chain, draw, ...]."""
         count, blocks = len(self.state.z), []
         problem, shape = jax.device_put((self.problem, self.shape))
@@ -83,7 +84,8 @@ class Chains:
             found = self.run(end - done, min(target, 0.9), True, advance)
             settled = slice(nuts.BLOCK // 3 if done == 0 else 0, None)
             z, gradients = (
-                part[:, settled].reshape(-1, part.shape[-1]) for part in (found.z, found.gradient)
+                np.asarray(part[:, settled]).reshape(-1, part.shape[-1])
+                for part in (found.z, found.gradient)
             )
             self.shape, mean, scale = geometry.refine(self.shape, z, gradients)
             self.state = self.state._replace(

@@ -1,8 +1,7 @@
 """The outputs of many parameter vectors, from one compiled program."""
 
-import dataclasses
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +10,11 @@ from jax import Array
 
 from jaxassess import progress
 from jaxassess.inference.programs import Program
-from jaxassess.model.build_observers import catchability_names
-from jaxassess.model.layout import Built
-from jaxassess.model.outputs import HEADLINE, STATUS, Details, Outputs, everything
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.outputs import Details, Outputs, everything
 from jaxassess.model.problem import Problem
+from jaxassess.model.quantities import HEADLINE, STATUS
+from jaxassess.population.pytree import row_of
 from jaxassess.tables.table import Floats
 
 A = TypeVar("A")
@@ -26,36 +26,35 @@ def map_first(function: Callable[..., tuple[A, B]], rows: Any, count: Array) -> 
     """Map over `count` rows. Of each pair of results, stack the first and keep the last second."""
     one = jax.jit(function)  # so that finding its shapes does not trace it a second time
 
-    def row_of(position: Any) -> Any:
-        return jax.tree.map(lambda leaf: leaf[position], rows)
-
-    shapes, last_shapes = jax.eval_shape(one, row_of(0))
+    shapes, last_shapes = jax.eval_shape(one, row_of(rows, 0))
     start = (
         jax.tree.map(lambda s: jnp.zeros((CHUNK, *s.shape), s.dtype), shapes),
         jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), last_shapes),
     )
 
     def fill(position: Array, carry: tuple[A, B]) -> tuple[A, B]:
-        found, last = one(row_of(position))
+        found, last = one(row_of(rows, position))
         return jax.tree.map(lambda all_, new: all_.at[position].set(new), carry[0], found), last
 
     return jax.lax.fori_loop(0, count, fill, start)
 
 
-def in_chunks(program: Callable[..., Any], shared: tuple[Any, ...], rows: Any) -> tuple[Any, Any]:
+def in_chunks(
+    program: Callable[..., tuple[A, B]], shared: tuple[Any, ...], rows: Any
+) -> tuple[A, B]:
     """Call `program(*shared, chunk, count)`, built on `map_first`, over any number of rows.
 
     One compiled shape serves them all, and working memory does not grow with their number.
     """
-    total, stacked = len(jax.tree.leaves(rows)[0]), None
+    total = len(jax.tree.leaves(rows)[0])
 
-    def call(first: int) -> Any:
+    def call(first: int) -> tuple[A, B]:
         picks = np.minimum(np.arange(first, first + CHUNK), total - 1)
         return program(
             *shared, jax.tree.map(lambda leaf: leaf[picks], rows), min(CHUNK, total - first)
         )
 
-    def keep(first: int, found: Any) -> None:
+    def keep(first: int, found: A) -> None:
         for whole, part in zip(jax.tree.leaves(stacked), jax.tree.leaves(found), strict=True):
             whole[first : first + CHUNK] = part[: total - first]
 
@@ -79,40 +78,70 @@ def outputs_of(problem: Problem, points: Array, count: Array) -> tuple[Outputs, 
 OUTPUTS = Program(outputs_of)
 
 
-def without_pin(problem: Problem) -> Problem:
-    return dataclasses.replace(problem, pin=None)
+def draw_keys(seed: int, count: int) -> np.ndarray:
+    """A draw's random numbers depend on the seed and on its position, not on the other draws."""
+    first = np.random.SeedSequence(seed).generate_state(1)[0]
+    return np.column_stack([np.full(count, first), np.arange(count)]).astype(np.uint32)
 
 
-def evaluate(problem: Problem, points: Floats) -> tuple[Any, Any]:
+def evaluate(problem: Problem, points: Floats) -> tuple[Outputs, Details]:
     """`Outputs` with a leading axis of points, and the `Details` of the last point."""
-    return in_chunks(OUTPUTS, (without_pin(problem),), points)
+    return in_chunks(OUTPUTS, (problem.without_pin(),), points)
 
 
-def scalars(built: Built, found: Any) -> dict[str, Floats]:
+class ConditionalEstimate(NamedTuple):
+    """[point]: a q or a variance, where it is best for each point's stock."""
+
+    name: str
+    log_value: Floats
+    log_sd: Floats
+
+
+def conditional_estimates(setup: Setup, found: Outputs) -> Iterator[ConditionalEstimate]:
+    """Those that have data, whether or not a parameter stands in their place."""
+    for data in setup.problem.data:
+        for period, names in enumerate(data.conditional_names):
+            rows = data.mask * (data.periods[period] if hasattr(data, "periods") else 1.0)
+            seen = rows.any(axis=0) if len(names) > 1 else [rows.any()]
+            log_value, log_sd = map(np.asarray, found.conditional[data.name])
+            # A prior of its own makes q a derived quantity, with no more freedom.
+            free = f"{data.observer}.catchability" not in setup.problem.derived_prior_names
+            for column, name in enumerate(names):
+                if name is not None and seen[column]:
+                    at = np.s_[:, period, column]
+                    yield ConditionalEstimate(name, log_value[at], free * log_sd[at])
+
+
+def at_conditional_estimates(setup: Setup, points: Floats) -> Floats:
+    """`points`, with each parameter that replaces a conditional estimate set to that."""
+    if not setup.replace_conditionals.any():
+        return points
+    names, moved = setup.names, points.copy()
+    for name, log_value, _ in conditional_estimates(setup, evaluate(setup.problem, points)[0]):
+        if name in names:
+            moved[:, names.index(name)] = np.nan_to_num(log_value, posinf=0.0, neginf=0.0)
+    return moved
+
+
+def conditional_sds(setup: Setup, found: Outputs) -> dict[str, Floats]:
+    """[point]: the sd of the logarithm of each of `scalars` that is a conditional estimate."""
+    estimates = conditional_estimates(setup, found)
+    return {name: sd for name, _, sd in estimates if name not in setup.problem.layout.names}
+
+
+def scalars(setup: Setup, found: Outputs) -> dict[str, Floats]:
     """Every scalar that results report, by name and in the order they are shown."""
     named = {name: found.derived[name] for name in (*HEADLINE, *STATUS)}
-    named |= {p.name: found.parameters[:, i] for i, p in enumerate(built.scalars) if p.active}
-    named |= found.derived
-    for survey in built.problem.surveys:
-        if survey.index is None or (values := found.catchability.get(survey.name)) is None:
-            continue
-        settings, index = built.settings, survey.index
-        names = catchability_names(
-            f"surveys.{survey.name}", settings.surveys[survey.name], built.years[0]
-        )
-        seen = np.sum(index.periods * index.data.mask, axis=1) > 0
-        for period, name in enumerate(names):
-            if index.catchability_by_age:
-                for column in np.flatnonzero(seen[period]):
-                    named[f"{name}.age{settings.ages[0] + column}"] = values[:, period, column]
-            elif seen[period].any():
-                named[name] = values[:, period, 0]
-    return named
+    named |= {p.name: found.parameters[:, i] for i, p in enumerate(setup.scalars) if p.active}
+    reported = {name: np.asarray(values) for name, values in (named | found.derived).items()}
+    for name, log_value, _ in conditional_estimates(setup, found):
+        reported.setdefault(name, np.exp(log_value))
+    return reported
 
 
-def series(built: Built, found: Any, name: str) -> Floats:
+def series(setup: Setup, found: Outputs, name: str) -> Floats:
     """[point, year]. F and catch are not known for the year after the data."""
-    values = np.array(found.series[name][:, : len(built.years)])
+    values = np.array(found.series[name][:, : len(setup.years)])
     if name in ("f", "catch"):
         values[:, -1] = np.nan
     return values

@@ -9,15 +9,16 @@ import numpy as np
 from jax import Array
 
 from jaxassess.errors import InputError
-from jaxassess.inference import evaluate, laplace, mode
+from jaxassess.inference import evaluate, mode
 from jaxassess.inference.fit_result import Estimate, Fit
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.layout import Built
+from jaxassess.model.build.setup import Setup
 from jaxassess.model.objective import negative_log_posterior
-from jaxassess.model.outputs import SERIES
-from jaxassess.model.summary import notes
+from jaxassess.model.outputs import Outputs
+from jaxassess.model.quantities import SERIES
 from jaxassess.progress import serial_blas
+from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.tables.table import Floats
 
 Z95 = 1.959963984540054
@@ -37,61 +38,64 @@ def slopes(values: Floats) -> Floats:
     return (values[:size] - values[size:-1]) / (2 * _STEP)
 
 
-def log_interval(value: Any, se: Any) -> tuple[Any, Any]:
+def log_interval(value: Floats | float, se: Floats | float) -> tuple[Floats, Floats]:
     """95%, symmetric in the logarithm, so it stays positive."""
     with np.errstate(over="ignore", invalid="ignore"):
         spread = np.exp(Z95 * se / np.where(value > 0, value, 1.0))
         return value / spread, value * spread
 
 
-def _aic(built: Built, components: dict[str, float], objective: float) -> float | None:
+def _aic(
+    setup: Setup, found: Outputs, components: dict[str, float], objective: float
+) -> float | None:
     """Only a marginal likelihood, or one with nothing to integrate out, has an AIC."""
-    problem = built.problem
+    problem = setup.problem
     if problem.processes and not problem.marginal:
         return None
-    count = sum(p.active for p in built.scalars) if problem.marginal else int(built.active.sum())
-    for survey in problem.surveys:
-        if (index := survey.index) is not None and index.catchability is None:
-            seen = np.sum(index.periods * index.data.mask, axis=1) > 0
-            count += int(np.sum(seen if index.catchability_by_age else seen.any(axis=1)))
-    for ages in [*(f.ages for f in problem.fleets), *(s.ages for s in problem.surveys)]:
-        count += bool(ages and ages.likelihood == "multivariate-logistic" and not ages.parameter)
+    count = sum(p.active for p in setup.scalars) if problem.marginal else int(setup.active.sum())
+    weighed = [data for data in problem.data if data.weight > 0]
+    informed = {name for data in weighed for names in data.conditional_names for name in names}
+    count += len(informed & set(evaluate.conditional_sds(setup, found)))
     return 2 * (objective - components["priors"] - components["penalties"] + count)
 
 
-def summarise(model: Model, built: Built, found_mode: Mode) -> Fit:
+def summarise(model: Model, setup: Setup, found_mode: Mode) -> Fit:
     """Estimates at a mode, with standard errors by the delta method."""
     x, factor = found_mode.x, found_mode.factor
-    found, details = evaluate.evaluate(built.problem, x[None] if factor is None else around(x))
+    found, details = evaluate.evaluate(setup.problem, x[None] if factor is None else around(x))
 
     def loadings(values: Floats) -> Floats:
         return (
             np.full((1, *values.shape[1:]), np.nan) if factor is None else factor.T @ slopes(values)
         )
 
-    named = evaluate.scalars(built, found)
+    named = evaluate.scalars(setup, found)
     table = np.column_stack(list(named.values()))
     scalar_loadings = loadings(table)
-    errors = np.linalg.norm(scalar_loadings, axis=0)
-    columns: dict[str, Floats] = {"year": np.array(built.years)}
+    # A conditional estimate is also uncertain for a given stock, independently of that.
+    sds = evaluate.conditional_sds(setup, found)
+    own_errors = [named[name][-1] * sds[name][-1] if name in sds else 0.0 for name in named]
+    covariance = scalar_loadings.T @ scalar_loadings + np.diag(np.square(own_errors))
+    errors = np.sqrt(np.diag(covariance))
+    columns: dict[str, Floats] = {"year": np.array(setup.years)}
     intervals = {}
     for name in SERIES:
-        values = evaluate.series(built, found, name)
+        values = evaluate.series(setup, found, name)
         columns[name] = values[-1]
         se = np.linalg.norm(loadings(values), axis=0)
         intervals[f"{name}_lower"], intervals[f"{name}_upper"] = log_interval(values[-1], se)
     components = {name: float(value) for name, value in details.components.items()}
-    if laplace.applies(built.problem):
+    if setup.problem.marginal:
         components["laplace"] = found_mode.objective - sum(components.values())
     return Fit(
         model=model,
         converged=found_mode.converged,
-        warnings=(*found_mode.failures, *found_mode.cautions),
-        notes=tuple(notes(built.settings)),
+        warnings=(*found_mode.failures, *found_mode.cautions, *input_warnings(setup.settings)),
+        notes=tuple(input_notes(setup.settings)),
         max_gradient=found_mode.max_gradient,
         objective=found_mode.objective,
         components=components,
-        aic=_aic(built, components, found_mode.objective),
+        aic=_aic(setup, found, components, found_mode.objective),
         estimates={
             name: Estimate(float(value), float(se))
             for name, value, se in zip(named, table[-1], errors, strict=True)
@@ -99,9 +103,9 @@ def summarise(model: Model, built: Built, found_mode: Mode) -> Fit:
         x=x,
         _hessian=found_mode.hessian,
         _at_bound=found_mode.at_bound,
-        _covariance=scalar_loadings.T @ scalar_loadings,
+        _covariance=covariance,
         _columns=columns | intervals,
-        _built=built,
+        _setup=setup,
     )
 
 
@@ -116,16 +120,21 @@ def fit(model: Model, *, start: Any = None) -> Fit:
         raise InputError(
             f"expected a Model, such as `load` returns, found a {type(model).__name__}"
         )
-    built = model._built
-    mode.compile_programs(built)
+    setup = model._setup()
+    mode.compile_programs(setup)
     if start is None:
-        return summarise(model, built, mode.find_mode(built))
+        return summarise(model, setup, mode.find_mode(setup))
     start = np.array(start, float)
-    if start.shape != (len(built.names),) or not np.isfinite(start).all():
+    own = ~setup.replace_conditionals
+    if start.shape == (own.sum(),) and np.isfinite(start).all():  # the joint fit's vector will do
+        whole = np.zeros((1, len(own)))
+        whole[:, own] = start
+        start = evaluate.at_conditional_estimates(setup, whole)[0]
+    if start.shape != (len(setup.names),) or not np.isfinite(start).all():
         raise InputError(
-            f"start: expected {len(built.names)} finite numbers, found shape {start.shape}"
+            f"start: expected {len(setup.names)} finite numbers, found shape {start.shape}"
         )
-    return summarise(model, built, mode.from_start(built, start))
+    return summarise(model, setup, mode.from_start(setup, start))
 
 
 def as_fit(source: Model | Fit) -> Fit:
@@ -161,8 +170,8 @@ def objective(model: Model) -> tuple[Callable[[Array], Array], Array]:
     log of likelihood times priors, with no Jacobian. It works under `jit`, `grad`, `hessian` and
     `vmap`. If the model asks for the Laplace approximation, this is the joint density under it.
     """
-    built = model._built
-    problem = evaluate.without_pin(built.problem)
+    setup = model._setup()
+    problem = setup.problem.without_pin()
 
     def plain(x: Array) -> Array:
         return negative_log_posterior(jax.tree.map(jnp.asarray, problem), x)
@@ -177,5 +186,5 @@ def objective(model: Model) -> tuple[Callable[[Array], Array], Array]:
         return value, jnp.sum(gradient * tangents[0])
 
     return jax.jit(lambda x: function(jnp.asarray(x, float))), jnp.asarray(
-        mode.ranked_starts(built)[0]
+        mode.ranked_starts(setup)[0]
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
 from jaxassess.inference.verdict import covariance_factor
 from jaxassess.model.assessment import Model
-from jaxassess.model.layout import Built
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.outputs import Details
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
@@ -44,10 +45,10 @@ class Fit(Printable):
     estimates: dict[str, Estimate]
     x: Floats
     _hessian: Floats
-    _at_bound: Any
+    _at_bound: np.ndarray
     _covariance: Floats  # of `estimates`
     _columns: dict[str, Floats]
-    _built: Built
+    _setup: Setup
 
     @property
     def timeseries(self) -> pd.DataFrame:
@@ -72,18 +73,18 @@ class Fit(Printable):
         """[year, age] at the start of each year, in catch units over weight units."""
         import pandas as pd
 
-        years, ages = self._built.years, self.model.ages
+        years, ages = self._setup.years, self.model.ages
         numbers = self._details.numbers[: len(years), : len(ages)]
         return pd.DataFrame(numbers, pd.Index(years, name="year"), pd.Index(ages, name="age"))
 
     @cached_property
-    def _details(self) -> Any:
-        return evaluate.evaluate(self._built.problem, self.x[None])[1]
+    def _details(self) -> Details:
+        return evaluate.evaluate(self._setup.problem, self.x[None])[1]
 
     @cached_property
     def _factor(self) -> Floats | None:
         """F Fᵀ is the covariance of `x`."""
-        return covariance_factor(self._hessian, self._built.active & ~self._at_bound)[0]
+        return covariance_factor(self._hessian, self._setup.active & ~self._at_bound)[0]
 
     def _heading(self) -> list[str]:
         verdict = "converged" if self.converged else "NOT CONVERGED"

@@ -6,16 +6,19 @@ variance s² = 1 / (λ + 1/τ²) and mean b s². The sampler moves in (deviation
 centred where the data are strong and non-centred where they are silent.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess.model.layout import VARIANCE, Built
+from jaxassess.model.build.parameter_table import VARIANCE
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.outputs import Outputs
+from jaxassess.model.parameters import bounded_scalars
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import FIXED, Process
-from jaxassess.model.stock import StockModel
+from jaxassess.model.processes import Process
+from jaxassess.population.pytree import leaf
 from jaxassess.tables.table import Floats
 
 _SHRINKAGE = 40  # draws' worth of trust in the current coordinates
@@ -39,7 +42,7 @@ class Geometry(NamedTuple):
 
 
 def funnelled(problem: Problem) -> list[Process]:
-    return [process for process in problem.processes if process.sd.group != FIXED]
+    return [process for process in problem.processes if problem.is_estimated(process.sd)]
 
 
 def position(problem: Problem, geometry: Geometry, z: Array) -> tuple[Array, Array]:
@@ -47,14 +50,14 @@ def position(problem: Problem, geometry: Geometry, z: Array) -> tuple[Array, Arr
     y = geometry.shift + geometry.whiten @ z
     outside = np.ones(len(z))
     for process in funnelled(problem):
-        outside[process.span] = 0
+        outside[problem.layout.span(process.name)] = 0
     x, log_jacobian = geometry.centre + outside * y, jnp.zeros(())
-    values = StockModel(problem, x).values
+    scalars = bounded_scalars(problem, x)
     for process, block in zip(funnelled(problem), geometry.blocks, strict=True):
         variance = jnp.where(
-            block.scaled > 0, 1 / (block.precision + values.at(process.sd) ** -2), 1.0
+            block.scaled > 0, 1 / (block.precision + scalars[process.sd] ** -2), 1.0
         )
-        along = block.pull * variance + jnp.sqrt(variance) * y[process.span]
+        along = block.pull * variance + jnp.sqrt(variance) * y[problem.layout.span(process.name)]
         x = x + block.directions @ (along - block.centre)
         log_jacobian += 0.5 * jnp.sum(jnp.log(variance))
     return x, log_jacobian
@@ -65,8 +68,10 @@ def _power(matrix: Floats, power: float, least: float = 1e-12) -> Floats:
     return (vectors * np.maximum(np.abs(values), least) ** power) @ vectors.T
 
 
-def _block(process: Process, sd: float, x: Floats, covariance: Floats, moves: Floats) -> Any:
-    """`moves` is how the whole vector follows each of this process's innovations."""
+def _block(
+    process: Process, span: slice, sd: float, x: Floats, covariance: Floats, moves: Floats
+) -> Block:
+    """`moves` is how the whole vector follows each parameter."""
     active = np.repeat(np.asarray(process.active), process.columns)
     projection = np.diag(active)
     if process.sum_to_zero:
@@ -74,32 +79,26 @@ def _block(process: Process, sd: float, x: Floats, covariance: Floats, moves: Fl
         projection -= same_column / max(np.sum(process.active), 1)
     used, basis = np.linalg.eigh(projection)
     scaled = used > 0.5
-    own = basis[:, scaled].T @ covariance[process.span, process.span] @ basis[:, scaled]
+    own = basis[:, scaled].T @ covariance[span, span] @ basis[:, scaled]
     variances, rotation = np.linalg.eigh(own)
     basis[:, scaled] = basis[:, scaled] @ rotation
     precision = np.zeros(len(basis))
     precision[scaled] = np.maximum(1 / variances - sd**-2, 0.0)
-    centre = basis.T @ x[process.span]
-    parts: list[Any] = [
-        moves @ basis,
-        precision,
-        scaled * (precision + sd**-2) * centre,
-        centre,
-        1.0 * scaled,
-    ]
-    return Block(*parts)
+    centre = basis.T @ x[span]
+    pull = scaled * (precision + sd**-2) * centre
+    return Block(*map(leaf, (moves[:, span] @ basis, precision, pull, centre, scaled)))
 
 
-def from_hessian(built: Built, x: Floats, hessian: Floats, found: Any) -> Geometry:
+def from_hessian(setup: Setup, x: Floats, hessian: Floats, found: Outputs) -> Geometry:
     """`found` holds the outputs at `x`. Flat or falling directions start with a modest scale."""
-    size, processes = len(x), funnelled(built.problem)
+    size, processes, span = len(x), funnelled(setup.problem), setup.problem.layout.span
     hessian = np.nan_to_num(hessian, posinf=0.0, neginf=0.0) + np.diag(
         1.0 * (np.diag(hessian) == 0)
     )
     inner = np.zeros(size, bool)
     for process in processes:
-        inner[process.span] = True
-    variances = (built.phases == VARIANCE) & bool(processes)
+        inner[span(process.name)] = True
+    variances = (setup.phases == VARIANCE) & bool(processes)
     rest = ~inner & ~variances
 
     given_variances = np.zeros((size, size))
@@ -116,13 +115,10 @@ def from_hessian(built: Built, x: Floats, hessian: Floats, found: Any) -> Geomet
     whiten[np.ix_(variances, variances)] = _power(marginal, -0.5, least=1.0)
 
     blocks = [
-        _block(
-            process, found.process_sd[process.name][0], x, given_variances, moves[:, process.span]
-        )
-        for process in processes
+        _block(p, span(p.name), float(found.process_sd[p.name][0]), x, given_variances, moves)
+        for p in processes
     ]
-    arrays: list[Any] = [x, np.zeros(size), whiten]
-    return Geometry(arrays[0], arrays[1], arrays[2], tuple(blocks))
+    return Geometry(leaf(x), leaf(np.zeros(size)), leaf(whiten), tuple(blocks))
 
 
 def refine(geometry: Geometry, z: Floats, gradients: Floats) -> tuple[Geometry, Floats, Floats]:

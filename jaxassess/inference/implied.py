@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.verdict import SHORTFALL_LIMIT
 from jaxassess.model import priors
 from jaxassess.model.assessment import Model
-from jaxassess.model.build import conditioned_on_catch
-from jaxassess.model.layout import Built, Parameter
-from jaxassess.model.outputs import HEADLINE
+from jaxassess.model.build.parameter_table import Parameter
+from jaxassess.model.build.setup import Setup, conditioned_on_catch
+from jaxassess.model.quantities import HEADLINE
 from jaxassess.population.life import F_LIMIT
 from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES
 from jaxassess.settings.priors import Domain
@@ -61,13 +61,15 @@ def _draw(parameter: Parameter, uniform: Floats) -> Floats | None:
 
 
 def draw_vectors(
-    built: Built, centre: Floats, count: int, random: Any
-) -> tuple[Floats, Any, list[str]]:
+    setup: Setup, centre: Floats, count: int, random: np.random.Generator
+) -> tuple[Floats, np.ndarray, list[str]]:
     """[draw, parameter] from the priors; which are feasible; and who stayed at `centre`."""
     x, held, fmsy = np.tile(centre, (count, 1)), [], None
-    for column, parameter in enumerate(built.scalars):
+    for column, parameter in enumerate(setup.scalars):
+        if parameter.replaces_conditional:
+            continue
         if parameter.name == "fmsy" and parameter.prior.prior == "flat":  # its range is finite
-            limit = F_LIMIT if built.problem.harvest == "continuous" else 1.0
+            limit = F_LIMIT if setup.problem.harvest == "continuous" else 1.0
             parameter = parameter._replace(prior=parameter.prior.within(Domain(0.0, limit)))
         if (values := _draw(parameter, random.random(count))) is None:
             held.append(parameter.name)
@@ -75,15 +77,17 @@ def draw_vectors(
             fmsy = column, values - parameter.prior.lower
         else:
             x[:, column] = [parameter.to_vector(value) for value in values]
-    found, feasible = evaluate.evaluate(built.problem, x)[0], np.ones(count, bool)
+    found, feasible = evaluate.evaluate(setup.problem, x)[0], np.ones(count, bool)
     if fmsy is not None:
-        room = found.checks["fmsy_room"]
+        room = found.checks.fmsy_room
         feasible = fmsy[1] < room
         x[feasible, fmsy[0]] = priors.unsqueeze(fmsy[1][feasible], room[feasible])
-    for process in built.problem.processes:
-        shape = x[:, process.span].shape
-        x[:, process.span] = found.process_sd[process.name][:, None] * random.standard_normal(shape)
-    return x, feasible & (found.checks["inverse_kappa"] > -1e-9), held
+    for process in setup.problem.processes:
+        span = setup.problem.layout.span(process.name)
+        x[:, span] = found.process_sd[process.name][:, None] * random.standard_normal(
+            x[:, span].shape
+        )
+    return x, feasible & (found.checks.inverse_kappa > -1e-9), held
 
 
 def implied_priors(model: Model | Fit, *, draws: int = 4000, seed: int = 1) -> ImpliedPriors:
@@ -97,27 +101,28 @@ def implied_priors(model: Model | Fit, *, draws: int = 4000, seed: int = 1) -> I
 
     if draws < 1:
         raise InputError(f"draws: expected at least 1, found {draws}")
-    built, random = model._built, np.random.default_rng(seed)
-    centre = model.x if isinstance(model, Fit) else mode.ranked_starts(built)[0]
-    x, feasible, held = draw_vectors(built, centre, draws, random)
+    setup = model._setup if isinstance(model, Fit) else model._setup()
+    random = np.random.default_rng(seed)
+    centre = model.x if isinstance(model, Fit) else mode.ranked_starts(setup)[0]
+    x, feasible, held = draw_vectors(setup, centre, draws, random)
     if not feasible.any():
-        raise InputError(f"{built.settings.name}: all {draws} draws from the priors are infeasible")
-    found = evaluate.evaluate(conditioned_on_catch(built), x[feasible])[0]
-    named = evaluate.scalars(built, found)
+        raise InputError(f"{setup.settings.name}: all {draws} draws from the priors are infeasible")
+    found = evaluate.evaluate(conditioned_on_catch(setup), x[feasible])[0]
+    named = evaluate.scalars(setup, found)
     of_priors_alone = [
         *HEADLINE,
         "final_depletion",
-        *(p.name for p in built.scalars if p.name not in held),
+        *(p.name for p in setup.scalars if p.name not in held and not p.replaces_conditional),
     ]
     frame = pd.DataFrame({name: named[name] for name in of_priors_alone})
-    frame["collapsed"] = found.checks["shortfall"] > SHORTFALL_LIMIT
+    frame["collapsed"] = found.checks.shortfall > SHORTFALL_LIMIT
     if not set(held).isdisjoint(SCALES + PRODUCTIVITIES):  # these would only echo the held value
         echoes = {*SCALES, "ssb_msy", "final_depletion"}
         echoes |= set(PRODUCTIVITIES) if set(held) & set(PRODUCTIVITIES) else set()
         frame = frame.drop(
-            columns=list(echoes - {p.name for p in built.scalars} | echoes & set(held))
+            columns=list(echoes - {p.name for p in setup.scalars} | echoes & set(held))
         )
-    log_weight = np.nan_to_num(found.checks["log_prior_weight"], nan=-np.inf, neginf=-np.inf)
+    log_weight = np.nan_to_num(found.checks.log_prior_weight, nan=-np.inf, neginf=-np.inf)
     if np.any(log_weight != 0):
         weights = np.exp(log_weight - log_weight.max())
         frame = frame.sample(

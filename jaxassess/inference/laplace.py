@@ -3,9 +3,13 @@
     L(θ) = f(θ, û) + ½ log det H - (k / 2) log 2π,    û = argmin f(θ, ·),  H = ∂²f/∂u² at û
 
 Its gradient is exact: û moves as -H⁻¹ ∂²f/∂u∂θ, and d log det H = tr(H⁻¹ dH).
+
+A profile adds to L what holding its quantity costs f, and leaves H as it is without the pin. That
+is 0 at the mode, and bends as the standard errors do.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,10 +21,12 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 
 from jaxassess.inference.minimise import Plan, Search, minimise
 from jaxassess.inference.programs import Program
-from jaxassess.model.layout import VARIANCE, Built
-from jaxassess.model.objective import Run
+from jaxassess.model.build.parameter_table import VARIANCE
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.priors import HALF_LOG_2PI
 from jaxassess.model.problem import Problem
+from jaxassess.population.pytree import leaf, row_of, select
 from jaxassess.tables.table import Floats
 
 Joint = Callable[[Array, Array], Array]  # of θ and u
@@ -44,7 +50,7 @@ class Inner(NamedTuple):
 
 
 def joint_density(problem: Problem, theta: Array, u: Array) -> Array:
-    return Run(problem, jnp.concatenate([theta, u]), theta).total()
+    return negative_log_posterior(problem, jnp.concatenate([theta, u]), theta=theta)
 
 
 def _over_directions(function: Callable[[Array], Any], directions: Array) -> Any:
@@ -98,7 +104,7 @@ def _chord_steps(joint: Joint, start: Inner) -> _Chord:
             u, value, slope, newton, jnp.minimum(1.0, 2 / jnp.max(jnp.abs(newton))), decrement
         )
         refused = old._replace(length=old.length / 3)
-        return jax.tree.map(lambda a, b: jnp.where(keep, a, b), kept, refused), carry[1] + 1
+        return select(keep, kept, refused), carry[1] + 1
 
     def unfinished(carry: tuple[_Chord, Array]) -> Array:
         return (carry[0].decrement > _SETTLED) & (carry[1] < _MOST_CHORD_STEPS + len(start.u) // 2)
@@ -154,12 +160,40 @@ def log_determinant_slopes(
     return direct, (directions @ through_u) @ directions
 
 
-def marginal(joint: Joint, theta: Array, warm: Inner) -> tuple[Array, Array, Inner]:
-    """L and its gradient."""
-    inner = inner_mode(joint, theta, warm)
+def marginal(joint: Joint, inner: Inner) -> tuple[Array, Array]:
+    """L and its gradient, at an inner mode."""
     value = inner.value + jnp.sum(jnp.log(jnp.diag(inner.cholesky))) - len(inner.u) * HALF_LOG_2PI
-    direct, response = log_determinant_slopes(joint, theta, inner)
-    return value, inner.slope + direct - response @ inner.cross, inner
+    direct, response = log_determinant_slopes(joint, inner.theta, inner)
+    return value, inner.slope + direct - response @ inner.cross
+
+
+def _pin_may_hold_effects(problem: Problem) -> Array:
+    if (pin := problem.pin) is None:
+        return jnp.zeros((), bool)
+    return jnp.any(pin.choice[len(problem.layout.names) :] > 0)
+
+
+def _marginal_with_pin(problem: Problem, theta: Array, warm: Inner) -> tuple[Array, Array, Inner]:
+    """L plus the pin's cost. `warm` is two inner modes: without a pin on u, and with it."""
+    twice = _pin_may_hold_effects(problem)
+
+    def joint_for(which: Array | int) -> Joint:
+        if (pin := problem.pin) is not None:
+            pin = replace(pin, stiffness=jnp.where(twice & (which == 0), 0.0, pin.stiffness))
+        return partial(joint_density, replace(problem, pin=pin))
+
+    def solve(which: Array, both: Inner) -> Inner:  # in a loop, so that it is compiled once
+        found = inner_mode(joint_for(which), theta, row_of(both, which))
+        return jax.tree.map(lambda pair, new: pair.at[which].set(new), both, found)
+
+    both = jax.lax.fori_loop(0, 1 + twice, solve, warm)
+    free, held = row_of(both, 0), row_of(both, 1 * twice)
+    value, gradient = marginal(joint_for(0), free)
+    return (
+        value + jnp.where(twice, held.value - free.value, 0.0),
+        gradient + held.slope - free.slope,
+        both,
+    )
 
 
 def cold_start(x: Array, outer: int) -> Inner:
@@ -178,19 +212,20 @@ def spare_directions(problem: Problem) -> Array:
     """How many entries of u the model does not use. Each has a unit normal with no constant."""
     spare = sum((p.active.size * p.columns - p.freedom for p in problem.processes), jnp.zeros(()))
     if problem.catches.estimated is not None:
-        spare += sum(len(f.f_years) for f in problem.fleets) - jnp.sum(problem.catches.estimated)
+        spare += sum(len(f.f_rows) for f in problem.fleets) - jnp.sum(problem.catches.estimated)
     return spare
 
 
 def marginal_search(problem: Problem, x: Array, plan: Plan, rough_hessian: Array) -> Search:
     """The mode of L. Its Hessian is the precision of (θ, u), which carries both uncertainties."""
-    outer = len(problem.scalars.lower)
-    evaluate = partial(marginal, partial(joint_density, problem))
+    outer, evaluate = len(problem.layout.names), partial(_marginal_with_pin, problem)
+    cold = jax.tree.map(lambda part: jnp.stack([part, part]), cold_start(x, outer))
     if outer:
-        found, inner = minimise(evaluate, x[:outer], plan, cold_start(x, outer), rough_hessian)
+        found, both = minimise(evaluate, x[:outer], plan, cold, rough_hessian)
     else:
-        value, gradient, inner = evaluate(x[:0], cold_start(x, 0))
+        value, gradient, both = evaluate(x[:0], cold)
         found = Search(x[:0], value, gradient, rough_hessian, jnp.ones((), int))
+    inner = row_of(both, 1 * _pin_may_hold_effects(problem))
     explained = inner.cross.T @ cho_solve((inner.cholesky, True), inner.cross)
     precision = jnp.block(
         [
@@ -208,17 +243,14 @@ def marginal_search(problem: Problem, x: Array, plan: Plan, rough_hessian: Array
 MARGINAL_SEARCH = Program(marginal_search)
 
 
-def applies(problem: Problem) -> bool:
-    return problem.marginal and bool(problem.processes or problem.catches.estimated is not None)
-
-
-def search(built: Built, x: Floats, joint_hessian: Floats) -> Callable[[], Search]:
+def search(setup: Setup, x: Floats, joint_hessian: Floats) -> Callable[[], Search]:
     """The search from a joint mode at which the variances were held, compiled and ready to call."""
-    outer = len(built.scalars)
-    active, held = built.active[:outer], built.phases[:outer] == VARIANCE
+    outer = len(setup.scalars)
+    active, held = setup.active[:outer], setup.phases[:outer] == VARIANCE
     whole = np.nan_to_num(joint_hessian) + 1e-6 * np.eye(len(x))
     cross = whole[outer:, :outer]
     rough = whole[:outer, :outer] - cross.T @ np.linalg.solve(whole[outer:, outer:], cross)
     rough = np.where(held[:, None] | held, _VARIANCE_CURVATURE * np.eye(outer), rough)
-    plan: Any = (np.argsort(~active, kind="stable"), np.array([active.sum()]), np.array(_TOLERANCE))
-    return MARGINAL_SEARCH.prepare(built.problem, x, Plan(*plan), rough)
+    order = leaf(np.argsort(~active, kind="stable"), int)
+    plan = Plan(order, leaf([active.sum()], int), leaf(_TOLERANCE))
+    return MARGINAL_SEARCH.prepare(setup.problem, x, plan, rough)

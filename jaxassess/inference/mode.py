@@ -1,7 +1,6 @@
 """Finding the mode of a problem: its start, its phases and its second tries."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import jax
 import numpy as np
@@ -11,10 +10,11 @@ from jaxassess.inference import evaluate, laplace, verdict
 from jaxassess.inference.minimise import Plan, Search, minimise
 from jaxassess.inference.programs import Program
 from jaxassess.inference.verdict import Mode
-from jaxassess.model.layout import DETAIL, STRUCTURE, VARIANCE, Built
+from jaxassess.model.build.parameter_table import DETAIL, STRUCTURE, VARIANCE
+from jaxassess.model.build.setup import Setup
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import ESTIMATED
+from jaxassess.population.pytree import leaf
 from jaxassess.progress import in_threads
 from jaxassess.settings.assessment import SCALES
 from jaxassess.tables.table import Floats
@@ -23,79 +23,77 @@ _TOLERANCE = 1e-8
 _MOST_RESETS = 3
 
 
-def joint_search(problem: Problem, x: Array, phases: Plan, jacobian: Array | float) -> Search:
+def joint_search(problem: Problem, x: Array, phases: Plan, volume: Array | float) -> Search:
     """The whole fit of the joint density, as one pure function."""
-    both = jax.value_and_grad(lambda x: negative_log_posterior(problem, x, jacobian))
+    both = jax.value_and_grad(lambda x: negative_log_posterior(problem, x, volume))
     return minimise(lambda x, _: (*both(x), None), x, phases)[0]
 
 
 JOINT_SEARCH = Program(joint_search)
-_COMPILED: set[Any] = set()
+_COMPILED: set[object] = set()
 
 
-def plan(built: Built, first: int = STRUCTURE, last: int = VARIANCE) -> Plan:
+def plan(setup: Setup, first: int = STRUCTURE, last: int = VARIANCE) -> Plan:
     """Phases `first` to `last`. Always three counts, so that every plan shares one program."""
-    phases = np.where(built.active, built.phases, VARIANCE + 1)
+    phases = np.where(setup.active, setup.phases, VARIANCE + 1)
     counts = sorted({int(np.sum(phases <= phase)) for phase in range(first, last + 1)})
     counts = [count for count in counts if count] or [0]
-    arrays: Any = (np.argsort(phases, kind="stable"), (counts + counts[-1:] * 2)[:3], _TOLERANCE)
-    return Plan(*map(np.array, arrays))  # type: ignore[arg-type]
+    order = leaf(np.argsort(phases, kind="stable"), int)
+    return Plan(order, leaf((counts + counts[-1:] * 2)[:3], int), leaf(_TOLERANCE))
 
 
-def compile_programs(built: Built) -> None:
+def compile_programs(setup: Setup) -> None:
     """Compile the fit's programs side by side."""
-    problem, start = built.problem, built.starts[0]
+    problem, start = setup.problem, setup.starts[0]
     if (structure := jax.tree.structure(problem)) in _COMPILED:
         return
     _COMPILED.add(structure)
-    jobs: list[Callable[[], Any]] = [lambda: evaluate.evaluate(problem, start[None])]
+    jobs: list[Callable[[], object]] = [lambda: evaluate.evaluate(problem, start[None])]
     if len(start):
-        jobs.insert(0, lambda: JOINT_SEARCH.prepare(problem, start, plan(built), 0.0))
-    if laplace.applies(problem):
-        jobs.insert(0, lambda: laplace.search(built, start, np.eye(len(start))))
+        jobs.insert(0, lambda: JOINT_SEARCH.prepare(problem, start, plan(setup), 0.0))
+    if problem.marginal:
+        jobs.insert(0, lambda: laplace.search(setup, start, np.eye(len(start))))
     in_threads(lambda job: job(), jobs)
 
 
-def ranked_starts(built: Built) -> Floats:
+def ranked_starts(setup: Setup) -> Floats:
     """The candidate starts, best first, without those that repeat."""
-    starts = np.unique(built.starts, axis=0)
-    checks = evaluate.evaluate(built.problem, starts)[0].checks
-    return starts[np.argsort(np.nan_to_num(checks["objective"], nan=np.inf), kind="stable")]
+    starts = evaluate.at_conditional_estimates(setup, np.unique(setup.starts, axis=0))
+    checks = evaluate.evaluate(setup.problem, starts)[0].checks
+    return starts[np.argsort(np.nan_to_num(checks.objective, nan=np.inf), kind="stable")]
 
 
-def search(built: Built, start: Floats, first: int = STRUCTURE) -> Mode:
+def search(setup: Setup, start: Floats, first: int = STRUCTURE) -> Mode:
     """One try, from one start."""
-    problem = built.problem
+    problem = setup.problem
     if not len(start):
-        nothing: Any = np.zeros(0)
-        value = evaluate.evaluate(problem, start[None])[0].checks["objective"][0]
-        return verdict.judge(
-            built, Search(nothing, value, nothing, nothing.reshape(0, 0), value * 0)
-        )
-    if not laplace.applies(problem):
-        return verdict.judge(built, JOINT_SEARCH(problem, start, plan(built, first), 0.0))
-    held = JOINT_SEARCH(problem, start, plan(built, min(first, DETAIL), DETAIL), 0.0)
+        nothing = leaf([])
+        value = evaluate.evaluate(problem, start[None])[0].checks.objective[0]
+        return verdict.judge(setup, Search(nothing, value, nothing, nothing.reshape(0, 0), leaf(0)))
+    if not problem.marginal:
+        return verdict.judge(setup, JOINT_SEARCH(problem, start, plan(setup, first), 0.0))
+    held = JOINT_SEARCH(problem, start, plan(setup, min(first, DETAIL), DETAIL), 0.0)
     return verdict.judge(
-        built, laplace.search(built, np.asarray(held.x), np.asarray(held.hessian))()
+        setup, laplace.search(setup, np.asarray(held.x), np.asarray(held.hessian))()
     )
 
 
-def _with_wider_deviations(built: Built, start: Floats) -> Floats:
+def _with_wider_deviations(setup: Setup, start: Floats) -> Floats:
     """A mode beside the spike can only be reached from above, so the sds start well up."""
-    wider, split = start.copy(), built.problem.scalars.split
-    raised = {process.sd: 1.0 for process in built.problem.processes}
-    if split is not None:
-        raised[split[1]] = 2.0 if split[2] else -1.0
-    for ref, step in raised.items():
-        if ref.group == ESTIMATED:
-            wider[ref.position] = built.starts[0, ref.position] + step
+    raised = {process.sd: 1.0 for process in setup.problem.processes}
+    raised |= {"variance.total_variance": 2.0, "variance.inverse_total_sd": -1.0}
+    wider = start.copy()
+    for position, parameter in enumerate(setup.scalars):
+        if parameter.name in raised:
+            wider[position] = setup.starts[0, position] + raised[parameter.name]
     return wider
 
 
-def _larger(built: Built, start: Floats) -> Floats:
+def _larger(setup: Setup, start: Floats) -> Floats:
     """A much larger stock, which can give its catch."""
-    scale = [i for i, p in enumerate(built.scalars) if p.name in SCALES]
-    return start + 2.0 * np.isin(np.arange(len(start)), scale)
+    scale = [i for i, p in enumerate(setup.scalars) if p.name in SCALES]
+    larger = start + 2.0 * np.isin(np.arange(len(start)), scale)
+    return evaluate.at_conditional_estimates(setup, larger[None])[0]
 
 
 def _best(modes: list[Mode]) -> Mode:
@@ -104,38 +102,38 @@ def _best(modes: list[Mode]) -> Mode:
     )
 
 
-def from_start(built: Built, start: Floats, first: int = STRUCTURE) -> Mode:
+def from_start(setup: Setup, start: Floats, first: int = STRUCTURE) -> Mode:
     """A search from `start`, repeated with a remedy if it ends in a known trap."""
-    tried = [search(built, start, first)]
+    tried = [search(setup, start, first)]
     if tried[-1].short and len(start):
-        tried.append(search(built, start := _larger(built, start)))
+        tried.append(search(setup, start := _larger(setup, start)))
     if tried[-1].spike:
-        tried.append(search(built, _with_wider_deviations(built, start)))
+        tried.append(search(setup, _with_wider_deviations(setup, start)))
     # Near a bound the gradient fades, so a parameter that an early phase drove there may stay
     # though it does not belong. It is put back, until the result stops improving.
     for _ in range(_MOST_RESETS):
         if not (best := _best(tried)).at_bound.any():
             break
-        tried.append(search(built, built.off_bounds(best.x, best.at_bound), VARIANCE))
+        tried.append(search(setup, setup.off_bounds(best.x, best.at_bound), VARIANCE))
         if not tried[-1].objective < best.objective - 1e-4:
             break
     return _best(tried)
 
 
-def _tries(built: Built, near: Floats | None) -> Iterator[tuple[Floats, int]]:
+def _tries(setup: Setup, near: Floats | None) -> Iterator[tuple[Floats, int]]:
     if near is not None:
         yield near, VARIANCE
-    start = ranked_starts(built)[0]
-    yield from ((start, STRUCTURE), (start, DETAIL), (_larger(built, start), STRUCTURE))
+    start = ranked_starts(setup)[0]
+    yield from ((start, STRUCTURE), (start, DETAIL), (_larger(setup, start), STRUCTURE))
 
 
-def find_mode(built: Built, near: Floats | None = None) -> Mode:
+def find_mode(setup: Setup, near: Floats | None = None) -> Mode:
     """The first try that converges, or else the best. `near` is a mode of a similar problem."""
-    if not built.names:
-        return search(built, built.starts[0])
+    if not setup.names:
+        return search(setup, setup.starts[0])
     tried: list[Mode] = []
-    for start, first in _tries(built, near):
-        mode = from_start(built, start, first)
+    for start, first in _tries(setup, near):
+        mode = from_start(setup, start, first)
         repeated = any(abs(other.objective - mode.objective) < 1e-4 for other in tried)
         tried.append(mode)
         if mode.converged or repeated or (mode.spike and first == STRUCTURE):

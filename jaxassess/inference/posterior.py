@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from jax import Array
 
 from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
 from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.nuts import Draw
 from jaxassess.inference.verdict import SHORTFALL_LIMIT
 from jaxassess.model.assessment import Model
-from jaxassess.model.layout import Built
-from jaxassess.model.outputs import SERIES
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.outputs import Checks, Outputs
+from jaxassess.model.quantities import SERIES
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
@@ -30,6 +33,11 @@ def _arviz() -> Any:
         warnings.simplefilter("ignore")  # ArviZ 0.23 announces its successor on import
         import arviz
     return arviz
+
+
+def portable(name: str) -> str:
+    """A variable's name among the draws. netCDF would read a slash as a path."""
+    return name.replace("/", "\u2215")
 
 
 def _ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
@@ -52,9 +60,9 @@ class Mixing(NamedTuple):
     max_rhat: float
 
 
-def mixing(built: Built, x: Floats) -> Mixing:
+def mixing(setup: Setup, x: Floats) -> Mixing:
     """Over every parameter. One that never moved has failed."""
-    ess, rhat = _ess_and_rhat(x[:, :, built.active])
+    ess, rhat = _ess_and_rhat(x[:, :, setup.active])
     return Mixing(float(np.nan_to_num(ess).min()), float(np.nan_to_num(rhat, nan=np.inf).max()))
 
 
@@ -94,7 +102,7 @@ class Posterior(Printable):
     def _x(self) -> Floats:
         """[draw, parameter], chain after chain."""
         x = self._tree["unconstrained_posterior"]["x"].to_numpy()
-        return x.reshape(-1, x.shape[-1])
+        return x.reshape(x.shape[0] * x.shape[1], x.shape[2])
 
     def to_arviz(self) -> Any:
         """ArviZ's own container: `InferenceData` before ArviZ 1, a `DataTree` since."""
@@ -123,7 +131,7 @@ class Posterior(Printable):
         return [["", "median", "2.5%", "97.5%", "ess", "r-hat"], *rows]
 
 
-def _verdict(sampler: dict[str, Any], checks: dict[str, Floats]) -> tuple[list[str], list[str]]:
+def _verdict(sampler: dict[str, Any], checks: Checks) -> tuple[list[str], list[str]]:
     failures, cautions = [], []
     if sampler["divergences"]:
         failures.append(
@@ -137,19 +145,25 @@ def _verdict(sampler: dict[str, Any], checks: dict[str, Floats]) -> tuple[list[s
         )
     if sampler["min_ess"] < _LEAST_ESS:
         failures.append(f"Too few effective draws: {sampler['min_ess']:.0f}, against {_LEAST_ESS}.")
-    if sampler["at_max_depth"] > 0.05 * len(checks["shortfall"]):
+    if sampler["retries"]:
+        cautions.append(
+            f"{sampler['discarded_divergences']} draws diverged, so all were thrown away and drawn "
+            f"again with shorter steps ({'once' if sampler['retries'] == 1 else 'twice'}). The "
+            "posterior has a narrow part that may still be under-sampled."
+        )
+    if sampler["at_max_depth"] > 0.05 * len(checks.shortfall):
         cautions.append(
             f"{sampler['at_max_depth']} draws hit the longest trajectory, so mixing is slow."
         )
-    if (short := np.mean(checks["shortfall"] > SHORTFALL_LIMIT)) > 0:
+    if (short := np.mean(checks.shortfall > SHORTFALL_LIMIT)) > 0:
         cautions.append(f"In {short:.2%} of draws the stock could not give all of a past catch.")
     return failures, cautions
 
 
-def _variables(built: Built, found: Any) -> dict[str, tuple[tuple[str, ...], Floats]]:
-    variables: dict[str, tuple[tuple[str, ...], Floats]] = {}
+def _variables(setup: Setup, found: Outputs) -> dict[str, tuple[tuple[str, ...], Floats | Array]]:
+    variables: dict[str, tuple[tuple[str, ...], Floats | Array]] = {}
     for name in SERIES:
-        variables[name] = (("year",), evaluate.series(built, found, name))
+        variables[name] = (("year",), evaluate.series(setup, found, name))
     for name, values in found.deviations.items():
         if name == "initial_deviations":
             variables[name] = (("age",), values[:, :, 0])
@@ -160,25 +174,26 @@ def _variables(built: Built, found: Any) -> dict[str, tuple[tuple[str, ...], Flo
     return variables | {name: (("age",), values) for name, values in found.at_age.items()}
 
 
-def collect(fit: Fit, found: Any, sampler: dict[str, Any]) -> Posterior:
+def collect(fit: Fit, found: Draw, sampler: dict[str, Any]) -> Posterior:
     """Label the sampler's draws, and add what is derived from them."""
     import xarray as xr
 
-    built, (chains, draws, size) = fit._built, found.x.shape
-    outputs = evaluate.evaluate(built.problem, found.x.reshape(-1, size))[0]
-    scalars = evaluate.scalars(built, outputs)
+    setup, (chains, draws, size) = fit._setup, found.x.shape
+    outputs = evaluate.evaluate(setup.problem, np.reshape(found.x, (-1, size)))[0]
+    scalars = evaluate.scalars(setup, outputs)
+    # The sampler integrates over each conditional q, so q is drawn here, given the stock.
+    random = np.random.default_rng([sampler["seed"], 1])
+    for name, sd in evaluate.conditional_sds(setup, outputs).items():
+        scalars[name] = scalars[name] * np.exp(sd * random.standard_normal(len(sd)))
     variables = {name: ((), values) for name, values in scalars.items()} | _variables(
-        built, outputs
+        setup, outputs
     )
     lead, axes = ("chain", "draw"), {"chain": np.arange(chains), "draw": np.arange(draws)}
-    labels: dict[str, Any] = {"year": list(built.years), "age": list(fit.model.ages)}
-    for key, observer in built.settings.observers():
+    labels: dict[str, Any] = {"year": list(setup.years), "age": list(fit.model.ages)}
+    for key, observer in setup.settings.observers():
         if (given := observer.selectivity_deviations) is not None and given.on == "ages":
-            low, high = given.age_range or built.settings.ages
+            low, high = given.age_range or setup.settings.ages
             labels[f"{key}.selectivity_deviations_age"] = list(range(low, high + 1))
-
-    def portable(name: str) -> str:
-        return name.replace("/", "\u2215")  # netCDF reads a slash as a path
 
     groups = {
         "posterior": xr.Dataset(
@@ -192,7 +207,7 @@ def collect(fit: Fit, found: Any, sampler: dict[str, Any]) -> Posterior:
             axes | {portable(name): values for name, values in labels.items()},
         ),
         "unconstrained_posterior": xr.Dataset(
-            {"x": ((*lead, "parameter"), found.x)}, axes | {"parameter": list(built.names)}
+            {"x": ((*lead, "parameter"), found.x)}, axes | {"parameter": list(setup.names)}
         ),
         "sample_stats": xr.Dataset(
             {name: (lead, getattr(found, name)) for name in _STATISTICS}, axes

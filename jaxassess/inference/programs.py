@@ -20,10 +20,13 @@ import jax
 import numpy as np
 import platformdirs
 
+from jaxassess import _runtime
+
 R = TypeVar("R")
 # LLVM's higher levels take a third longer and give no faster code.
 _CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
+_TRACED_OPTIONS = ("jax_default_prng_impl", "jax_threefry_partitionable")
 
 # Handing a call to another thread takes longer than a gradient does. JAX reads this when it
 # first computes.
@@ -57,10 +60,18 @@ def cache_folder() -> Path | None:
     return folder
 
 
+def _source_is_as_imported() -> bool:
+    """If not, the code in memory may be neither the old source nor the new."""
+    try:
+        return _runtime.source_stamps() == _runtime.STAMPS_AT_IMPORT
+    except OSError:
+        return False
+
+
 @cache
 def _code_version() -> bytes:
     digest = hashlib.sha256(jax.default_backend().encode())
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+    for path in _runtime.STAMPS_AT_IMPORT:
         digest.update(path.read_bytes())
     for library in _LIBRARIES:
         digest.update(importlib.metadata.version(library).encode())
@@ -104,15 +115,17 @@ class Program(Generic[R]):
         def flat(*arrays: Any) -> R:
             return self.function(*jax.tree.unflatten(structure, arrays))
 
-        if (folder := cache_folder()) is None:
+        if (folder := cache_folder()) is None or not _source_is_as_imported():
             return flat
         shapes = [jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype) for leaf in leaves]
         name = f"{self.function.__module__}.{self.function.__qualname__}"
-        key = hashlib.sha256(_code_version() + repr((name, structure, shapes)).encode())
+        options = [jax.config.values[option] for option in _TRACED_OPTIONS]
+        key = hashlib.sha256(_code_version() + repr((name, structure, shapes, options)).encode())
         path = folder / f"{key.hexdigest()}.traced"
         if (payload := _fetch(path)) is None:
             payload = bytes(jax.export.export(jax.jit(flat))(*shapes).serialize())
-            _store(path, payload)
+            if _source_is_as_imported():  # tracing can import more of it
+                _store(path, payload)
         return jax.export.deserialize(bytearray(payload)).call
 
     def prepare(self, *arguments: Any) -> Callable[[], R]:

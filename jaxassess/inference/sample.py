@@ -1,20 +1,20 @@
 """`sample`: the posterior by NUTS."""
 
 import time
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
-from jaxassess.inference import evaluate, geometry, laplace, mode, nuts, posterior
+from jaxassess.inference import evaluate, geometry, mode, nuts, posterior
 from jaxassess.inference.chains import Chains
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model
-from jaxassess.model.layout import DETAIL, VARIANCE
+from jaxassess.model.build.parameter_table import DETAIL, VARIANCE
+from jaxassess.population.pytree import leaf
 
 _DEFAULT_DRAWS, _MOST_EXTENSIONS, _MOST_RETRIES = 1000, 3, 2
 _WANTED_ESS_A_CHAIN = 250
@@ -23,25 +23,25 @@ _MAX_STORED = 500_000_000
 
 def _geometry(fit: Fit) -> geometry.Geometry:
     """About the mode with its Jacobian, which lies inside the bounds even if the fit does not."""
-    built = fit._built
-    problem, x, hessian = built.problem, fit.x, fit._hessian
-    if not (laplace.applies(problem) and fit.converged and not fit._at_bound.any()):
-        start = built.off_bounds(x, fit._at_bound)
-        found: Any = mode.JOINT_SEARCH(problem, start, mode.plan(built, VARIANCE), 1.0)
-        drift = np.abs(found.x - built.starts[0])[built.phases == VARIANCE]
+    setup = fit._setup
+    problem, x, hessian = setup.problem, fit.x, fit._hessian
+    if not (problem.marginal and fit.converged and not fit._at_bound.any()):
+        start = setup.off_bounds(x, fit._at_bound)
+        found = mode.JOINT_SEARCH(problem, start, mode.plan(setup, VARIANCE), 1.0)
+        drift = np.abs(found.x - setup.starts[0])[setup.phases == VARIANCE]
         if geometry.funnelled(problem) and not (
             np.all(drift < 3) and np.max(np.abs(found.gradient)) < 0.1
         ):
             # The spike at no deviations and no variance: hold the variances at their starts.
             found = mode.JOINT_SEARCH(
-                problem, mode.ranked_starts(built)[0], mode.plan(built, last=DETAIL), 1.0
+                problem, mode.ranked_starts(setup)[0], mode.plan(setup, last=DETAIL), 1.0
             )
-            free = built.phases < VARIANCE
+            free = setup.phases < VARIANCE
             found = found._replace(
-                hessian=np.where(np.outer(free, free), found.hessian, 10 * np.eye(len(x)))
+                hessian=leaf(np.where(np.outer(free, free), found.hessian, 10 * np.eye(len(x))))
             )
         x, hessian = np.asarray(found.x), np.asarray(found.hessian)
-    return geometry.from_hessian(built, x, hessian, evaluate.evaluate(problem, x[None])[0])
+    return geometry.from_hessian(setup, x, hessian, evaluate.evaluate(problem, x[None])[0])
 
 
 def check_options(
@@ -96,28 +96,31 @@ def sample(
         raise InputError(f"{own._source}: cannot be sampled. {fit.warnings[0]}")
     if vectorise is None:
         vectorise = jax.default_backend() != "cpu"
-    group = Chains(fit._built.problem, _geometry(fit), chains, seed, vectorise)
+    group = Chains(fit._setup.problem, _geometry(fit), chains, seed, vectorise)
     with bars.bar("Warming up", warmup, progress) as advance:
         group.warm_up(warmup, target_accept, advance)
 
     seconds = 0.0
 
-    def take(label: str) -> Any:
+    def take(label: str) -> nuts.Draw:
         nonlocal seconds
         started = time.perf_counter()
         with bars.bar(label, draws or _DEFAULT_DRAWS, progress) as advance:
             found = group.run(draws or _DEFAULT_DRAWS, target_accept, False, advance)
         seconds += time.perf_counter() - started
-        return found._replace(z=None, gradient=None)
+        return found._replace(
+            z=found.z[..., :0], gradient=found.gradient[..., :0]
+        )  # no longer needed
 
-    found, retries, discarded = take("Sampling"), 0, 0
+    found, retries, discarded, diverged = take("Sampling"), 0, 0, 0
     while True:
         if draws is None and found.diverging.any() and retries < _MOST_RETRIES:
             retries, discarded = retries + 1, discarded + int(found.n_steps.sum())
+            diverged += int(found.diverging.sum())
             group.shorten_steps(0.4)
             found = take("Sampling again with shorter steps")
             continue
-        mixing = posterior.mixing(fit._built, found.x)
+        mixing = posterior.mixing(fit._setup, np.asarray(found.x))
         short = (
             mixing.min_ess < _WANTED_ESS_A_CHAIN * chains or mixing.max_rhat >= posterior.RHAT_LIMIT
         )
@@ -139,6 +142,7 @@ def sample(
         "target_accept": target_accept,
         "step_size": float(found.step_size[0, -1]),
         "retries": retries,
+        "discarded_divergences": diverged,
         "at_max_depth": int(np.sum(found.tree_depth >= nuts.MAX_DEPTH)),
     }
     return posterior.collect(fit, found, sampler)

@@ -1,21 +1,19 @@
 """Whether a search found a mode that can be trusted, and if not, why, in words."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jaxassess.errors import year_spans
-from jaxassess.inference import evaluate
+from jaxassess.inference import credible_msy, evaluate
 from jaxassess.inference.minimise import Search
-from jaxassess.model.layout import Built
-from jaxassess.model.processes import ESTIMATED, FIXED
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.outputs import Details, Outputs
 from jaxassess.tables.table import Floats
 
 GRADIENT_LIMIT = 1e-4
 SHORTFALL_LIMIT = 1e-4
 _NEAR_BOUND = 1e-5  # as a share of the range, or of the start's distance from the bound
-_NEAR_EDGE = 1e-4
 _FLAT = 1e-4  # a standard error of 100 on a log or logit scale
 _SPIKE_SD, _FALLING_SD = 5e-3, 0.05  # the second for a search that stalled on its way in
 
@@ -28,7 +26,7 @@ class Mode:
     hessian: Floats
     evaluations: int
     factor: Floats | None  # F Fᵀ is the covariance of x; None if the Hessian is unusable
-    at_bound: Any
+    at_bound: np.ndarray
     spike: bool
     short: bool  # some catch was not taken
     failures: tuple[str, ...]
@@ -43,13 +41,13 @@ def _listed(names: list[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _bound_sides(built: Built, x: Floats, found: Any) -> Floats:
+def _bound_sides(setup: Setup, x: Floats, found: Outputs) -> Floats:
     """-1 at a lower bound, 1 at an upper one, else 0."""
     sides = np.zeros(len(x))
-    for i, parameter in enumerate(built.scalars):
+    for i, parameter in enumerate(setup.scalars):
         prior, limit = parameter.prior, np.log(_NEAR_BOUND)
         if parameter.name == "fmsy":
-            sides[i] = float(found.checks["fmsy_slack"][0] < _NEAR_BOUND) - (x[i] < limit)
+            sides[i] = float(found.checks.fmsy_slack[0] < _NEAR_BOUND) - (x[i] < limit)
         elif np.isfinite(prior.upper - prior.lower):
             # A range can be far wider than the estimate is large, as 0 to 1e9 for an MSY of 1.
             low = min(parameter.to_vector(parameter.neutral), 0.0) + limit
@@ -63,7 +61,7 @@ def _bound_sides(built: Built, x: Floats, found: Any) -> Floats:
     return sides
 
 
-def covariance_factor(hessian: Floats, free: Any) -> tuple[Floats | None, Any, bool]:
+def covariance_factor(hessian: Floats, free: np.ndarray) -> tuple[Floats | None, np.ndarray, bool]:
     """F with F Fᵀ the inverse of the `free` block; else who is to blame, and if it falls."""
     block, blamed = hessian[np.ix_(free, free)], np.zeros(len(free), bool)
     if not np.isfinite(block).all():
@@ -81,75 +79,86 @@ def covariance_factor(hessian: Floats, free: Any) -> tuple[Floats | None, Any, b
     return factor, blamed, False
 
 
-def _spikes(built: Built, found: Any, least: float) -> list[str]:
+def _spikes(setup: Setup, found: Outputs, least: float) -> list[str]:
     """Processes whose estimated sd has collapsed."""
     return [
         process.name
-        for process in built.problem.processes
-        if process.sd.group != FIXED and np.any(process.active) and not built.problem.marginal
+        for process in setup.problem.processes
+        if setup.problem.is_estimated(process.sd)
+        and np.any(process.active)
+        and not setup.problem.marginal
         if found.process_sd[process.name][0] < least
     ]
 
 
-def _catch_failures(built: Built, found: Any, details: Any) -> list[str]:
+def _catch_failures(setup: Setup, found: Outputs, details: Details) -> list[str]:
     failures = []
-    for column, fleet in enumerate(built.problem.fleets):
+    for column, fleet in enumerate(setup.settings.fleets):
         gaps = details.log_shortfall[:, column]
         if (missed := np.abs(gaps) > SHORTFALL_LIMIT).any():
-            high = details.fleet_f[missed].max() > 0.6 * found.checks["rate_limit"][0]
+            high = details.fleet_f[missed].max() > 0.6 * details.rate_limit
             failures.append(
-                f"Catch not taken: {fleet.name} is off by up to "
+                f"Catch not taken: {fleet} is off by up to "
                 f"{np.abs(np.expm1(-gaps)).max():.2%} "
-                f"of its catch, in {year_spans(built.years[0] + np.flatnonzero(missed))}. "
+                f"of its catch, in {year_spans(setup.years[0] + np.flatnonzero(missed))}. "
                 + ("The stock is too small to give it." if high else "Raise fit.baranov_steps.")
             )
-    if found.checks["initial_deficit"][0] >= 1:
+    if found.checks.initial_deficit[0] >= 1:
         failures.append("The initial F is more than the stock could stand in equilibrium.")
     return failures
 
 
-def _edge_cautions(built: Built, found: Any) -> list[str]:
+def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
     fmsy, checks = found.derived["fmsy"][0], found.checks
-    name, ref = built.problem.leading.productivity
-    cautions = []
-    if checks["inverse_kappa"][0] < _NEAR_EDGE and (name == "fmsy" or ref.group == ESTIMATED):
+    productivity, cautions = setup.problem.leading.productivity, []
+    can_move = productivity == "fmsy" or setup.problem.is_estimated(productivity)
+    if can_move and checks.inverse_kappa[0] < credible_msy.NEAR_EDGE:
         cautions.append(
             f"The fit ends on the edge of the feasible region: Fmsy ({fmsy:.3g}) is at Fmax, so "
             "kappa is infinite and steepness is 1. The data do not rule out a stock that no "
             "fishing can harm; standard errors take the edge as known. Consider a prior on kappa."
         )
-    if 0 < checks["initial_deficit"][0] < 1:
+    elif doubt := credible_msy.flat_recruitment(
+        setup.settings, float(found.derived["steepness"][0])
+    ):
+        only = "only" if checks.inverse_kappa[0] < credible_msy.NEAR_EDGE else "close to"
+        cautions.append(
+            f"Fmsy ({fmsy:.3g}) is {only} Fmax, the peak of yield per recruit, because {doubt}. "
+            "It makes no allowance for recruitment falling as the stock does, so it is no safe "
+            "target."
+        )
+    if 0 < checks.initial_deficit[0] < 1:
         cautions.append(
             "The initial F nearly collapses the stock, leaving under 1% of R0, so the unfished "
             "stock is a far extrapolation that only a penalty holds in."
         )
-    if fmsy > 0.9999 * checks["rate_limit"][0]:
+    if credible_msy.at_limit(float(fmsy), float(details.rate_limit)):
         cautions.append(
             f"Yield still rises at the limit on F ({fmsy:.3g}), so Fmsy and MSY are that limit "
             "and the yield there, not a peak. Advise at an SPR or depletion target instead."
         )
     if (
-        built.problem.catches.estimated is not None
-        and checks["largest_f"][0] > 0.99 * checks["rate_limit"][0]
+        setup.problem.catches.estimated is not None
+        and checks.largest_f[0] > 0.99 * details.rate_limit
     ):
         cautions.append("An estimated F is at its limit, so the stock can barely give its catch.")
     return cautions
 
 
-def judge(built: Built, search: Search) -> Mode:
+def judge(setup: Setup, search: Search) -> Mode:
     x, gradient, hessian = (
         np.asarray(part) for part in (search.x, search.gradient, search.hessian)
     )
-    found, details = evaluate.evaluate(built.problem, x[None])
-    names, active = np.array(built.names, object), built.active
+    found, details = evaluate.evaluate(setup.problem, x[None])
+    names, active = np.array(setup.names, object), setup.active
     steepness = np.abs(gradient) * active
     max_gradient = float(np.max(steepness, initial=0.0))
-    sides = _bound_sides(built, x, found)
+    sides = _bound_sides(setup, x, found)
     # Beside a bound the gradient fades to nothing; the curvature's sign says which way is down.
     trapped = (sides != 0) & (sides * gradient > 0) & (np.diag(hessian) < -1e-12)
     trapped &= np.abs(gradient) > 1e-3 * np.exp(-np.abs(x))
     factor, blamed, saddle = covariance_factor(hessian, active & (sides == 0))
-    spikes = _spikes(built, found, _SPIKE_SD if max_gradient < GRADIENT_LIMIT else _FALLING_SD)
+    spikes = _spikes(setup, found, _SPIKE_SD if max_gradient < GRADIENT_LIMIT else _FALLING_SD)
 
     failures = [
         f"The sd of {name} has collapsed to zero, a spike of the joint density and no estimate. "
@@ -173,15 +182,18 @@ def judge(built: Built, search: Search) -> Mode:
             )
         if trapped.any():
             failures.append(f"The search stuck at a bound of {_listed(list(names[trapped]))}.")
-    failures += _catch_failures(built, found, details)
-    if found.checks["inverse_kappa"][0] < -1e-9:
+    failures += _catch_failures(setup, found, details)
+    if found.checks.inverse_kappa[0] < -1e-9:
         failures.append(
             "The fixed Fmsy is past Fmax, the edge of the feasible region, at this fit."
         )
 
-    cautions = _edge_cautions(built, found)
+    cautions = _edge_cautions(setup, found, details)
+    on_edge = found.checks.inverse_kappa[0] < credible_msy.NEAR_EDGE or credible_msy.at_limit(
+        float(found.derived["fmsy"][0]), float(details.rate_limit)
+    )
     for i in np.flatnonzero(sides):
-        if not (names[i] in ("fmsy", "kappa") and sides[i] > 0 and cautions):
+        if not (names[i] in ("fmsy", "kappa") and sides[i] > 0 and on_edge):
             side = "upper" if sides[i] > 0 else "lower"
             cautions.append(
                 f"{names[i]} is at its {side} bound ({found.parameters[0, i]:.4g}); "
@@ -196,7 +208,7 @@ def judge(built: Built, search: Search) -> Mode:
         factor=None if spikes else factor,
         at_bound=sides != 0,
         spike=bool(spikes),
-        short=not found.checks["shortfall"][0] <= SHORTFALL_LIMIT,
+        short=not found.checks.shortfall[0] <= SHORTFALL_LIMIT,
         failures=tuple(failures),
         cautions=tuple(cautions),
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +19,7 @@ from jaxassess.settings.sources import Source, is_table
 from jaxassess.tables.table import AgeingError, Table
 
 if TYPE_CHECKING:
-    from jaxassess.model.layout import Built
+    from jaxassess.model.build.setup import Setup
 
 
 def _plain(value: Any, key: str = "") -> Any:
@@ -110,13 +109,13 @@ class Model:
             if isinstance(fmsy, float) or (isinstance(fmsy, Prior) and fmsy.lower > 0):
                 from jaxassess.model.feasible import check_fmsy
 
-                check_fmsy(self._built, fmsy)
+                check_fmsy(self._setup(), fmsy)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
 
-    @cached_property
-    def _built(self) -> Built:
-        from jaxassess.model.build import build
+    def _setup(self) -> Setup:
+        """Its arrays. They need JAX, which checking a file does without."""
+        from jaxassess.model.build.setup import build
 
         return build(self._settings)
 
@@ -136,7 +135,7 @@ class Model:
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """What each entry of the vector that `objective` takes stands for."""
-        return self._built.names
+        return self._setup().names
 
     def replace(self, changes: Mapping[str, Any]) -> Model:
         """A copy with settings changed, by dotted key: `{"leading.fmsy.sd": 0.5}`.

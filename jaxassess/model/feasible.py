@@ -4,23 +4,23 @@ import jax
 from jax import Array
 
 from jaxassess.errors import InputError
-from jaxassess.model.layout import Built
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.parameters import bounded_scalars, fmsy_edge
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import StockModel
 from jaxassess.settings.priors import Prior, Scalar
 
 
 @jax.jit
 def _edge(problem: Problem, x: Array) -> Array:
-    return StockModel(problem, x).largest_fmsy
+    return fmsy_edge(problem, bounded_scalars(problem, x))
 
 
-def check_fmsy(built: Built, fmsy: Scalar) -> None:
+def check_fmsy(setup: Setup, fmsy: Scalar) -> None:
     least = fmsy.lower if isinstance(fmsy, Prior) else fmsy
-    edge = float(_edge(built.problem, built.starts[0]))
+    edge = float(_edge(setup.problem, setup.starts[0]))
     if not least < edge:
         shapers = ("natural_mortality", "survival", "weight", "fleets.")
-        estimated = any(parameter.name.startswith(shapers) for parameter in built.scalars)
+        estimated = any(parameter.name.startswith(shapers) for parameter in setup.scalars)
         raise InputError(
             f"leading.fmsy: {least:g} is past Fmax, {edge:.4g}, the largest Fmsy that this "
             f"mortality, growth and selectivity allow{' at their start values' * estimated}"

@@ -3,17 +3,30 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Float
 
-from jaxassess.model import compositions
-from jaxassess.model.objective import Run
+from jaxassess.model import objective, quantities
+from jaxassess.model.data.base import Conditional, Prediction
+from jaxassess.model.observe import observed_from, selectivities
+from jaxassess.model.parameters import unpack
 from jaxassess.model.problem import Problem
+from jaxassess.model.stock import log_shortfall
 from jaxassess.population.life import rate_limit
 from jaxassess.population.pytree import returned
 
-HEADLINE = ("msy", "fmsy", "natural_mortality", "kappa", "steepness", "r0", "ssb0", "ssb_msy")
-STATUS = ("final_ssb", "final_depletion", "final_ssb_over_ssb_msy", "final_f", "final_f_over_fmsy")
-SERIES = ("ssb", "depletion", "recruits", "biomass", "f", "catch")
+
+@returned
+class Checks(NamedTuple):
+    """What the verdict on a mode or a draw rests on."""
+
+    objective: Array
+    shortfall: Array  # the largest log of catch asked over catch taken
+    inverse_kappa: Array
+    fmsy_slack: Array
+    fmsy_room: Array
+    log_prior_weight: Array  # of the priors that are not on the parameters themselves
+    initial_deficit: Array
+    largest_f: Array
 
 
 @returned
@@ -22,12 +35,12 @@ class Outputs(NamedTuple):
 
     parameters: Array  # the estimated scalars, on their natural scale
     derived: dict[str, Array]
-    catchability: dict[str, Array]  # [period, column], where it is at its conditional estimate
+    conditional: dict[str, Conditional]  # by data set
     series: dict[str, Array]  # [year]
     deviations: dict[str, Array]  # [year, column]
     process_sd: dict[str, Array]
     at_age: dict[str, Array]
-    checks: dict[str, Array]
+    checks: Checks
 
 
 @returned
@@ -35,106 +48,52 @@ class Details(NamedTuple):
     """Kept for one vector only."""
 
     components: dict[str, Array]
-    numbers: Array  # [year, age]
-    fleet_f: Array  # [year, fleet]
-    log_shortfall: Array  # [year, fleet]
+    numbers: Float[Array, "year age"]
+    fleet_f: Float[Array, "year fleet"]
+    log_shortfall: Float[Array, "year fleet"]
     selectivity: dict[str, Array]  # [year or 1, age]
-    lognormals: dict[str, tuple[Array, Array]]  # log predicted, sd
-    proportions: dict[str, Array]
-    composition_parameters: dict[str, Array]  # theta, or the logistic's sd
-
-
-def _selectivities(run: Run) -> dict[str, Array]:
-    problem = run.problem
-    fleets = {f"fleets.{f.name}": run.life.selectivity[:, i] for i, f in enumerate(problem.fleets)}
-    return fleets | {f"surveys.{s.name}": run.survey_selectivity(s) for s in problem.surveys}
-
-
-def _composition_parameters(run: Run) -> dict[str, Array]:
-    found = {}
-    for key, (ages, fit) in run.compositions.items():
-        if ages.likelihood == "multivariate-logistic":
-            found[key] = jnp.sqrt(compositions.logistic_variance(ages, fit))
-        elif fit.parameter is not None:
-            found[key] = fit.parameter
-    return found
-
-
-def _spreads(run: Run) -> dict[str, Array]:
-    """Standard deviations that are not parameters themselves."""
-    problem, found = run.problem, {}
-    if (split := run.values.split) is not None:
-        found = {"variance.observation_sd": split[0], "recruitment.sd": split[1]}
-    for survey in problem.surveys:
-        if survey.index is not None and (data := survey.index.data).sd_is_precision and data.sd:
-            found[f"surveys.{survey.name}.sd"] = run.values.at(data.sd) ** -0.5
-    for key, sd in _composition_parameters(run).items():
-        if run.compositions[key][0].parameter is None:
-            found[f"{key}.sd"] = sd
-    return found
-
-
-def outputs(run: Run) -> Outputs:
-    problem, history, life = run.problem, run.history, run.life
-    last = problem.last_year
-    series = {
-        "ssb": history.ssb,
-        "depletion": history.ssb / run.curve.ssb0,
-        "recruits": history.recruits,
-        "biomass": jnp.sum(history.numbers * life.weight, axis=1),
-        "f": jnp.sum(history.f, axis=1),
-        "catch": jnp.sum(history.f[..., None] * run.catch_per_f * life.catch_weight, axis=(1, 2)),
-    }
-    derived = {name: run.quantity(name) for name in (*HEADLINE, "final_depletion")}
-    derived["final_ssb"] = derived["final_depletion"] * derived["ssb0"]
-    derived["final_ssb_over_ssb_msy"] = derived["final_ssb"] / derived["ssb_msy"]
-    derived["final_f"] = jnp.sum(last * series["f"])
-    derived["final_f_over_fmsy"] = derived["final_f"] / derived["fmsy"]
-    at_age = {
-        f"{key}.selectivity_at_age": jnp.sum(last[:, None] * curve, axis=0)
-        for key, curve in _selectivities(run).items()
-    }
-    at_age["final_numbers"] = jnp.sum(last[:-1, None] * history.numbers[1:], axis=0)
-    return Outputs(
-        parameters=run.natural.values,
-        derived=derived | _spreads(run),
-        catchability={
-            s.name: jnp.exp(log_q)
-            for s in problem.surveys
-            if s.index is not None and s.index.catchability is None
-            if (log_q := run.lognormals[f"surveys.{s.name}.index"][1].log_catchability) is not None
-        },
-        series=series,
-        deviations={p.name: d for p, d in zip(problem.processes, run.deviations, strict=True)},
-        process_sd={p.name: run.values.at(p.sd) for p in problem.processes},
-        at_age=at_age,
-        checks={
-            "objective": run.total(),
-            "shortfall": jnp.max(jnp.abs(run.log_shortfall)),
-            "inverse_kappa": run.curve.inverse_kappa,
-            "fmsy_slack": run.natural.fmsy_slack,
-            "fmsy_room": run.natural.fmsy_room,
-            "log_prior_weight": run.log_derived_priors + run.log_prior_space,
-            "initial_deficit": run.initial_deficit,
-            "largest_f": jnp.max(history.f),
-            "rate_limit": jnp.asarray(rate_limit(run.reference)),
-        },
-    )
-
-
-def details(run: Run) -> Details:
-    return Details(
-        components=run.components,
-        numbers=run.history.numbers,
-        fleet_f=run.history.f,
-        log_shortfall=run.log_shortfall,
-        selectivity=_selectivities(run),
-        lognormals={key: (fit.log_predicted, fit.sd) for key, (_, fit) in run.lognormals.items()},
-        proportions={key: data.proportions(fit) for key, (data, fit) in run.compositions.items()},
-        composition_parameters=_composition_parameters(run),
-    )
+    predictions: dict[str, Prediction]
+    rate_limit: Array  # the largest F at which Fmsy is sought
 
 
 def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
-    run = Run(problem, x)
-    return outputs(run), details(run)
+    parameters, transform = unpack(problem, x)
+    observed = observed_from(problem, parameters)
+    (stock, path, predictions), last = observed, problem.last_year
+    details = Details(
+        components=objective.components(problem, parameters, transform, observed),
+        numbers=path.years.numbers,
+        fleet_f=path.years.f,
+        log_shortfall=log_shortfall(stock, path),
+        selectivity=selectivities(problem, stock),
+        predictions=predictions,
+        rate_limit=jnp.asarray(rate_limit(stock.production.life)),
+    )
+    at_age = {
+        f"{key}.selectivity_at_age": jnp.sum(last[:, None] * curve, axis=0)
+        for key, curve in details.selectivity.items()
+    }
+    at_age["final_numbers"] = jnp.sum(last[:-1, None] * details.numbers[1:], axis=0)
+    conditional = {data.name: data.conditional(predictions[data.name]) for data in problem.data}
+    checks = Checks(
+        objective=sum(details.components.values(), jnp.zeros(())),
+        shortfall=jnp.max(jnp.abs(details.log_shortfall)),
+        inverse_kappa=stock.production.curve.inverse_kappa,
+        fmsy_slack=transform.fmsy_slack,
+        fmsy_room=transform.fmsy_room,
+        log_prior_weight=objective.log_derived_priors(problem, observed)
+        + objective.log_prior_space(problem, observed),
+        initial_deficit=path.initial_deficit,
+        largest_f=jnp.max(path.years.f),
+    )
+    outputs = Outputs(
+        parameters=transform.natural,
+        derived=quantities.derived(problem, observed),
+        conditional={name: each for name, each in conditional.items() if each is not None},
+        series=quantities.series(observed),
+        deviations=stock.deviations,
+        process_sd={process.name: stock.scalars[process.sd] for process in problem.processes},
+        at_age=at_age,
+        checks=checks,
+    )
+    return outputs, details

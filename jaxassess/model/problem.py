@@ -1,35 +1,44 @@
 """An assessment as one pytree. Structure is static; data, masks and priors are traced.
 
 A peel, a simulated data set or another prior is then the same compiled program with other
-numbers. The year axis holds the years of the data and the one after.
+numbers. The year axis holds the years of the data and the one after. Scalars are referred to by
+name.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 from jaxtyping import Array, Float
 
-from jaxassess.model.compositions import Composition
-from jaxassess.model.indices import Index, Lognormal
-from jaxassess.model.processes import Process, Ref
+from jaxassess.model.data.base import DataSet
+from jaxassess.model.processes import Process
 from jaxassess.model.schedules import Schedule
+from jaxassess.population.dynamics import Removals
 from jaxassess.population.life import Harvest
 from jaxassess.population.pytree import pytree, static
 from jaxassess.population.recruitment import Form
 
 
 @pytree
-class Scalars:
-    """The estimated scalars open the parameter vector."""
+class Layout:
+    """What the parameter vector holds: the estimated scalars, then blocks of random effects."""
 
     lower: Float[Array, " estimated"]
     upper: Float[Array, " estimated"]
     prior: Float[Array, "term estimated"]
     active: Float[Array, " estimated"]  # 0 where a peel leaves no data for it
+    flat_in_log: Float[Array, " estimated"]  # 1 where the posterior takes no Jacobian for it
     fixed: Float[Array, " fixed"]
-    # (the observation share, the total, whether that is a variance rather than 1 / sd)
-    split: tuple[Ref, Ref, bool] | None = static(default=None)
+    names: tuple[str, ...] = static()
+    fixed_names: tuple[str, ...] = static()
+    blocks: tuple[tuple[str, int], ...] = static()  # the name and size of each
+
+    def span(self, block: str) -> slice:
+        """Where a process's innovations, or a fleet's log F, lie in the vector."""
+        position = [name for name, _ in self.blocks].index(block)
+        start = len(self.names) + sum(size for _, size in self.blocks[:position])
+        return slice(start, start + self.blocks[position][1])
 
 
 @pytree
@@ -45,28 +54,25 @@ class Biology:
 class Leading:
     years: Float[Array, " year"]  # weights of the years that they refer to
     form: Form = static()
-    scale: tuple[str, Ref] = static()
-    productivity: tuple[str, Ref] = static()
+    scale: str = static()
+    productivity: str = static()
     prior_space: tuple[str, str] | None = static(default=None)
 
 
 @pytree
 class Initial:
-    split: Float[Array, " fleet"]
-    f: Ref | None = static()
-    first_year_f: bool = static(default=False)
-    process: int | None = static(default=None)
+    catch: Float[Array, " fleet"]  # the initial F is split in proportion to its weight
+    counted: Float[Array, " fleet"] | None  # 1 where that catch is in numbers
+    fished: Float[Array, " fleet"]  # 1 where the first year has a log F
+    f: Literal["none", "scalar", "first-year"] = static()
 
 
 @pytree
 class Fleet:
     selectivity: Schedule
     weight: Schedule | None
-    ages: Composition | None
-    catch: Lognormal | None  # if observed with error
-    name: str = static()
-    f_offset: int = static()  # of its estimated log F in the parameter vector
-    f_years: tuple[int, ...] = static()
+    key: str = static()  # "fleets.NAME"
+    f_rows: tuple[int, ...] = static()  # the years in which it has a log F in the vector
 
 
 @pytree
@@ -80,15 +86,16 @@ class Catches:
     counted: Float[Array, "1 fleet"] | None
     shares: Float[Array, "1 fleet"]
 
+    def removals(self, f: Array | None) -> Removals:
+        return Removals(catch=self.known, f=f, repeat_f=self.repeated, counted=self.counted)
+
 
 @pytree
 class Survey:
-    selectivity: Schedule | None
+    selectivity: Schedule | None  # None if it follows a fleet's
     weight: Schedule | None
     timing: Array | None  # None at the start of the year, or at spawning for an index of SSB
-    index: Index | None
-    ages: Composition | None
-    name: str = static()
+    key: str = static()  # "surveys.NAME"
     units: str = static()
     follows: int | None = static(default=None)
 
@@ -107,63 +114,42 @@ class Pin:
 class Problem:
     ages: Float[Array, " age"]
     last_year: Float[Array, " year"]  # one-hot
-    scalars: Scalars
+    layout: Layout
     biology: Biology
     leading: Leading
     initial: Initial
     catches: Catches
     fleets: tuple[Fleet, ...]
     surveys: tuple[Survey, ...]
+    data: tuple[DataSet, ...]  # everything that has a likelihood
     processes: tuple[Process, ...]
     derived_priors: Float[Array, "term derived"]
     pin: Pin | None
     derived_prior_names: tuple[str, ...] = static()
-    recruitment_process: int | None = static()
     bias_correction: bool = static()
     harvest: Harvest = static()
     plus_group: bool = static()
     lag: int = static()
     baranov_steps: int = static()
-    marginal: bool = static()  # whether `fit` integrates the deviations out
+    marginal: bool = static()  # whether `fit` integrates random effects out
 
     @property
-    def data_sets(self) -> dict[str, Lognormal | Composition]:
-        """Everything that has a likelihood, by the name of its component."""
-        found: dict[str, Lognormal | Composition | None] = {}
-        for fleet in self.fleets:
-            found |= {
-                f"fleets.{fleet.name}.catch": fleet.catch,
-                f"fleets.{fleet.name}.ages": fleet.ages,
-            }
-        for survey in self.surveys:
-            index = survey.index.data if survey.index else None
-            found |= {
-                f"surveys.{survey.name}.index": index,
-                f"surveys.{survey.name}.ages": survey.ages,
-            }
-        return {key: data for key, data in found.items() if data is not None}
+    def data_sets(self) -> dict[str, DataSet]:
+        return {data.name: data for data in self.data}
 
-    def with_data(self, changes: Mapping[str, Mapping[str, Any]]) -> "Problem":
+    def process(self, name: str) -> Process | None:
+        return next((process for process in self.processes if process.name == name), None)
+
+    def is_estimated(self, scalar: str) -> bool:
+        """Whether it is a parameter, or follows from one."""
+        if scalar in self.layout.names or scalar in self.layout.fixed_names:
+            return scalar in self.layout.names
+        return any(name.startswith("variance.") for name in self.layout.names)
+
+    def with_data(self, changes: Mapping[str, Mapping[str, Array]]) -> "Problem":
         """A copy with these fields of these data sets changed."""
+        changed = [replace(data, **changes.get(data.name, {})) for data in self.data]  # type: ignore[arg-type]
+        return replace(self, data=tuple(changed))
 
-        def changed(data: Any, key: str) -> Any:
-            return replace(data, **changes[key]) if key in changes else data
-
-        fleets = tuple(
-            replace(
-                f,
-                catch=changed(f.catch, f"fleets.{f.name}.catch"),
-                ages=changed(f.ages, f"fleets.{f.name}.ages"),
-            )
-            for f in self.fleets
-        )
-        surveys = tuple(
-            replace(
-                s,
-                index=s.index
-                and replace(s.index, data=changed(s.index.data, f"surveys.{s.name}.index")),
-                ages=changed(s.ages, f"surveys.{s.name}.ages"),
-            )
-            for s in self.surveys
-        )
-        return replace(self, fleets=fleets, surveys=surveys)
+    def without_pin(self) -> "Problem":
+        return replace(self, pin=None)

@@ -4,35 +4,28 @@ The parameters are always independent normal innovations, so that the sampler, t
 approximation, simulation and projection need not know which process they drive.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model.priors import HALF_LOG_2PI
 from jaxassess.population.pytree import pytree, static
 
-
-class Ref(NamedTuple):
-    """Where a scalar is: in which of the three `Values`, and at what position."""
-
-    group: int
-    position: int
+Scalars = Mapping[str, Array]  # by name, on their natural scale
+Deviations = Mapping[str, Array]  # [year, column], by the name of their process
+RECRUITMENT, INITIAL = "recruitment_deviations", "initial_deviations"
 
 
-ESTIMATED, FIXED, SPLIT = range(3)
+class Continuation(NamedTuple):
+    """A process from some year on. The deviation is `memory` times that year's, plus `noise`."""
 
-
-class Values(NamedTuple):
-    estimated: Array
-    fixed: Array
-    split: Array | None  # the observation and process sd of one total variance
-
-    def at(self, ref: Ref) -> Array:
-        group = self[ref.group]
-        assert group is not None
-        return group[ref.position]
+    memory: Float[Array, "ahead 1"]
+    noise: Float[Array, "ahead column"]
+    variance: Float[Array, "ahead 1"]  # of the noise
 
 
 @pytree
@@ -40,28 +33,21 @@ class Process:
     active: Float[Array, " row"]  # 0 for innovations that a peel or padding leaves out
     relative_sd: Float[Array, " year"] | None = None  # where the sd changes by year
     name: str = static()
-    kind: str = static()
-    offset: int = static()  # of its innovations in the parameter vector
+    kind: Literal["independent", "ar1", "random-walk"] = static()
     first_row: int = static()
     length: int = static()  # rows of the result
     columns: int = static()
-    sd: Ref = static()
-    correlation: Ref | None = static(default=None)
-    column_correlation: Ref | None = static(default=None)
+    # These three are the names of scalars.
+    sd: str = static()
+    correlation: str | None = static(default=None)
+    column_correlation: str | None = static(default=None)
     sum_to_zero: bool = static(default=False)
+    is_log_factor: bool = static(default=True)  # false where it moves a curve's parameter
 
     @property
-    def span(self) -> slice:
-        return slice(self.offset, self.offset + self.active.shape[-1] * self.columns)
-
-    def raw(self, x: Array) -> Float[Array, "row column"]:
-        return x[self.span].reshape(-1, self.columns)
-
-    def innovations(self, x: Array) -> Float[Array, "row column"]:
-        kept = self.raw(x) * self.active[:, None]
-        if self.sum_to_zero:
-            return kept - self.active[:, None] * jnp.sum(kept, axis=0) / self._rows_used
-        return kept
+    def shape(self) -> tuple[int, int]:
+        """That of its innovations."""
+        return self.active.shape[-1], self.columns
 
     @property
     def _rows_used(self) -> Array:
@@ -71,54 +57,97 @@ class Process:
     def freedom(self) -> Array:
         return jnp.maximum(jnp.sum(self.active) - self.sum_to_zero, 0.0) * self.columns
 
-    def on_all_rows(self, rows: Array) -> Array:
+    def _used(self, innovations: Array) -> Float[Array, "row column"]:
+        kept = innovations * self.active[:, None]
+        if self.sum_to_zero:
+            return kept - self.active[:, None] * jnp.sum(kept, axis=0) / self._rows_used
+        return kept
+
+    def _on_all_rows(self, rows: Array) -> Array:
         after = self.length - self.first_row - len(rows)
         return jnp.pad(rows, [(self.first_row, after)] + [(0, 0)] * (rows.ndim - 1))
 
-    def memory(self, values: Values) -> tuple[Array | float, Array | float]:
+    def _memory(self, scalars: Scalars) -> tuple[Array | float, Array | float]:
         """Next deviation = the first of these times the last + the second times an innovation."""
         if self.correlation is not None:
-            correlation = values.at(self.correlation)
+            correlation = scalars[self.correlation]
             return correlation, jnp.sqrt(1 - correlation**2)
         return float(self.kind == "random-walk"), 1.0
 
-    def across_columns(self, values: Values, shocks: Array) -> Array:
+    def _across_columns(self, scalars: Scalars, shocks: Array) -> Array:
         if self.column_correlation is None:
             return shocks
-        correlation = values.at(self.column_correlation)
-        return recur(shocks[:, 0], shocks.T[1:], correlation, jnp.sqrt(1 - correlation**2)).T
+        correlation = scalars[self.column_correlation]
+        return _recur(shocks.T, correlation, jnp.sqrt(1 - correlation**2)).T
 
-    def deviations(self, values: Values, x: Array) -> Float[Array, "year column"]:
-        shocks = self.on_all_rows(self.across_columns(values, self.innovations(x)))
+    def _through_years(self, rows: Array, keep: Array | float, scale: Array | float) -> Array:
+        if self.kind == "independent":
+            return rows
+        path = _recur(rows[self.first_row :], keep, scale)
+        return jnp.pad(path, [(self.first_row, 0), (0, 0)])
+
+    def deviations(self, scalars: Scalars, innovations: Array) -> Float[Array, "year column"]:
+        shocks = self._on_all_rows(self._across_columns(scalars, self._used(innovations)))
         if self.relative_sd is not None:
             shocks = shocks * self.relative_sd[:, None]
-        if self.kind == "independent":
-            return shocks
-        first = self.first_row
-        path = recur(shocks[first], shocks[first + 1 :], *self.memory(values))
-        return jnp.pad(path, [(first, 0), (0, 0)])
+        return self._through_years(shocks, *self._memory(scalars))
 
-    def negative_log_density(self, values: Values, x: Array) -> Array:
+    def stationary_share(self, scalars: Scalars) -> Float[Array, "year 1"]:
+        """Each year's variance over sd², which fades after the last innovation.
+
+        A random walk has no level to return to, and so has none.
+        """
+        if self.kind == "random-walk":
+            return jnp.zeros((self.length, 1))
+        shares = self._on_all_rows(self.active)[:, None]
+        if self.relative_sd is not None:
+            shares = shares * self.relative_sd[:, None] ** 2
+        keep, scale = self._memory(scalars)
+        return self._through_years(shares, keep**2, scale**2)
+
+    def negative_log_density(self, scalars: Scalars, innovations: Array) -> Array:
         """Directions that are left out get a unit normal, which touches nothing else."""
-        sd, used = values.at(self.sd), self.innovations(x)
-        spare = 0.5 * jnp.sum((self.raw(x) - used) ** 2)
+        sd, used = scalars[self.sd], self._used(innovations)
+        spare = 0.5 * jnp.sum((innovations - used) ** 2)
         return 0.5 * jnp.sum(used**2) / sd**2 + self.freedom * (jnp.log(sd) + HALF_LOG_2PI) + spare
 
-    def log_stretch(self, values: Values) -> Array | float:
+    def log_stretch(self, scalars: Scalars) -> Array | float:
         """log |d deviations / d innovations|: the joint mode is that of the deviations."""
         total: Array | float = 0.0
         if self.correlation is not None:
             steps = (self._rows_used - 1) * self.columns
-            total += 0.5 * steps * jnp.log1p(-(values.at(self.correlation) ** 2))
+            total += 0.5 * steps * jnp.log1p(-(scalars[self.correlation] ** 2))
         if self.column_correlation is not None:
             steps = jnp.sum(self.active) * (self.columns - 1)
-            total += 0.5 * steps * jnp.log1p(-(values.at(self.column_correlation) ** 2))
+            total += 0.5 * steps * jnp.log1p(-(scalars[self.column_correlation] ** 2))
         return total
 
+    def draw(self, scalars: Scalars, key: Array) -> Float[Array, "row column"]:
+        """New innovations."""
+        normals = jax.random.normal(key, (self.shape[0] * self.columns,))
+        return scalars[self.sd] * normals.reshape(self.shape)
 
-def recur(first: Array, shocks: Array, keep: Array | float, scale: Array | float) -> Array:
-    def step(last: Array, shock: Array) -> tuple[Array, Array]:
-        following = keep * last + scale * shock
+    def continuation(self, scalars: Scalars, row: Array, years: int, key: Array) -> Continuation:
+        """`years` years from `row`, which has new noise only if it had no innovation of its own."""
+        # A key for each year, so that a longer horizon leaves the earlier years as they were.
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(years))
+        normals = jax.vmap(lambda each: jax.random.normal(each, (self.columns,)))(keys)
+        sd, (keep, scale) = scalars[self.sd], self._memory(scalars)
+        missing = jnp.maximum(1 - self.stationary_share(scalars)[row], 1e-12)
+        first = (1 - self._on_all_rows(self.active)[row]) * jnp.sqrt(missing)
+        sizes = sd * jnp.where(np.arange(years)[:, None] == 0, first, 1.0)
+        return Continuation(
+            memory=_recur(jnp.eye(years, 1), keep, 0.0),
+            noise=_recur(sizes * self._across_columns(scalars, normals), keep, scale),
+            variance=_recur(sizes**2, keep**2, scale**2),
+        )
+
+
+def _recur(rows: Array, keep: Array | float, scale: Array | float) -> Array:
+    """The first row; then `keep` times the last result plus `scale` times the next row."""
+
+    def step(last: Array, row: Array) -> tuple[Array, Array]:
+        following = keep * last + scale * row
         return following, following
 
-    return jnp.concatenate([first[None], jax.lax.scan(step, first, shocks)[1]])
+    return jnp.concatenate([rows[:1], jax.lax.scan(step, rows[0], rows[1:])[1]])

@@ -1,12 +1,17 @@
 """Schedules by year and age, as functions of the parameters."""
 
+from dataclasses import replace
+from typing import Any
+
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.model.processes import Ref, Values
+from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.population.curves import CURVES
 from jaxassess.population.pytree import pytree, static
+
+_AGES = ("a50", "a50_down", "peak")  # a deviation adds to these, and multiplies the others
 
 
 @pytree
@@ -14,23 +19,28 @@ class Shape:
     """A curve, a table, their product, or a table with some ages estimated."""
 
     table: Float[Array, "#year #age"] | None = None
+    later: Float[Array, "later #age"] | None = None  # its rows past the year after the data
     form: str | None = static(default=None)
-    parameters: tuple[Ref, ...] = static(default=())
-    estimated_at_age: tuple[int, ...] | None = static(default=None)  # a position, or -1
+    # Each argument of the curve, with the name of its scalar.
+    arguments: tuple[tuple[str, str], ...] = static(default=())
+    estimated_at_age: tuple[str | None, ...] | None = static(default=None)
 
-    def at(self, values: Values, ages: Array, shift: tuple[int, bool, Array] | None) -> Array:
-        if self.form is None:
-            assert self.table is not None
-            if self.estimated_at_age is None:
-                return self.table * jnp.ones_like(ages)
-            picks = np.array(self.estimated_at_age)[:, None] == np.arange(len(values.estimated))
-            return self.table + jnp.sum(jnp.where(picks, values.estimated, 0.0), axis=1)
-        numbers = [values.at(ref) for ref in self.parameters]
-        if shift is not None:
-            which, additive, by = shift
-            numbers[which] = numbers[which] + by if additive else numbers[which] * jnp.exp(by)
-        curve = CURVES[self.form](ages[None], *numbers)
-        return curve if self.table is None else curve * self.table
+    def at(self, scalars: Scalars, ages: Array, moved: dict[str, Array]) -> Array:
+        """`moved` holds the deviations of any of the curve's arguments."""
+        if self.form is not None:
+            arguments = {key: scalars[name] for key, name in self.arguments}
+            for key, by in moved.items():
+                arguments[key] = (
+                    arguments[key] + by if key in _AGES else arguments[key] * jnp.exp(by)
+                )
+            curve = CURVES[self.form](ages[None], **arguments)
+            return curve if self.table is None else curve * self.table
+        assert self.table is not None
+        if self.estimated_at_age is None:
+            return self.table * jnp.ones_like(ages)
+        return self.table + jnp.stack(
+            [jnp.zeros(()) if name is None else scalars[name] for name in self.estimated_at_age]
+        )
 
 
 @pytree
@@ -38,24 +48,29 @@ class Schedule:
     shapes: tuple[Shape, ...]
     blocks: Float[Array, "block year 1"] | None = None
     spread: Float[Array, "column age"] | None = None  # which ages each deviation moves
-    process: int | None = static(default=None)
-    # For deviations on a curve's parameter: its position in each shape, and whether they add.
-    varied: tuple[tuple[int, ...], bool] | None = static(default=None)
+    process: str | None = static(default=None)
+    varied: str | None = static(default=None)  # the curve's argument, if deviations are in one
 
-    def at(
-        self, values: Values, ages: Array, deviations: tuple[Array, ...] | None
-    ) -> Float[Array, "#year age"]:
-        """With `deviations` None, the mean schedule."""
-        own = None if deviations is None or self.process is None else deviations[self.process]
-        parts = []
-        for position, shape in enumerate(self.shapes):
-            shift = None
-            if own is not None and self.varied is not None:
-                shift = (self.varied[0][position], self.varied[1], own)
-            parts.append(shape.at(values, ages, shift))
+    def at(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
+        """[year or 1, age]. If its own process is not among `deviations`, it has none."""
+        own = None if self.process is None else deviations.get(self.process)
+        moved = {} if own is None or self.varied is None else {self.varied: own}
+        parts = [shape.at(scalars, ages, moved) for shape in self.shapes]
         result = parts[0]
         if self.blocks is not None:
             result = sum((self.blocks[i] * part for i, part in enumerate(parts)), jnp.zeros(()))
-        if own is None or self.varied is not None:
+        if own is None or moved:
             return result
         return result * jnp.exp(own if self.spread is None else own @ self.spread)
+
+
+def with_later_rows(tree: Any, years_on: Array) -> Any:
+    """`tree`, with each table that runs past the year after the data moved that many years on."""
+
+    def move(shape: Any) -> Any:
+        if not isinstance(shape, Shape) or shape.later is None or shape.table is None:
+            return shape
+        row = shape.later[jnp.clip(years_on, 1, len(shape.later)) - 1]
+        return replace(shape, table=jnp.where(years_on > 0, row, shape.table))
+
+    return jax.tree.map(move, tree, is_leaf=lambda node: isinstance(node, Shape))

@@ -1,307 +1,125 @@
-"""The stock that a parameter vector implies: its schedules, stock-recruit curve and history."""
+"""The stock that a set of parameters describes, and its trajectory through the years."""
 
-from functools import cached_property
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
-from jaxassess.model import priors
+from jaxassess.model.leading import Production, production
+from jaxassess.model.life import leading_life, life_by_year
+from jaxassess.model.parameters import Parameters
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import ESTIMATED, Values
-from jaxassess.model.schedules import Schedule
+from jaxassess.model.processes import INITIAL, RECRUITMENT, Deviations, Scalars
 from jaxassess.population import dynamics, equilibrium
-from jaxassess.population.dynamics import Removals, Stock, Year
-from jaxassess.population.life import LifeHistory, exposure, fishing_at_age, spawning_biomass
-from jaxassess.population.recruitment import StockRecruit, inverse_kappa_at
-
-# Below this share of R0, initial recruits bend smoothly towards zero rather than go negative.
-_LOW_INITIAL_RECRUITS = 0.01
+from jaxassess.population.dynamics import Conditions, Removals, State, Year
+from jaxassess.population.life import TINY, LifeHistory, exposure, fishing_at_age
+from jaxassess.population.pytree import row_of
 
 
-def average(life: LifeHistory, years: Array) -> LifeHistory:
-    """One year's schedules: the mean over years with these weights."""
+class Stock(NamedTuple):
+    """Biology, fishing and recruitment by year. To ask "what if", replace a field."""
 
-    def mean(leaf: Array) -> Array:
-        if len(leaf) == 1:
-            return leaf[0]
-        return jnp.sum(leaf * years.reshape(-1, *[1] * (leaf.ndim - 1)), axis=0)
-
-    return jax.tree.map(mean, life)
-
-
-class Natural(NamedTuple):
-    """The estimated scalars on their natural scale."""
-
-    values: Array
-    log_jacobian: Array
-    fmsy_room: Array  # the width of an estimated Fmsy's range
-    fmsy_slack: Array  # the share of that which lies above it
+    scalars: dict[str, Array]
+    deviations: dict[str, Array]  # [year, column], by the name of their process
+    production: Production
+    life: LifeHistory
+    recruitment: Float[Array, " year"]  # a factor on the stock-recruit curve
+    removals: Removals
+    first_f: Float[Array, " fleet"] | None  # that of the first year, if it is given or estimated
 
 
-class StockModel:
-    """Each property is traced once, and only if something asks for it."""
+class Trajectory(NamedTuple):
+    initial: State
+    initial_deficit: Array  # above 0 as the initial F nears what the stock could stand; 1 at it
+    years: Year
+    fishing: Float[Array, "year age"]
+    catch_per_f: Float[Array, "year fleet age"]  # fish caught for each unit of a fleet's F
+    recorded_catch: Float[Array, "year fleet"]  # in each fleet's own units
 
-    def __init__(self, problem: Problem, x: Array, theta: Array | None = None) -> None:
-        """`theta` repeats the scalars of `x`, so that derivatives in the rest can pass them by."""
-        self.problem, self.x = problem, x
-        self.theta = x[: len(problem.scalars.lower)] if theta is None else theta
 
-    @cached_property
-    def _bounded(self) -> tuple[Array, Array]:
-        scalars = self.problem.scalars
-        return priors.constrain(self.theta, scalars.lower, scalars.upper)
+def log_recruitment(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
+    """[year]: the deviation; less half its variance, if the curve is to be the mean."""
+    if (process := problem.process(RECRUITMENT)) is None:
+        return jnp.zeros_like(problem.last_year)
+    variance = scalars[process.sd] ** 2 * process.stationary_share(scalars)
+    return (deviations[RECRUITMENT] - (variance / 2 if problem.bias_correction else 0.0))[:, 0]
 
-    @cached_property
-    def values(self) -> Values:
-        """Every scalar but an estimated Fmsy, whose range depends on the others."""
-        scalars = self.problem.scalars
-        values = Values(self._bounded[0], scalars.fixed, None)
-        if scalars.split is None:
-            return values
-        share, total = (values.at(ref) for ref in scalars.split[:2])
-        parts = jnp.stack([share, 1 - share])
-        return values._replace(split=jnp.sqrt(parts * total) if scalars.split[2] else parts / total)
 
-    @cached_property
-    def largest_fmsy(self) -> Array:
-        return equilibrium.largest_fmsy(self.reference, self.problem.leading.form)
+def stock_from(problem: Problem, parameters: Parameters) -> Stock:
+    scalars, leading, estimated = parameters.scalars, problem.leading, problem.catches.estimated
+    deviations = {
+        process.name: process.deviations(scalars, parameters.innovations[process.name])
+        for process in problem.processes
+    }
+    f = first_f = None
+    if estimated is not None and parameters.log_f is not None:
+        f = estimated * jnp.exp(parameters.log_f)
+        first_f = problem.initial.fished * jnp.exp(parameters.log_f[0])
+    return Stock(
+        scalars=scalars,
+        deviations=deviations,
+        production=production(
+            leading_life(problem, scalars),
+            leading.form,
+            (leading.scale, scalars[leading.scale]),
+            (leading.productivity, scalars[leading.productivity]),
+        ),
+        life=life_by_year(problem, scalars, deviations),
+        recruitment=jnp.exp(log_recruitment(problem, scalars, deviations)),
+        removals=problem.catches.removals(f),
+        first_f=first_f,
+    )
 
-    @cached_property
-    def natural(self) -> Natural:
-        values, log_jacobian = self._bounded
-        name, ref = self.problem.leading.productivity
-        if name != "fmsy" or ref.group != ESTIMATED:
-            return Natural(values, log_jacobian, jnp.ones(()), jnp.ones(()))
-        at, scalars = ref.position, self.problem.scalars
-        room = jnp.minimum(self.largest_fmsy, scalars.upper[at]) - scalars.lower[at]
-        above, log_slope, slack = priors.squeeze(self.theta[at], room)
-        here = np.arange(len(values)) == at
-        return Natural(
-            jnp.where(here, scalars.lower[at] + above, values),
-            jnp.where(here, log_slope, log_jacobian),
-            room,
-            slack,
-        )
 
-    @cached_property
-    def deviations(self) -> tuple[Array, ...]:
-        return tuple(process.deviations(self.values, self.x) for process in self.problem.processes)
+def fished_at(stock: Stock, f: Float[Array, "year fleet"] | Float[Array, " year"]) -> Stock:
+    """The stock under rates by fleet, or under a total F, in place of its catches."""
+    removals = stock.removals._replace(catch=None, f=None)
+    if f.ndim == 2:
+        return stock._replace(removals=removals._replace(f=f), first_f=f[0])
+    first_f = f[0] * equilibrium.effort_shares(row_of(stock.life, 0), f[0])
+    return stock._replace(removals=removals._replace(total_f=f), first_f=first_f)
 
-    def schedule(self, schedule: Schedule) -> Array:
-        return schedule.at(self.values, self.problem.ages, self.deviations)
 
-    def life_with(self, deviations: tuple[Array, ...] | None) -> LifeHistory:
-        problem, biology = self.problem, self.problem.biology
+def _initial_f(problem: Problem, stock: Stock, life: LifeHistory) -> Float[Array, " fleet"]:
+    initial = problem.initial
+    if initial.f == "none":
+        return jnp.zeros_like(initial.catch)
+    if initial.f == "first-year":
+        assert stock.first_f is not None
+        return stock.first_f
+    catch = initial.catch
+    if initial.counted is not None:
+        selected = life.selectivity * equilibrium.unfished(life).numbers
+        weight = jnp.sum(selected * life.catch_weight, axis=1) / (jnp.sum(selected, axis=1) + TINY)
+        catch = catch * jnp.where(initial.counted > 0, weight, 1.0)
+    return stock.scalars["initial.f"] * catch / jnp.sum(catch)
 
-        def at(schedule: Schedule) -> Array:
-            return schedule.at(self.values, problem.ages, deviations)
 
-        def by_fleet(schedules: list[Array]) -> Array:
-            return jnp.stack(jnp.broadcast_arrays(*schedules), axis=1)
+def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
+    """The state that enters the first year, and its deficit."""
+    life, curve = row_of(stock.life, 0), stock.production.curve
+    f = _initial_f(problem, stock, life)
+    if INITIAL in stock.deviations:
+        year_classes, deficit = curve.r0 * jnp.exp(stock.deviations[INITIAL][:, 0]), jnp.zeros(())
+    else:
+        year_classes, deficit = dynamics.initial_recruits(curve, life, f)
+    return dynamics.initial_state(life, f, year_classes, problem.lag), deficit
 
-        mortality, weight = at(biology.natural_mortality), at(biology.weight)
-        fecundity = problem.ages[None] > 0  # a fish cannot be its own parent
-        for factor in biology.fecundity:
-            fecundity = fecundity * at(factor)
-        before = biology.before_spawning
-        return LifeHistory(
-            natural_mortality=-jnp.log(mortality) if biology.mortality_is_survival else mortality,
-            weight=weight,
-            fecundity=fecundity,
-            selectivity=by_fleet([at(fleet.selectivity) for fleet in problem.fleets]),
-            catch_weight=by_fleet([at(f.weight) if f.weight else weight for f in problem.fleets]),
-            shares=problem.catches.shares,
-            before_spawning=None if before is None else (at(before[0]), at(before[1])),
-            harvest=problem.harvest,
-            plus_group=problem.plus_group,
-        )
 
-    @cached_property
-    def _mean_life(self) -> LifeHistory:
-        return self.life_with(None)
+def trajectory(problem: Problem, stock: Stock) -> Trajectory:
+    life, (initial, deficit) = stock.life, initial_state(problem, stock)
+    conditions = Conditions(life, stock.recruitment, stock.removals)
+    years = dynamics.run_years(stock.production.curve, initial, conditions, problem.baranov_steps)
+    fishing = fishing_at_age(life, years.f)
+    catch_per_f = (years.numbers * exposure(life, fishing))[:, None, :] * life.selectivity
+    landed = dynamics.landed_weight(life, problem.catches.counted)
+    recorded = years.f * jnp.sum(catch_per_f * landed, axis=2)
+    return Trajectory(initial, deficit, years, fishing, catch_per_f, recorded)
 
-    @cached_property
-    def life(self) -> LifeHistory:
-        problem = self.problem
-        varied = [problem.biology.natural_mortality, *(f.selectivity for f in problem.fleets)]
-        if all(schedule.process is None for schedule in varied):
-            return self._mean_life
-        return self.life_with(self.deviations)
 
-    @cached_property
-    def reference(self) -> LifeHistory:
-        """The schedules that the leading parameters refer to, without deviations."""
-        return average(self._mean_life, self.problem.leading.years)
-
-    @cached_property
-    def leading(self) -> dict[str, Array]:
-        """The scale, then the productivity."""
-        values = self.values._replace(estimated=self.natural.values)
-        leading = self.problem.leading
-        return {name: values.at(ref) for name, ref in (leading.scale, leading.productivity)}
-
-    @cached_property
-    def _unit_curve(self) -> StockRecruit:
-        """The curve for an MSY of 1 if Fmsy leads, or else for an R0 of 1."""
-        given, form, one = self.leading, self.problem.leading.form, jnp.ones(())
-        if "fmsy" in given:
-            return equilibrium.curve_from_msy(self.reference, form, one, given["fmsy"])
-        inverse = (
-            1 / given["kappa"] if "kappa" in given else inverse_kappa_at(form, given["steepness"])
-        )
-        ssb0 = equilibrium.unfished(self.reference).ssb
-        return StockRecruit(r0=one, ssb0=ssb0, inverse_kappa=inverse, form=form)
-
-    @cached_property
-    def fmsy(self) -> Array:
-        if "fmsy" in self.leading:
-            return self.leading["fmsy"]
-        return equilibrium.solve_fmsy(self.reference, self._unit_curve)
-
-    @cached_property
-    def _unit_at_msy(self) -> equilibrium.Equilibrium:
-        return equilibrium.equilibrium(self.reference, self._unit_curve, self.fmsy)
-
-    @cached_property
-    def _unit_msy(self) -> Array | float:
-        return 1.0 if "fmsy" in self.leading else self._unit_at_msy.catch
-
-    @cached_property
-    def _scale(self) -> Array:
-        name = next(iter(self.leading))
-        unit = self._unit_msy if name == "msy" else getattr(self._unit_curve, name)
-        return self.leading[name] / unit
-
-    @cached_property
-    def curve(self) -> StockRecruit:
-        unit, scale = self._unit_curve, self._scale
-        return StockRecruit(
-            r0=unit.r0 * scale,
-            ssb0=unit.ssb0 * scale,
-            inverse_kappa=unit.inverse_kappa,
-            form=unit.form,
-        )
-
-    @property
-    def msy(self) -> Array:
-        return self._scale * self._unit_msy
-
-    @property
-    def ssb_msy(self) -> Array:
-        return self._scale * self._unit_at_msy.ssb
-
-    @cached_property
-    def log_f(self) -> Array:
-        """[year, fleet]: the estimated log F; 0 where F is not a parameter."""
-        years, columns = len(self.problem.last_year), []
-        for fleet in self.problem.fleets:
-            own = self.x[fleet.f_offset : fleet.f_offset + len(fleet.f_years)]
-            if fleet.f_years == tuple(range(len(own))):
-                columns.append(jnp.pad(own, (0, years - len(own))))
-            else:
-                columns.append(jnp.sum((np.arange(years)[:, None] == fleet.f_years) * own, axis=1))
-        return jnp.stack(columns, axis=1)
-
-    @cached_property
-    def removals(self) -> Removals:
-        catches = self.problem.catches
-        f = None if catches.estimated is None else catches.estimated * jnp.exp(self.log_f)
-        return Removals(catches.known, f, catches.repeated, catches.counted)
-
-    @cached_property
-    def _initial_f(self) -> Array:
-        initial = self.problem.initial
-        if initial.first_year_f:
-            return (initial.split > 0) * jnp.exp(self.log_f[0])
-        return initial.split * (0.0 if initial.f is None else self.values.at(initial.f))
-
-    @cached_property
-    def _start(self) -> tuple[Stock, Array]:
-        problem = self.problem
-        life, f = jax.tree.map(lambda leaf: leaf[0], self.life), self._initial_f
-        each = equilibrium.per_recruit(life, f)
-        if problem.initial.process is None:
-            share = equilibrium.sustained_recruits(self.curve, each.ssb) / self.curve.r0
-            deficit = jnp.maximum(1 - share / _LOW_INITIAL_RECRUITS, 0.0)
-            reach = jnp.sqrt(1 + deficit**2)
-            share = jnp.where(
-                deficit > 0, _LOW_INITIAL_RECRUITS / (reach * (reach + deficit)), share
-            )
-            numbers = each.numbers * self.curve.r0 * share
-        else:
-            deficit = jnp.zeros(())
-            deviations = self.deviations[problem.initial.process][:, 0]
-            numbers = each.numbers * self.curve.r0 * jnp.exp(deviations)
-        ssb = spawning_biomass(life, numbers, fishing_at_age(life, f))
-        # With a single age, the plus group holds survivors as well as the one recruit.
-        youngest = np.arange(len(numbers)) == 0
-        survivors = numbers * (1 - youngest / each.numbers[0])
-        return Stock(survivors, jnp.full(problem.lag, ssb), f), deficit
-
-    @property
-    def initial_stock(self) -> Stock:
-        return self._start[0]
-
-    @property
-    def initial_deficit(self) -> Array:
-        """Positive as the initial F nears what the stock could stand, and 1 when it is that."""
-        return self._start[1]
-
-    def recruitment_bias(self) -> Array | float:
-        """τ² / 2, where recruitment is corrected for it."""
-        problem = self.problem
-        if problem.recruitment_process is None or not problem.bias_correction:
-            return 0.0
-        return 0.5 * self.values.at(problem.processes[problem.recruitment_process].sd) ** 2
-
-    @cached_property
-    def recruitment_factors(self) -> Array:
-        problem = self.problem
-        if problem.recruitment_process is None:
-            return jnp.ones_like(problem.last_year)
-        process = problem.processes[problem.recruitment_process]
-        bias = self.recruitment_bias() * process.on_all_rows(process.active)
-        if process.relative_sd is not None:
-            bias = bias * process.relative_sd**2
-        return jnp.exp(self.deviations[problem.recruitment_process][:, 0] - bias)
-
-    @cached_property
-    def history(self) -> Year:
-        return dynamics.run_years(
-            self.curve,
-            self.initial_stock,
-            self.life,
-            self.recruitment_factors,
-            self.removals,
-            self.problem.baranov_steps,
-        )
-
-    def stock_entering(self, row: Array) -> Stock:
-        """The state that the scan carried into this year, from which a projection goes on."""
-        history, initial = self.history, self.initial_stock
-        youngest = np.arange(len(initial.survivors)) == 0
-        spawners = jnp.concatenate([initial.spawners, history.ssb])
-        return Stock(
-            history.numbers[row] - youngest * history.recruits[row],
-            jax.lax.dynamic_slice_in_dim(spawners, row, self.problem.lag),
-            jnp.concatenate([initial.f[None], history.f])[row],
-        )
-
-    @cached_property
-    def fishing(self) -> Array:
-        return fishing_at_age(self.life, self.history.f)
-
-    @cached_property
-    def catch_per_f(self) -> Array:
-        """[year, fleet, age]: fish caught for each unit of a fleet's F."""
-        exposed = self.history.numbers * exposure(self.life, self.fishing)
-        return exposed[:, None, :] * self.life.selectivity
-
-    @cached_property
-    def recorded_catch(self) -> Array:
-        """[year, fleet], in each fleet's own units."""
-        weight = dynamics.landed_weight(self.life, self.problem.catches.counted)
-        return self.history.f * jnp.sum(self.catch_per_f * weight, axis=2)
+def log_shortfall(stock: Stock, path: Trajectory) -> Float[Array, "year fleet"]:
+    """The log of catch asked over catch taken; 0 where no catch was asked."""
+    if (asked := stock.removals.catch) is None:
+        return jnp.zeros_like(path.years.f)
+    taken = jnp.where(asked > 0, path.recorded_catch / jnp.where(asked > 0, asked, 1.0), 1.0)
+    return -jnp.log(taken + TINY)

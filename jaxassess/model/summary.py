@@ -6,10 +6,11 @@ from jaxassess.errors import year_spans
 from jaxassess.settings import observed
 from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES, Assessment
 from jaxassess.settings.checks import walk
+from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.priors import Prior
-from jaxassess.settings.schedules import Process, varies_by_year
-from jaxassess.tables.table import Floats, Table
+from jaxassess.settings.schedules import Process
+from jaxassess.tables.table import Floats
 
 
 def _coverage(settings: Assessment, values: Floats) -> str:
@@ -42,27 +43,6 @@ def _data_lines(settings: Assessment, key: str, observer: Fleet | Survey) -> lis
     return [f"  {key}: {line}" for line in lines]
 
 
-def notes(settings: Assessment) -> list[str]:
-    """What reading had to assume or leave out."""
-    nodes = list(walk(settings))
-    found = [note for _, node in nodes if isinstance(node, Table) for note in node.notes]
-    schedules = [
-        node
-        for key, node in nodes
-        if key.startswith("biology.")
-        or (key.startswith("fleets.") and key.endswith((".selectivity", ".weight")))
-    ]
-    if settings.leading.years is None and any(map(varies_by_year, schedules)):
-        found.append(
-            f"biology or selectivity changes with time, and MSY and Fmsy refer to "
-            f"{settings.years[0]}; set leading.years to choose other years"
-        )
-    for name, survey in settings.surveys.items():
-        if survey.index is not None and "sd" in survey.index.extras and survey.sd is not None:
-            found.append(f"surveys.{name}.sd is used only in years where the table has no sd")
-    return list(dict.fromkeys(found))
-
-
 def describe(settings: Assessment) -> str:
     leading = " and ".join(settings.leading.given(SCALES + PRODUCTIVITIES))
     kind = "lagged biomass" if settings.dynamics == "lagged" else f"{settings.harvest} harvest"
@@ -82,4 +62,5 @@ def describe(settings: Assessment) -> str:
         elif isinstance(node, Process) and (key != "recruitment" or settings.recruitment_varies):
             estimated.append(f"  {key}: {node.process} deviations")
     lines += ["Estimated, and priors", *estimated] if estimated else ["Nothing is estimated"]
-    return "\n".join(lines + [f"Note: {note}" for note in notes(settings)])
+    lines += [f"Warning: {warning}" for warning in input_warnings(settings)]
+    return "\n".join(lines + [f"Note: {note}" for note in input_notes(settings)])

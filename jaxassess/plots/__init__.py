@@ -1,7 +1,7 @@
 """Plots. Each takes a Matplotlib axis and a result, draws on the axis, and returns it."""
 
 from jaxassess.plots.advice_plots import kobe, projection_fan, risk_curves, yield_curve
-from jaxassess.plots.belief_plots import pairs, prior_posterior, productivity
+from jaxassess.plots.prior_plots import pairs, prior_posterior, productivity
 from jaxassess.plots.review_plots import (
     comparison,
     hindcasts,

@@ -12,10 +12,11 @@ from jaxassess.plots.style import BLUE, INK, band, finish, label, pick, plain
 
 def criteria(advice: Advice) -> dict[str, str]:
     given = advice.summary["settings"]
+    f, ssb = advice._benchmark_names
     return {
-        "f_above_fmsy": "F above Fmsy",
+        "f_above_fmsy": f"F above {f}",
         "ssb_falls": "SSB falls",
-        "ssb_below_ssb_msy": "SSB below SSBmsy",
+        "ssb_below_ssb_msy": f"SSB below {ssb}",
         "ssb_below_target": f"SSB below {given['depletion']:.0%}",
         "ssb_below_overfished": f"SSB below {given['overfished']:.0%}",
     }
@@ -41,7 +42,7 @@ def yield_curve(ax: Axes, advice: Advice, name: str = "catch") -> Axes:
     band(ax, curve["f"], _middle(curve), curve["lower"], curve["upper"])
     given = advice.summary["settings"]
     names = {
-        "msy": "Fmsy",
+        "msy": "Fmsy" if advice._benchmark == "msy" else "greatest yield",
         "depletion": f"depletion {given['depletion']:.0%}",
         "spr": f"SPR {given['spr']:.0%}",
         "f0.1": "F0.1",
@@ -61,7 +62,7 @@ def yield_curve(ax: Axes, advice: Advice, name: str = "catch") -> Axes:
 
 
 def kobe(ax: Axes, advice: Advice) -> Axes:
-    """The stock's path against SSBmsy and Fmsy, and the chance that it is now in each quarter."""
+    """The stock's path against MSY or its proxy, and the chance that it is now in each quarter."""
     ssb, f = (
         _middle(_rows(advice, "status", name)) for name in ("ssb_over_ssb_msy", "f_over_fmsy")
     )
@@ -124,7 +125,10 @@ def kobe(ax: Axes, advice: Advice) -> Axes:
     ax.axhline(1, color=INK, linewidth=0.6)
     ax.axvline(1, color=INK, linewidth=0.6)
     ax.set(xlim=(0, right), ylim=(0, top))
-    return finish(ax, "Spawning biomass / SSBmsy", "F in the year before / Fmsy", legend=True)
+    f_name, ssb_name = advice._benchmark_names
+    return finish(
+        ax, f"Spawning biomass / {ssb_name}", f"F in the year before / {f_name}", legend=True
+    )
 
 
 def risk_curves(ax: Axes, advice: Advice) -> Axes:

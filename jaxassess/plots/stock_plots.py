@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxassess.advice.basis import msy_doubt
 from jaxassess.diagnostics.residuals import cells, mean_ages
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
-from jaxassess.model.outputs import SERIES
+from jaxassess.model.quantities import SERIES
 from jaxassess.plots import style
 from jaxassess.plots.style import (
     BLUE,
@@ -32,21 +33,15 @@ Result = Fit | Posterior
 def data_overview(ax: Axes, result: Result) -> Axes:
     """Which years have which data. The area of a catch's circle follows the catch."""
     fit = fit_of(result)
-    problem, rows = fit._built.problem, {}
-    for column, fleet in enumerate(problem.fleets):
-        if fleet.catch is None:
-            rows[f"fleets.{fleet.name}.catch"] = np.asarray(problem.catches.known)[:, column]
-    for key, data in problem.data_sets.items():
-        seen = np.max(data.mask, axis=1)
-        rows[key] = (
-            seen * np.exp(vars(data)["log_observed"][:, 0])
-            if key.endswith(".catch")
-            else 0.4 * seen
-        )
+    setup = fit._setup
+    rows = {data.name: 0.4 * np.max(data.mask, axis=1) for data in setup.problem.data}
+    for name, series in setup.data.series.items():
+        if name.endswith(".catch"):
+            rows[name] = np.nan_to_num(series.values[:, 0])
     for position, (key, sizes) in enumerate(sorted(rows.items())):
         area = 45 * sizes / (sizes.max() or 1 if key.endswith(".catch") else 1)
         colour = {"catch": INK, "index": BLUE, "ages": ORANGE}[key.rpartition(".")[2]]
-        ax.scatter(fit._built.years, np.full(len(sizes), position), area, colour, linewidths=0)
+        ax.scatter(fit._setup.years, np.full(len(sizes), position), area, colour, linewidths=0)
     ax.set_yticks(range(len(rows)), [plain(words(key)) for key in sorted(rows)], fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return finish(ax, "Year", "", from_zero=False)
@@ -77,7 +72,7 @@ def series(ax: Axes, result: Result, name: str = "ssb") -> Axes:
         "f": levels["fmsy"],
         "catch": levels["msy"],
     }
-    if name in at_msy:
+    if name in at_msy and msy_doubt(result) is None:
         ax.axhline(at_msy[name], color=style.RED, linestyle="--", linewidth=1, label="at MSY")
     return finish(ax, "Year", label(name, result), legend=True)
 
@@ -117,7 +112,7 @@ def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
     ax.plot(table["year"], table["observed"], "o", color=INK, markersize=4, label="observed, 95%")
     fit, first = fit_of(result), result.model.years[0]
     rows = np.arange(table["year"].min(), table["year"].max() + 1) - first
-    predicted = np.exp(fit._details.lognormals[key][0][rows, 0])
+    predicted = np.exp(fit._details.predictions[key].centre[rows, 0])
     ax.plot(rows + first, predicted, color=BLUE, label="fitted")
     return finish(ax, "Year", plain(words(key)), legend=True)
 
@@ -187,13 +182,13 @@ def selectivity(ax: Axes, result: Result) -> Axes:
 def stock_recruit(ax: Axes, result: Result) -> Axes:
     """Each year class against its parents at the mode, and the curve of mean recruitment."""
     fit = fit_of(result)
-    points = pairs(fit._built, fit._columns["ssb"], fit._columns["recruits"])
+    points = pairs(fit._setup, fit._columns["ssb"], fit._columns["recruits"])
     values: Any = np.array([fit.estimates[name].value for name in ("r0", "ssb0", "kappa")])
     curve = StockRecruit(
         r0=values[0],
         ssb0=values[1],
         inverse_kappa=1 / values[2],
-        form=fit._built.problem.leading.form,
+        form=fit._setup.problem.leading.form,
     )
     ssb: Any = np.linspace(0, 1.05 * max(values[1], points.ssb.max(initial=0)), 200)[1:]
     ax.plot(ssb, recruits(curve, ssb), color=BLUE, label="mean")

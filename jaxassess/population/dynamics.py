@@ -1,4 +1,4 @@
-"""The year step that fitting, projection and simulation share, and its scan over years."""
+"""A stock's initial state and its yearly transition, for fits, projections and simulations."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,17 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.population.catch import fishing_rates, possible_rates
+from jaxassess.population.equilibrium import per_recruit, sustained_recruits
 from jaxassess.population.life import LifeHistory, fishing_at_age, spawning_biomass, survival
 from jaxassess.population.recruitment import StockRecruit, recruits
+from jaxassess.population.shares import fleet_rates
 
 _SAME_YEAR_PASSES = 4
+# Below this share of R0, initial recruits bend smoothly towards zero rather than go negative.
+_LOW_INITIAL_RECRUITS = 0.01
 
 
-class Stock(NamedTuple):
+class State(NamedTuple):
     """What one year hands to the next."""
 
     survivors: Float[Array, " age"]  # without the new recruits
@@ -23,19 +27,34 @@ class Stock(NamedTuple):
 
 
 class Removals(NamedTuple):
-    """How each fleet fishes: by catch or by rate. A part that no fleet uses is None."""
+    """How the fleets fish. The parts add up, and one that is not used is None."""
 
     catch: Float[Array, "*year fleet"] | None = None
     f: Float[Array, "*year fleet"] | None = None
+    total_f: Float[Array, "*year"] | None = None  # split so as to give the fleets their shares
     repeat_f: Float[Array, "*year fleet"] | None = None  # 1 to fish as in the year before
     counted: Float[Array, "*year fleet"] | None = None  # 1 where the catch is in numbers
 
 
+class Conditions(NamedTuple):
+    """All that a year brings from outside the stock."""
+
+    life: LifeHistory
+    recruitment: Float[Array, "*year"]  # a factor on the stock-recruit curve
+    removals: Removals
+
+
 class Year(NamedTuple):
-    numbers: Float[Array, "*year age"]  # at the start of the year
+    """What happened in a year."""
+
+    numbers: Float[Array, "*year age"]  # at its start
     f: Float[Array, "*year fleet"]
-    recruits: Array
-    ssb: Array
+    recruits: Float[Array, "*year"]
+    ssb: Float[Array, "*year"]
+
+
+def _youngest(numbers: Array) -> np.ndarray:
+    return np.arange(numbers.shape[-1]) == 0
 
 
 def landed_weight(life: LifeHistory, counted: Array | None) -> Float[Array, "*year fleet age"]:
@@ -45,74 +64,109 @@ def landed_weight(life: LifeHistory, counted: Array | None) -> Float[Array, "*ye
     return jnp.where(counted[..., None] > 0, 1.0, life.catch_weight)
 
 
-def _fish(life: LifeHistory, stock: Stock, numbers: Array, removals: Removals, steps: int) -> Array:
-    given = jnp.zeros_like(stock.f) if removals.f is None else possible_rates(life, removals.f)
-    if removals.repeat_f is not None:
-        given = given + removals.repeat_f * stock.f
+def initial_recruits(curve: StockRecruit, life: LifeHistory, f: Array) -> tuple[Array, Array]:
+    """The recruits that `f` sustains; and a deficit, which reaches 1 where it sustains none."""
+    share = sustained_recruits(curve, per_recruit(life, f).ssb) / curve.r0
+    deficit = jnp.maximum(1 - share / _LOW_INITIAL_RECRUITS, 0.0)
+    reach = jnp.sqrt(1 + deficit**2)
+    bent = _LOW_INITIAL_RECRUITS / (reach * (reach + deficit))
+    return curve.r0 * jnp.where(deficit > 0, bent, share), deficit
+
+
+def initial_state(
+    life: LifeHistory, f: Float[Array, " fleet"], year_classes: Float[Array, "#age"], lag: int
+) -> State:
+    """A stock long fished at `f`, whose ages began as `year_classes` recruits."""
+    each = per_recruit(life, f).numbers
+    numbers = each * year_classes
+    ssb = spawning_biomass(life, numbers, fishing_at_age(life, f))
+    # With a single age, the plus group holds survivors as well as the one recruit.
+    return State(numbers * (1 - _youngest(numbers) / each[0]), jnp.full(lag, ssb), f)
+
+
+def _given_rates(life: LifeHistory, state: State, numbers: Array, removals: Removals) -> Array:
+    """The F that does not have to be solved from a catch."""
+    f = jnp.zeros_like(state.f) if removals.f is None else removals.f
+    if removals.total_f is not None:
+        f = f + fleet_rates(life, numbers, removals.total_f)
+    if removals.f is not None or removals.total_f is not None:
+        f = possible_rates(life, f)
+    return f if removals.repeat_f is None else f + removals.repeat_f * state.f
+
+
+def _fish(life: LifeHistory, state: State, numbers: Array, removals: Removals, steps: int) -> Array:
+    given = _given_rates(life, state, numbers, removals)
     if removals.catch is None:
         return given
-    by_catch_alone = removals.f is None and removals.repeat_f is None
-    other = 0.0 if by_catch_alone else fishing_at_age(life, given)
+    by_rate = (removals.f, removals.total_f, removals.repeat_f)
+    other = 0.0 if all(part is None for part in by_rate) else fishing_at_age(life, given)
     vulnerable = numbers * life.selectivity * landed_weight(life, removals.counted)
     return given + fishing_rates(life, vulnerable, removals.catch, other, steps)
 
 
-def grow_older(life: LifeHistory, alive: Array) -> Array:
+def _recruit_fish_and_spawn(
+    curve: StockRecruit, state: State, now: Conditions, parents: Array, steps: int
+) -> Year:
+    young = recruits(curve, parents) * now.recruitment
+    numbers = state.survivors + _youngest(state.survivors) * young
+    f = _fish(now.life, state, numbers, now.removals, steps)
+    return Year(numbers, f, young, spawning_biomass(now.life, numbers, fishing_at_age(now.life, f)))
+
+
+def _parents(curve: StockRecruit, state: State, now: Conditions, steps: int) -> Array:
+    """The spawning biomass that gave this year's recruits."""
+    if len(state.spawners):
+        return state.spawners[0]
+    # Age-0 recruits come from this year's spawning. If that follows some fishing, F and the
+    # recruits depend on each other, but so weakly that a few passes settle both.
+    life, removals = now.life, now.removals
+    f = _given_rates(life, state, state.survivors, removals)
+    ssb = spawning_biomass(life, state.survivors, fishing_at_age(life, f))
+    if life.before_spawning is None or (removals.catch is None and removals.total_f is None):
+        return ssb
+    return jax.lax.fori_loop(
+        0,
+        _SAME_YEAR_PASSES,
+        lambda _, guess: _recruit_fish_and_spawn(curve, state, now, guess, steps).ssb,
+        ssb,
+    )
+
+
+def grow_older(life: LifeHistory, state: State, year: Year) -> State:
+    """The state that a year leaves."""
+    alive = year.numbers * survival(life, fishing_at_age(life, year.f))
     older = jnp.concatenate([jnp.zeros(1), alive[:-1]])
     if life.plus_group:
-        return older + (np.arange(len(alive)) == len(alive) - 1) * alive
-    return older
+        older = older + _youngest(alive)[::-1] * alive
+    return State(older, jnp.concatenate([state.spawners, year.ssb[None]])[1:], year.f)
 
 
-def year_step(
-    curve: StockRecruit,
-    stock: Stock,
-    life: LifeHistory,
-    recruitment_factor: Array,
-    removals: Removals,
-    steps: int,
-) -> tuple[Stock, Year]:
-    """Recruit, fish, spawn and age the stock by one year."""
-    youngest = np.arange(len(stock.survivors)) == 0
-
-    def year_given(parents: Array) -> Year:
-        young = recruits(curve, parents) * recruitment_factor
-        numbers = stock.survivors + youngest * young
-        f = _fish(life, stock, numbers, removals, steps)
-        return Year(numbers, f, young, spawning_biomass(life, numbers, fishing_at_age(life, f)))
-
-    if len(stock.spawners):
-        year = year_given(stock.spawners[0])
-        spawners = jnp.concatenate([stock.spawners[1:], year.ssb[None]])
-    else:
-        # Age-0 recruits come from this year's spawning. If that follows some fishing, F and the
-        # recruits depend on each other, but so weakly that a few passes settle both.
-        f = _fish(life, stock, stock.survivors, removals._replace(catch=None), steps)
-        year = year_given(spawning_biomass(life, stock.survivors, fishing_at_age(life, f)))
-        if life.before_spawning is not None and removals.catch is not None:
-            year = jax.lax.fori_loop(0, _SAME_YEAR_PASSES, lambda _, y: year_given(y.ssb), year)
-        spawners = stock.spawners
-    alive = year.numbers * survival(life, fishing_at_age(life, year.f))
-    return Stock(grow_older(life, alive), spawners, year.f), year
+def transition(
+    curve: StockRecruit, state: State, now: Conditions, steps: int
+) -> tuple[State, Year]:
+    """Recruit, fish, spawn and age the stock by one year. `steps` are those of the catch solver."""
+    year = _recruit_fish_and_spawn(curve, state, now, _parents(curve, state, now, steps), steps)
+    return grow_older(now.life, state, year), year
 
 
-def run_years(
-    curve: StockRecruit,
-    stock: Stock,
-    life: LifeHistory,
-    recruitment_factors: Float[Array, " year"],
-    removals: Removals,
-    steps: int,
-) -> Year:
-    """Scan `year_step`. A schedule whose year axis has length 1 holds in every year."""
-    leaves, layout = jax.tree.flatten((life, removals))
-    steady = [leaf[0] if len(leaf) == 1 else None for leaf in leaves]
-    yearly = [None if len(leaf) == 1 else leaf for leaf in leaves]
+def run_years(curve: StockRecruit, state: State, conditions: Conditions, steps: int) -> Year:
+    """Scan `transition`. A condition whose year axis has length 1 holds in every year."""
+    leaves, structure = jax.tree.flatten(conditions)
+    steady = [each[0] if len(each) == 1 else None for each in leaves]
+    yearly = [None if len(each) == 1 else each for each in leaves]
 
-    def step(stock: Stock, inputs: tuple[Array, list[Array | None]]) -> tuple[Stock, Year]:
-        factor, rows = inputs
+    def step(state: State, rows: list[Array | None]) -> tuple[State, Year]:
         merged = [held if row is None else row for held, row in zip(steady, rows, strict=True)]
-        life_now, removals_now = jax.tree.unflatten(layout, merged)
-        return year_step(curve, stock, life_now, factor, removals_now, steps)
+        return transition(curve, state, jax.tree.unflatten(structure, merged), steps)
 
-    return jax.lax.scan(step, stock, (recruitment_factors, yearly))[1]
+    return jax.lax.scan(step, state, yearly, length=max(map(len, leaves)))[1]
+
+
+def state_entering(initial: State, history: Year, row: Array | int) -> State:
+    """The state that was carried into a year of `history`, from which a projection goes on."""
+    spawners = jnp.concatenate([initial.spawners, history.ssb])
+    return State(
+        history.numbers[row] - _youngest(history.numbers) * history.recruits[row],
+        jax.lax.dynamic_slice_in_dim(spawners, row, len(initial.spawners)),
+        jnp.concatenate([initial.f[None], history.f])[row],
+    )

@@ -9,7 +9,6 @@ from jaxtyping import Array, Float
 
 from jaxassess.population import recruitment
 from jaxassess.population.life import (
-    TINY,
     LifeHistory,
     exposure,
     fishing_at_age,
@@ -19,8 +18,8 @@ from jaxassess.population.life import (
 )
 from jaxassess.population.recruitment import Form, StockRecruit
 from jaxassess.population.roots import first_root
+from jaxassess.population.shares import split_for_shares
 
-_SHARE_STEPS = 40
 REFERENCE_KINDS = ("msy", "depletion", "spr", "slope")
 
 
@@ -64,14 +63,7 @@ def unfished(life: LifeHistory) -> PerRecruit:
 
 def effort_shares(life: LifeHistory, f: Array) -> Float[Array, " fleet"]:
     """The split of total F that gives each fleet its share of the equilibrium catch."""
-    if life.shares.shape[-1] == 1:
-        return jnp.ones(1)
-
-    def improve(split: Array, _: None) -> tuple[Array, None]:
-        wanted = life.shares / (per_recruit(life, f * split).catch_rate + TINY)
-        return wanted / jnp.sum(wanted), None
-
-    return jax.lax.scan(improve, life.shares, length=_SHARE_STEPS)[0]
+    return split_for_shares(life.shares, lambda split: per_recruit(life, f * split).catch_rate)
 
 
 class _Margin(NamedTuple):

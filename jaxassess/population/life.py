@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -77,3 +78,25 @@ def spawning_biomass(life: LifeHistory, numbers: Array, fishing: Array) -> Array
     if life.before_spawning is not None:
         numbers = numbers * survival_until(life, fishing, *life.before_spawning)
     return jnp.sum(numbers * life.fecundity, axis=-1)
+
+
+def catch_rate(life: LifeHistory, numbers: Array, f: Array) -> Float[Array, "*year fleet"]:
+    """The weight that each fleet takes from `numbers`, for each unit of its own F."""
+    exposed = numbers * exposure(life, fishing_at_age(life, f))
+    return jnp.sum(exposed[..., None, :] * life.selectivity * life.catch_weight, axis=-1)
+
+
+def catch_weight(life: LifeHistory, numbers: Array, f: Array) -> Float[Array, "*year"]:
+    """The weight that all fleets take at these rates."""
+    return jnp.sum(f * catch_rate(life, numbers, f), axis=-1)
+
+
+def average(life: LifeHistory, weights: Float[Array, " year"]) -> LifeHistory:
+    """One year's schedules: the mean over years with these weights."""
+
+    def mean(schedule: Array) -> Array:
+        if len(schedule) == 1:
+            return schedule[0]
+        return jnp.sum(schedule * weights.reshape(-1, *[1] * (schedule.ndim - 1)), axis=0)
+
+    return jax.tree.map(mean, life)

@@ -1,9 +1,11 @@
 """Frozen dataclasses that JAX can trace: arrays are leaves, `static` fields are structure."""
 
 import dataclasses
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any, TypeVar, cast, dataclass_transform
 
 import jax
+import numpy as np
+from numpy.typing import ArrayLike
 
 T = TypeVar("T")
 
@@ -23,3 +25,18 @@ def returned(cls: type[T]) -> type[T]:
     """Marks a named tuple that a compiled program returns, so the program can be stored."""
     name = f"{cls.__module__}.{cls.__name__}"
     return jax.export.register_namedtuple_serialization(cls, serialized_name=name)
+
+
+def leaf(values: ArrayLike, kind: type = float) -> jax.Array:
+    """Numbers from the host, as a leaf. They stay in NumPy until a program is called."""
+    return cast(jax.Array, np.asarray(values, kind))
+
+
+def select(take_first: jax.Array, first: T, second: T) -> T:
+    """`jnp.where` over two pytrees."""
+    return jax.tree.map(lambda a, b: jax.numpy.where(take_first, a, b), first, second)
+
+
+def row_of(tree: T, row: int | jax.Array) -> T:
+    """One row of every leaf."""
+    return jax.tree.map(lambda each: each[row], tree)

@@ -3,10 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
+from jaxassess.advice.basis import f_name
 from jaxassess.advice.result import Advice
 from jaxassess.display import number
-from jaxassess.io.bundle import Results
 from jaxassess.report.blocks import percent
+from jaxassess.results.bundle import Results
 
 
 class Card(NamedTuple):
@@ -24,7 +25,7 @@ def _middle(figure: dict[str, float]) -> float:
 def target_words(given: dict[str, Any]) -> str:
     names = {
         "msy": "Fmsy",
-        "spr": f"the F that leaves {given['spr']:.0%} of spawning per recruit",
+        "spr": f"{f_name('spr', given)}, which leaves {given['spr']:.0%} of spawning per recruit",
         "depletion": f"the F that holds the stock at {given['depletion']:.0%}",
     }
     return names.get(given["target"], given["target"].capitalize())
@@ -47,6 +48,16 @@ def cards(advice: Advice) -> list[Card]:
         )
         return Card(title, write(_middle(figure)), unit, interval, meaning)
 
+    benchmarks = [
+        card("MSY", "msy", f"{unit} a year", "The largest catch that can be kept up."),
+        card("Fmsy", "fmsy", "a year", "The fishing rate that gives MSY."),
+    ]
+    if advice._benchmark != "msy":
+        proxy = advice._benchmark_names[0]
+        benchmarks = [
+            card("MSY proxy", "proxy_yield", f"{unit} a year", f"The long-run catch at {proxy}."),
+            card(f"Fmsy proxy, {proxy}", "target_f", "a year", "Used since MSY is not credible."),
+        ]
     return [
         card(
             f"Advised catch, {year}",
@@ -63,8 +74,7 @@ def cards(advice: Advice) -> list[Card]:
             "of unfished",
             "Spawning biomass against its level with no fishing.",
         ),
-        card("MSY", "msy", f"{unit} a year", "The largest catch that can be kept up."),
-        card("Fmsy", "fmsy", "a year", "The fishing rate that gives MSY."),
+        *benchmarks,
     ]
 
 
@@ -72,9 +82,13 @@ def sentences(results: Results, advice: Advice) -> list[str]:
     summary, chances = advice.summary, advice.summary.get("probabilities")
     year = summary["year"]
     size, rate = _middle(summary["ssb_over_ssb_msy"]), _middle(summary["f_over_fmsy"])
+    goal, pace = "that gives MSY", "the rate that gives it"
+    if advice._benchmark != "msy":
+        pace = advice._benchmark_names[0]
+        goal = f"that it would settle at under the proxy {pace}"
     text = [
-        f"In {year} the spawning stock is {percent(size)} of the size that gives MSY. "
-        f"Fishing in {year - 1} was {percent(rate)} of the rate that gives it."
+        f"In {year} the spawning stock is {percent(size)} of the size {goal}. "
+        f"Fishing in {year - 1} was {percent(rate)} of {pace}."
     ]
     if chances:
         text.append(
@@ -90,7 +104,7 @@ def sentences(results: Results, advice: Advice) -> list[str]:
             "posterior, from jaxassess run."
         )
     fit = results.fit
-    if any(
+    if advice._benchmark == "msy" and any(
         abs(summary[name]["mode"] / fit.estimates[name].value - 1) > 0.005
         for name in ("msy", "fmsy")
     ):
@@ -99,5 +113,10 @@ def sentences(results: Results, advice: Advice) -> list[str]:
             "those of the advice's reference "
             f"years; the fit's own MSY ({number(fit.estimates['msy'].value, 3)}), Fmsy "
             f"({number(fit.estimates['fmsy'].value, 3)}) and depletion refer to other years."
+        )
+    elif abs(summary["depletion"]["mode"] - fit.estimates["final_depletion"].value) > 0.005:
+        text.append(
+            f"The status is that at the target F, with the biology of the advice's years; the "
+            f"fit's own depletion is {percent(fit.estimates['final_depletion'].value)}."
         )
     return text

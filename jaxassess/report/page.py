@@ -6,10 +6,10 @@ import jinja2
 
 from jaxassess import __version__, plots
 from jaxassess.advice.advise import advise
-from jaxassess.io.assessment_file import FILE_NAME, assessment_files
-from jaxassess.io.bundle import Part, Results, gather
+from jaxassess.assessment_file import FILE_NAME, assessment_files
 from jaxassess.report import headline, review_sections, sections
 from jaxassess.report.blocks import Grid, picture
+from jaxassess.results.bundle import Part, Results, gather
 
 
 def report_html(*parts: Part | Results | None) -> str:
@@ -55,7 +55,7 @@ def report_html(*parts: Part | Results | None) -> str:
             ),
         ],
         sections=body,
-        notes=fit.notes,
+        notes=[*fit.notes, *advice.summary.get("notes", ())],
         settings=assessment_files(fit.model._given)[FILE_NAME],
         version=__version__,
     )

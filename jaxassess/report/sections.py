@@ -21,7 +21,7 @@ _MOST_PRIOR_PLOTS = 10
 def _reference_grid(advice: Advice, unit: str) -> Grid:
     table, given = advice.reference_points, advice.summary["settings"]
     names = {
-        "msy": "MSY",
+        "msy": "MSY" if advice._benchmark == "msy" else "Greatest yield (no credible MSY)",
         "depletion": f"Depletion {given['depletion']:.0%}",
         "spr": f"SPR {given['spr']:.0%}",
         "f0.1": "F0.1",
@@ -146,7 +146,7 @@ def stock_section(result: Result) -> Section:
 
 
 def fit_section(fit: Fit) -> Section:
-    data_sets = fit._built.problem.data_sets
+    data_sets = fit._setup.problem.data_sets
     pictures = [
         picture("The data.", plots.data_overview, fit, height=max(3.2, 0.2 * len(data_sets)))
     ]
@@ -199,13 +199,13 @@ def prior_section(result: Result) -> Section:
         implied = implied_priors(fit, draws=2000)
     except InputError as error:
         return Section("Priors", [str(error)])
-    stated = [p.name for p in fit._built.scalars if p.prior.typical is not None][
+    stated = [p.name for p in fit._setup.scalars if p.prior.typical is not None][
         : _MOST_PRIOR_PLOTS - 3
     ]
     derived = [
         name for name in ("steepness", "ssb0", "final_depletion") if fit.estimates[name].se != 0
     ]
-    names = dict.fromkeys([*(p.name for p in fit._built.scalars[:2]), *derived, *stated])
+    names = dict.fromkeys([*(p.name for p in fit._setup.scalars[:2]), *derived, *stated])
     held = ", ".join(map(words, implied.summary["held"]))
     text = (
         "The priors also imply beliefs about other quantities, shown here as implied priors. Of "

@@ -6,12 +6,14 @@ from pydantic import Field, model_validator
 
 from jaxassess.settings.base import NonNegative, Proportion, Section, Span, Whole
 
+Target = Literal["msy", "depletion", "spr", "f0.1", "fmax"]
+
 
 class Advice(Section):
     horizon: Annotated[Whole, Field(ge=1, le=200)] = 3
     catches: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=1000)] | None = None
     f: Annotated[tuple[NonNegative, ...], Field(max_length=100)] = ()
-    target: Literal["msy", "spr", "depletion", "f0.1", "fmax"] = "msy"
+    target: Target | None = None  # MSY if there is a credible one, and else the `spr` proxy
     spr: Proportion = 0.4
     depletion: Proportion = 0.4
     overfished: Proportion = 0.25

@@ -178,3 +178,13 @@ class Assessment(Extent):
     def recruitment_varies(self) -> bool:
         sd = self.recruitment.sd
         return self.variance is not None if sd is None else sd != 0
+
+    @property
+    def integrates_out(self) -> bool:
+        """Whether Laplace's method is asked for, and has random effects to work on."""
+        effects = [self.biology.natural_mortality_deviations, self.initial.sd]
+        effects += [observer.selectivity_deviations for _, observer in self.observers()]
+        effects += [survey.catchability_deviations for survey in self.surveys.values()]
+        free_f = any(f.catch_has_error or f.unknown_catch_years for f in self.fleets.values())
+        varies = self.recruitment_varies or any(each is not None for each in effects)
+        return self.fit.method == "laplace" and (varies or free_f)

@@ -22,6 +22,17 @@ class Proportions(NamedTuple):
     sample_size: Floats  # [year]
 
 
+class Observations(NamedTuple):
+    """Every table of data, by the name of its data set."""
+
+    series: dict[str, Series]  # catches and indices
+    ages: dict[str, Proportions]
+
+    def catch(self, settings: Assessment) -> Floats:
+        """[year, fleet]; NaN where it is unknown, and after the data."""
+        return np.hstack([self.series[f"fleets.{name}.catch"].values for name in settings.fleets])
+
+
 def all_years(settings: Assessment) -> range:
     """The years of the data and the one after."""
     return range(settings.years[0], settings.years[1] + 2)
@@ -145,7 +156,7 @@ def proportions(
     table.refuse(sampled & np.isnan(values), "is missing; write 0 if no fish of this age was seen")
     if not sampled.any():
         raise InputError(f"{table.source}: holds no ages")
-    if ages.likelihood != "multivariate-logistic":
+    if ages.needs_sample_size:
         for row in np.flatnonzero(sampled & np.isnan(sizes)):
             raise InputError(
                 f"{table.source}, year {(table.years or ())[row]}: has no sample size; "
@@ -163,3 +174,15 @@ def proportions(
                 f"fish were seen, but {key}.selectivity is fixed at zero there"
             )
     return Proportions(placed, table.on_years(years, sizes)[:, 0])
+
+
+def read_all(settings: Assessment) -> Observations:
+    series, ages = {}, {}
+    for key, observer in settings.observers():
+        if isinstance(observer, Fleet):
+            series[f"{key}.catch"] = catch(settings, key, observer)
+        elif observer.index is not None:
+            series[f"{key}.index"] = index(settings, key, observer, observer.index)
+        if observer.ages is not None:
+            ages[f"{key}.ages"] = proportions(settings, key, observer, observer.ages)
+    return Observations(series, ages)

@@ -1,10 +1,11 @@
 """The `[fleets.*]` and `[surveys.*]` sections."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
+from jaxassess.errors import suggest
 from jaxassess.settings.base import (
     Flag,
     NonNegative,
@@ -26,16 +27,26 @@ from jaxassess.settings.schedules import (
 from jaxassess.settings.sources import AgeingErrorTable, Source, read_table, table_of
 from jaxassess.tables.table import Table
 
-Likelihood = Literal[
-    "multinomial", "multivariate-logistic", "robust-normal", "dirichlet-multinomial"
-]
+
+class _Keys(NamedTuple):
+    optional: tuple[str, ...]
+    required: tuple[str, ...] = ()
+
+
+# The keys of `Ages` that each likelihood uses. The likelihoods are in model/data/likelihoods.
+LIKELIHOODS = {
+    "multinomial": _Keys(("sample_size",)),
+    "multivariate-logistic": _Keys(("sd", "pool_below", "floor")),
+    "robust-normal": _Keys(("sample_size",)),
+    "dirichlet-multinomial": _Keys(("sample_size",), required=("theta",)),
+}
 
 
 class Ages(Section):
     """Age compositions and their likelihood."""
 
     file: Table
-    likelihood: Likelihood = "multinomial"
+    likelihood: str = "multinomial"
     sample_size: Positive | None = None
     theta: PositiveScalar | None = None
     sd: PositiveScalar | None = None
@@ -47,19 +58,33 @@ class Ages(Section):
     exclude_years: tuple[Whole, ...] = ()
     likelihood_weight: NonNegative = 1.0
 
+    @field_validator("likelihood")
+    @classmethod
+    def _known_likelihood(cls, name: str) -> str:
+        if name not in LIKELIHOODS:
+            raise ValueError(f"'{name}' is unknown; {suggest(name, LIKELIHOODS)}")
+        return name
+
+    @property
+    def needs_sample_size(self) -> bool:
+        return "sample_size" in LIKELIHOODS[self.likelihood].optional
+
+    @property
+    def scalars(self) -> dict[str, Scalar]:
+        """The likelihood's own parameter, if it has one and it is given."""
+        given = {"theta": self.theta, "sd": self.sd}
+        return {name: value for name, value in given.items() if value is not None}
+
     @model_validator(mode="after")
     def _keys_suit_the_likelihood(self) -> "Ages":
-        logistic = self.likelihood == "multivariate-logistic"
-        suited = {
-            "theta": self.likelihood == "dirichlet-multinomial",
-            "sample_size": not logistic,
-            **dict.fromkeys(("sd", "pool_below", "floor"), logistic),
-        }
-        for key, suits in suited.items():
-            if key in self.model_fields_set and not suits:
-                raise ValueError(f"the {self.likelihood} likelihood does not use `{key}`")
-        if suited["theta"] and self.theta is None:
-            raise ValueError("the dirichlet-multinomial likelihood needs `theta`")
+        own = LIKELIHOODS[self.likelihood]
+        for keys in LIKELIHOODS.values():
+            for key in {*keys.optional, *keys.required} & self.model_fields_set:
+                if key not in (*own.optional, *own.required):
+                    raise ValueError(f"the {self.likelihood} likelihood does not use `{key}`")
+        for key in own.required:
+            if getattr(self, key) is None:
+                raise ValueError(f"the {self.likelihood} likelihood needs `{key}`")
         if self.floor is not None and "pool_below" in self.model_fields_set:
             raise ValueError("give `floor` or `pool_below`, not both")
         return self

@@ -118,6 +118,7 @@ class _Blocks(Section):
 class Blocks(Section):
     schedules: tuple[Any, ...]
     block_of_year: tuple[int, ...]
+    changes_later: bool = False  # it names another block for a year after the data
 
 
 class FollowsFleet(Section):
@@ -179,7 +180,7 @@ def _by_age(values: list[Any], domain: Domain, ages: range, last_age: int | None
 def _blocks(given: _Blocks, role: str, domain: Domain, context: Any) -> Blocks:
     years = context["years"]
     owner: dict[int, int] = {}
-    schedules = []
+    schedules, later = [], set()
     for position, block in enumerate(given.blocks):
         spans = block.get("years")
         if not isinstance(spans, list | tuple) or not spans:
@@ -187,6 +188,8 @@ def _blocks(given: _Blocks, role: str, domain: Domain, context: Any) -> Blocks:
         for span in spans if isinstance(spans[0], list | tuple) else [spans]:
             if len(span) != 2 or not all(isinstance(year, int) for year in span):
                 raise ValueError(f"block {position + 1} needs years = [first, last]")
+            if span[1] >= years.stop:
+                later.add(position)
             for year in range(max(span[0], years.start), min(span[1] + 1, years.stop)):
                 if owner.setdefault(year, position) != position:
                     raise ValueError(f"year {year} is in two blocks")
@@ -198,7 +201,11 @@ def _blocks(given: _Blocks, role: str, domain: Domain, context: Any) -> Blocks:
         schedules.append(schedule(rest, role, domain, context))
     if absent := set(years) - set(owner):
         raise ValueError(f"year {year_spans(absent)} is in no block")
-    return Blocks(schedules=tuple(schedules), block_of_year=tuple(owner[y] for y in years))
+    return Blocks(
+        schedules=tuple(schedules),
+        block_of_year=tuple(owner[year] for year in years),
+        changes_later=bool(later - {owner[years[-1]]}),
+    )
 
 
 def schedule(value: Any, role: str, domain: Domain, context: Any) -> Schedule:
@@ -241,7 +248,7 @@ def schedule_of(role: str, domain: Domain) -> PlainValidator:
     return PlainValidator(read)
 
 
-def varies_by_year(given: Schedule | None) -> bool:
+def varies_by_year(given: object) -> bool:
     table = given.pattern if isinstance(given, Scaled) else given
     if isinstance(table, Table):
         return bool(np.any(table.values != table.values[0]))

@@ -9,15 +9,15 @@ import pandas as pd
 from jax import Array
 
 from jaxassess.errors import InputError
-from jaxassess.inference import laplace, mode, verdict
+from jaxassess.inference import mode, verdict
 from jaxassess.inference.fit import log_interval, summarise
 from jaxassess.inference.minimise import Plan, Search
 from jaxassess.inference.programs import Program
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.layout import Built
-from jaxassess.model.outputs import HEADLINE, STATUS
+from jaxassess.model.build.setup import Setup
 from jaxassess.model.problem import Problem
+from jaxassess.model.quantities import HEADLINE, STATUS
 from jaxassess.progress import bar, in_threads
 from jaxassess.simulation import stock_recruit
 from jaxassess.simulation.replicate import with_data
@@ -42,23 +42,23 @@ def lane_count(lanes: int | None) -> int:
     return lanes
 
 
-def _in_lanes(problems: Sequence[Built], lanes: int) -> list[Mode]:
+def _in_lanes(problems: Sequence[Setup], lanes: int) -> list[Mode]:
     """The first try of each, at once. The last fills spare lanes, so that one shape compiles."""
-    firsts = [(built.problem, mode.ranked_starts(built)[0], mode.plan(built)) for built in problems]
+    firsts = [(setup.problem, mode.ranked_starts(setup)[0], mode.plan(setup)) for setup in problems]
     firsts += firsts[-1:] * (lanes - len(firsts))
     found = _SEARCHES(*jax.tree.map(lambda *leaves: np.stack(leaves), *firsts))
     return [
-        verdict.judge(built, Search(*(part[lane] for part in found)))
-        for lane, built in enumerate(problems)
+        verdict.judge(setup, Search(*(part[lane] for part in found)))
+        for lane, setup in enumerate(problems)
     ]
 
 
-def find_modes(problems: Sequence[Built], lanes: int) -> list[Mode]:
+def find_modes(problems: Sequence[Setup], lanes: int) -> list[Mode]:
     found: dict[int, Mode] = {}
     alike: dict[Any, list[int]] = {}
-    for position, built in enumerate(problems if lanes > 1 else ()):
-        if built.names and not laplace.applies(built.problem):
-            leaves, structure = jax.tree.flatten(built.problem)
+    for position, setup in enumerate(problems if lanes > 1 else ()):
+        if setup.names and not setup.problem.marginal:
+            leaves, structure = jax.tree.flatten(setup.problem)
             alike.setdefault((structure, *map(np.shape, leaves)), []).append(position)
     for positions in alike.values():
         for first in range(0, len(positions), lanes):
@@ -66,13 +66,13 @@ def find_modes(problems: Sequence[Built], lanes: int) -> list[Mode]:
             tried = zip(group, _in_lanes([problems[i] for i in group], lanes), strict=True)
             # The rest need second tries, which would hold the other lanes up.
             found |= {i: each for i, each in tried if each.converged and not each.at_bound.any()}
-    return [found.get(position) or mode.find_mode(built) for position, built in enumerate(problems)]
+    return [found.get(position) or mode.find_mode(setup) for position, setup in enumerate(problems)]
 
 
 def result_row(
-    model: Model, built: Built, found: Mode, truth: dict[str, Any], series: bool = False
+    model: Model, setup: Setup, found: Mode, truth: dict[str, Any], series: bool = False
 ) -> dict[str, Any]:
-    fit = summarise(model, built, found)
+    fit = summarise(model, setup, found)
     collapsed = float(truth.get("shortfall", 0.0)) > verdict.SHORTFALL_LIMIT
     row: dict[str, Any] = {
         "converged": fit.converged,
@@ -80,19 +80,17 @@ def result_row(
         "collapsed": collapsed,
     }
     row |= {"reason": " ".join(found.failures), "objective": fit.objective}
-    for name in dict.fromkeys([*HEADLINE, *STATUS, *(p.name for p in built.scalars if p.active)]):
+    own = [p.name for p in setup.scalars if p.active and not p.replaces_conditional]
+    for name in dict.fromkeys([*HEADLINE, *STATUS, *own]):
         value, se = fit.estimates[name]
-        signed = any(p.name == name and p.prior.lower < 0 for p in built.scalars)
+        signed = any(p.name == name and p.prior.lower < 0 for p in setup.scalars)
         bounds = (value - 1.96 * se, value + 1.96 * se) if signed else log_interval(value, se)
         row |= {name: value, f"{name}_lower": float(bounds[0]), f"{name}_upper": float(bounds[1])}
         row[f"{name}_true"] = float(truth.get(name, np.nan))
     history = fit._columns
-    if (
-        built.problem.recruitment_process is not None
-        and built.problem.leading.form == "beverton-holt"
-    ):
+    if setup.settings.recruitment_varies and setup.problem.leading.form == "beverton-holt":
         with np.errstate(all="ignore"):  # a failed fit may hold anything
-            data = stock_recruit.pairs(built, history["ssb"], history["recruits"])
+            data = stock_recruit.pairs(setup, history["ssb"], history["recruits"])
             row["steepness_external"] = stock_recruit.fit_curve(
                 data, row["ssb0"] / row["r0"] if row["r0"] else np.nan
             )[0]
@@ -115,16 +113,18 @@ def fit_many(
             "data: expected a stack of data sets, each array [replicate, year, 1 or age]"
         )
 
+    own = model._setup()
+
     def chunk(first: int) -> list[dict[str, Any]]:
         sets = [
             jax.tree.map(lambda leaf, i=i: leaf[i], data)
             for i in range(first, min(first + width, len(catch)))
         ]
-        problems = [with_data(model._built, each) for each in sets]
+        problems = [with_data(own, each) for each in sets]
         found = zip(problems, find_modes(problems, width), sets, strict=True)
         rows = [
-            result_row(model, built, best, each.get("truth", {}), True)
-            for built, best, each in found
+            result_row(model, setup, best, each.get("truth", {}), True)
+            for setup, best, each in found
         ]
         advance(len(rows))
         return rows

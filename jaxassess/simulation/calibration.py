@@ -15,8 +15,11 @@ from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.model.assessment import Model
+from jaxassess.model.leading import maximum_yield, production
+from jaxassess.model.life import leading_life
+from jaxassess.model.parameters import bounded_scalars
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import StockModel
+from jaxassess.population.pytree import leaf
 from jaxassess.progress import tracked
 from jaxassess.simulation import batch, stock_recruit
 from jaxassess.simulation.replicate import with_data
@@ -30,23 +33,24 @@ _GRID = LOWEST + (1 - LOWEST) * (np.arange(400) + 0.5) / 400
 
 @jax.jit
 def _fmsy_at(problem: Problem, x: Array, steepness: Array) -> Array:
+    life = leading_life(problem, bounded_scalars(problem, x))
+
     def one(value: Array) -> Array:
-        stock = StockModel(problem, x)
-        stock.leading = {"r0": jnp.ones(()), "steepness": value}
-        return stock.fmsy
+        pair = (("r0", jnp.ones(())), ("steepness", value))
+        return maximum_yield(production(life, problem.leading.form, *pair)).fmsy
 
     return jax.lax.map(one, steepness)
 
 
 def _with_fmsy(fit: Fit, steepness: Floats) -> pd.DataFrame:
     return pd.DataFrame(
-        {"steepness": steepness, "fmsy": np.asarray(_fmsy_at(fit._built.problem, fit.x, steepness))}
+        {"steepness": steepness, "fmsy": np.asarray(_fmsy_at(fit._setup.problem, fit.x, steepness))}
     )
 
 
 def _beverton_holt(model: Model | Fit) -> Fit:
     fit = as_fit(model)
-    if fit._built.problem.leading.form != "beverton-holt":
+    if fit._setup.problem.leading.form != "beverton-holt":
         raise InputError(f"{fit.model.name}: this needs Beverton-Holt recruitment")
     return fit
 
@@ -54,8 +58,8 @@ def _beverton_holt(model: Model | Fit) -> Fit:
 def bootstrap_steepness(model: Model | Fit, *, draws: int = 1000, seed: int = 1) -> pd.DataFrame:
     """Resample the stock-recruit residuals and refit the curve: `steepness`, `fmsy` by draw."""
     fit = _beverton_holt(model)
-    data = stock_recruit.pairs(fit._built, fit._columns["ssb"], fit._columns["recruits"])
-    if fit._built.problem.recruitment_process is None or len(data.ssb) < 3:
+    data = stock_recruit.pairs(fit._setup, fit._columns["ssb"], fit._columns["recruits"])
+    if not fit._setup.settings.recruitment_varies or len(data.ssb) < 3:
         raise InputError(f"{fit.model.name}: has no recruitment deviations to resample")
     per_recruit = fit.estimates["ssb0"].value / fit.estimates["r0"].value
     residuals = stock_recruit.fit_curve(data, per_recruit)[1]
@@ -147,10 +151,10 @@ def steepness_experiment(fit: Fit, replicates: int, seed: int, progress: bool) -
     recipe = recipe_for(fit, f="fitted")[0]
 
     def one(number: int) -> dict[str, Any]:
-        true: Any = np.float64(np.random.default_rng([seed, number, 1]).uniform(LOWEST, 1))
+        true = leaf(np.random.default_rng([seed, number, 1]).uniform(LOWEST, 1))
         data = DRAW(recipe._replace(steepness=true), replicate_key(seed, number))
-        built = with_data(fit._built, data)
-        row = batch.result_row(fit.model, built, batch.find_modes([built], 1)[0], data["truth"])
+        setup = with_data(fit._setup, data)
+        row = batch.result_row(fit.model, setup, batch.find_modes([setup], 1)[0], data["truth"])
         return {
             name: row[name]
             for name in ("steepness_true", "steepness", "fmsy_true", "fmsy", "converged", "reason")
@@ -168,7 +172,7 @@ def calibrate_steepness(
     relation between true and estimated steepness is then fitted and turned round.
     """
     fit = _beverton_holt(model)
-    if fit._built.problem.leading.productivity[0] not in fit._built.names:
+    if fit._setup.problem.leading.productivity not in fit._setup.names:
         raise InputError(
             f"{fit.model.name}: productivity is fixed, so there is no estimate to calibrate"
         )
@@ -176,7 +180,7 @@ def calibrate_steepness(
     good = table[table["converged"]]
     if len(good) < 20:
         raise InputError(f"replicates: only {len(good)} fits converged, and calibration needs 20")
-    top = min([1.0, *(p.prior.upper for p in fit._built.scalars if p.name == "steepness")])
+    top = min([1.0, *(p.prior.upper for p in fit._setup.scalars if p.name == "steepness")])
     return Calibration(
         fit,
         table,

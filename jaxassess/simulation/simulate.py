@@ -8,20 +8,18 @@ import numpy as np
 from jax import Array
 
 from jaxassess.errors import InputError
-from jaxassess.inference import evaluate
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
-from jaxassess.model import outputs
+from jaxassess.model import leading, quantities
 from jaxassess.model.assessment import Model
-from jaxassess.model.build import build, conditioned_on_catch
-from jaxassess.model.compositions import logistic_variance
-from jaxassess.model.indices import LognormalFit
-from jaxassess.model.layout import Built
-from jaxassess.model.objective import Run
+from jaxassess.model.build.setup import Setup, build, conditioned_on_catch
+from jaxassess.model.data.base import totals_first
+from jaxassess.model.observe import ObservedStock, observe, observed_from
+from jaxassess.model.parameters import Parameters, unpack
 from jaxassess.model.problem import Problem
-from jaxassess.population.dynamics import Removals
-from jaxassess.population.life import TINY
+from jaxassess.model.stock import Stock, fished_at, log_shortfall, stock_from
+from jaxassess.population.pytree import leaf
 
 Source = Model | Fit | Posterior
 DataSet = dict[str, Any]
@@ -32,80 +30,69 @@ class Recipe(NamedTuple):
 
     problem: Problem
     vectors: Array  # [choice, parameter]; one is picked at random
-    f: Array | None  # [year, fleet]
+    f: Array | None  # [year, fleet], or a total by [year]
     f_is_relative: Array
     process_error: Array
     observation_error: Array
     steepness: Array | None = None  # in place of the vector's, at the same R0
 
 
-def _stocks(recipe: Recipe, key: Array) -> tuple[Run, Run]:
-    """The source's stock, and the simulated one."""
-    problem, (pick, noise) = recipe.problem, jax.random.split(key)
-    x = recipe.vectors[jax.random.randint(pick, (), 0, len(recipe.vectors))]
-    source = Run(problem, x)
-    values = source.values
-    for number, process in enumerate(problem.processes):
-        normals = jax.random.normal(jax.random.fold_in(noise, number), x[process.span].shape)
-        x = x.at[process.span].set(
-            jnp.where(recipe.process_error, values.at(process.sd) * normals, x[process.span])
+def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
+    problem = recipe.problem
+    innovations = {
+        process.name: jnp.where(
+            recipe.process_error,
+            process.draw(source.scalars, jax.random.fold_in(key, number)),
+            source.innovations[process.name],
         )
-    run = Run(problem, x)
+        for number, process in enumerate(problem.processes)
+    }
+    stock = stock_from(problem, source._replace(innovations=innovations))
     if recipe.steepness is not None:
-        run.leading = {"r0": source.curve.r0, "steepness": recipe.steepness}
-    if recipe.f is not None:
-        f = recipe.f * jnp.where(recipe.f_is_relative, run.fmsy, 1.0)
-        run.removals = Removals(
-            f=f, repeat_f=problem.catches.repeated, counted=problem.catches.counted
+        old = stock.production
+        pair = (("r0", old.curve.r0), ("steepness", recipe.steepness))
+        stock = stock._replace(production=leading.production(old.life, problem.leading.form, *pair))
+    if recipe.f is None:
+        return stock
+    fmsy = leading.maximum_yield(stock.production).fmsy
+    return fished_at(stock, recipe.f * jnp.where(recipe.f_is_relative, fmsy, 1.0))
+
+
+def _sample(recipe: Recipe, truth: ObservedStock, key: Array) -> DataSet:
+    problem, found = recipe.problem, {}
+    in_data = jnp.cumsum(problem.last_year[::-1])[::-1, None] > 0
+    for column, fleet in enumerate(problem.fleets):
+        catch = truth.path.recorded_catch[:, column, None]
+        found[f"{fleet.key}.catch"] = jnp.where(in_data, catch, jnp.nan)
+    keys = jax.random.split(key, max(len(problem.data), 1))
+    for data, own_key in zip(totals_first(problem.data), keys, strict=False):
+        prediction = truth.predictions[data.name]
+        values = jnp.where(
+            recipe.observation_error, data.draw(prediction, own_key), data.expected(prediction)
         )
-        run.log_f = jnp.log(f + TINY)
-    return source, run
-
-
-def _lognormal_fits(source: Run, run: Run) -> dict[str, LognormalFit]:
-    """A q that is estimated from the real data is the source's, not the simulated stock's."""
-    fits = {name: fit for name, (_, fit) in run.lognormals.items()}
-    for survey in run.problem.surveys:
-        if survey.index is not None and survey.index.catchability is None:
-            name = f"surveys.{survey.name}.index"
-            log_q: Any = (source.lognormals[name][1].log_catchability, fits[name].log_catchability)
-            change = jnp.sum(survey.index.periods * (log_q[0] - log_q[1])[:, None], axis=0)
-            fits[name] = fits[name]._replace(log_predicted=fits[name].log_predicted + change)
-    return fits
+        seen = jnp.max(data.mask, axis=1, keepdims=True) if data.is_composition else data.mask
+        found[data.name] = jnp.where(seen > 0, values, found.get(data.name, jnp.nan))
+    return found
 
 
 def draw(recipe: Recipe, key: Array) -> DataSet:
-    stock_key, key = jax.random.split(key)
-    (source, run), problem = _stocks(recipe, stock_key), recipe.problem
-    keys = iter(jax.random.split(key, max(len(problem.data_sets), 1)))
-    in_data = jnp.cumsum(problem.last_year[::-1])[::-1] > 0
-    found: DataSet = {
-        f"fleets.{fleet.name}.catch": jnp.where(in_data, run.recorded_catch[:, column], jnp.nan)[
-            :, None
-        ]
-        for column, fleet in enumerate(problem.fleets)
-    }
-    for name, fit in _lognormal_fits(source, run).items():
-        data = run.lognormals[name][0]
-        values = jnp.exp(
-            jnp.where(recipe.observation_error, data.draw(next(keys), fit), fit.log_predicted)
-        )
-        found[name] = jnp.where(data.mask > 0, values, found.get(name, jnp.nan))
-    for name, (ages, expected) in run.compositions.items():
-        if ages.likelihood == "multivariate-logistic":
-            sd = jnp.sqrt(logistic_variance(*source.compositions[name]))
-            shares = jnp.exp(ages.draw(next(keys), expected._replace(parameter=sd)))
-        else:
-            shares = ages.draw(next(keys), expected)
-        shares = ages.mask * jnp.where(recipe.observation_error, shares, ages.proportions(expected))
-        found[name] = jnp.where(jnp.sum(ages.mask, axis=1, keepdims=True) > 0, shares, jnp.nan)
-    truth = outputs.outputs(run)
-    found["truth"] = (
-        truth.derived
-        | truth.series
-        | {"parameters": truth.parameters, "shortfall": truth.checks["shortfall"]}
+    problem, (stock_key, sample_key) = recipe.problem, jax.random.split(key)
+    pick, noise = jax.random.split(stock_key)
+    x = recipe.vectors[jax.random.randint(pick, (), 0, len(recipe.vectors))]
+    parameters, transform = unpack(problem, x)
+    source = observed_from(problem, parameters).predictions
+    truth = observe(problem, _simulated_stock(recipe, parameters, noise))
+    # A q or a variance that comes from the real data is the source's, not the simulated stock's.
+    truth = truth._replace(
+        predictions={
+            data.name: data.with_conditional_of(truth.predictions[data.name], source[data.name])
+            for data in problem.data
+        }
     )
-    return found
+    shortfall = jnp.max(jnp.abs(log_shortfall(truth.stock, truth.path)))
+    facts = quantities.derived(problem, truth) | quantities.series(truth)
+    facts |= {"parameters": transform.natural, "shortfall": shortfall}
+    return _sample(recipe, truth, sample_key) | {"truth": facts}
 
 
 def _draw_from(recipe: Recipe, key_data: Array) -> DataSet:
@@ -121,8 +108,8 @@ def model_of(source: Source) -> Model:
     return source if isinstance(source, Model) else source.model
 
 
-def _fishing(source: Source, built: Built, f: Any) -> Any:
-    years, fleets = len(built.years) - 1, len(built.problem.fleets)
+def _fishing(source: Source, setup: Setup, f: Any) -> Array:
+    years, fleets = len(setup.years) - 1, len(setup.problem.fleets)
     if isinstance(f, str):
         if f != "fitted" or isinstance(source, Model):
             raise InputError('f: expected numbers by year, or "fitted" for a fit or a posterior')
@@ -136,8 +123,8 @@ def _fishing(source: Source, built: Built, f: Any) -> Any:
         )
     if not traced and not np.all((f >= 0) & np.isfinite(f)):
         raise InputError("f: must be finite and not negative")
-    by_fleet = f if f.ndim == 2 else (f * np.ones(years))[:, None] * built.problem.catches.shares
-    return np.eye(len(built.problem.last_year), years) @ by_fleet
+    every_year = f if f.ndim else f * np.ones(years)
+    return np.eye(len(setup.problem.last_year), years) @ every_year
 
 
 def recipe_for(
@@ -147,23 +134,31 @@ def recipe_for(
     process_error: bool = True,
     observation_error: bool = True,
     pad_to: tuple[int, int] | None = None,
-) -> tuple[Recipe, Built]:
+) -> tuple[Recipe, Setup]:
     model = model_of(source)
     if f is not None and f_over_fmsy is not None:
         raise InputError("give f or f_over_fmsy, not both")
-    own = model._built
-    built = own if pad_to is None else build(model._settings, pad_to=pad_to)
-    vectors = built.starts[:1]
-    if not isinstance(source, Model):
-        vectors = source.x[None] if isinstance(source, Fit) else source._x
-        if built is not own:
-            vectors, known = np.zeros((len(vectors), len(built.names))), vectors
-            vectors[:, [built.names.index(name) for name in own.names]] = known
+    if isinstance(source, Model):  # a q with no value of its own comes from the model's data
+        joint = model._settings.fit.model_copy(update={"method": "joint"})
+        setup = build(model._settings.model_copy(update={"fit": joint}), pad_to=pad_to)
+        vectors = setup.starts[:1]
+    else:
+        fit = source if isinstance(source, Fit) else source.fit
+        setup, vectors = fit._setup, source.x[None] if isinstance(source, Fit) else source._x
+        if pad_to is not None:
+            setup, known = build(model._settings, pad_to=pad_to), vectors
+            vectors = np.zeros((len(known), len(setup.names)))
+            vectors[:, [setup.names.index(name) for name in fit._setup.names]] = known
     rates = f if f_over_fmsy is None else f_over_fmsy
-    problem = conditioned_on_catch(built) if rates is None else built.problem
-    flags: Any = map(np.bool_, (f_over_fmsy is not None, process_error, observation_error))
-    arrays: Any = (vectors, None if rates is None else _fishing(source, built, rates))
-    return Recipe(evaluate.without_pin(problem), *arrays, *flags), built
+    recipe = Recipe(
+        problem=(conditioned_on_catch(setup) if rates is None else setup.problem).without_pin(),
+        vectors=leaf(vectors),
+        f=None if rates is None else _fishing(source, setup, rates),
+        f_is_relative=leaf(f_over_fmsy is not None, bool),
+        process_error=leaf(process_error, bool),
+        observation_error=leaf(observation_error, bool),
+    )
+    return recipe, setup
 
 
 def simulate(
@@ -179,22 +174,23 @@ def simulate(
 
     A model gives its fixed and start values, a fit its mode, a posterior a random draw. The stock
     is fished under its catches, or at `f` (a number, [year], [year, fleet], or "fitted") or
-    `f_over_fmsy`. With `process_error` off, the source's deviations are kept.
+    `f_over_fmsy`; a total F is split so as to give the fleets their shares of each year's catch.
+    With `process_error` off, the source's deviations are kept.
 
     Returns arrays by component name ("fleets.trawl.catch", "surveys.autumn.index", ".ages"), each
     [year, 1 or age] through the year after the data, NaN where the source has none; and "truth",
     a dict of the true quantities and series.
     """
-    recipe, built = recipe_for(source, f, f_over_fmsy, process_error, observation_error)
+    recipe, setup = recipe_for(source, f, f_over_fmsy, process_error, observation_error)
     if not jnp.ndim(key) and not jnp.issubdtype(jnp.asarray(key).dtype, jax.dtypes.prng_key):
         key = jax.random.key(key)
-    return name_the_truth(built, _DRAW_TRACED(recipe, key))
+    return name_the_truth(setup, _DRAW_TRACED(recipe, key))
 
 
 _DRAW_TRACED = jax.jit(draw)
 
 
-def name_the_truth(built: Built, found: DataSet) -> DataSet:
+def name_the_truth(setup: Setup, found: DataSet) -> DataSet:
     truth = dict(found["truth"])
     values = truth.pop("parameters")
-    return found | {"truth": {p.name: values[i] for i, p in enumerate(built.scalars)} | truth}
+    return found | {"truth": {p.name: values[i] for i, p in enumerate(setup.scalars)} | truth}

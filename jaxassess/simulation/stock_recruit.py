@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxassess.model.layout import Built
+from jaxassess.model.build.setup import Setup
 from jaxassess.tables.table import Floats
 
 _GRID = np.linspace(-12, 12, 97)
@@ -15,9 +15,9 @@ class Pairs(NamedTuple):
     recruits: Floats
 
 
-def pairs(built: Built, ssb: Floats, recruits: Floats) -> Pairs:
+def pairs(setup: Setup, ssb: Floats, recruits: Floats) -> Pairs:
     """Each year class within the years of the data, and its parents."""
-    years, lag = len(built.years) - 1, built.problem.lag
+    years, lag = len(setup.years) - 1, setup.problem.lag
     return Pairs(ssb[: max(years - lag, 0)], recruits[lag:years])
 
 

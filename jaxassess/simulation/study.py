@@ -2,30 +2,33 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
+from jaxassess import __version__
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.files import locked, write_together
 from jaxassess.model.assessment import Model
-from jaxassess.model.build import build
-from jaxassess.model.layout import Built
+from jaxassess.model.build.setup import Setup, build
+from jaxassess.population.pytree import leaf
+from jaxassess.settings.checks import walk
 from jaxassess.simulation import batch
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DRAW, Recipe, Source, model_of, name_the_truth, recipe_for
 from jaxassess.tables.write import frame_text, read_frame
 
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "study.json"
 _YEAR_STEP, _AGE_STEP = 12, 8
 
@@ -63,7 +66,33 @@ def _padding(*models: Model) -> tuple[int, int]:
     ) * _AGE_STEP if plain else ages
 
 
-def _prepare(make: Maker, point: dict[str, Any], pad: bool) -> tuple[Model, Built, Recipe, Built]:
+class _Prepared(NamedTuple):
+    model: Model
+    estimator: Setup
+    recipe: Recipe
+    generator: Setup
+    fingerprint: str
+
+
+def _fingerprint(scenario: Scenario, estimator: Setup, recipe: Recipe) -> str:
+    """Of every input, exactly. Estimates are rounded, since a refit's last digits vary."""
+    if not isinstance(scenario.truth, Model):
+        fitted_f = isinstance(scenario.f, str) and recipe.f is not None
+        recipe = recipe._replace(
+            vectors=recipe.vectors.round(6) + 0,
+            f=leaf(np.float32(recipe.f).round(6)) if fitted_f else recipe.f,
+        )
+    leaves, structure = jax.tree.flatten((estimator.problem, estimator.starts, recipe))
+    digest = hashlib.sha256(repr((structure, estimator.names, [*map(np.shape, leaves)])).encode())
+    for each in leaves:
+        digest.update(np.asarray(each, float).tobytes())
+    for name, value in walk(estimator.settings):  # some, such as a floor, act only on new data
+        if isinstance(value, str | float | int) and name.startswith(("fleets.", "surveys.")):
+            digest.update(repr((name, value)).encode())
+    return "x" + digest.hexdigest()[:15]
+
+
+def _prepare(make: Maker, point: dict[str, Any], pad: bool) -> _Prepared:
     made = make(dict(point))
     scenario = made if isinstance(made, Scenario) else Scenario(made)
     model, truth = scenario._fitted, model_of(scenario.truth)
@@ -73,15 +102,10 @@ def _prepare(make: Maker, point: dict[str, Any], pad: bool) -> tuple[Model, Buil
     recipe, generating = recipe_for(
         scenario.truth, scenario.f, scenario.f_over_fmsy, scenario.process_error, pad_to=size
     )
-    return model, build(model._settings, pad_to=size) if pad else model._built, recipe, generating
-
-
-def _fingerprint(prepared: tuple[Model, Built, Recipe, Built]) -> str:
-    leaves, structure = jax.tree.flatten((prepared[1].problem, prepared[2]))
-    digest = hashlib.sha256(repr(structure).encode())
-    for leaf in leaves:  # single precision, so that a refit's last digits are no change
-        digest.update((np.asarray(leaf, np.float32).round(6) + 0).tobytes())
-    return "x" + digest.hexdigest()[:15]
+    estimator = build(model._settings, pad_to=size)
+    return _Prepared(
+        model, estimator, recipe, generating, _fingerprint(scenario, estimator, recipe)
+    )
 
 
 def replicate_key(seed: int, number: int) -> Any:
@@ -99,20 +123,21 @@ def run_chunk(
 ) -> pd.DataFrame:
     numbers, points = work
     prepared = {index: _prepare(make, point, pad) for index, point in points.items()}
-    prints = {index: _fingerprint(each) for index, each in prepared.items()}
     problems, truths = [], []
     for number in numbers:
-        _, built, recipe, generating = prepared[number // replicates]
-        data = name_the_truth(generating, DRAW(recipe, replicate_key(seed, number)))
-        problems.append(with_data(built, data))
+        own = prepared[number // replicates]
+        data = name_the_truth(own.generator, DRAW(own.recipe, replicate_key(seed, number)))
+        problems.append(with_data(own.estimator, data))
         truths.append(data["truth"])
     rows = []
-    for number, built, found, truth in zip(
+    for number, setup, found, truth in zip(
         numbers, problems, batch.find_modes(problems, batch.lane_count(lanes)), truths, strict=True
     ):
         index = number // replicates
-        row = batch.result_row(prepared[index][0], built, found, truth)
-        rows.append({"replicate": number, "point": index, **row, "settings": prints[index]})
+        row = batch.result_row(prepared[index].model, setup, found, truth)
+        rows.append(
+            {"replicate": number, "point": index, **row, "settings": prepared[index].fingerprint}
+        )
     return pd.DataFrame(rows)
 
 
@@ -130,8 +155,10 @@ def _saved_chunks(
         raise InputError(f"{path}: is damaged ({error})") from None
     chunks = [read_frame(chunk) for chunk in sorted(folder.glob("chunk-*.csv"))]
     changed = [key for key, value in manifest.items() if saved.get(key) != value]
-    firsts = {int(chunk["point"][0]): chunk["settings"][0] for chunk in chunks}
-    if changed or any(check(index) != was for index, was in firsts.items()):
+    done = {
+        pair for chunk in chunks for pair in zip(chunk["point"], chunk["settings"], strict=True)
+    }
+    if changed or any(check(index) != was for index, was in sorted(done)):
         what = changed[0] if changed else "model"
         raise InputError(
             f"{folder}: holds a study with another {what}, which cannot be resumed with this one; "
@@ -200,9 +227,11 @@ def study(
     ):
         if not (isinstance(value, int) and value >= least):
             raise InputError(f"{name}: expected at least {least}, found {value!r}")
-    digest = hashlib.sha256(repr(points).encode()).hexdigest()
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # arrays in full
+        digest = hashlib.sha256(repr(points).encode()).hexdigest()
     manifest = {
         "format": FORMAT,
+        "version of jaxassess": __version__,
         "seed": seed,
         "number of replicates": replicates,
         "padding": pad,
@@ -215,7 +244,7 @@ def study(
             chunks = _saved_chunks(
                 Path(folder),
                 manifest,
-                lambda index: _fingerprint(_prepare(scenario, points[index], pad)),
+                lambda index: _prepare(scenario, points[index], pad).fingerprint,
             )
         done = {number for chunk in chunks for number in chunk["replicate"]}
         left = [number for number in range(len(points) * replicates) if number not in done]

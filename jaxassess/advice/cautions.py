@@ -1,0 +1,104 @@
+"""What a reader must know before using the advice, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from jax import Array
+
+from jaxassess.advice.basis import Basis, f_name
+from jaxassess.advice.forecast import ReferencePoint
+from jaxassess.advice.policy import TARGETS
+from jaxassess.advice.status import StockStatus
+from jaxassess.display import number
+from jaxassess.inference.fit_result import Fit
+
+_FAR_ABOVE, _FAR_BELOW = 1.5, 0.5  # times the largest, and the smallest, on record
+
+
+def _about_the_basis(basis: Basis) -> Iterator[str]:
+    if basis.doubt is None:
+        return
+    name = f_name(basis.target, basis.settings.model_dump())
+    opening = f"This stock has no credible MSY, because {basis.doubt}."
+    if basis.settings.target is None:
+        yield (
+            f"{opening} The advice and the status use the proxy {name} instead, which leaves "
+            f"{basis.settings.spr:.0%} of unfished spawning per recruit. Set advice.target to "
+            "choose another."
+        )
+    elif basis.benchmark == "msy":
+        yield (
+            f"{opening} The advice is at {name}, as advice.target asks, but that ignores the harm "
+            "that fishing does to recruitment, and may be far too high. Leave advice.target out "
+            "to use a proxy."
+        )
+    else:
+        yield f"{opening} The advice and the status use the stated target, {name}, as its proxy."
+
+
+def _about_history(fit: Fit, found: StockStatus, sampled: bool) -> Iterator[str]:
+    def middle(values: Array) -> float:
+        """The median of the draws, or else the mode, which comes last."""
+        return float(np.median(values[:-1]) if sampled else values[-1])
+
+    catches, coming = fit._columns["catch"][:-1], found.next_year
+    f, past_f = middle(coming.peak_f), middle(found.past_peak_f)
+    if f > _FAR_ABOVE * past_f:
+        yield (
+            f"The advised F lies far outside the stock's history: it is {number(f, 3)} on the most "
+            f"heavily fished age, against at most {number(past_f, 3)} so far."
+        )
+    if (abc := middle(coming.abc)) > _FAR_ABOVE * catches.max():
+        yield (
+            f"The ABC lies far outside the stock's history: it is {number(abc, 3)}, against a "
+            f"largest catch of {number(catches.max(), 3)}."
+        )
+    if (advised := middle(coming.optimum_yield)) < _FAR_BELOW * catches.min():
+        yield (
+            f"The advised catch lies far outside the stock's history: it is {number(advised, 3)}, "
+            f"against a smallest catch of {number(catches.min(), 3)}."
+        )
+
+
+def _about_the_points(basis: Basis, found: StockStatus, curves: ReferencePoint) -> Iterator[str]:
+    points, target = found.points, TARGETS.index(basis.target)
+    missed = ~found.reached[:, target]
+    if missed[-1] or missed.mean() > 0.05:
+        yield (
+            f"No F reaches the target ({basis.target}) in {missed.mean():.0%} of cases, so the ABC "
+            "there is the catch at the limit on F. Choose another advice.target."
+        )
+    elif basis.benchmark != "msy" and points.f[-1, target] > points.f[-1, 0]:
+        yield "The proxy's F is above even the F of greatest yield. Choose another advice.target."
+    if curves.catch[-1].max() > 1.001 * points.catch[-1, 0]:
+        yield "The yield curve has a second, higher peak beyond Fmsy."
+    if np.any(points.ssb[:, -1] <= 0):
+        yield (
+            "With the biology of the advice's reference years the stock may not replace itself "
+            "even unfished."
+        )
+
+
+def warnings(
+    fit: Fit, basis: Basis, found: StockStatus, curves: ReferencePoint, sampled: bool
+) -> list[str]:
+    return [
+        *_about_the_basis(basis),
+        *_about_history(fit, found, sampled),
+        *_about_the_points(basis, found, curves),
+    ]
+
+
+def notes(fit: Fit) -> list[str]:
+    settings, found = fit.model._settings, []
+    if settings.recruitment_varies and not settings.recruitment.bias_correction:
+        found.append(
+            "With recruitment.bias_correction off, reference points are at median recruitment. "
+            "Mean recruitment is higher, so long projections settle above them."
+        )
+    if settings.recruitment_varies and settings.recruitment.process == "random-walk":
+        found.append(
+            f"Recruitment is a random walk, so reference points are at its level in "
+            f"{settings.years[1] + 1}."
+        )
+    return found

@@ -1,0 +1,72 @@
+"""The risks of next year's catch."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+
+from jaxassess.advice.forecast import Forecast, ReferencePoint
+from jaxassess.population.dynamics import Removals
+from jaxassess.population.life import catch_weight
+from jaxassess.population.pytree import row_of
+from jaxassess.population.roots import first_root
+from jaxassess.tables.table import Floats
+
+CRITERIA = (
+    "f_above_fmsy",
+    "ssb_falls",
+    "ssb_below_ssb_msy",
+    "ssb_below_target",
+    "ssb_below_overfished",
+)
+_TAKEN = 1 - 1e-6
+
+
+def critical_catches(
+    forecast: Forecast, key: Array, benchmark: ReferencePoint
+) -> Float[Array, " criterion"]:
+    """The catch next year above which this draw meets each criterion of risk.
+
+    Their distribution over the draws is the risk curve itself, with no grid and no smoothing.
+    A catch that the stock cannot give meets them all.
+    """
+    conditions, start, policy = forecast.conditions(2, key, 1.0), forecast.start, forecast.policy
+    first, second = row_of(conditions, 0), row_of(conditions, 1)
+    untouched = forecast.step(start, first, Removals())[1]
+    biomass = jnp.sum(untouched.numbers * jnp.max(first.life.catch_weight, axis=0))
+    unfished = forecast.unfished_ssb
+
+    def margins(share: Array) -> Array:
+        asked = share * biomass
+        after, year = forecast.step(start, first, Removals(catch=asked * first.life.shares))
+        ssb = forecast.step(after, second, Removals(f=year.f))[1].ssb
+        levels = [
+            year.ssb,
+            benchmark.ssb,
+            unfished * policy.depletion,
+            unfished * policy.overfished,
+        ]
+        each = jnp.stack([1 - year.f.sum() / benchmark.f, *((ssb - s) / unfished for s in levels)])
+        return jnp.where(
+            catch_weight(first.life, year.numbers, year.f) >= _TAKEN * asked, each, -1.0
+        )
+
+    def critical(which: Array, safe: Array) -> Array:
+        share = first_root(lambda share: jnp.where(safe, margins(share)[which], 1.0), 1.0)
+        return jnp.where(safe, share * biomass, 0.0)
+
+    return jax.lax.map(
+        lambda pair: critical(*pair), (jnp.arange(len(CRITERIA)), margins(jnp.zeros(())) > 0)
+    )
+
+
+def risk_tables(critical: Floats, levels: tuple[float, ...]) -> dict[str, pd.DataFrame]:
+    """From the [draw, criterion] critical catches."""
+    table = np.quantile(critical, levels, axis=0, method="inverted_cdf")
+    catch = np.linspace(0, np.quantile(critical[:, 0], 0.99) * 1.25, 101)
+    risk = (critical[:, None, :] <= catch[:, None]).mean(axis=0)
+    return {
+        "risk_table": pd.DataFrame({"risk": levels, **dict(zip(CRITERIA, table.T, strict=True))}),
+        "risk_curves": pd.DataFrame({"catch": catch, **dict(zip(CRITERIA, risk.T, strict=True))}),
+    }

@@ -1,0 +1,51 @@
+"""`import_assessment`."""
+
+import textwrap
+from pathlib import Path
+
+from jaxassess.assessment_file import assessment_files
+from jaxassess.errors import InputError, suggest
+from jaxassess.files import write_new
+from jaxassess.importers import asap, ices, ss3
+from jaxassess.importers.draft import COMMENTS, Draft
+from jaxassess.model.assessment import Model
+from jaxassess.settings.notes import input_warnings
+
+_PROGRAMS = {"ices": "ICES (Lowestoft)", "asap": "ASAP 3", "ss3": "Stock Synthesis 3.30"}
+
+
+def read(kind: str, path: Path, first_age: int | None = None) -> tuple[Draft, Model]:
+    if kind not in _PROGRAMS:
+        raise InputError(f"'{kind}' cannot be imported; {suggest(kind, _PROGRAMS)}")
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    if first_age is not None and kind != "asap":
+        raise InputError(f"first_age is for ASAP files; {_PROGRAMS[kind]} files state their ages")
+    draft = (
+        asap.read(path, first_age)
+        if kind == "asap"
+        else {"ices": ices, "ss3": ss3}[kind].read(path)
+    )
+    model = Model._from(draft.given(), str(draft.source), path)
+    for warning in input_warnings(model._settings):
+        draft.note(warning)
+    return draft, model
+
+
+def import_assessment(
+    kind: str, path: str | Path, folder: str | Path, *, first_age: int | None = None
+) -> list[str]:
+    """Write `folder/assessment.toml` and its tables from "ices", "asap" or "ss3" files.
+
+    Returns what was dropped or approximated, which also heads the file. `first_age` is the true
+    first age of an ASAP model, which its file does not store.
+    """
+    draft, model = read(kind, Path(path), first_age)
+    heading = [
+        f"Imported from {_PROGRAMS[kind]} files ({draft.source.resolve().name}).",
+        "Dropped or approximated:",
+    ]
+    for note in draft.notes:
+        heading += textwrap.wrap(note, 96, initial_indent="- ", subsequent_indent="  ")
+    write_new(Path(folder), assessment_files(model._given, heading, COMMENTS))
+    return draft.notes

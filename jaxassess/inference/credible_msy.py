@@ -1,0 +1,37 @@
+"""Whether a stock's MSY means what it should: a peak that falling recruitment helps to set."""
+
+from jaxassess.settings.assessment import Assessment
+from jaxassess.settings.priors import Prior
+
+NEAR_EDGE = 1e-4  # of 1 / kappa
+_HIGHEST_STEEPNESS = 0.95
+
+
+def flat_recruitment(settings: Assessment, steepness: float) -> str | None:
+    """Why recruitment hardly depends on the spawners, if that is so."""
+    form, leading = settings.recruitment.form, settings.leading
+    if form == "mean":
+        return "recruitment is a mean that does not depend on the spawners"
+    if form == "ricker" or not steepness > _HIGHEST_STEEPNESS + 1e-9:
+        return None
+    stated = leading.steepness or leading.kappa
+    if stated is None and not isinstance(leading.fmsy, Prior):
+        return f"the fixed Fmsy implies a steepness of {steepness:.3g}"
+    return (
+        f"steepness is {'fixed' if isinstance(stated, float) else 'estimated'} at {steepness:.3g}"
+    )
+
+
+def at_limit(fmsy: float, rate_limit: float) -> bool:
+    return fmsy > 0.9999 * rate_limit
+
+
+def doubt(
+    settings: Assessment, steepness: float, kappa: float, fmsy: float, rate_limit: float
+) -> str | None:
+    """Why these estimates give no credible MSY; None if they do give one."""
+    if reason := flat_recruitment(settings, steepness):
+        return reason
+    if not kappa < 1 / NEAR_EDGE:
+        return "the fit is on the edge of the feasible region, where kappa is infinite"
+    return "yield still rises at the limit on F" if at_limit(fmsy, rate_limit) else None

@@ -1,1 +1,0 @@
-"""Assessment files, results folders and other programs' formats."""

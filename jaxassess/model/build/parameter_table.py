@@ -1,0 +1,99 @@
+"""The list of parameters: their names, priors and starts, in the order of the vector."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxassess.errors import InputError
+from jaxassess.model import priors
+from jaxassess.model.problem import Layout
+from jaxassess.model.processes import Process
+from jaxassess.population.pytree import leaf
+from jaxassess.settings.priors import POSITIVE, Prior, Scalar
+
+# The phase of the fit in which a parameter is let go. Variances come last, because the joint
+# density has a spike where deviations and their sd are both zero.
+STRUCTURE, DETAIL, VARIANCE = 1, 2, 3
+
+
+class Parameter(NamedTuple):
+    """An estimated scalar."""
+
+    name: str
+    prior: Prior
+    neutral: float  # on its natural scale: the prior's centre, or a guess from the data
+    phase: int
+    active: bool
+    # It would be at its conditional estimate but for Laplace's method, and is flat in its log.
+    replaces_conditional: bool = False
+
+    @property
+    def start(self) -> float:
+        return self.neutral if self.prior.start is None else self.prior.start
+
+    def to_vector(self, value: float) -> float:
+        upper = np.inf if self.name == "fmsy" else self.prior.upper  # its edge bends it instead
+        return priors.unconstrain(value, self.prior.lower, upper)
+
+
+class Effect(NamedTuple):
+    """An innovation or a log F."""
+
+    name: str
+    start: float
+    phase: int
+    active: bool
+
+
+@dataclass
+class ParameterTable:
+    """Lists the parameters as `build` meets them. It is thrown away when that returns."""
+
+    scalars: list[Parameter] = field(default_factory=list)
+    fixed: dict[str, float] = field(default_factory=dict)
+    blocks: dict[str, Sequence[Effect]] = field(default_factory=dict)
+    processes: list[Process] = field(default_factory=list)
+
+    def scalar(
+        self, name: str, given: Scalar, guess: float, phase: int, active: bool = True
+    ) -> str:
+        """`guess` is the start, unless the prior has a start or a centre of its own."""
+        if name in self.fixed or any(name == other.name for other in self.scalars):
+            raise InputError(f"{name}: names two settings; rename a fleet or a survey")
+        if not isinstance(given, Prior):
+            self.fixed[name] = given
+            return name
+        neutral = guess if given.typical is None else given.typical
+        if np.isfinite(given.upper - given.lower) and not given.lower < neutral < given.upper:
+            neutral = (given.lower + given.upper) / 2
+        self.scalars.append(Parameter(name, given, neutral, phase, active))
+        return name
+
+    def in_place_of_conditional(self, name: str, active: bool) -> str:
+        flat = Prior(prior="flat").within(POSITIVE)
+        self.scalars.append(Parameter(name, flat, 1.0, STRUCTURE, active, True))
+        return name
+
+    def process(self, process: Process, innovations: Sequence[Effect]) -> str:
+        self.processes.append(process)
+        self.blocks[process.name] = innovations
+        return process.name
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        return tuple(effect for block in self.blocks.values() for effect in block)
+
+    def layout(self) -> Layout:
+        return Layout(
+            lower=leaf([p.prior.lower for p in self.scalars]),
+            upper=leaf([p.prior.upper for p in self.scalars]),
+            prior=leaf(priors.coefficients([p.prior for p in self.scalars])),
+            active=leaf([p.active for p in self.scalars]),
+            flat_in_log=leaf([p.replaces_conditional for p in self.scalars]),
+            fixed=leaf(list(self.fixed.values())),
+            names=tuple(p.name for p in self.scalars),
+            fixed_names=tuple(self.fixed),
+            blocks=tuple((name, len(block)) for name, block in self.blocks.items()),
+        )

@@ -1,0 +1,247 @@
+"""From checked settings to a `Problem`, with the names, priors and starts of its parameters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxassess.model import priors
+from jaxassess.model.build import fleets, processes, starts
+from jaxassess.model.build.axes import Axes
+from jaxassess.model.build.parameter_table import (
+    STRUCTURE,
+    VARIANCE,
+    Effect,
+    Parameter,
+    ParameterTable,
+)
+from jaxassess.model.build.schedules import Estimation, schedule
+from jaxassess.model.problem import Biology, Catches, Initial, Leading, Pin, Problem
+from jaxassess.population.pytree import leaf
+from jaxassess.settings import catch_shares, observed
+from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES, Assessment
+from jaxassess.settings.priors import Domain, Prior
+from jaxassess.settings.schedules import VonBertalanffy
+from jaxassess.tables.table import Floats, Table
+
+_CHEAP_TO_PIN = ("steepness", "r0", "ssb0", "final_depletion")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A problem, with what the host needs to know about it."""
+
+    axes: Axes
+    data: observed.Observations  # whole, even in a peel
+    problem: Problem
+    scalars: tuple[Parameter, ...]
+    effects: tuple[Effect, ...]
+    starts: Floats  # [candidate, parameter]; the fit begins from the best
+
+    @property
+    def settings(self) -> Assessment:
+        return self.axes.settings
+
+    @property
+    def last_year(self) -> int:
+        return self.axes.last_year
+
+    @property
+    def years(self) -> range:
+        """The years of results: those of the data, and the one after."""
+        return range(self.settings.years[0], self.last_year + 2)
+
+    @property
+    def _all(self) -> tuple[Parameter | Effect, ...]:
+        return (*self.scalars, *self.effects)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(item.name for item in self._all)
+
+    @property
+    def active(self) -> np.ndarray:
+        return np.array([item.active for item in self._all], bool)
+
+    @property
+    def phases(self) -> np.ndarray:
+        return np.array([item.phase for item in self._all], int)
+
+    @property
+    def replace_conditionals(self) -> np.ndarray:
+        """Which parameters only Laplace's method has."""
+        return np.array([getattr(item, "replaces_conditional", False) for item in self._all], bool)
+
+    def off_bounds(self, x: Floats, at_bound: np.ndarray) -> Floats:
+        """`x`, with the parameters that are at a bound put back to neutral values."""
+        neutral = [p.to_vector(p.neutral) for p in self.scalars]
+        return np.where(at_bound, np.concatenate([neutral, x[len(neutral) :]]), x)
+
+
+def _biology(axes: Axes, table: ParameterTable) -> Biology:
+    given = axes.settings.biology
+    if given.survival is not None:
+        one = schedule(axes, table, "weight", 1.0)
+        return Biology(
+            natural_mortality=schedule(
+                axes, table, "survival", given.survival, Estimation(STRUCTURE)
+            ),
+            weight=one,
+            fecundity=(one,),
+            before_spawning=None,
+            mortality_is_survival=True,
+        )
+    mortality = schedule(
+        axes,
+        table,
+        "natural_mortality",
+        given.natural_mortality,
+        deviations=given.natural_mortality_deviations,
+    )
+    named = {
+        name: schedule(axes, table, name, spec)
+        for name in ("weight", "spawning_weight", "maturity", "fecundity")
+        if (spec := getattr(given, name)) is not None
+    }
+    factors = [named["fecundity"]] if "fecundity" in named else []
+    factors = factors or [named.get("spawning_weight", named["weight"]), named["maturity"]]
+    parts = {
+        name: getattr(given, name)
+        for name in ("natural_before_spawning", "fishing_before_spawning")
+    }
+    before = None
+    if given.spawning_time > 0 or any(part is not None for part in parts.values()):
+        natural, fishing = (
+            schedule(axes, table, name, given.spawning_time if part is None else part)
+            for name, part in parts.items()
+        )
+        before = (natural, fishing)
+    return Biology(
+        natural_mortality=mortality,
+        weight=named["weight"],
+        fecundity=tuple(factors),
+        before_spawning=before,
+    )
+
+
+def _leading(axes: Axes, table: ParameterTable, catch: float, weight: float) -> Leading:
+    settings, given = axes.settings, axes.settings.leading
+    ricker = settings.recruitment.form == "ricker"
+    guesses = {"msy": 2 * catch, "ssb0": 30 * catch, "r0": 30 * catch / weight}
+    guesses |= {"fmsy": 0.2, "steepness": 0.7, "kappa": 10.0}
+
+    def lead(name: str) -> str:
+        value = getattr(given, name)
+        if name == "steepness" and isinstance(value, Prior) and not ricker:
+            value = value.within(Domain(0.2, 1.0))
+        return table.scalar(name, 1.0 if value is None else value, guesses[name], STRUCTURE)
+
+    return Leading(
+        years=leaf(axes.year_weights(given.years or (settings.years[0], settings.years[0]))),
+        form="ricker" if ricker else "beverton-holt",
+        scale=lead(given.given(SCALES)[0]),
+        productivity=lead((given.given(PRODUCTIVITIES) or ["steepness"])[0]),
+        prior_space=given.prior_space,
+    )
+
+
+def _total_variance(settings: Assessment, table: ParameterTable) -> None:
+    for name, value in settings.variance or ():
+        if value is not None:
+            guess = 0.25 if name == "observation_share" else 1.0
+            table.scalar(f"variance.{name}", value, guess, VARIANCE)
+
+
+def _initial(axes: Axes, table: ParameterTable, catch: Floats, catches: Catches) -> Initial:
+    f, first = axes.settings.initial.f, catch_shares.first_catch(catch)
+    if not isinstance(f, str) and f != 0:
+        table.scalar("initial.f", f, 0.05, STRUCTURE)
+    processes.initial_numbers(axes, table)
+    return Initial(
+        catch=catches.shares[0] if first is None else leaf(first),
+        counted=None if catches.counted is None else catches.counted[0] * (first is not None),
+        fished=leaf(catch[0] != 0),
+        f="first-year" if isinstance(f, str) else "none" if f == 0 else "scalar",
+    )
+
+
+def _typical_weight(settings: Assessment) -> float:
+    weight = settings.biology.weight
+    if isinstance(weight, Table):
+        return float(np.nanmean(weight.values))
+    if isinstance(weight, VonBertalanffy):
+        a, linf, b = (
+            (v.start or v.typical or 1.0) if isinstance(v, Prior) else v
+            for v in (weight.a, weight.linf, weight.b)
+        )
+        return float(0.4 * a * linf**b)
+    return weight if isinstance(weight, float) else 1.0
+
+
+def idle_pin(scalars: int, derived: tuple[str, ...]) -> Pin:
+    choice = leaf(np.zeros(scalars + len(derived)))
+    return Pin(choice=choice, target=leaf(0.0), stiffness=leaf(0.0), derived=derived)
+
+
+def build(
+    settings: Assessment,
+    *,
+    data: observed.Observations | None = None,
+    last_year: int | None = None,
+    pad_to: tuple[int, int] | None = None,
+) -> Setup:
+    """`data` replace the settings' own; `last_year` peels them; `pad_to` is years and ages."""
+    years, ages = pad_to or (len(settings.year_range), len(settings.age_range))
+    last_year = settings.years[1] if last_year is None else last_year
+    axes = Axes(settings, last_year, years + 1, ages, padded=pad_to is not None)
+    data, table = data or observed.read_all(settings), ParameterTable()
+    catch, weight = axes.observations(data.catch(settings)), _typical_weight(settings)
+    landed = catch * [weight if f.units == "numbers" else 1.0 for f in settings.fleets.values()]
+    totals = np.nansum(landed, axis=1)
+    typical_catch = float(totals[totals > 0].mean()) if np.any(totals > 0) else 1.0
+
+    # The order of these is that of the vector.
+    leading, biology = _leading(axes, table, typical_catch, weight), _biology(axes, table)
+    processes.recruitment(axes, table)
+    catches = fleets.catches(axes, catch)
+    by_fleet = [fleets.fleet(axes, table, name, data, catches, landed) for name in settings.fleets]
+    by_survey = [fleets.survey(axes, table, name, data) for name in settings.surveys]
+    initial = _initial(axes, table, catch, catches)
+    _total_variance(settings, table)
+
+    lagged = settings.dynamics == "lagged"
+    observers = [own for _, own in by_fleet] + [own for _, own in by_survey]
+    problem = Problem(
+        ages=leaf(axes.ages),
+        last_year=leaf(axes.years == last_year),
+        layout=table.layout(),
+        biology=biology,
+        leading=leading,
+        initial=initial,
+        catches=catches,
+        fleets=tuple(fleet for fleet, _ in by_fleet),
+        surveys=tuple(survey for survey, _ in by_survey),
+        data=tuple(each for own in observers for each in own if each is not None),
+        processes=tuple(table.processes),
+        derived_priors=leaf(priors.coefficients(list(settings.priors.values()))),
+        pin=idle_pin(len(table.scalars), _CHEAP_TO_PIN),
+        derived_prior_names=tuple(settings.priors),
+        bias_correction=settings.recruitment.bias_correction,
+        harvest="lagged" if lagged else settings.harvest,
+        plus_group=settings.plus_group,
+        # The lagged model's recruits join the stock at the end of the year in which they reach it.
+        lag=settings.ages[0] + lagged,
+        baranov_steps=settings.fit.baranov_steps or (6 if len(by_fleet) == 1 else 8),
+        marginal=settings.integrates_out,
+    )
+    candidates = starts.candidates(table.scalars, table.effects, typical_catch, weight)
+    return Setup(axes, data, problem, tuple(table.scalars), table.effects, candidates)
+
+
+def conditioned_on_catch(setup: Setup) -> Problem:
+    """The problem with every observed catch taken as known, even one that has error."""
+    problem, catches = setup.problem, setup.problem.catches
+    if catches.estimated is None:
+        return problem
+    catch = setup.axes.observations(setup.data.catch(setup.settings))
+    known, estimated = leaf(np.nan_to_num(catch)), catches.estimated * np.isnan(catch)
+    return replace(problem, catches=replace(catches, known=known, estimated=estimated))

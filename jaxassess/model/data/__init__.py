@@ -1,0 +1,1 @@
+"""Data sets. Each has a prediction, and for that a density, a random draw and residuals."""

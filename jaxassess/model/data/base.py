@@ -1,0 +1,156 @@
+"""What every data set can do. Its weight acts on its density, its draws and its residuals."""
+
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.population.pytree import leaf, pytree, returned, static
+
+
+class View(NamedTuple):
+    """What a fleet or a survey meets of the stock."""
+
+    numbers: Float[Array, "year age"]  # up to a factor by year
+    amount: Float[Array, "#year #age"]  # in the units of its catch or its index
+
+
+@returned
+class Prediction(NamedTuple):
+    """The distribution of a data set, given a stock."""
+
+    centre: Float[Array, "year column"]  # the log of a lognormal's median; else fish in each bin
+    spread: Array | None  # an sd, or what else the likelihood has for it
+    log_catchability: Float[Array, "period column"] | None = None
+
+
+def spread_of(prediction: Prediction) -> Array:
+    """For a likelihood that always has one."""
+    assert prediction.spread is not None
+    return prediction.spread
+
+
+def exp(values: Array) -> Array:
+    """On the host, this stays in NumPy."""
+    return leaf(np.exp(values)) if isinstance(values, np.ndarray) else jnp.exp(values)
+
+
+@returned
+class Conditional(NamedTuple):
+    """A data set's own parameters, where they are best for this stock."""
+
+    log_value: Float[Array, "period column"]
+    log_sd: Float[Array, "period column"]  # how far the logarithm could be from that
+
+
+class Cells(NamedTuple):
+    """A data set beside its prediction, on the host. Each is [year, column] or spreads to it."""
+
+    observed: np.ndarray
+    predicted: np.ndarray
+    residual: np.ndarray  # standardised
+    sd: np.ndarray | float = np.nan
+    quantile_residual: np.ndarray | float = np.nan
+    sample_size: np.ndarray | float = np.nan
+
+
+@pytree
+class Lumping:
+    """Ages outside a table's range that its first or last age also holds."""
+
+    sources: Float[Array, "2 age"]
+    targets: Float[Array, "2 age"]
+
+    def apply(self, numbers: Float[Array, "year age"]) -> Float[Array, "year age"]:
+        totals = (numbers[:, None, :] * self.sources).sum(axis=2, keepdims=True)
+        return numbers + (totals * self.targets).sum(axis=1)
+
+
+@pytree
+class DataSet:
+    is_composition: ClassVar[bool] = False
+
+    observed: Float[Array, "year column"]  # on the scale that the likelihood works on
+    mask: Float[Array, "year column"]
+    weight: Array
+    name: str = static()  # "fleets.NAME.catch", "surveys.NAME.index", or either's ".ages"
+    spread_is_estimated: bool = static()
+    # [period][column]: the name that each entry of `conditional` is reported by, if any.
+    conditional_names: tuple[tuple[str | None, ...], ...] = static(default=())
+
+    @property
+    def observer(self) -> str:
+        return self.name.rpartition(".")[0]
+
+    @property
+    def precision(self) -> Array:
+        """What the weight multiplies the precision of draws and residuals by.
+
+        An estimated spread already measures the data's scatter, whatever their weight, and data
+        that are left out with a weight of 0 keep the spread that was stated.
+        """
+        return self.weight**0 if self.spread_is_estimated else self.weight + (self.weight == 0)
+
+    def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
+        raise NotImplementedError
+
+    def negative_log_likelihood(self, prediction: Prediction) -> Array:
+        raise NotImplementedError
+
+    def expected(self, prediction: Prediction) -> Float[Array, "year column"]:
+        """What would be seen with no error."""
+        raise NotImplementedError
+
+    def draw(self, prediction: Prediction, key: Array) -> Float[Array, "year column"]:
+        """New data, on their natural scale. Cells outside the mask mean nothing."""
+        raise NotImplementedError
+
+    def values(self) -> Float[Array, "year column"]:
+        """The data on their natural scale."""
+        raise NotImplementedError
+
+    def distance(self, prediction: Prediction, values: Array) -> Array:
+        """How badly some data fit, for predictive checks."""
+        raise NotImplementedError
+
+    def cells(self, prediction: Prediction, random: np.random.Generator | None) -> Cells:
+        """With `random`, also any quantile residuals."""
+        raise NotImplementedError
+
+    def sensitivity(self, prediction: Prediction, slope: Array) -> tuple[Array, Array]:
+        """From a derivative in `observed`: that in the log of each value, and its pull."""
+        raise NotImplementedError
+
+    def conditional(self, prediction: Prediction) -> Conditional | None:
+        return None
+
+    def log_integral(self, prediction: Prediction) -> Array | float:
+        """What integrating over its conditional parameters adds to the log posterior."""
+        return 0.0
+
+    def with_conditional_of(self, prediction: Prediction, source: Prediction) -> Prediction:
+        """`prediction`, with the conditional parameters of another stock."""
+        return prediction
+
+    def with_conditional_drawn(self, prediction: Prediction, key: Array) -> Prediction:
+        """`prediction`, with the conditional parameters drawn from their posterior."""
+        return prediction
+
+    def reported(self, scalars: Scalars, prediction: Prediction) -> dict[str, Array]:
+        """Derived quantities of its own."""
+        return {}
+
+    def latest_catchability(self, prediction: Prediction) -> Array:
+        """That of the last period; for an index at age, its geometric mean over the ages."""
+        assert prediction.log_catchability is not None
+        seen = jnp.max(self.mask, axis=0)
+        total = jnp.sum(prediction.log_catchability[-1] * seen)
+        return jnp.exp(total / jnp.maximum(jnp.sum(seen), 1.0))
+
+
+def totals_first(data: Iterable[DataSet]) -> list[DataSet]:
+    """The order in which data sets are listed and take their random numbers."""
+    return sorted(data, key=lambda each: each.is_composition)

@@ -1,0 +1,1 @@
+"""Composition likelihoods. The setting "some-name" is the class `SomeName` in `some_name.py`."""

@@ -1,0 +1,42 @@
+"""The schedules of mortality, growth, fecundity and selectivity that the parameters give."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxassess.model.problem import Problem
+from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.schedules import Schedule
+from jaxassess.population.life import LifeHistory, average
+
+
+def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> LifeHistory:
+    """Each schedule has a leading axis of years, or of length 1 if it never changes."""
+    biology = problem.biology
+
+    def at(schedule: Schedule) -> Array:
+        return schedule.at(scalars, problem.ages, deviations)
+
+    def by_fleet(schedules: list[Array]) -> Array:
+        return jnp.stack(jnp.broadcast_arrays(*schedules), axis=1)
+
+    mortality, weight = at(biology.natural_mortality), at(biology.weight)
+    fecundity = problem.ages[None] > 0  # a fish cannot be its own parent
+    for factor in biology.fecundity:
+        fecundity = fecundity * at(factor)
+    before = biology.before_spawning
+    return LifeHistory(
+        natural_mortality=-jnp.log(mortality) if biology.mortality_is_survival else mortality,
+        weight=weight,
+        fecundity=fecundity,
+        selectivity=by_fleet([at(fleet.selectivity) for fleet in problem.fleets]),
+        catch_weight=by_fleet([at(f.weight) if f.weight else weight for f in problem.fleets]),
+        shares=problem.catches.shares,
+        before_spawning=None if before is None else (at(before[0]), at(before[1])),
+        harvest=problem.harvest,
+        plus_group=problem.plus_group,
+    )
+
+
+def leading_life(problem: Problem, scalars: Scalars) -> LifeHistory:
+    """What the leading parameters refer to: the mean of their years, without deviations."""
+    return average(life_by_year(problem, scalars, {}), problem.leading.years)

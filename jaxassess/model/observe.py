@@ -1,0 +1,77 @@
+"""What each fleet and survey sees of a stock, and so what each data set should hold."""
+
+from typing import NamedTuple
+
+from jax import Array
+
+from jaxassess.model.data.base import Prediction, View
+from jaxassess.model.parameters import Parameters, unpack
+from jaxassess.model.problem import Problem, Survey
+from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
+from jaxassess.population.life import survival_until
+
+
+class ObservedStock(NamedTuple):
+    """A stock, its trajectory, and a prediction for each data set by name."""
+
+    stock: Stock
+    path: Trajectory
+    predictions: dict[str, Prediction]
+
+
+def selectivities(problem: Problem, stock: Stock) -> dict[str, Array]:
+    """[year or 1, age], by the key of each fleet and survey."""
+    by_fleet = stock.life.selectivity
+    found = {fleet.key: by_fleet[:, column] for column, fleet in enumerate(problem.fleets)}
+    for survey in problem.surveys:
+        if survey.selectivity is None:
+            found[survey.key] = by_fleet[:, survey.follows]
+        else:
+            found[survey.key] = survey.selectivity.at(stock.scalars, problem.ages, stock.deviations)
+    return found
+
+
+def _survey_view(
+    problem: Problem, stock: Stock, path: Trajectory, survey: Survey, selectivity: Array
+) -> View:
+    life, numbers = stock.life, path.years.numbers * selectivity
+    if survey.timing is not None:
+        numbers = numbers * survival_until(life, path.fishing, survey.timing, survey.timing)
+    elif survey.units == "ssb" and life.before_spawning is not None:
+        numbers = numbers * survival_until(life, path.fishing, *life.before_spawning)
+    if survey.units == "numbers":
+        return View(numbers, numbers)
+    weight = life.fecundity if survey.units == "ssb" else life.weight
+    if survey.weight is not None:
+        weight = survey.weight.at(stock.scalars, problem.ages, stock.deviations)
+    return View(numbers, numbers * weight)
+
+
+def views(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, View]:
+    curves = selectivities(problem, stock)
+    found = {
+        fleet.key: View(path.catch_per_f[:, column], path.recorded_catch[:, column, None])
+        for column, fleet in enumerate(problem.fleets)
+    }
+    return found | {
+        survey.key: _survey_view(problem, stock, path, survey, curves[survey.key])
+        for survey in problem.surveys
+    }
+
+
+def observe(problem: Problem, stock: Stock) -> ObservedStock:
+    path = trajectory(problem, stock)
+    seen = views(problem, stock, path)
+    predictions = {
+        data.name: data.predict(seen[data.observer], stock.scalars, stock.deviations)
+        for data in problem.data
+    }
+    return ObservedStock(stock, path, predictions)
+
+
+def observed_from(problem: Problem, parameters: Parameters) -> ObservedStock:
+    return observe(problem, stock_from(problem, parameters))
+
+
+def observed_at(problem: Problem, x: Array) -> ObservedStock:
+    return observed_from(problem, unpack(problem, x)[0])

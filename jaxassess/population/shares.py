@@ -1,0 +1,37 @@
+"""How a total F is split among fleets: so that each takes its share of the catch, by weight.
+
+This is the one rule for equilibria, advice, projections and simulations.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxassess.population.life import TINY, LifeHistory, catch_rate
+
+_STEPS = 40
+
+
+def split_for_shares(
+    shares: Float[Array, " fleet"], rate_at: Callable[[Array], Array]
+) -> Float[Array, " fleet"]:
+    """Each fleet's part of the total F. `rate_at(split)` is its catch for each unit of its F."""
+    if len(shares) == 1:
+        return jnp.ones(1)
+
+    def improve(split: Array, _: None) -> tuple[Array, None]:
+        wanted = shares / (rate_at(split) + TINY)
+        return wanted / jnp.sum(wanted), None
+
+    return jax.lax.scan(improve, shares, length=_STEPS)[0]
+
+
+def fleet_rates(
+    life: LifeHistory, numbers: Float[Array, " age"], total_f: Array
+) -> Float[Array, " fleet"]:
+    """The rates that add to `total_f` and give the fleets their shares of this year's catch."""
+    return total_f * split_for_shares(
+        life.shares, lambda split: catch_rate(life, numbers, total_f * split)
+    )

@@ -1,0 +1,175 @@
+"""What reading had to assume or leave out, in words.
+
+A warning is of input that is probably a mistake and bears on the advice; the rest are notes.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxassess.errors import year_spans
+from jaxassess.settings import catch_shares, gaps, observed
+from jaxassess.settings.assessment import Assessment
+from jaxassess.settings.checks import walk
+from jaxassess.settings.observers import Ages, Fleet, Survey
+from jaxassess.settings.schedules import Blocks, Scaled, varies_by_year
+from jaxassess.tables.table import Table
+
+
+def _schedules(settings: Assessment) -> Iterator[tuple[str, object]]:
+    """Each setting that is by age, with its key."""
+    yield from ((f"biology.{name}", value) for name, value in settings.biology)
+    for key, observer in settings.observers():
+        yield from (
+            (f"{key}.{name}", getattr(observer, name)) for name in ("selectivity", "weight")
+        )
+
+
+def _tables(settings: Assessment) -> Iterator[tuple[str, Table]]:
+    """Each table of a schedule, with the key of that schedule."""
+    for key, schedule in [*_schedules(settings), ("recruitment.sd", settings.recruitment.sd)]:
+        for part in schedule.schedules if isinstance(schedule, Blocks) else [schedule]:
+            table = part.pattern if isinstance(part, Scaled) else part
+            if isinstance(table, Table):
+                yield key, table
+
+
+def _places(settings: Assessment, marked: np.ndarray) -> str:
+    years = year_spans(settings.years[0] + np.flatnonzero(marked.any(axis=1)))
+    if marked.shape[1] == 1:
+        return years
+    return f"{years}, age {year_spans(settings.ages[0] + np.flatnonzero(marked.any(axis=0)))}"
+
+
+def _doubtful_zeros(settings: Assessment) -> Iterator[str]:
+    for key, table in _tables(settings):
+        role, values = key.rpartition(".")[2], table.values
+        if table.years is not None:
+            values, false_zeros, _ = gaps.completed(table, role, settings.year_range)
+            if false_zeros.any():
+                yield (
+                    f"{key} is 0 in {_places(settings, false_zeros)}, which was taken as missing "
+                    "and filled from the nearest years."
+                )
+        after_younger = (values == 0).all(axis=0) & (np.cumsum(values.sum(axis=0)) > 0)
+        if key.startswith("fleets.") and role == "weight":  # harmless if they are never caught
+            fleet = settings.fleets[key.removeprefix("fleets.").removesuffix(".weight")]
+            after_younger = after_younger & ~observed.unselected(settings, fleet).all(axis=0)
+        if role in gaps.WEIGHTS + gaps.SPAWNING and after_younger.any():
+            ages = year_spans(settings.ages[0] + np.flatnonzero(after_younger))
+            yield (
+                f"{key} is 0 at age {ages} though not for younger fish. It is used as it is; if "
+                "it means missing, fill it in."
+            )
+
+
+def _aged_without_catch(settings: Assessment, data: observed.Observations) -> Iterator[str]:
+    for name in settings.fleets:
+        if (ages := data.ages.get(f"fleets.{name}.ages")) is not None:
+            none = data.series[f"fleets.{name}.catch"].values == 0
+            if (aged := none & ~np.isnan(ages.values).all(axis=1, keepdims=True)).any():
+                yield (
+                    f"fleets.{name}.catch is 0 in {_places(settings, aged)}, when its fish were "
+                    "aged. If the catch is not known, list those years in unknown_catch_years."
+                )
+
+
+def input_warnings(settings: Assessment) -> list[str]:
+    data = observed.read_all(settings)
+    return list(dict.fromkeys([*_doubtful_zeros(settings), *_aged_without_catch(settings, data)]))
+
+
+def _unused_rows(settings: Assessment) -> Iterator[str]:
+    first, last = settings.years
+    for key, table in _tables(settings):
+        if table.years is None:
+            continue
+        if early := [year for year in table.years if year < first]:
+            yield f"{key}: the rows for {year_spans(early)} are before the first year, so unused"
+        found = gaps.completed(table, key.rpartition(".")[2], settings.year_range)
+        if found.empty.any():
+            yield f"{key}: is empty in {_places(settings, found.empty)}; the year before fills it"
+        end = first + len(found.values) - 1
+        projected = not key.startswith("surveys.") and key != "recruitment.sd"
+        if end > last + 1 and not projected:
+            yield f"{key}: the rows after {last + 1} are not used"
+        if end > last and projected and settings.advice.biology_years is not None:
+            yield f"{key}: projections use advice.biology_years, not the rows after {last}"
+    for key, schedule in _schedules(settings):
+        if isinstance(schedule, Blocks) and schedule.changes_later:
+            yield f"{key}: blocks after {last} are not used; that year's block goes on"
+
+
+def _unused_ages(key: str, ages: Ages) -> Iterator[str]:
+    table = ages.file
+    years, sizes = np.array(table.years), table.extras.get("sample_size")
+    empty = ~(np.nansum(table.values, axis=1) > 0) & ~np.isnan(table.values).all(axis=1)
+    if sizes is not None:
+        empty |= np.any(sizes == 0, axis=1)
+    if (empty := empty & ~np.isin(years, ages.exclude_years)).any():
+        yield f"{key}: {year_spans(years[empty])} left out, for no fish or a sample size of 0"
+    if sizes is not None and not ages.needs_sample_size:
+        yield f"{key}: the {ages.likelihood} likelihood does not use the table's sample sizes"
+    elif sizes is not None and ages.sample_size is not None:
+        yield f"{key}.sample_size is used only in years where the table has none"
+
+
+def _unused_by_observer(key: str, observer: Fleet | Survey) -> Iterator[str]:
+    if isinstance(observer, Fleet):
+        table = observer.catch
+        given = np.array(table.years)[~np.isnan(table.values[:, 0])]
+        if ignored := set(given.tolist()) & set(observer.unknown_catch_years):
+            yield f"{key}.catch: the values for {year_spans(ignored)} are not used, being unknown"
+        if "sd" in table.extras and observer.catch_sd is not None:
+            yield f"{key}.catch_sd is used only in years where the table has no sd"
+    elif observer.index is not None:
+        for name in ("sd", "precision"):
+            if "sd" in observer.index.extras and getattr(observer, name) is not None:
+                yield f"{key}.{name} is used only in years where the table has no sd"
+        if observer.index.ages is None and observer.plus_group is not None:
+            yield f"{key}.plus_group is not used, since the index is not by age"
+    if observer.ages is not None:
+        yield from _unused_ages(f"{key}.ages", observer.ages)
+
+
+def _unused_settings(settings: Assessment) -> Iterator[str]:
+    biology = settings.biology
+    before = (biology.natural_before_spawning, biology.fishing_before_spawning)
+    if biology.spawning_time > 0 and all(part is not None for part in before):
+        yield "biology.spawning_time is not used, since both fractions before spawning are given"
+    idle = settings.recruitment.model_fields_set & {"process", "years", "sum_to_zero"}
+    if idle and not settings.recruitment_varies:
+        yield f"recruitment.sd is 0, so its {', '.join(sorted(idle))} are not used"
+    for key, table in _tables(settings):
+        spawns = key.rpartition(".")[2] in gaps.SPAWNING
+        if spawns and settings.ages[0] == 0 and np.any(table.values[:, 0] > 0):
+            yield f"{key}: the value at age 0 is not used, since a fish cannot be its own parent"
+
+
+def _assumptions(settings: Assessment) -> Iterator[str]:
+    of_the_stock = [each for key, each in _schedules(settings) if not key.startswith("surveys.")]
+    if settings.leading.years is None and any(map(varies_by_year, of_the_stock)):
+        yield (
+            f"biology or selectivity changes with time, and MSY and Fmsy refer to "
+            f"{settings.years[0]}; set leading.years to choose other years"
+        )
+    fleets = settings.fleets
+    if len(fleets) > 1 and all(fleet.share is None for fleet in fleets.values()):
+        catch = observed.read_all(settings).catch(settings)[:-1]
+        if np.isnan(catch[-catch_shares.RECENT_YEARS :]).any():
+            rows = catch_shares.complete_rows(catch)[-catch_shares.RECENT_YEARS :]
+            shares = zip(fleets, catch_shares.future_shares(settings, catch), strict=True)
+            yield (
+                "a recent catch is unknown, so the fleets' shares of MSY and of future catch are "
+                f"from {year_spans(settings.years[0] + rows) or 'the years that each is known'}: "
+                f"{', '.join(f'{name} {share:.0%}' for name, share in shares)}; "
+                "set each `share` to choose others"
+            )
+
+
+def input_notes(settings: Assessment) -> list[str]:
+    found = [note for _, node in walk(settings) if isinstance(node, Table) for note in node.notes]
+    found += [*_assumptions(settings), *_unused_rows(settings), *_unused_settings(settings)]
+    for key, observer in settings.observers():
+        found += _unused_by_observer(key, observer)
+    return list(dict.fromkeys(found))

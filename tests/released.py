@@ -1,0 +1,117 @@
+"""A program that uses only the first release's interface, on models whose results were right.
+
+`python -m tests.released FOLDER` saves its figures. Those in `samples` came from commit 842da44,
+and must never be made again.
+"""
+
+import inspect
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import jaxassess as ja
+from tests import stocks
+from tests.oracle import Stock
+from tests.stocks import TWO_WAY
+
+QUIET = {"progress": False}
+
+
+def numbers(table):
+    return np.asarray(table.select_dtypes("number"), float).ravel()
+
+
+def fit_and_advice(model):
+    fit = ja.fit(model)
+    advice = ja.advise(fit).tables
+    errors = {name: each.se for name, each in fit.estimates.items() if "catchability" not in name}
+    return fit, {
+        "names": list(model.parameter_names),
+        "objective": [fit.objective, fit.aic or 0.0],
+        "components": fit.components,
+        "estimates": {name: each.value for name, each in fit.estimates.items()},
+        "errors": errors,
+        "ssb": fit.timeseries["ssb"],
+        "last years": numbers(fit.timeseries.tail(2)),
+        "advice": numbers(advice["advice"]),
+        "reference points": advice["reference_points"]["mode"],
+        "projection": numbers(advice["mode_projection"]),
+    }
+
+
+def hake():
+    fit, figures = fit_and_advice(ja.load("pacific_hake"))
+    data = ja.simulate(fit, 3, f="fitted")
+    return figures | {
+        "noisy projection": ja.project(fit, catches=[0.2], f=[0.3], seed=4).to_dataarray(),
+        "simulated index": data["surveys.acoustic.index"],
+        "simulated ages": data["fleets.fishery.ages"][30],
+        "residual tests": numbers(ja.residuals(fit).table),
+    }
+
+
+def namibian_hake():
+    return fit_and_advice(ja.load("namibian_hake"))[1]
+
+
+def noisy():
+    fit, figures = fit_and_advice(stocks.noisy_model(1))
+    return figures | {
+        "rho": ja.retrospective(fit, peels=2, **QUIET).summary["mohns_rho"],
+        "mase": ja.hindcast(fit, peels=2, **QUIET).summary["mase"],
+        "profile": ja.profile(fit, "final_depletion", values=[0.4], **QUIET).table["total"],
+        "residual tests": numbers(ja.residuals(fit).table),
+        "influence": numbers(ja.influence(fit).table),
+        "self-test": ja.self_test(fit, replicates=3, **QUIET).tables["replicates"]["msy"],
+    }
+
+
+def two_fleets():
+    stock = Stock(ages=np.arange(3, 11), a50s=(4.0, 6.5))
+    fit = ja.fit(stocks.true_model(stock, TWO_WAY[:, None] * [0.5, 0.4]))
+    estimates = {name: each.value for name, each in fit.estimates.items()}
+    return {"estimates": estimates, "ssb": fit.timeseries["ssb"]}
+
+
+PROGRAMS = {each.__name__: each for each in (hake, namibian_hake, noisy, two_fleets)}
+
+
+def plain(value):
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list) and isinstance(value[0], str):
+        return value
+    return [float(f"{number:.10g}") for number in np.ravel(value)]
+
+
+def interface():
+    """Each public function's arguments, each class's members, and each command's flags."""
+    import typer
+
+    from jaxassess.cli import app
+
+    def described(thing):
+        if inspect.isclass(thing):
+            members = {*dir(thing), *getattr(thing, "__dataclass_fields__", ())}
+            return sorted(name for name in members - set(dir(ValueError)) if name[0] != "_")
+        arguments = inspect.signature(thing).parameters.values()
+        return [
+            f"{'*' if each.kind is each.KEYWORD_ONLY else position} {each.name} {each.default!r}"
+            for position, each in enumerate(arguments)
+            if each.kind is not each.VAR_KEYWORD
+        ]
+
+    things = {name: getattr(ja, name) for name in ja.__all__}
+    things |= {f"plots.{name}": getattr(ja.plots, name) for name in ja.plots.__all__}
+    found = {name: described(each) for name, each in things.items() if callable(each)}
+    for name, command in typer.main.get_command(app).commands.items():
+        found[f"jaxassess {name}"] = [flag for each in command.params for flag in each.opts]
+    return found
+
+
+if __name__ == "__main__":
+    figures = {name: plain(program()) for name, program in PROGRAMS.items()}
+    for name, content in {"figures": figures, "interface": interface()}.items():
+        Path(sys.argv[1], f"first_release_{name}.json").write_text(json.dumps(content))

@@ -1,0 +1,123 @@
+"""What must hold for every combination of features."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import jaxassess as ja
+from jaxassess.tables.table import Table
+from tests import stocks
+from tests.combinations import COMBINATIONS, FEATURES, drawn, settings
+
+SEEDS = (1, 2, 3)
+LONG_RUN = 150
+
+pytestmark = pytest.mark.parametrize("number", range(len(COMBINATIONS)))
+
+
+def times(table, factor):
+    return Table(table.source, table.values * factor, table.years, table.ages)
+
+
+def in_other_units(model, per_fish, per_tonne):
+    """Numbers are multiplied by `per_fish`, and biomass by `per_tonne`."""
+    given = model._settings
+    changes = {
+        "biology.weight": times(given.biology.weight, per_tonne / per_fish),
+        "surveys.autumn.index": times(given.surveys["autumn"].index, 7 * per_fish),
+        "leading.r0": given.leading.r0 and given.leading.r0 * per_fish,
+        "leading.msy": given.leading.msy and given.leading.msy * per_tonne,
+    }
+    for name, fleet in given.fleets.items():
+        factor = per_fish if fleet.units == "numbers" else per_tonne
+        changes[f"fleets.{name}.catch"] = times(fleet.catch, factor)
+    return model.replace(changes)
+
+
+def targets(fit):
+    return ja.reference_points(fit).isel(draw=0).sel(point="msy")
+
+
+def briefly(result, **option):
+    """Every short projection has this one shape."""
+    return ja.project(result, horizon=4, **option).isel(option=0)
+
+
+def test_units_change_nothing_else(number):
+    for seed, (per_fish, per_tonne) in zip(SEEDS, [(1e3, 1), (1, 1e-3), (1e-6, 1e3)], strict=True):
+        fit = drawn(number, seed).fit
+        other = stocks.fit_at(in_other_units(fit.model, per_fish, per_tonne), fit.x)
+        assert other.objective == pytest.approx(fit.objective, rel=1e-8)
+        factors = {
+            "ssb": per_tonne,
+            "catch": per_tonne,
+            "recruits": per_fish,
+            "f": 1,
+            "depletion": 1,
+        }
+        for name, factor in factors.items():
+            assert_allclose(other.timeseries[name], factor * fit.timeseries[name], rtol=1e-7)
+            assert_allclose(targets(other)[name], factor * targets(fit)[name], rtol=1e-7)
+            ours, theirs = (briefly(each, rules=["f"])[name] for each in (other, fit))
+            assert_allclose(ours, factor * theirs, rtol=1e-7)
+
+
+def test_a_long_projection_at_fmsy_settles_on_msy(number):
+    for seed in SEEDS:
+        fit = drawn(number, seed).fit
+        msy = targets(fit)
+        end = ja.project(fit, f=[float(msy["f"])], horizon=LONG_RUN, noise=False).isel(year=-1)
+        for name in ("catch", "ssb", "depletion", "spr"):
+            assert end[name].item() == pytest.approx(float(msy[name]), rel=1e-4), name
+
+
+def test_a_long_simulation_at_fmsy_settles_on_msy_and_the_shares(number):
+    for seed in SEEDS:
+        given = settings(COMBINATIONS[number], seed, noise=1e-8)
+        data = ja.simulate(ja.Model(**given), seed, f_over_fmsy=1, observation_error=False)
+        truth, landed = {name: np.asarray(each) for name, each in data["truth"].items()}, []
+        assert truth["catch"][-2] == pytest.approx(truth["msy"], rel=1e-3)
+        assert truth["ssb"][-2] == pytest.approx(truth["ssb_msy"], rel=1e-3)
+        for name, fleet in given["fleets"].items():
+            mean_weight = data[f"fleets.{name}.ages"][-2] @ given["biology"]["weight"]
+            catch = data[f"fleets.{name}.catch"][-2, 0]
+            landed.append(catch * (mean_weight if fleet.get("units") == "numbers" else 1))
+        # The tables' catches are equal, so that is what the shares are by default.
+        shares = [fleet.get("share", 1 / len(landed)) for fleet in given["fleets"].values()]
+        assert_allclose(np.array(landed) / truth["catch"][-2], shares, rtol=1e-6)
+
+
+def test_the_abc_taken_as_a_catch_gives_the_target_f(number):
+    for seed in SEEDS:
+        fit = drawn(number, seed).fit
+        abc = briefly(fit, catches=[0], noise=False)["abc"][0, 0].item()
+        taken = briefly(fit, catches=[abc], noise=False).isel(draw=0, year=0)
+        assert taken["f"].item() == pytest.approx(float(targets(fit)["f"]), rel=1e-6)
+
+
+def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):
+    has, fit, draws = COMBINATIONS[number], drawn(number, SEEDS[0]).fit, 4000
+    quiet = briefly(fit, f=[0.2], noise=False).isel(draw=0)
+    noisy = briefly(stocks.repeated(fit, draws), f=[0.2])
+    for name in ("recruits", "ssb", "biomass", "catch"):
+        allowed = 4 * noisy[name].std("draw") / np.sqrt(draws) + 0.005 * quiet[name]
+        if name != "recruits" and (has["mortality"], has["selectivity"]) != ("none", "none"):
+            # M and selectivity are then at their means, but survival is curved in them.
+            allowed += 0.5 * noisy[name].var("draw") / quiet[name]
+        assert (abs(noisy[name].mean("draw") - quiet[name]) <= allowed).all(), name
+
+
+def test_data_drawn_from_a_model_have_standard_normal_residuals(number):
+    tables = [ja.residuals(drawn(number, s).fit, seed=s).tables["residuals"] for s in SEEDS]
+    for name in tables[0]["data"].unique():
+        column = "quantile_residual" if name.endswith(".ages") else "residual"
+        by_seed = [table[column][table["data"] == name].dropna() for table in tables]
+        assert stats.kstest(np.concatenate(by_seed), "norm").pvalue > 1e-3, name
+        for values in by_seed:  # each seed has its own weights
+            assert values.std() == pytest.approx(1, abs=4 / np.sqrt(2 * len(values))), name
+
+
+def test_every_option_of_every_feature_is_drawn(number):
+    for name, options in list(FEATURES.items())[number :: len(COMBINATIONS)]:
+        assert {each[name] for each in COMBINATIONS} == set(options), name

@@ -1,0 +1,69 @@
+"""The first release's programs, right results and saved folders."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxassess as ja
+from tests import released
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def assert_unchanged(now, then, place):
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert_unchanged(now[key], value, f"{place}, {key}")
+    elif isinstance(then[0], str):
+        assert now == then, place
+    else:
+        assert_allclose(now, then, rtol=1e-6, atol=1e-9, err_msg=place)
+
+
+@pytest.mark.parametrize("name", released.PROGRAMS)
+def test_results_that_were_right_are_unchanged(name):
+    then = json.loads((SAMPLES / "first_release_figures.json").read_text())[name]
+    assert_unchanged(released.plain(released.PROGRAMS[name]()), then, name)
+
+
+def test_every_released_name_keeps_its_arguments():
+    now = released.interface()
+    for name, then in json.loads((SAMPLES / "first_release_interface.json").read_text()).items():
+        assert set(then) <= set(now[name]), name
+
+
+@pytest.mark.parametrize("name", ["results_format_1", "results_format_2"])
+def test_a_kept_folder_opens_whole(name):
+    results = ja.load_results(SAMPLES / name)
+    assert all(part is not None for part in vars(results).values())
+    again = ja.fit(ja.load(SAMPLES / "assessment_format_1"))
+    assert_allclose(again.x, results.fit.x, atol=1e-6)
+    options = {key: value for key, value in results.advice.summary["settings"].items() if value}
+    advice = ja.advise(results.posterior, **options)
+    assert_allclose(advice.risk_table, results.advice.risk_table, rtol=1e-6)
+
+
+def test_a_laplace_folder_gains_its_parameters_and_warns_of_what_was_corrected(tmp_path):
+    folder = Path(shutil.copytree(SAMPLES / "results_format_1_laplace", tmp_path / "results"))
+    results = ja.load_results(folder)
+    fit, posterior = results.fit, results.posterior
+    assert "Fit it again" in fit.warnings[-1]
+    assert "may be far too high" in results.advice.warnings[-1]
+    for name in ("surveys.autumn.catchability", "fleets.trawl.ages.sd"):
+        at = fit.model.parameter_names.index(name)
+        assert np.exp(fit.x[at]) == pytest.approx(fit.estimates[name].value)
+        assert_allclose(np.exp(posterior._x[:, at]), posterior.draws[name].to_numpy().ravel())
+    ssb = fit.numbers_at_age @ (
+        fit.model._settings.biology.weight.values[0]
+        * fit.model._settings.biology.maturity.values[0]
+    )
+    assert_allclose(ssb, pd.read_csv(folder / "timeseries.csv")["ssb"], rtol=1e-9)
+    again = ja.advise(posterior, target="msy").summary["abc"]
+    assert again == pytest.approx(results.advice.summary["abc"], rel=1e-6)
+    ja.save_results(folder, results, report=ja.report_html(results))
+    assert ja.load_results(folder).warnings == results.warnings
