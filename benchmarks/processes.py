@@ -9,7 +9,7 @@ import time
 from benchmarks.pages import DOCS
 
 
-def _output(python: str, *arguments: str, one_core: bool = False, **environment: str) -> str:
+def output(python: str, *arguments: str, one_core: bool = False, **environment: str) -> str:
     def pin() -> None:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
@@ -29,11 +29,11 @@ def _output(python: str, *arguments: str, one_core: bool = False, **environment:
 
 def seconds(python: str, *arguments: str, one_core: bool = False, **environment: str) -> float:
     started = time.perf_counter()
-    _output(python, *arguments, one_core=one_core, **environment)
+    output(python, *arguments, one_core=one_core, **environment)
     return time.perf_counter() - started
 
 
 def peak_megabytes(script: str) -> float:
     """As the process itself reports it: `ru_maxrss` would count the parent it was forked from."""
-    status = _output(sys.executable, "-c", f"{script}\nprint(open('/proc/self/status').read())")
+    status = output(sys.executable, "-c", f"{script}\nprint(open('/proc/self/status').read())")
     return int(re.findall(r"VmHWM:\s*(\d+) kB", status)[0]) / 1024

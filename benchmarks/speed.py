@@ -60,7 +60,7 @@ def _ours(python: str) -> dict[str, Any]:
 
 def _theirs(ours: dict[str, Any]) -> dict[str, Any]:
     model = ja.load("pacific_hake")
-    given = {"data": twin.data(model), **ours["twin"]}
+    given = {"data": twin.data(model), "nuisance": twin.nuisance(ja.fit(model)), **ours["twin"]}
     found = {task: twin.run(task, **given) for task in ("first", "gradient", "fit", "laplace")}
     found["replicates"] = twin.run("replicates", **given, **ours["replicates"]["given"])
     walk = twin.run("metropolis", **given, steps=200_000, thin=50)

@@ -59,6 +59,12 @@ def vector(model: ja.Model, x: Any) -> Any:
     return np.concatenate([x[:1], [priors.unconstrain(fmsy, 0, np.inf)], x[2:]])
 
 
+def nuisance(fit: ja.Fit) -> Any:
+    """Starts, from a joint fit, for the parameters that only Laplace's method has."""
+    names = [f"surveys.acoustic.catchability.{year}" for year in (1966, 1995)]
+    return np.log([fit.estimates[name].value for name in (*names, f"{_AGES}.sd")])
+
+
 def run(task: str, **given: Any) -> dict[str, Any]:
     if shutil.which("Rscript") is None:
         raise SystemExit("needs R: apt-get install r-cran-tmb r-cran-rcppeigen r-cran-jsonlite")

@@ -5,7 +5,7 @@ Importing this package turns on JAX's float64. Each name is loaded on first use.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxassess import _runtime
 
@@ -21,7 +21,7 @@ _HOMES = {
     "inference.sample": ["sample"],
     "inference.posterior": ["Posterior"],
     "inference.implied": ["implied_priors"],
-    "advice.equilibrium": [
+    "population.steady": [
         "life_history",
         "from_msy",
         "from_biology",
@@ -30,6 +30,9 @@ _HOMES = {
         "largest_fmsy",
         "productivity_curve",
     ],
+    "inference.numpyro_model": ["numpyro_model"],
+    "model.data.base": ["StockYear"],
+    "advice.rules": ["Status"],
     "advice.advise": ["advise", "reference_points"],
     "advice.result": ["Advice"],
     "advice.projection": ["project"],
@@ -52,15 +55,111 @@ _HOMES = {
     "importers.convert": ["import_assessment"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-__all__ = sorted([*_HOME_OF, "plots"])
+__all__ = [
+    "Advice",
+    "Diagnostics",
+    "Fit",
+    "InputError",
+    "Model",
+    "Posterior",
+    "Scenario",
+    "Status",
+    "StockYear",
+    "advise",
+    "at_msy",
+    "bootstrap_steepness",
+    "calibrate_steepness",
+    "compare",
+    "diagnose",
+    "equilibrium",
+    "example_names",
+    "fit",
+    "fit_many",
+    "from_biology",
+    "from_msy",
+    "hindcast",
+    "implied_priors",
+    "import_assessment",
+    "influence",
+    "jitter",
+    "largest_fmsy",
+    "life_history",
+    "load",
+    "load_results",
+    "model_with",
+    "numpyro_model",
+    "objective",
+    "plots",
+    "population",
+    "predictive_check",
+    "production_check",
+    "productivity_curve",
+    "profile",
+    "project",
+    "reference_points",
+    "report_html",
+    "residuals",
+    "retrospective",
+    "reweight",
+    "sample",
+    "save",
+    "save_results",
+    "self_test",
+    "sensitivity",
+    "simulate",
+    "study",
+]
 
+if TYPE_CHECKING:  # what editors and type checkers see
+    from jaxassess import plots, population
+    from jaxassess.advice.advise import advise, reference_points
+    from jaxassess.advice.projection import project
+    from jaxassess.advice.result import Advice
+    from jaxassess.advice.rules import Status
+    from jaxassess.assessment_file import example_names, load, save
+    from jaxassess.diagnostics.diagnose import diagnose
+    from jaxassess.diagnostics.influence import influence
+    from jaxassess.diagnostics.predictive import predictive_check
+    from jaxassess.diagnostics.refits import jitter, production_check, profile
+    from jaxassess.diagnostics.residuals import residuals, reweight
+    from jaxassess.diagnostics.result import Diagnostics
+    from jaxassess.diagnostics.retrospective import hindcast, retrospective
+    from jaxassess.diagnostics.sensitivity import compare, sensitivity
+    from jaxassess.errors import InputError
+    from jaxassess.importers.convert import import_assessment
+    from jaxassess.inference.fit import fit, objective
+    from jaxassess.inference.fit_result import Fit
+    from jaxassess.inference.implied import implied_priors
+    from jaxassess.inference.numpyro_model import numpyro_model
+    from jaxassess.inference.posterior import Posterior
+    from jaxassess.inference.sample import sample
+    from jaxassess.model.assessment import Model
+    from jaxassess.model.data.base import StockYear
+    from jaxassess.population.steady import (
+        at_msy,
+        equilibrium,
+        from_biology,
+        from_msy,
+        largest_fmsy,
+        life_history,
+        productivity_curve,
+    )
+    from jaxassess.report.page import report_html
+    from jaxassess.results.folder import load_results, save_results
+    from jaxassess.simulation.batch import fit_many
+    from jaxassess.simulation.calibration import bootstrap_steepness, calibrate_steepness
+    from jaxassess.simulation.replicate import model_with
+    from jaxassess.simulation.self_test import self_test
+    from jaxassess.simulation.simulate import simulate
+    from jaxassess.simulation.study import Scenario, study
+else:
 
-def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("jaxassess.plots")
-    if name not in _HOME_OF:
-        raise AttributeError(f"module 'jaxassess' has no attribute '{name}'")
-    return getattr(import_module(f"jaxassess.{_HOME_OF[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name in ("plots", "population"):
+            return import_module(f"jaxassess.{name}")
+        if name not in _HOME_OF:
+            raise AttributeError(f"module 'jaxassess' has no attribute '{name}'")
+        return getattr(import_module(f"jaxassess.{_HOME_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -13,6 +13,7 @@ from jaxassess.model.assessment import Model
 from jaxassess.settings.advice import Advice
 from jaxassess.settings.assessment import FORMAT, Assessment
 from jaxassess.settings.base import validate
+from jaxassess.settings.own import is_distribution, is_own, own_code
 from jaxassess.tables.table import AgeingError, Table
 from jaxassess.tables.text import read_lines
 from jaxassess.tables.write import table_text
@@ -115,6 +116,14 @@ def assessment_files(
                 value, words[-1] if words[-1] in ("catch", "index") else "value"
             )
             return name
+        if is_own(value) and not isinstance(value, Mapping):
+            label = {"python": own_code(value).label}
+            wrapper = "prior" if is_distribution(value) else "form"
+            return (
+                label
+                if path[-1] in ("prior", "form", "likelihood", "distribution")
+                else {wrapper: label}
+            )
         if isinstance(value, Mapping):
             return {key: named(item, (*path, key)) for key, item in value.items()}
         return [named(item, path) for item in value] if isinstance(value, list) else value
@@ -131,7 +140,7 @@ def assessment_files(
     lines = [f"# {' '.join(line.splitlines())}".rstrip() for line in heading]
     lines += section((), {k: v for k, v in tree.items() if not isinstance(v, Mapping)})
     for key, table in tree.items():
-        if key in ("fleets", "surveys"):
+        if key in ("fleets", "surveys", "covariates", "extra_data"):
             for name, observer in table.items():
                 lines += section((key, name), observer)
         elif isinstance(table, Mapping):

@@ -92,14 +92,10 @@ def _shown(result: Any) -> Any:
     return result
 
 
-def _sampled(
-    fit: Any, seed: int, chains: int, draws: int | None, warmup: int, accept: float
-) -> Any:
+def _sampled(fit: Any, **options: Any) -> Any:
     for warning in fit.warnings:
         print(f"Warning about the mode: {warning}", file=sys.stderr)
-    return _shown(
-        ja.sample(fit, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=accept)
-    )
+    return _shown(ja.sample(fit, **options))
 
 
 @app.command()
@@ -117,7 +113,14 @@ def run(
         print("Finding the mode (the first run of a model also compiles it)", file=sys.stderr)
         result = ja.fit(loaded)
         if loaded.parameter_names and result.objective < float("inf"):
-            result = _sampled(result, seed, chains, draws, warmup, target_accept)
+            result = _sampled(
+                result,
+                seed=seed,
+                chains=chains,
+                draws=draws,
+                warmup=warmup,
+                target_accept=target_accept,
+            )
             # Saved now, so that the draws outlive an interruption of what follows.
             ja.save_results(folder, _with_earlier(folder, result))
         else:
@@ -148,10 +151,15 @@ def sample(
     draws: Draws = None,
     warmup: Warmup = 500,
     target_accept: Accept = 0.95,
+    log_likelihood: Annotated[
+        bool, typer.Option("--log-likelihood", help="Keep each observation's, for ArviZ's LOO.")
+    ] = False,
 ) -> None:
     """Sample the posterior."""
     with _working_on(model, out) as (loaded, folder):
-        _finish(folder, _sampled(ja.fit(loaded), seed, chains, draws, warmup, target_accept))
+        options = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
+        more = {"target_accept": target_accept, "log_likelihood": log_likelihood}
+        _finish(folder, _sampled(ja.fit(loaded), **options, **more))
 
 
 @app.command()
@@ -270,7 +278,7 @@ def diagnose(
     with _working_on(model, out) as (loaded, folder):
         saved = _with_earlier(folder, ja.fit(loaded))
         result = saved.posterior or saved.fit
-        options = {
+        options: dict[str, Any] = {
             "peels": peels,
             "jitters": jitters,
             "profiles": profile,

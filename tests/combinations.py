@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import jaxassess as ja
-from tests import stocks
+from tests import own_parts, stocks
 
 FIRST, YEARS, AGES = 1921, 100, 6
 LAST = FIRST + YEARS - 1
@@ -25,16 +25,25 @@ FEATURES = {
     "first age": (0, 1, 2),
     "blocks": (False, True),
     "harvest": ("continuous", "continuous", "discrete"),
-    "curve": ("beverton-holt", "ricker"),
+    "curve": ("beverton-holt", "ricker", own_parts.shepherd),
     "leading": ("r0", "msy"),
     "start": ("unfished", "fished", "free"),
     "recruitment": PROCESSES,
     "mortality": PROCESSES,
     "selectivity": (*PROCESSES, "a50"),
     "catchability": PROCESSES,
-    "ages": ("multinomial", "dirichlet-multinomial", "robust-normal", "multivariate-logistic"),
+    "ages": (
+        "multinomial",
+        "dirichlet-multinomial",
+        "robust-normal",
+        "multivariate-logistic",
+        own_parts.dirichlet,
+    ),
     "survey ahead": (False, True),
     "biology years": (False, True),
+    "covariate": ("none", "recruitment", "natural_mortality", "surveys.autumn.catchability"),
+    "own selectivity": (False, True),
+    "extra data": (False, True),
 }
 COUNT = int(os.environ.get("JAXASSESS_COMBINATIONS", 5))
 
@@ -63,6 +72,7 @@ def ages_settings(likelihood, random):
     own = {
         "dirichlet-multinomial": {"sample_size": 200, "theta": 0.8},
         "multivariate-logistic": {"sd": 0.3},
+        own_parts.dirichlet: {"sample_size": 2000, "parameters": {"theta": 0.8}},
     }.get(likelihood, {"sample_size": 200})
     weight = random.choice([0.1, 0.25, 2.0])
     return {
@@ -75,7 +85,7 @@ def ages_settings(likelihood, random):
 def fleet_settings(has, position, random, noise):
     def curve():
         return {
-            "form": "logistic",
+            "form": own_parts.logistic if has["own selectivity"] else "logistic",
             "a50": has["first age"] + random.uniform(0.5, 1.5) + position,
             "sd": 0.6,
         }
@@ -114,7 +124,23 @@ def settings(has, seed, noise=1.0):
     leading = {"r0": 1000.0, "steepness": random.uniform(0.55, 0.8)}
     if has["leading"] == "msy":
         leading = {"msy": 150.0, "fmsy": random.uniform(0.2, 0.28)}
+    # The series ends at its centre, where MSY is, so that a long simulation can settle there.
+    series = np.append(random.normal(0, 1, 20), np.zeros(YEARS - 20))
+    covariate = {
+        "series": series,
+        "on": has["covariate"],
+        "effect": 0.1,
+        "centre": 0,
+        "future": 0.7,
+    }
+    tags = {
+        "data": np.ones(YEARS),
+        "distribution": own_parts.tags_returned,
+        "parameters": {"reporting": 0.5},
+    }
     return {
+        "covariates": {} if has["covariate"] == "none" else {"warmth": covariate},
+        "extra_data": {"tags": tags} if has["extra data"] else {},
         "years": [FIRST, LAST],
         "ages": [has["first age"], has["first age"] + AGES - 1],
         "harvest": has["harvest"],
@@ -126,6 +152,7 @@ def settings(has, seed, noise=1.0):
             "spawning_time": random.uniform(0.2, 0.8) * has["late spawning"],
         },
         "recruitment": {"form": has["curve"]}
+        | ({"parameters": {"shape": 1.3}} if callable(has["curve"]) else {})
         | (deviations(has["recruitment"], 0.35 * noise, random) or {"sd": 0}),
         "leading": leading | {"years": [LAST, LAST]},
         "initial": {"unfished": {}, "fished": {"f": 0.15}, "free": {"f": 0.1, "sd": 0.3}}[

@@ -102,15 +102,15 @@ def test_hake_matches_tmb(marginal_hake):
     names = ("msy", "fmsy", "natural_mortality", "steepness", "ssb0", "recruitment.sd")
     assert marginal_hake.converged
     # TMB also integrates the spare direction of the deviations, a unit normal with no constant.
-    assert marginal_hake.objective == pytest.approx(803.682897 + 0.5 * np.log(2 * np.pi), abs=1e-4)
+    assert marginal_hake.objective == pytest.approx(803.452330 + 0.5 * np.log(2 * np.pi), abs=1e-4)
     assert_allclose(
         values(marginal_hake, *names),
-        [0.284764, 0.325925, 0.277572, 0.517500, 4.45642, 0.973532],
+        [0.280831, 0.327583, 0.276817, 0.518194, 4.40043, 0.976893],
         rtol=1e-3,
     )
     assert_allclose(
         [marginal_hake.estimates[n].se for n in names],
-        [0.060292, 0.082683, 0.022553, 0.078689, 0.77474, 0.092769],
+        [0.059220, 0.082975, 0.022512, 0.078763, 0.75577, 0.092829],
         rtol=0.01,
     )
 

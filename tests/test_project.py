@@ -5,7 +5,9 @@ import inspect
 import re
 import shlex
 
+import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import jaxassess as ja
 from jaxassess.settings.observers import LIKELIHOODS
@@ -67,7 +69,7 @@ def test_imports_point_one_way():
                 "dataclasses",
                 "functools",
             }
-            assert own <= {"population"} and {name[0] for name in names} <= allowed, path
+            assert own <= {"population", "errors"} and {name[0] for name in names} <= allowed, path
 
 
 def test_nothing_in_the_model_caches_or_mutates():
@@ -96,6 +98,15 @@ def test_every_public_name_is_documented():
         assert inspect.getdoc(getattr(ja.plots, name)) and f"`{name}`" in reference, name
 
 
+def test_the_api_reference_is_that_of_the_docstrings():
+    from tools import api_reference
+
+    assert api_reference.PAGE.read_text() == api_reference.text(), (
+        "run python -m tools.api_reference"
+    )
+    assert all(inspect.getdoc(getattr(ja.population, name)) for name in ja.population.__all__)
+
+
 def test_every_setting_is_documented():
     from jaxassess.settings.base import Section
 
@@ -107,6 +118,7 @@ def test_every_setting_is_documented():
         "schedules",
         "block_of_year",
         "changes_later",
+        "arguments",
     }
     assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}
 
@@ -129,6 +141,12 @@ def test_links_and_code_in_the_docs(page, cli, tmp_path, monkeypatch):
         else:
             for line in re.findall(r"^jaxassess (.*)", code, re.MULTILINE):
                 assert cli(*shlex.split(line, comments=True))[0] == 0, line
+    if page.name == "extending.md":  # its model from nothing is the bundled one
+        for name in ("msy", "fmsy", "ssb"):
+            own, bundled = (
+                np.quantile(names[k][name], [0.1, 0.5, 0.9], axis=0) for k in ("own", "bundled")
+            )
+            assert_allclose(own, bundled[:, :-1] if name == "ssb" else bundled, rtol=0.05)
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ result <- switch(task,
     c(estimates(fit(model)), seconds = fastest(5, function() fit(model)))
   },
   laplace = {
-    model <- make(modifyList(given$data, list(marginal = 1L)), nuisance = c(0, 0, 0), random = "deviation")
+    model <- make(modifyList(given$data, list(marginal = 1L)), nuisance = given$nuisance, random = "deviation")
     taken <- seconds(result <- fit(model))
     c(estimates(result), seconds = taken)
   },

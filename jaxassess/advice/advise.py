@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.advice import Advice as Settings
+from jaxassess.settings.advice import AllKeywords, WithOptions
 from jaxassess.tables.table import Floats
 
 _PERCENTILES = (5, 25, 50, 75, 95)
@@ -64,7 +65,7 @@ def reference_points(
     *,
     depletion: float | Sequence[float] | None = None,
     spr: float | Sequence[float] | None = None,
-    **settings: Any,
+    **settings: Unpack[WithOptions],
 ) -> xr.Dataset:
     """MSY, each `depletion` and `spr`, F0.1, Fmax and the unfished stock, for every draw.
 
@@ -172,7 +173,7 @@ def _status_by_year(found: status.StockStatus) -> dict[str, Floats]:
     return by_year
 
 
-def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Any) -> Advice:
+def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeywords]) -> Advice:
     """Catch advice for the year after the data. Keywords change `[advice]` settings.
 
     A posterior gives everything. A fit gives the advice at the mode with delta-method intervals,

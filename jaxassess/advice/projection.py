@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +26,7 @@ from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State
 from jaxassess.population.life import catch_weight
 from jaxassess.population.pytree import leaf, returned
+from jaxassess.settings.advice import WithLevels
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
@@ -140,7 +141,7 @@ def project(
     rules: Mapping[str, Rule | str] | Sequence[str] = (),
     noise: bool = True,
     seed: int = 1,
-    **settings: Any,
+    **settings: Unpack[WithLevels],
 ) -> xr.Dataset:
     """Project every draw, or the mode of a fit, under each option, from the year after the data.
 

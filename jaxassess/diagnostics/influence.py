@@ -31,6 +31,7 @@ from jaxassess.model.observe import observed_at
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import quantities
 from jaxassess.population.pytree import returned
+from jaxassess.settings.priors import OwnPrior
 
 _OF_INTEREST = ("abc", "msy", "final_depletion")
 _LAPLACE_STEP = 1e-3
@@ -53,15 +54,19 @@ class _Inputs(NamedTuple):
 
 def _inputs(problem: Problem) -> _Inputs:
     data = {each.name: {"weight": each.weight, "observed": each.observed} for each in problem.data}
-    return _Inputs(data, problem.catches.known, problem.layout.prior, problem.derived_priors)
+    return _Inputs(
+        data, problem.catches.known, problem.layout.prior.table, problem.derived_priors.table
+    )
 
 
 def _with_inputs(problem: Problem, inputs: _Inputs) -> Problem:
     return dataclasses.replace(
         problem.with_data(inputs.data),
         catches=dataclasses.replace(problem.catches, known=inputs.catch),
-        layout=dataclasses.replace(problem.layout, prior=inputs.priors),
-        derived_priors=inputs.derived_priors,
+        layout=dataclasses.replace(
+            problem.layout, prior=dataclasses.replace(problem.layout.prior, table=inputs.priors)
+        ),
+        derived_priors=dataclasses.replace(problem.derived_priors, table=inputs.derived_priors),
     )
 
 
@@ -160,7 +165,7 @@ def _priors(fit: Fit, found: _Inputs, names: list[str]) -> pd.DataFrame:
         for i, (name, prior) in enumerate(setup.settings.priors.items())
     ]
     for slopes, column, name, prior in stated:
-        if prior.typical is not None:
+        if not isinstance(prior, OwnPrior) and prior.typical is not None:
             response = dict(
                 zip(names, slopes[:, :, column] @ priors.location_change(prior), strict=True)
             )

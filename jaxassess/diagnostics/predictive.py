@@ -72,7 +72,7 @@ def predictive_check(posterior: Posterior, *, seed: int = 1) -> Diagnostics:
         if (values := found[name].values) is not None:
             at = np.nonzero(data.mask)
             observed = np.asarray(data.values())[at]
-            lower, upper = np.exp(np.quantile(np.log(values[:, *at]), [0.025, 0.975], axis=0))
+            lower, upper = np.quantile(values[:, *at], [0.025, 0.975], axis=0)
             inside = float(np.mean((lower <= observed) & (observed <= upper)))
             age = posterior.model.ages[0] + at[1] if data.mask.shape[1] > 1 else np.nan
             intervals += pd.DataFrame(

@@ -83,7 +83,7 @@ def _default_grid(fit: Fit, quantity: str, points: int) -> Floats:
     if quantity == "steepness":
         lower, upper = (
             max(lower, 0.2),
-            min(upper, np.inf if fit._setup.problem.leading.form == "ricker" else 1.0),
+            min(upper, 1.0 if fit._setup.problem.leading.form == "beverton-holt" else np.inf),
         )
     lower = max(lower, 1.0) if quantity == "kappa" else lower
     if not np.isfinite(value):

@@ -81,12 +81,11 @@ def _tests(data: DataSet, table: pd.DataFrame) -> dict[str, Any]:
         "rms": float(np.sqrt(np.mean(table["residual"] ** 2))),
     }
     normal, in_order = table["residual"], table.groupby("year")["residual"].mean()
+    if table["quantile_residual"].notna().any():
+        normal = table["quantile_residual"].dropna()
     if data.is_composition:
         means = mean_ages(table)
-        normal, in_order = (
-            table["quantile_residual"].dropna(),
-            means["observed"] - means["predicted"],
-        )
+        in_order = means["observed"] - means["predicted"]
         row["francis_weight"] = _francis_weight(data, table)
     row["normality_p"] = float(stats.kstest(normal, "norm").pvalue) if len(normal) else np.nan
     return row | {"runs_p": runs_test(in_order.to_numpy())}

@@ -13,7 +13,7 @@ from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup, build
+from jaxassess.model.build.setup import Setup
 from jaxassess.model.data.lognormal import Index
 from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import leaf
@@ -31,7 +31,7 @@ def _peels(fit: Fit, count: int, progress: bool) -> list[tuple[Setup, Mode]]:
     require_count("peels", count, 1, most_peels(fit.model))
 
     def refit(peel: int) -> tuple[Setup, Mode]:
-        setup = build(fit._setup.settings, last_year=fit._setup.last_year - peel)
+        setup = fit._setup.rebuilt(last_year=fit._setup.last_year - peel)
         return setup, mode.find_mode(setup, near=fit.x * setup.active if fit.converged else None)
 
     done = _PEELED.setdefault(fit, [])

@@ -113,6 +113,11 @@ def _usual_runs(model: Model) -> dict[str, dict[str, Any]]:
             runs[f"half the weight on {name} ages"] = {
                 f"{key}.ages.likelihood_weight": observer.ages.likelihood_weight / 2
             }
+    for name, extra in settings.extra_data.items():
+        if extra.likelihood_weight:
+            runs[f"without {name}"] = {f"extra_data.{name}.likelihood_weight": 0}
+    for name in settings.covariates:
+        runs[f"without {name}"] = {f"covariates.{name}": None}
     return runs
 
 

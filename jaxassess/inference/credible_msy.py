@@ -4,14 +4,16 @@ from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.priors import Prior
 
 NEAR_EDGE = 1e-4  # of 1 / kappa
-_HIGHEST_STEEPNESS = 0.95
+_HIGHEST_STEEPNESS, _HIGHEST_KAPPA = 0.95, 76.0  # the same, for Beverton-Holt
 
 
-def flat_recruitment(settings: Assessment, steepness: float) -> str | None:
+def flat_recruitment(settings: Assessment, steepness: float, kappa: float) -> str | None:
     """Why recruitment hardly depends on the spawners, if that is so."""
     form, leading = settings.recruitment.form, settings.leading
     if form == "mean":
         return "recruitment is a mean that does not depend on the spawners"
+    if not isinstance(form, str):  # its steepness may pass 1 and still mean something
+        return f"kappa is {kappa:.3g}" if kappa > _HIGHEST_KAPPA else None
     if form == "ricker" or not steepness > _HIGHEST_STEEPNESS + 1e-9:
         return None
     stated = leading.steepness or leading.kappa
@@ -30,7 +32,7 @@ def doubt(
     settings: Assessment, steepness: float, kappa: float, fmsy: float, rate_limit: float
 ) -> str | None:
     """Why these estimates give no credible MSY; None if they do give one."""
-    if reason := flat_recruitment(settings, steepness):
+    if reason := flat_recruitment(settings, steepness, kappa):
         return reason
     if not kappa < 1 / NEAR_EDGE:
         return "the fit is on the edge of the feasible region, where kappa is infinite"

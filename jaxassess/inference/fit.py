@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, mode
@@ -16,8 +17,10 @@ from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.outputs import Outputs
+from jaxassess.model.own import needs_code
 from jaxassess.model.quantities import SERIES
 from jaxassess.progress import serial_blas
+from jaxassess.settings.checks import own_parts
 from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.tables.table import Floats
 
@@ -110,7 +113,7 @@ def summarise(model: Model, setup: Setup, found_mode: Mode) -> Fit:
 
 
 @serial_blas()
-def fit(model: Model, *, start: Any = None) -> Fit:
+def fit(model: Model, *, start: ArrayLike | None = None) -> Fit:
     """Find the mode, with standard errors and a verdict.
 
     `start` is a vector like that of `objective`; the search then begins there and nowhere else.
@@ -121,11 +124,15 @@ def fit(model: Model, *, start: Any = None) -> Fit:
             f"expected a Model, such as `load` returns, found a {type(model).__name__}"
         )
     setup = model._setup()
+    require_code(setup)
     mode.compile_programs(setup)
     if start is None:
         return summarise(model, setup, mode.find_mode(setup))
-    start = np.array(start, float)
-    own = ~setup.replace_conditionals
+    return summarise(model, setup, mode.from_start(setup, _checked_start(setup, start)))
+
+
+def _checked_start(setup: Setup, given: ArrayLike) -> Floats:
+    start, own = np.array(given, float), ~setup.replace_conditionals
     if start.shape == (own.sum(),) and np.isfinite(start).all():  # the joint fit's vector will do
         whole = np.zeros((1, len(own)))
         whole[:, own] = start
@@ -134,7 +141,18 @@ def fit(model: Model, *, start: Any = None) -> Fit:
         raise InputError(
             f"start: expected {len(setup.names)} finite numbers, found shape {start.shape}"
         )
-    return summarise(model, setup, mode.from_start(setup, start))
+    return start
+
+
+def require_code(setup: Setup) -> None:
+    """Raises if a user's own code is absent, or fails for the data at the start values."""
+    if not setup.code:
+        return
+    if absent := [part for part in own_parts(setup.settings) if part[1].code is None]:
+        raise needs_code(absent)
+    predictions = evaluate.evaluate(setup.problem, mode.ranked_starts(setup)[:1])[1].predictions
+    for data in setup.problem.data:
+        data.check(predictions[data.name])
 
 
 def as_fit(source: Model | Fit) -> Fit:
@@ -171,6 +189,7 @@ def objective(model: Model) -> tuple[Callable[[Array], Array], Array]:
     `vmap`. If the model asks for the Laplace approximation, this is the joint density under it.
     """
     setup = model._setup()
+    require_code(setup)
     problem = setup.problem.without_pin()
 
     def plain(x: Array) -> Array:

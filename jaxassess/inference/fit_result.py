@@ -49,6 +49,7 @@ class Fit(Printable):
     _covariance: Floats  # of `estimates`
     _columns: dict[str, Floats]
     _setup: Setup
+    _saved_details: Details | None = None  # for results whose own code is absent
 
     @property
     def timeseries(self) -> pd.DataFrame:
@@ -79,7 +80,7 @@ class Fit(Printable):
 
     @cached_property
     def _details(self) -> Details:
-        return evaluate.evaluate(self._setup.problem, self.x[None])[1]
+        return self._saved_details or evaluate.evaluate(self._setup.problem, self.x[None])[1]
 
     @cached_property
     def _factor(self) -> Floats | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
-from jaxassess.inference import evaluate, geometry, mode, nuts, posterior
+from jaxassess.inference import evaluate, geometry, mode, nuts, pointwise, posterior
 from jaxassess.inference.chains import Chains
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
@@ -80,12 +80,14 @@ def sample(
     target_accept: float = 0.95,
     vectorise: bool | None = None,
     progress: bool = True,
+    log_likelihood: bool = False,
 ) -> Posterior:
     """Sample the posterior of a model, or of the model of a fit.
 
     `draws` and `warmup` are for each chain. By default 1000 are drawn; the draws are taken again
     with shorter steps if any diverged, and go on, up to 4000, while ESS or R-hat falls short.
     Chains run in threads on a CPU, and under `vmap` on an accelerator or if `vectorise` is set.
+    `log_likelihood` keeps each observation's, for ArviZ's `loo` and `compare`.
     """
     own = model.model if isinstance(model, Fit) else model
     check_options(own, seed, chains, draws, warmup, target_accept)
@@ -145,4 +147,5 @@ def sample(
         "discarded_divergences": diverged,
         "at_max_depth": int(np.sum(found.tree_depth >= nuts.MAX_DEPTH)),
     }
-    return posterior.collect(fit, found, sampler)
+    result = posterior.collect(fit, found, sampler)
+    return pointwise.with_log_likelihood(result) if log_likelihood else result

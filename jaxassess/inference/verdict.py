@@ -109,7 +109,8 @@ def _catch_failures(setup: Setup, found: Outputs, details: Details) -> list[str]
 
 
 def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
-    fmsy, checks = found.derived["fmsy"][0], found.checks
+    fmsy, steepness, kappa = (float(found.derived[n][0]) for n in ("fmsy", "steepness", "kappa"))
+    checks = found.checks
     productivity, cautions = setup.problem.leading.productivity, []
     can_move = productivity == "fmsy" or setup.problem.is_estimated(productivity)
     if can_move and checks.inverse_kappa[0] < credible_msy.NEAR_EDGE:
@@ -118,9 +119,7 @@ def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
             "kappa is infinite and steepness is 1. The data do not rule out a stock that no "
             "fishing can harm; standard errors take the edge as known. Consider a prior on kappa."
         )
-    elif doubt := credible_msy.flat_recruitment(
-        setup.settings, float(found.derived["steepness"][0])
-    ):
+    elif doubt := credible_msy.flat_recruitment(setup.settings, steepness, kappa):
         only = "only" if checks.inverse_kappa[0] < credible_msy.NEAR_EDGE else "close to"
         cautions.append(
             f"Fmsy ({fmsy:.3g}) is {only} Fmax, the peak of yield per recruit, because {doubt}. "
@@ -182,6 +181,9 @@ def judge(setup: Setup, search: Search) -> Mode:
             )
         if trapped.any():
             failures.append(f"The search stuck at a bound of {_listed(list(names[trapped]))}.")
+    if failures and setup.code and not (np.isfinite(search.value) and np.isfinite(hessian).all()):
+        own = dict.fromkeys(f"'{each.own.label}' for {each.place}" for each in setup.code.values())
+        failures.append(f"The search met a NaN, which may be from {_listed(list(own))}.")
     failures += _catch_failures(setup, found, details)
     if found.checks.inverse_kappa[0] < -1e-9:
         failures.append(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from jaxassess.model.summary import describe
 from jaxassess.settings import checks
 from jaxassess.settings.assessment import FORMAT, Assessment, Extent
 from jaxassess.settings.base import Section, validate
+from jaxassess.settings.own import is_distribution, is_own
 from jaxassess.settings.priors import Prior
 from jaxassess.settings.schedules import Blocks
 from jaxassess.settings.sources import Source, is_table
@@ -22,17 +23,45 @@ if TYPE_CHECKING:
     from jaxassess.model.build.setup import Setup
 
 
+_TABLES = ("catch", "index", "series", "data")  # keys whose vectors are by year
+
+
+class _Keywords(TypedDict, total=False):
+    """The keys of an assessment file."""
+
+    format: int
+    name: str
+    years: Sequence[int]
+    ages: Sequence[int]
+    plus_group: bool
+    harvest: str
+    dynamics: str
+    units: Mapping[str, Any]
+    biology: Mapping[str, Any]
+    recruitment: Mapping[str, Any]
+    leading: Mapping[str, Any]
+    initial: Mapping[str, Any]
+    variance: Mapping[str, Any] | None
+    priors: Mapping[str, Any]
+    fleets: Mapping[str, Any]
+    surveys: Mapping[str, Any]
+    covariates: Mapping[str, Any]
+    extra_data: Mapping[str, Any]
+    fit: Mapping[str, Any]
+    advice: Mapping[str, Any]
+
+
 def _plain(value: Any, key: str = "") -> Any:
     """A private copy, with NumPy numbers and vectors by age made plain and None left out."""
     if isinstance(value, Mapping):
         return {k: _plain(v, k) for k, v in value.items() if v is not None}
     if hasattr(value, "__array__") and not hasattr(value, "iloc"):
         value = np.array(value)
-        if value.ndim == 0 or (value.ndim == 1 and key not in ("catch", "index", "file")):
+        if value.ndim == 0 or (value.ndim == 1 and key not in (*_TABLES, "file")):
             return value.tolist()
     if isinstance(value, list | tuple | range):
         items = [_plain(item) for item in value]
-        by_year = key in ("catch", "index") and all(isinstance(i, int | float) for i in items)
+        by_year = key in _TABLES and all(isinstance(i, int | float) for i in items)
         return np.array(items, float) if by_year else items
     return value
 
@@ -59,7 +88,10 @@ def _with_tables(given: Any, checked: Any) -> Any:
 
 def _changed(tree: Any, key: str, value: Any) -> dict[str, Any]:
     if not isinstance(tree, dict):
-        tree = {"file": tree} if isinstance(tree, Table) else {}
+        key_of_it = (
+            "file" if isinstance(tree, Table) else "prior" if is_distribution(tree) else "form"
+        )
+        tree = {key_of_it: tree} if isinstance(tree, Table) or is_own(tree) else {}
     # Fleets' names and the keys of [priors] can hold dots themselves.
     heads = [name for name in tree if key == name or key.startswith(f"{name}.")]
     head = max(heads, key=len, default=key.partition(".")[0])
@@ -76,10 +108,11 @@ class Model:
 
     The keywords are those of the assessment file, with dicts for its tables of settings. Where
     the file names a table file, give a path, a pandas frame or series, or a NumPy array with a
-    row for each year and, if it is by age, a column for each age. Raises `InputError`.
+    row for each year and, if it is by age, a column for each age. A NumPyro distribution
+    can stand for any prior, and a function for a `form` or a `likelihood`. Raises `InputError`.
     """
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, **settings: Unpack[_Keywords]) -> None:
         self._check(settings, "the model", Path())
 
     @classmethod
@@ -105,7 +138,11 @@ class Model:
         self._source, self._folder = source, folder
         try:
             checks.check(self._settings)
-            fmsy = self._settings.leading.fmsy
+            fmsy, own = self._settings.leading.fmsy, checks.own_parts(self._settings)
+            if any(part.code is None for _, part in own):
+                return  # it can be read, but nothing can be worked out
+            if own:
+                self._setup()  # which tries the user's code
             if isinstance(fmsy, float) or (isinstance(fmsy, Prior) and fmsy.lower > 0):
                 from jaxassess.model.feasible import check_fmsy
 

@@ -4,12 +4,15 @@ Reference points and projections both come from here, so that a long projection 
 reference points say. Noise is centred: a projection without it is the mean of those with it.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxassess.model import covariates
+from jaxassess.model.covariates import ON_MORTALITY, ON_RECRUITMENT
 from jaxassess.model.life import life_by_year
 from jaxassess.model.problem import Problem
 from jaxassess.model.processes import INITIAL, RECRUITMENT, Continuation
@@ -38,12 +41,16 @@ def next_state(problem: Problem, path: Trajectory) -> State:
 
 
 def _lasting(problem: Problem, stock: Stock) -> dict[str, Array]:
-    """Where each random walk stands in the year after the data. Other deviations fade."""
-    return {
+    """Where each random walk stands in the year after the data, and each covariate's future.
+
+    Other deviations fade.
+    """
+    walks = {
         process.name: stock.deviations[process.name][next_row(problem)]
         for process in problem.processes
         if process.kind == "random-walk"
     }
+    return walks | covariates.lasting_effects(problem.covariates, stock.scalars)
 
 
 def lasting_life(problem: Problem, stock: Stock, period: Period) -> LifeHistory:
@@ -60,12 +67,10 @@ def lasting_life(problem: Problem, stock: Stock, period: Period) -> LifeHistory:
 
 
 def lasting_curve(problem: Problem, stock: Stock) -> StockRecruit:
-    """The curve that reference points refer to: the fit's, at the level of any random walk."""
-    curve = stock.production.curve
-    if (level := _lasting(problem, stock).get(RECRUITMENT)) is None:
-        return curve
-    r0 = curve.r0 * jnp.exp(level[0])
-    return StockRecruit(r0=r0, ssb0=curve.ssb0, inverse_kappa=curve.inverse_kappa, form=curve.form)
+    """The curve that reference points refer to: the fit's, times what lasts in recruitment."""
+    curve, lasting = stock.production.curve, _lasting(problem, stock)
+    levels = [lasting[name][0] for name in (RECRUITMENT, ON_RECRUITMENT) if name in lasting]
+    return replace(curve, r0=curve.r0 * jnp.exp(sum(levels))) if levels else curve
 
 
 def _recruitment(problem: Problem, stock: Stock, ahead: Continuation, noise: Array) -> Array:
@@ -97,6 +102,12 @@ def coming_years(
         deviations[process.name] = (
             jnp.where(period.stated, fitted, carried_on) + noise * centred[:, None]
         )
+    effects = covariates.effects_ahead(problem.covariates, stock.scalars, years)
+    if ON_RECRUITMENT in effects:
+        recruitment = recruitment * jnp.exp(effects[ON_RECRUITMENT][:, 0])
+    if ON_MORTALITY in effects:
+        fitted = stock.deviations[ON_MORTALITY]
+        deviations[ON_MORTALITY] = jnp.where(period.stated, fitted, effects[ON_MORTALITY][:, None])
 
     def life_in(years_on: Array, deviations: dict[str, Array]) -> LifeHistory:
         then = with_later_rows(problem, jnp.where(period.stated, 0, years_on))

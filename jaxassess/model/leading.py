@@ -1,5 +1,6 @@
 """The stock-recruit curve that the two leading parameters give."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,7 +8,7 @@ from jax import Array
 
 from jaxassess.population import equilibrium
 from jaxassess.population.life import LifeHistory
-from jaxassess.population.recruitment import Form, StockRecruit, inverse_kappa_at
+from jaxassess.population.recruitment import Form, StockRecruit
 
 
 class Production(NamedTuple):
@@ -22,12 +23,7 @@ class Production(NamedTuple):
     @property
     def curve(self) -> StockRecruit:
         unit = self.unit_curve
-        return StockRecruit(
-            r0=unit.r0 * self.scale,
-            ssb0=unit.ssb0 * self.scale,
-            inverse_kappa=unit.inverse_kappa,
-            form=unit.form,
-        )
+        return replace(unit, r0=unit.r0 * self.scale, ssb0=unit.ssb0 * self.scale)
 
 
 class MaximumYield(NamedTuple):
@@ -45,9 +41,9 @@ def production(
     if name == "fmsy":
         unit, fmsy, unit_msy = equilibrium.curve_from_msy(life, form, one, value), value, one
     else:
-        inverse = 1 / value if name == "kappa" else inverse_kappa_at(form, value)
+        inverse = 1 / value if name == "kappa" else form.inverse_kappa_at(value)
         ssb0 = equilibrium.unfished(life).ssb
-        unit = StockRecruit(r0=one, ssb0=ssb0, inverse_kappa=inverse, form=form)
+        unit = StockRecruit(r0=one, ssb0=ssb0, inverse_kappa=inverse, relation=form)
     if scale[0] != "msy":
         return Production(life, unit, scale[1] / getattr(unit, scale[0]), fmsy, unit_msy)
     if unit_msy is None:

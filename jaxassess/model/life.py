@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxassess.model.covariates import ON_MORTALITY
 from jaxassess.model.problem import Problem
 from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.model.schedules import Schedule
@@ -20,6 +21,8 @@ def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> 
         return jnp.stack(jnp.broadcast_arrays(*schedules), axis=1)
 
     mortality, weight = at(biology.natural_mortality), at(biology.weight)
+    if ON_MORTALITY in deviations:
+        mortality = mortality * jnp.exp(deviations[ON_MORTALITY])
     fecundity = problem.ages[None] > 0  # a fish cannot be its own parent
     for factor in biology.fecundity:
         fecundity = fecundity * at(factor)

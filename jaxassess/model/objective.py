@@ -5,7 +5,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess.model import priors
 from jaxassess.model.data.base import totals_first
 from jaxassess.model.leading import maximum_yield
 from jaxassess.model.observe import ObservedStock, observed_from
@@ -29,7 +28,7 @@ def log_derived_priors(problem: Problem, observed: ObservedStock) -> Array:
     if not problem.derived_prior_names:
         return jnp.zeros(())
     values = quantities(problem, observed, problem.derived_prior_names)
-    return jnp.sum(priors.log_density(problem.derived_priors, jnp.stack([*values.values()])))
+    return jnp.sum(problem.derived_priors.log_density(jnp.stack([*values.values()])))
 
 
 def log_prior_space(problem: Problem, observed: ObservedStock) -> Array:
@@ -43,7 +42,9 @@ def log_prior_space(problem: Problem, observed: ObservedStock) -> Array:
         """log |d pair / d (MSY, Fmsy)|. Productivity is free of scale, so this is a product."""
 
         def productivity_at(fmsy: Array) -> Array:
-            curve = equilibrium.curve_from_msy(production.life, leading.form, one, fmsy)
+            curve = equilibrium.curve_from_msy(
+                production.life, production.curve.relation, one, fmsy
+            )
             return fmsy if productivity == "fmsy" else getattr(curve, productivity)
 
         slope = jax.jvp(productivity_at, (at_msy.fmsy,), (one,))[1]
@@ -96,7 +97,7 @@ def components(
     for process in problem.processes:
         density = process.negative_log_density(scalars, parameters.innovations[process.name])
         parts[process.name] = density + _log_stretch(problem, process, scalars)
-    stated = -priors.log_density(layout.prior, transform.natural)
+    stated = -layout.prior.log_density(transform.natural)
     parts["priors"] = (
         jnp.sum(jnp.where(layout.active > 0, stated, 0.5 * transform.unbounded**2))
         - log_derived_priors(problem, observed)

@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
-from jaxassess.model.data.base import Prediction, View
+from jaxassess.model.data.base import Prediction, StockYear, View
+from jaxassess.model.data.extra import Extra
 from jaxassess.model.parameters import Parameters, unpack
 from jaxassess.model.problem import Problem, Survey
-from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
+from jaxassess.model.stock import Stock, Trajectory, series, stock_from, trajectory
 from jaxassess.population.life import survival_until
 
 
@@ -47,12 +49,33 @@ def _survey_view(
     return View(numbers, numbers * weight)
 
 
+def _stock_years(problem: Problem, stock: Stock, path: Trajectory) -> StockYear:
+    life, years = stock.life, path.years
+    by_age = {
+        "ages": problem.ages,
+        "natural_mortality": life.natural_mortality,
+        "weight": life.weight,
+    }
+    return StockYear(
+        year=problem.first_year + jnp.arange(len(years.f)),
+        numbers=years.numbers,
+        fishing=path.fishing,
+        catch_at_age=years.f[..., None] * path.catch_per_f,
+        **{name: jnp.broadcast_to(each, years.numbers.shape) for name, each in by_age.items()},
+        **series(stock, path),
+    )
+
+
 def views(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, View]:
     curves = selectivities(problem, stock)
     found = {
         fleet.key: View(path.catch_per_f[:, column], path.recorded_catch[:, column, None])
         for column, fleet in enumerate(problem.fleets)
     }
+    for data in problem.data:
+        if isinstance(data, Extra):
+            numbers = path.years.numbers
+            found[data.observer] = View(numbers, numbers, _stock_years(problem, stock, path))
     return found | {
         survey.key: _survey_view(problem, stock, path, survey, curves[survey.key])
         for survey in problem.surveys

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -10,9 +11,12 @@ from jaxassess.model.data.base import Conditional, Prediction
 from jaxassess.model.observe import observed_from, selectivities
 from jaxassess.model.parameters import unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import log_shortfall
+from jaxassess.model.stock import log_shortfall, series
 from jaxassess.population.life import rate_limit
 from jaxassess.population.pytree import returned
+from jaxassess.population.recruitment import recruits
+
+_CURVE_POINTS = 100
 
 
 @returned
@@ -54,12 +58,17 @@ class Details(NamedTuple):
     selectivity: dict[str, Array]  # [year or 1, age]
     predictions: dict[str, Prediction]
     rate_limit: Array  # the largest F at which Fmsy is sought
+    stock_recruit: Float[Array, "2 point"]  # spawning biomass, and the curve's recruits from it
 
 
 def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
     parameters, transform = unpack(problem, x)
     observed = observed_from(problem, parameters)
     (stock, path, predictions), last = observed, problem.last_year
+    curve = stock.production.curve
+    ssb = jnp.linspace(0, 1.05, _CURVE_POINTS + 1)[1:] * jnp.maximum(
+        curve.ssb0, path.years.ssb.max()
+    )
     details = Details(
         components=objective.components(problem, parameters, transform, observed),
         numbers=path.years.numbers,
@@ -68,6 +77,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         selectivity=selectivities(problem, stock),
         predictions=predictions,
         rate_limit=jnp.asarray(rate_limit(stock.production.life)),
+        stock_recruit=jnp.stack([ssb, jax.vmap(recruits, (None, 0))(curve, ssb)]),
     )
     at_age = {
         f"{key}.selectivity_at_age": jnp.sum(last[:, None] * curve, axis=0)
@@ -78,7 +88,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
     checks = Checks(
         objective=sum(details.components.values(), jnp.zeros(())),
         shortfall=jnp.max(jnp.abs(details.log_shortfall)),
-        inverse_kappa=stock.production.curve.inverse_kappa,
+        inverse_kappa=curve.inverse_kappa,
         fmsy_slack=transform.fmsy_slack,
         fmsy_room=transform.fmsy_room,
         log_prior_weight=objective.log_derived_priors(problem, observed)
@@ -90,7 +100,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         parameters=transform.natural,
         derived=quantities.derived(problem, observed),
         conditional={name: each for name, each in conditional.items() if each is not None},
-        series=quantities.series(observed),
+        series=series(stock, path),
         deviations=stock.deviations,
         process_sd={process.name: stock.scalars[process.sd] for process in problem.processes},
         at_age=at_age,

@@ -57,7 +57,7 @@ def bounded_scalars(problem: Problem, x: Array) -> dict[str, Array]:
 
 def fmsy_edge(problem: Problem, scalars: Scalars) -> Array:
     """The largest Fmsy that mortality, growth and selectivity allow."""
-    return largest_fmsy(leading_life(problem, scalars), problem.leading.form)
+    return largest_fmsy(leading_life(problem, scalars), problem.leading.relation(scalars))
 
 
 def _scalars(problem: Problem, theta: Array) -> tuple[dict[str, Array], Transform]:

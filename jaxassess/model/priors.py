@@ -13,13 +13,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jaxtyping import Array, Float
 
-from jaxassess.settings.priors import Prior
+from jaxassess.model.own import Traced
+from jaxassess.population.pytree import pytree, static
+from jaxassess.settings.priors import OwnPrior, Prior
 from jaxassess.tables.table import Floats
 
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
-_SQUEEZE_POWER = 4.0
+SQUEEZE_POWER = 4.0
+_DRAWS = 400_000
 
 
 class _Terms(NamedTuple):
@@ -89,10 +92,41 @@ def log_density(table: Array, value: Array) -> Array:
     )
 
 
+@pytree
+class Priors:
+    """Of a vector of values. A user's own distribution has zeros in the table."""
+
+    table: Float[Array, "term value"]
+    own: tuple[tuple[int, Traced], ...] = static(default=())  # each with its position
+
+    def log_density(self, values: Array) -> Array:
+        densities = log_density(self.table, values)
+        for position, own in self.own:
+            densities = jnp.where(
+                np.arange(len(values)) == position, own(values[position]), densities
+            )
+        return densities
+
+
+def _histogram(prior: OwnPrior) -> Any:
+    """A SciPy distribution from the quantiles of many draws; None if it cannot be drawn from."""
+    from scipy import stats
+
+    try:
+        draws = np.asarray(prior.prior.code.sample(jax.random.key(0), (_DRAWS,)), float)
+    except (NotImplementedError, AttributeError):
+        return None
+    shares = stats.norm.cdf(np.linspace(-3.8, 3.8, 121))
+    edges, first = np.unique(np.quantile(draws, shares), return_index=True)
+    return stats.rv_histogram((np.diff(shares[first]), edges), density=False)
+
+
 def frozen(prior: Prior) -> Any:
     """The SciPy distribution, before bounds; None for a flat prior without two bounds."""
     from scipy import stats
 
+    if isinstance(prior, OwnPrior):
+        return _histogram(prior)
     a, b = prior.numbers
     match prior.prior:
         case "normal":
@@ -139,10 +173,10 @@ def squeeze(x: Array, room: Array) -> tuple[Array, Array, Array]:
     almost no effect.
     """
     log_room = jnp.log(room)
-    bend = jax.nn.softplus(_SQUEEZE_POWER * (x - log_room))
-    log_value = x - bend / _SQUEEZE_POWER
+    bend = jax.nn.softplus(SQUEEZE_POWER * (x - log_room))
+    log_value = x - bend / SQUEEZE_POWER
     return jnp.exp(log_value), log_value - bend, -jnp.expm1(log_value - log_room)
 
 
 def unsqueeze(value: Any, room: Any) -> Any:
-    return np.log(value) - np.log1p(-((value / room) ** _SQUEEZE_POWER)) / _SQUEEZE_POWER
+    return np.log(value) - np.log1p(-((value / room) ** SQUEEZE_POWER)) / SQUEEZE_POWER

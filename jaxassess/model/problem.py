@@ -11,13 +11,16 @@ from typing import Literal
 
 from jaxtyping import Array, Float
 
+from jaxassess.model.covariates import Covariate
 from jaxassess.model.data.base import DataSet
-from jaxassess.model.processes import Process
+from jaxassess.model.own import Traced
+from jaxassess.model.priors import Priors
+from jaxassess.model.processes import Process, Scalars
 from jaxassess.model.schedules import Schedule
 from jaxassess.population.dynamics import Removals
 from jaxassess.population.life import Harvest
 from jaxassess.population.pytree import pytree, static
-from jaxassess.population.recruitment import Form
+from jaxassess.population.recruitment import FORMS, Form, OwnForm
 
 
 @pytree
@@ -26,7 +29,7 @@ class Layout:
 
     lower: Float[Array, " estimated"]
     upper: Float[Array, " estimated"]
-    prior: Float[Array, "term estimated"]
+    prior: Priors
     active: Float[Array, " estimated"]  # 0 where a peel leaves no data for it
     flat_in_log: Float[Array, " estimated"]  # 1 where the posterior takes no Jacobian for it
     fixed: Float[Array, " fixed"]
@@ -53,10 +56,18 @@ class Biology:
 @pytree
 class Leading:
     years: Float[Array, " year"]  # weights of the years that they refer to
-    form: Form = static()
+    form: str = static()  # of the stock-recruit curve; "own" for the next two
+    own_curve: Traced | None = static(default=None)
+    own_arguments: tuple[tuple[str, str], ...] = static(default=())
     scale: str = static()
     productivity: str = static()
     prior_space: tuple[str, str] | None = static(default=None)
+
+    def relation(self, scalars: Scalars) -> Form:
+        if self.own_curve is None:
+            return FORMS[self.form]
+        arguments = {keyword: scalars[name] for keyword, name in self.own_arguments}
+        return OwnForm(function=self.own_curve, arguments=arguments)
 
 
 @pytree
@@ -113,6 +124,7 @@ class Pin:
 @pytree
 class Problem:
     ages: Float[Array, " age"]
+    first_year: Array
     last_year: Float[Array, " year"]  # one-hot
     layout: Layout
     biology: Biology
@@ -123,7 +135,8 @@ class Problem:
     surveys: tuple[Survey, ...]
     data: tuple[DataSet, ...]  # everything that has a likelihood
     processes: tuple[Process, ...]
-    derived_priors: Float[Array, "term derived"]
+    covariates: tuple[Covariate, ...]
+    derived_priors: Priors
     pin: Pin | None
     derived_prior_names: tuple[str, ...] = static()
     bias_correction: bool = static()

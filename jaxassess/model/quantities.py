@@ -8,7 +8,6 @@ from jax import Array
 from jaxassess.model.leading import MaximumYield, maximum_yield
 from jaxassess.model.observe import ObservedStock
 from jaxassess.model.problem import Problem
-from jaxassess.population.life import catch_weight
 
 HEADLINE = ("msy", "fmsy", "natural_mortality", "kappa", "steepness", "r0", "ssb0", "ssb_msy")
 STATUS = ("final_ssb", "final_depletion", "final_ssb_over_ssb_msy", "final_f", "final_f_over_fmsy")
@@ -34,19 +33,6 @@ def quantities(problem: Problem, observed: ObservedStock, names: Sequence[str]) 
         return getattr(curve, name)
 
     return {name: one(name) for name in names}
-
-
-def series(observed: ObservedStock) -> dict[str, Array]:
-    """Each of `SERIES`, by year."""
-    years, life = observed.path.years, observed.stock.life
-    return {
-        "ssb": years.ssb,
-        "depletion": years.ssb / observed.stock.production.curve.ssb0,
-        "recruits": years.recruits,
-        "biomass": jnp.sum(years.numbers * life.weight, axis=1),
-        "f": jnp.sum(years.f, axis=1),
-        "catch": catch_weight(life, years.numbers, years.f),
-    }
 
 
 def derived(problem: Problem, observed: ObservedStock) -> dict[str, Array]:

@@ -7,11 +7,21 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxassess.model.own import Traced
 from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.population.curves import CURVES
 from jaxassess.population.pytree import pytree, static
 
 _AGES = ("a50", "a50_down", "peak")  # a deviation adds to these, and multiplies the others
+
+
+def _own_curve(curve: Traced, ages: Array, arguments: dict[str, Array], yearly: set[str]) -> Array:
+    """The user's function sees one year at a time."""
+    if not yearly:
+        return curve(ages, arguments)[None]
+    by_year = {key: value[:, 0] if key in yearly else value for key, value in arguments.items()}
+    axes = {key: 0 if key in yearly else None for key in arguments}
+    return jax.vmap(curve, (None, axes))(ages, by_year)
 
 
 @pytree
@@ -20,7 +30,7 @@ class Shape:
 
     table: Float[Array, "#year #age"] | None = None
     later: Float[Array, "later #age"] | None = None  # its rows past the year after the data
-    form: str | None = static(default=None)
+    form: str | Traced | None = static(default=None)
     # Each argument of the curve, with the name of its scalar.
     arguments: tuple[tuple[str, str], ...] = static(default=())
     estimated_at_age: tuple[str | None, ...] | None = static(default=None)
@@ -33,6 +43,8 @@ class Shape:
                 arguments[key] = (
                     arguments[key] + by if key in _AGES else arguments[key] * jnp.exp(by)
                 )
+            if isinstance(self.form, Traced):
+                return _own_curve(self.form, ages, arguments, set(moved))
             curve = CURVES[self.form](ages[None], **arguments)
             return curve if self.table is None else curve * self.table
         assert self.table is not None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxassess.model import covariates
 from jaxassess.model.leading import Production, production
 from jaxassess.model.life import leading_life, life_by_year
 from jaxassess.model.parameters import Parameters
@@ -12,7 +13,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.processes import INITIAL, RECRUITMENT, Deviations, Scalars
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import TINY, LifeHistory, exposure, fishing_at_age
+from jaxassess.population.life import TINY, LifeHistory, catch_weight, exposure, fishing_at_age
 from jaxassess.population.pytree import row_of
 
 
@@ -20,7 +21,7 @@ class Stock(NamedTuple):
     """Biology, fishing and recruitment by year. To ask "what if", replace a field."""
 
     scalars: dict[str, Array]
-    deviations: dict[str, Array]  # [year, column], by the name of their process
+    deviations: dict[str, Array]  # [year, column]: each process, and the effects of covariates
     production: Production
     life: LifeHistory
     recruitment: Float[Array, " year"]  # a factor on the stock-recruit curve
@@ -51,6 +52,10 @@ def stock_from(problem: Problem, parameters: Parameters) -> Stock:
         process.name: process.deviations(scalars, parameters.innovations[process.name])
         for process in problem.processes
     }
+    deviations |= covariates.effects_by_year(problem.covariates, scalars)
+    recruitment = log_recruitment(problem, scalars, deviations)
+    if covariates.ON_RECRUITMENT in deviations:
+        recruitment = recruitment + deviations[covariates.ON_RECRUITMENT][:, 0]
     f = first_f = None
     if estimated is not None and parameters.log_f is not None:
         f = estimated * jnp.exp(parameters.log_f)
@@ -60,12 +65,12 @@ def stock_from(problem: Problem, parameters: Parameters) -> Stock:
         deviations=deviations,
         production=production(
             leading_life(problem, scalars),
-            leading.form,
+            leading.relation(scalars),
             (leading.scale, scalars[leading.scale]),
             (leading.productivity, scalars[leading.productivity]),
         ),
         life=life_by_year(problem, scalars, deviations),
-        recruitment=jnp.exp(log_recruitment(problem, scalars, deviations)),
+        recruitment=jnp.exp(recruitment),
         removals=problem.catches.removals(f),
         first_f=first_f,
     )
@@ -123,3 +128,16 @@ def log_shortfall(stock: Stock, path: Trajectory) -> Float[Array, "year fleet"]:
         return jnp.zeros_like(path.years.f)
     taken = jnp.where(asked > 0, path.recorded_catch / jnp.where(asked > 0, asked, 1.0), 1.0)
     return -jnp.log(taken + TINY)
+
+
+def series(stock: Stock, path: Trajectory) -> dict[str, Array]:
+    """What results report by year."""
+    years, life = path.years, stock.life
+    return {
+        "ssb": years.ssb,
+        "depletion": years.ssb / stock.production.curve.ssb0,
+        "recruits": years.recruits,
+        "biomass": jnp.sum(years.numbers * life.weight, axis=1),
+        "f": jnp.sum(years.f, axis=1),
+        "catch": catch_weight(life, years.numbers, years.f),
+    }

@@ -5,7 +5,7 @@ import numpy as np
 from jaxassess.errors import year_spans
 from jaxassess.settings import observed
 from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES, Assessment
-from jaxassess.settings.checks import walk
+from jaxassess.settings.checks import own_parts, walk
 from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.priors import Prior
@@ -39,7 +39,7 @@ def _data_lines(settings: Assessment, key: str, observer: Fleet | Survey) -> lis
         lines.append(f"index of {observer.units}: {_series(settings, index)}")
     if observer.ages is not None:
         shares = observed.proportions(settings, key, observer, observer.ages).values
-        lines.append(f"ages, {observer.ages.likelihood}: {_coverage(settings, shares)}")
+        lines.append(f"ages, {observer.ages.likelihood_name}: {_coverage(settings, shares)}")
     return [f"  {key}: {line}" for line in lines]
 
 
@@ -49,12 +49,19 @@ def describe(settings: Assessment) -> str:
     lines = [
         settings.name,
         f"Years {year_spans(settings.year_range)}, ages {year_spans(settings.age_range)}"
-        f"{'+' * settings.plus_group}; {kind}, {settings.recruitment.form} recruitment, "
+        f"{'+' * settings.plus_group}; {kind}, {settings.recruitment.form_name} recruitment, "
         f"led by {leading}",
         "Data",
     ]
     for key, observer in settings.observers():
         lines += _data_lines(settings, key, observer)
+    for name, extra in settings.extra_data.items():
+        values = observed.extra(settings, f"extra_data.{name}", extra.data)
+        lines.append(
+            f"  extra_data.{name}: {extra.distribution.label}: {_series(settings, values)}"
+        )
+    for name, covariate in settings.covariates.items():
+        lines.append(f"  covariates.{name}: acts on {covariate.on}, with a lag of {covariate.lag}")
     estimated = []
     for key, node in walk(settings):
         if isinstance(node, Prior):
@@ -62,5 +69,6 @@ def describe(settings: Assessment) -> str:
         elif isinstance(node, Process) and (key != "recruitment" or settings.recruitment_varies):
             estimated.append(f"  {key}: {node.process} deviations")
     lines += ["Estimated, and priors", *estimated] if estimated else ["Nothing is estimated"]
+    lines += [f"From Python: '{own.label}' for {key}" for key, own in own_parts(settings)]
     lines += [f"Warning: {warning}" for warning in input_warnings(settings)]
     return "\n".join(lines + [f"Note: {note}" for note in input_notes(settings)])

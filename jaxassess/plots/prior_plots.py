@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxassess.advice.equilibrium import ProductivityCurve
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.implied import ImpliedPriors
 from jaxassess.inference.posterior import Posterior, portable
 from jaxassess.model import priors
 from jaxassess.plots.style import BLUE, INK, ORANGE, RED, finish, fit_of, label, pick
+from jaxassess.population.steady import ProductivityCurve
 
 
 def _draws(posterior: Posterior, name: str) -> Any:

@@ -146,7 +146,11 @@ def residual_quantiles(ax: Axes, diagnostics: TableSet) -> Axes:
     for position, (key, own) in enumerate(
         _table(diagnostics, "residuals").groupby("data", sort=False)
     ):
-        values = np.sort(own["quantile_residual" if key.endswith(".ages") else "residual"].dropna())
+        values = np.sort(
+            own[
+                "quantile_residual" if own["quantile_residual"].notna().any() else "residual"
+            ].dropna()
+        )
         normal = stats.norm.ppf((np.arange(len(values)) + 0.5) / len(values))
         ax.plot(
             normal,

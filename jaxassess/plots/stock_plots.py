@@ -24,7 +24,6 @@ from jaxassess.plots.style import (
     plain,
     words,
 )
-from jaxassess.population.recruitment import StockRecruit, recruits
 from jaxassess.simulation.stock_recruit import pairs
 
 Result = Fit | Posterior
@@ -40,7 +39,9 @@ def data_overview(ax: Axes, result: Result) -> Axes:
             rows[name] = np.nan_to_num(series.values[:, 0])
     for position, (key, sizes) in enumerate(sorted(rows.items())):
         area = 45 * sizes / (sizes.max() or 1 if key.endswith(".catch") else 1)
-        colour = {"catch": INK, "index": BLUE, "ages": ORANGE}[key.rpartition(".")[2]]
+        colour = {"catch": INK, "index": BLUE, "ages": ORANGE, "data": style.GREEN}[
+            key.rpartition(".")[2]
+        ]
         ax.scatter(fit._setup.years, np.full(len(sizes), position), area, colour, linewidths=0)
     ax.set_yticks(range(len(rows)), [plain(words(key)) for key in sorted(rows)], fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
@@ -99,22 +100,24 @@ def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
             ax.plot(
                 own["year"], own["observed"], ".", markersize=3, color=style.line(position)["color"]
             )
-        ax.set_yscale("log")
+        ax.set_yscale("log" if (table["observed"] > 0).all() else "linear")
         return finish(ax, "Year", plain(f"{words(key)}, by age"), from_zero=False, legend=True)
-    spread = np.exp(1.96 * table["sd"])
-    ax.vlines(
-        table["year"],
-        table["observed"] / spread,
-        table["observed"] * spread,
-        color=GREY,
-        linewidth=1,
-    )
-    ax.plot(table["year"], table["observed"], "o", color=INK, markersize=4, label="observed, 95%")
     fit, first = fit_of(result), result.model.years[0]
-    rows = np.arange(table["year"].min(), table["year"].max() + 1) - first
-    predicted = np.exp(fit._details.predictions[key].centre[rows, 0])
-    ax.plot(rows + first, predicted, color=BLUE, label="fitted")
-    return finish(ax, "Year", plain(words(key)), legend=True)
+    observed, reach = table["observed"], 1.96 * table["sd"]
+    if key.startswith("extra_data."):
+        ends, years, predicted = (
+            (observed - reach, observed + reach),
+            table["year"],
+            table["predicted"],
+        )
+    else:
+        ends = (observed / np.exp(reach), observed * np.exp(reach))
+        years = np.arange(table["year"].min(), table["year"].max() + 1)
+        predicted = np.exp(fit._details.predictions[key].centre[years - first, 0])
+    ax.vlines(table["year"], *ends, color=GREY, linewidth=1)
+    ax.plot(table["year"], observed, "o", color=INK, markersize=4, label="observed, 95%")
+    ax.plot(years, predicted, color=BLUE, label="fitted")
+    return finish(ax, "Year", plain(words(key)), from_zero=observed.min() >= 0, legend=True)
 
 
 def age_fit(ax: Axes, result: Result, name: str | None = None, year: int | None = None) -> Axes:
@@ -138,7 +141,7 @@ def mean_age(ax: Axes, result: Result, name: str | None = None) -> Axes:
 
 def residual_bubbles(ax: Axes, result: Result, name: str | None = None) -> Axes:
     """Standardised residuals by year and age, as areas: filled where more was seen than fitted."""
-    key, table = _cells(result, name, ages=not (name or "").endswith(".index"))
+    key, table = _cells(result, name, ages=not (name or "").endswith((".index", ".data")))
     largest = min(150, 9000 / max(table["year"].nunique(), table["age"].nunique(), 1) ** 1.2)
     area, above = largest * np.minimum(table["residual"].abs(), 4) / 4, table["residual"] > 0
     ax.scatter(
@@ -183,15 +186,7 @@ def stock_recruit(ax: Axes, result: Result) -> Axes:
     """Each year class against its parents at the mode, and the curve of mean recruitment."""
     fit = fit_of(result)
     points = pairs(fit._setup, fit._columns["ssb"], fit._columns["recruits"])
-    values: Any = np.array([fit.estimates[name].value for name in ("r0", "ssb0", "kappa")])
-    curve = StockRecruit(
-        r0=values[0],
-        ssb0=values[1],
-        inverse_kappa=1 / values[2],
-        form=fit._setup.problem.leading.form,
-    )
-    ssb: Any = np.linspace(0, 1.05 * max(values[1], points.ssb.max(initial=0)), 200)[1:]
-    ax.plot(ssb, recruits(curve, ssb), color=BLUE, label="mean")
+    ax.plot(*fit._details.stock_recruit, color=BLUE, label="mean")
     ax.plot(
         points.ssb, points.recruits, "o", color=INK, markersize=3.5, alpha=0.7, label="year classes"
     )

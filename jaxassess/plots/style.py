@@ -59,7 +59,7 @@ def plain(text: str) -> str:
 def words(name: str) -> str:
     """A setting's key or a quantity's name, as a label."""
     section, _, rest = name.partition(".")
-    if section in ("fleets", "surveys"):
+    if section in ("fleets", "surveys", "covariates", "extra_data"):
         return rest.replace(".", " ")
     return NAMES.get(name, name.replace("_", " ").replace(".", " ").capitalize())
 

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.population import recruitment
 from jaxassess.population.life import (
     LifeHistory,
     exposure,
@@ -16,7 +15,7 @@ from jaxassess.population.life import (
     spawning_biomass,
     survival,
 )
-from jaxassess.population.recruitment import Form, StockRecruit
+from jaxassess.population.recruitment import AtSomeF, Form, StockRecruit
 from jaxassess.population.roots import first_root
 from jaxassess.population.shares import split_for_shares
 
@@ -74,6 +73,9 @@ class _Margin(NamedTuple):
     spawning: Array
     yielding: Array
 
+    def against(self, unfished_ssb: Array) -> AtSomeF:
+        return AtSomeF(self.ssb / unfished_ssb, self.spawning, self.yielding)
+
 
 def _margin(life: LifeHistory, f: Array) -> _Margin:
     split = effort_shares(life, f)  # held fixed in the derivative (Martell 2010, B.1.1)
@@ -89,30 +91,20 @@ def _margin(life: LifeHistory, f: Array) -> _Margin:
 def curve_from_msy(life: LifeHistory, form: Form, msy: Array, fmsy: Array) -> StockRecruit:
     """The closed form. Past the feasible edge 1/kappa is negative; callers see to that."""
     margin, virgin = _margin(life, fmsy), unfished(life).ssb
-    spr = margin.ssb / virgin
-    inverse_kappa = recruitment.compensation_needed(form, spr, margin.spawning, margin.yielding)
-    r0 = msy / margin.catch / recruitment.relative_recruits(form, inverse_kappa, spr)
-    return StockRecruit(r0=r0, ssb0=r0 * virgin, inverse_kappa=inverse_kappa, form=form)
+    at = margin.against(virgin)
+    inverse_kappa = form.compensation_needed(at)
+    r0 = msy / margin.catch / form.sustained(inverse_kappa, at.spr)
+    return StockRecruit(r0=r0, ssb0=r0 * virgin, inverse_kappa=inverse_kappa, relation=form)
 
 
 def largest_fmsy(life: LifeHistory, form: Form) -> Array:
     """Where kappa becomes infinite (Fmax, for Beverton-Holt), or the limit on F if nowhere."""
-
-    def headroom(f: Array) -> Array:
-        margin = _margin(life, f)
-        return recruitment.headroom(form, margin.spawning, margin.yielding)
-
-    return first_root(headroom, rate_limit(life))
+    virgin = unfished(life).ssb
+    return first_root(lambda f: form.headroom(_margin(life, f).against(virgin)), rate_limit(life))
 
 
 def _yield_slope(margin: _Margin, curve: StockRecruit) -> Array:
-    """d yield / dF times a positive factor, chosen to keep it finite past collapse."""
-    spr = margin.ssb * curve.r0 / curve.ssb0
-    if curve.form == "ricker":
-        surplus = jnp.log(spr / curve.inverse_kappa)
-        return surplus * (margin.yielding - margin.spawning) + margin.spawning
-    surplus = jnp.maximum(1 - curve.inverse_kappa / spr, 0.0)
-    return surplus * margin.yielding + (1 - surplus) * margin.spawning
+    return curve.relation.yield_slope(curve.inverse_kappa, margin.against(curve.ssb0 / curve.r0))
 
 
 def solve_fmsy(life: LifeHistory, curve: StockRecruit) -> Array:
@@ -123,7 +115,7 @@ def solve_fmsy(life: LifeHistory, curve: StockRecruit) -> Array:
 def sustained_recruits(curve: StockRecruit, ssb_per_recruit: Array) -> Array:
     """Recruits that replace themselves; negative where the stock cannot."""
     spr = ssb_per_recruit * curve.r0 / curve.ssb0
-    return curve.r0 * recruitment.relative_recruits(curve.form, curve.inverse_kappa, spr)
+    return curve.r0 * curve.relation.sustained(curve.inverse_kappa, spr)
 
 
 def equilibrium(life: LifeHistory, curve: StockRecruit, f: Array) -> Equilibrium:

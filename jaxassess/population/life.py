@@ -17,7 +17,7 @@ TINY = 1e-60  # keeps 0 / 0 and log(0) out of a collapsed stock; its cube is sti
 
 @pytree
 class LifeHistory:
-    """Schedules at age. Inside a model, each may also have a leading year axis."""
+    """Schedules at age, from `life_history`. Each may also have a leading axis of years."""
 
     natural_mortality: Float[Array, "*year age"]
     weight: Float[Array, "*year age"]

@@ -198,7 +198,7 @@ def prior_section(result: Result) -> Section:
     try:
         implied = implied_priors(fit, draws=2000)
     except InputError as error:
-        return Section("Priors", [str(error)])
+        return Section("Priors", [f"The implied priors are left out: {error}."])
     stated = [p.name for p in fit._setup.scalars if p.prior.typical is not None][
         : _MOST_PRIOR_PLOTS - 3
     ]

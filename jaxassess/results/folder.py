@@ -16,12 +16,14 @@ from typing import Any
 import numpy as np
 
 from jaxassess import __version__
+from jaxassess.advice.advise import advise
 from jaxassess.assessment_file import assessment_files, load
 from jaxassess.errors import InputError
 from jaxassess.files import locked, write_together
 from jaxassess.inference.fit_result import Estimate, Fit
 from jaxassess.inference.posterior import Marginal, Posterior
-from jaxassess.results import migrations
+from jaxassess.model.assessment import Model
+from jaxassess.results import details, migrations
 from jaxassess.results.bundle import TABLE_SETS, Part, Results, gather
 from jaxassess.tables.write import csv_text, frame_text, read_frame
 
@@ -51,7 +53,10 @@ def _fit_files(fit: Fit) -> dict[str, str | bytes]:
         estimates=np.array(list(fit.estimates.values())),
         covariance=fit._covariance,
     )
-    return {
+    own_code: dict[str, str | bytes] = (
+        {details.FILE_NAME: details.to_bytes(fit._details)} if fit._setup.code else {}
+    )
+    return own_code | {
         "timeseries.csv": csv_text(fit._columns, zip(*fit._columns.values(), strict=True)),
         "mode.npz": arrays.getvalue(),
     }
@@ -61,8 +66,8 @@ def _digest(files: dict[str, str]) -> str:
     return hashlib.sha256(json.dumps(files, sort_keys=True).encode()).hexdigest()
 
 
-def _inputs(fit: Fit) -> tuple[dict[str, str], str]:
-    files = {f"inputs/{name}": text for name, text in assessment_files(fit.model._given).items()}
+def _inputs(model: Model) -> tuple[dict[str, str], str]:
+    files = {f"inputs/{name}": text for name, text in assessment_files(model._given).items()}
     return files, _digest(files)
 
 
@@ -134,7 +139,7 @@ def earlier_summary(folder: Path) -> dict[str, Any] | None:
 def with_earlier(folder: Path, *parts: Part | Results | None) -> Results:
     """`parts`, with whatever else `folder` already holds about the same fit."""
     results, earlier = gather(*parts), earlier_summary(folder)
-    if earlier is None or earlier.get("inputs") != _inputs(results.fit)[1]:
+    if earlier is None or earlier.get("inputs") != _inputs(results.fit.model)[1]:
         return results
     if set(earlier).isdisjoint(("posterior", *TABLE_SETS)):
         return results
@@ -155,10 +160,13 @@ def save_results(
     """Write a results folder from a fit or posterior, and any advice, diagnostics and self-test.
 
     It replaces earlier results there, and only once every new file is written in full. `report`
-    is the text of report.html, as from `report_html`.
+    is the text of report.html, as from `report_html`. If the model has code of your own, advice is
+    always saved, so that a report can be made without that code.
     """
     folder, results = Path(folder), gather(*parts)
-    inputs, digest = _inputs(results.fit)
+    if results.fit._setup.code and results.advice is None:
+        results = gather(results, advise(results.posterior or results.fit))
+    inputs, digest = _inputs(results.fit.model)
     files = {**inputs, **_fit_files(results.fit)}
     if results.posterior is not None:
         files["posterior.nc"] = bytes(results.posterior._tree.to_netcdf(engine="h5netcdf"))
@@ -183,8 +191,10 @@ def _restored(value: Any) -> Any:
     return math.nan if value is None else value
 
 
-def _load_fit(folder: Path, summary: dict[str, Any]) -> Fit:
-    model, saved = load(folder / "inputs"), summary["fit"]
+def _load_fit(folder: Path, summary: dict[str, Any], with_code: Model | None) -> Fit:
+    model, saved = with_code or load(folder / "inputs"), summary["fit"]
+    if with_code is not None and _inputs(with_code)[1] != summary["inputs"]:
+        raise InputError(f"{folder}: holds the results of another model than the one given")
     if _inputs_changed(folder, summary):
         raise InputError(
             f"{folder / 'inputs'}: was edited after the fit; run it again, into another folder"
@@ -214,7 +224,17 @@ def _load_fit(folder: Path, summary: dict[str, Any]) -> Fit:
             for name, column in read_frame(folder / "timeseries.csv").items()
         },
         _setup=setup,
+        _saved_details=details.read(folder, setup) if setup.code and with_code is None else None,
     )
+
+
+def _require_same_code(folder: Path, fit: Fit) -> None:
+    for name, now in fit._details.components.items():
+        if not math.isclose(now, fit.components[name], rel_tol=1e-7, abs_tol=1e-6):
+            raise InputError(
+                f"{folder}: the code in the model given is not what made these results: its "
+                f"{name} is {float(now):.6g} at the mode, and was {fit.components[name]:.6g}"
+            )
 
 
 def _inputs_changed(folder: Path, summary: dict[str, Any]) -> bool:
@@ -240,12 +260,18 @@ def _load_posterior(folder: Path, summary: dict[str, Any], fit: Fit) -> Posterio
         )
 
 
-def load_results(folder: str | Path) -> Results:
-    """A results folder as its `fit`, `posterior`, `advice`, `diagnostics` and `self_test`."""
+def load_results(folder: str | Path, *, model: Model | None = None) -> Results:
+    """A results folder as its `fit`, `posterior`, `advice`, `diagnostics` and `self_test`.
+
+    Results made with code of your own can be read and reported as they are. To work anything out
+    from them, give the `model` that has the code.
+    """
     folder = Path(folder)
     summary = _read_summary(folder)
     try:
-        parts: list[Any] = [fit := _load_fit(folder, summary)]
+        parts: list[Any] = [fit := _load_fit(folder, summary, model)]
+        if model is not None:
+            _require_same_code(folder, fit)
         if "posterior" in summary:
             parts.append(_load_posterior(folder, summary, fit))
         for name, (kind, prefix) in TABLE_SETS.items():

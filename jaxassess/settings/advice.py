@@ -1,6 +1,7 @@
 """The `[advice]` section."""
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated, Literal, TypedDict
 
 from pydantic import Field, model_validator
 
@@ -30,3 +31,32 @@ class Advice(Section):
         if self.rule_limit >= self.rule_threshold:
             raise ValueError("rule_limit must be below rule_threshold")
         return self
+
+
+class AdviceKeywords(TypedDict, total=False):
+    """The same settings as keywords, for type checkers, but for the levels and the options."""
+
+    horizon: int | None
+    target: Target | None
+    overfished: float | None
+    rule: Literal["catch", "f"] | None
+    rule_limit: float | None
+    rule_threshold: float | None
+    risk_levels: Sequence[float] | None
+    biology_years: Sequence[int] | int | None
+    reference_years: Sequence[int] | int | None
+    exploitable_age: int | None
+
+
+class WithLevels(AdviceKeywords, total=False):
+    spr: float | None
+    depletion: float | None
+
+
+class WithOptions(AdviceKeywords, total=False):
+    catches: Sequence[float] | None
+    f: Sequence[float] | None
+
+
+class AllKeywords(WithLevels, WithOptions, total=False):
+    pass

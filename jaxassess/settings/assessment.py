@@ -5,17 +5,22 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
+from jaxassess.errors import suggest
 from jaxassess.settings.advice import Advice
 from jaxassess.settings.base import Flag, Section, Span, Whole, YearFraction
+from jaxassess.settings.extras import Covariate, ExtraData
 from jaxassess.settings.observers import Fleet, Survey
+from jaxassess.settings.own import OwnCode, is_own, own_code
 from jaxassess.settings.priors import (
     NON_NEGATIVE,
     POSITIVE,
+    AnyScalar,
     Domain,
     PositiveScalar,
     Prior,
     Scalar,
     ShareScalar,
+    prior,
     scalar,
     scalar_in,
 )
@@ -94,10 +99,29 @@ def _recruitment_sd(value: Any, info: ValidationInfo) -> Any:
     return table
 
 
+def _recruitment_form(value: Any) -> str | OwnCode:
+    if is_own(value):
+        return own_code(value)
+    if value not in (known := ("beverton-holt", "ricker", "mean")):
+        raise ValueError(f"'{value}' is unknown; {suggest(str(value), known)}")
+    return value
+
+
 class Recruitment(Process):
-    form: Literal["beverton-holt", "ricker", "mean"] = "beverton-holt"
+    form: Annotated[str | OwnCode, PlainValidator(_recruitment_form)] = "beverton-holt"
+    parameters: dict[str, AnyScalar] = Field(default_factory=dict)
     sd: Annotated[Scalar | Table, PlainValidator(_recruitment_sd)] | None = None
     bias_correction: Flag = True
+
+    @property
+    def form_name(self) -> str:
+        return self.form if isinstance(self.form, str) else self.form.label
+
+    @model_validator(mode="after")
+    def _parameters_are_of_an_own_curve(self) -> "Recruitment":
+        if self.parameters and isinstance(self.form, str):
+            raise ValueError("`parameters` are for a curve of your own")
+        return self
 
 
 class Leading(Section):
@@ -163,9 +187,11 @@ class Assessment(Extent):
     leading: Leading
     initial: Initial = Field(default_factory=Initial)
     variance: Variance | None = None
-    priors: dict[str, Prior] = Field(default_factory=dict)
+    priors: dict[str, Annotated[Prior, PlainValidator(prior)]] = Field(default_factory=dict)
     fleets: Annotated[dict[str, Fleet], Field(min_length=1)]
     surveys: dict[str, Survey] = Field(default_factory=dict)
+    covariates: dict[str, Covariate] = Field(default_factory=dict)
+    extra_data: dict[str, ExtraData] = Field(default_factory=dict)
     fit: Fitting = Field(default_factory=Fitting)
     advice: Advice = Field(default_factory=Advice)
 
@@ -178,6 +204,10 @@ class Assessment(Extent):
     def recruitment_varies(self) -> bool:
         sd = self.recruitment.sd
         return self.variance is not None if sd is None else sd != 0
+
+    def fitted_jointly(self) -> "Assessment":
+        """The same model, with any q that is not given back at its conditional estimate."""
+        return self.model_copy(update={"fit": self.fit.model_copy(update={"method": "joint"})})
 
     @property
     def integrates_out(self) -> bool:

@@ -11,6 +11,7 @@ from jaxassess.settings.advice import Advice
 from jaxassess.settings.assessment import MAX_PARAMETERS, PRODUCTIVITIES, SCALES, Assessment
 from jaxassess.settings.base import Section
 from jaxassess.settings.observers import Fleet, Survey
+from jaxassess.settings.own import OwnCode
 from jaxassess.settings.priors import Prior
 from jaxassess.settings.schedules import Blocks, Curve, FollowsFleet, Process
 from jaxassess.tables.table import Table
@@ -33,7 +34,9 @@ def walk(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     """Every setting, with its dotted key."""
     yield key, node
     children: Any = ()
-    if isinstance(node, Section) and not isinstance(node, Prior):
+    if isinstance(node, Curve):
+        children = {"form": node.form, **node.parameters()}.items()
+    elif isinstance(node, Section) and not isinstance(node, Prior):
         children = iter(node)
     elif isinstance(node, Mapping):
         children = node.items()
@@ -41,6 +44,12 @@ def walk(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         children = enumerate(node, start=1)
     for name, child in children:
         yield from walk(child, f"{key}.{name}" if key else name)
+
+
+def own_parts(settings: Assessment) -> list[tuple[str, OwnCode]]:
+    """Each of the user's own functions and distributions, with its key."""
+    nodes = ((key, node.prior if isinstance(node, Prior) else node) for key, node in walk(settings))
+    return [(key, node) for key, node in nodes if isinstance(node, OwnCode)]
 
 
 def _require(holds: object, key: str, cause: str) -> None:
@@ -269,6 +278,19 @@ def _fleets(settings: Assessment) -> None:
     )
 
 
+def _extras(settings: Assessment) -> None:
+    known = ["recruitment", *["natural_mortality"] * (settings.dynamics != "lagged")]
+    known += [f"surveys.{name}.catchability" for name, s in settings.surveys.items() if s.index]
+    for name, covariate in settings.covariates.items():
+        key, on = f"covariates.{name}", covariate.on
+        _require(on in known, f"{key}.on", f"cannot act on '{on}'; {suggest(on, known)}")
+        values = covariate.given(settings.year_range)[: len(settings.year_range)]
+        varies = np.ptp(values) > 0 or not isinstance(covariate.effect, Prior)
+        _require(varies, f"{key}.series", "never changes, so its effect cannot be estimated")
+    for name, extra in settings.extra_data.items():
+        observed.extra(settings, f"extra_data.{name}", extra.data)
+
+
 def _size(settings: Assessment) -> None:
     years, ages = len(settings.year_range), len(settings.age_range)
     count = years * sum(fleet.catch_has_error for fleet in settings.fleets.values())
@@ -294,6 +316,7 @@ def check(settings: Assessment) -> None:
         _observer(settings, key, observer)
         if isinstance(observer, Survey):
             _survey(settings, key, observer)
+    _extras(settings)
     check_advice(settings, settings.advice)
 
 

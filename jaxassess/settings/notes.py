@@ -109,7 +109,7 @@ def _unused_ages(key: str, ages: Ages) -> Iterator[str]:
     if (empty := empty & ~np.isin(years, ages.exclude_years)).any():
         yield f"{key}: {year_spans(years[empty])} left out, for no fish or a sample size of 0"
     if sizes is not None and not ages.needs_sample_size:
-        yield f"{key}: the {ages.likelihood} likelihood does not use the table's sample sizes"
+        yield f"{key}: the {ages.likelihood_name} likelihood does not use the table's sample sizes"
     elif sizes is not None and ages.sample_size is not None:
         yield f"{key}.sample_size is used only in years where the table has none"
 
@@ -153,6 +153,15 @@ def _assumptions(settings: Assessment) -> Iterator[str]:
             f"biology or selectivity changes with time, and MSY and Fmsy refer to "
             f"{settings.years[0]}; set leading.years to choose other years"
         )
+    for name, covariate in settings.covariates.items():
+        values = covariate.given(settings.year_range)
+        words = {"mean": "its mean", "last": "its last value"}.get(str(covariate.future))
+        yield (
+            f"covariates.{name} is taken as {words or covariate.future} from "
+            f"{settings.years[0] + len(values)} on, and in reference points"
+        )
+        if covariate.on == "natural_mortality" and settings.advice.biology_years is not None:
+            yield f"covariates.{name}: projections use its values in advice.biology_years instead"
     fleets = settings.fleets
     if len(fleets) > 1 and all(fleet.share is None for fleet in fleets.values()):
         catch = observed.read_all(settings).catch(settings)[:-1]

@@ -27,6 +27,7 @@ class Observations(NamedTuple):
 
     series: dict[str, Series]  # catches and indices
     ages: dict[str, Proportions]
+    extra: dict[str, Floats]  # [year, 1 or age]
 
     def catch(self, settings: Assessment) -> Floats:
         """[year, fleet]; NaN where it is unknown, and after the data."""
@@ -176,6 +177,18 @@ def proportions(
     return Proportions(placed, table.on_years(years, sizes)[:, 0])
 
 
+def extra(settings: Assessment, key: str, table: Table) -> Floats:
+    years = all_years(settings)
+    values = table.on_years(years, _kept(table, years, (), key))
+    if np.isnan(values).all():
+        raise InputError(f"{table.source}: holds no values")
+    if table.plus and table.ages and table.ages[-1] < settings.ages[1]:
+        raise InputError(
+            f"{table.source}: extra data cannot pool ages; head the last '{table.ages[-1]}'"
+        )
+    return values if table.ages is None else _on_ages(values, table, settings, False)
+
+
 def read_all(settings: Assessment) -> Observations:
     series, ages = {}, {}
     for key, observer in settings.observers():
@@ -185,4 +198,8 @@ def read_all(settings: Assessment) -> Observations:
             series[f"{key}.index"] = index(settings, key, observer, observer.index)
         if observer.ages is not None:
             ages[f"{key}.ages"] = proportions(settings, key, observer, observer.ages)
-    return Observations(series, ages)
+    others = {
+        f"extra_data.{name}.data": extra(settings, f"extra_data.{name}", each.data)
+        for name, each in settings.extra_data.items()
+    }
+    return Observations(series, ages, others)

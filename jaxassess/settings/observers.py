@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.errors import suggest
 from jaxassess.settings.base import (
@@ -16,7 +16,15 @@ from jaxassess.settings.base import (
     Whole,
     YearFraction,
 )
-from jaxassess.settings.priors import POSITIVE, NonNegativeScalar, PositiveScalar, Scalar, scalar
+from jaxassess.settings.own import OwnCode, is_own, own_code, takes
+from jaxassess.settings.priors import (
+    POSITIVE,
+    AnyScalar,
+    NonNegativeScalar,
+    PositiveScalar,
+    Scalar,
+    scalar,
+)
 from jaxassess.settings.schedules import (
     Deviations,
     Selectivity,
@@ -42,11 +50,20 @@ LIKELIHOODS = {
 }
 
 
+def _likelihood(value: Any) -> str | OwnCode:
+    if is_own(value):
+        return own_code(value)
+    if not isinstance(value, str) or value not in LIKELIHOODS:
+        raise ValueError(f"'{value}' is unknown; {suggest(str(value), LIKELIHOODS)}")
+    return value
+
+
 class Ages(Section):
     """Age compositions and their likelihood."""
 
     file: Table
-    likelihood: str = "multinomial"
+    likelihood: Annotated[str | OwnCode, PlainValidator(_likelihood)] = "multinomial"
+    parameters: dict[str, AnyScalar] = Field(default_factory=dict)
     sample_size: Positive | None = None
     theta: PositiveScalar | None = None
     sd: PositiveScalar | None = None
@@ -58,16 +75,21 @@ class Ages(Section):
     exclude_years: tuple[Whole, ...] = ()
     likelihood_weight: NonNegative = 1.0
 
-    @field_validator("likelihood")
-    @classmethod
-    def _known_likelihood(cls, name: str) -> str:
-        if name not in LIKELIHOODS:
-            raise ValueError(f"'{name}' is unknown; {suggest(name, LIKELIHOODS)}")
-        return name
+    @property
+    def _keys(self) -> _Keys:
+        if isinstance(self.likelihood, str):
+            return LIKELIHOODS[self.likelihood]
+        code = self.likelihood.code
+        sized = takes(code, "sample_size") if code is not None else self.sample_size is not None
+        return _Keys(("parameters", "sample_size") if sized else ("parameters",))
+
+    @property
+    def likelihood_name(self) -> str:
+        return self.likelihood if isinstance(self.likelihood, str) else self.likelihood.label
 
     @property
     def needs_sample_size(self) -> bool:
-        return "sample_size" in LIKELIHOODS[self.likelihood].optional
+        return "sample_size" in self._keys.optional
 
     @property
     def scalars(self) -> dict[str, Scalar]:
@@ -77,14 +99,14 @@ class Ages(Section):
 
     @model_validator(mode="after")
     def _keys_suit_the_likelihood(self) -> "Ages":
-        own = LIKELIHOODS[self.likelihood]
-        for keys in LIKELIHOODS.values():
+        own = self._keys
+        for keys in (*LIKELIHOODS.values(), _Keys(("parameters",))):
             for key in {*keys.optional, *keys.required} & self.model_fields_set:
                 if key not in (*own.optional, *own.required):
-                    raise ValueError(f"the {self.likelihood} likelihood does not use `{key}`")
+                    raise ValueError(f"the {self.likelihood_name} likelihood does not use `{key}`")
         for key in own.required:
             if getattr(self, key) is None:
-                raise ValueError(f"the {self.likelihood} likelihood needs `{key}`")
+                raise ValueError(f"the {self.likelihood_name} likelihood needs `{key}`")
         if self.floor is not None and "pool_below" in self.model_fields_set:
             raise ValueError("give `floor` or `pool_below`, not both")
         return self

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Annotated, Any, Literal
@@ -10,6 +11,7 @@ from pydantic import PlainValidator, model_validator
 
 from jaxassess.errors import suggest
 from jaxassess.settings.base import Number, Positive, Section, describe, number
+from jaxassess.settings.own import OwnCode, is_distribution, is_own, own_code
 
 Family = Literal["flat", "uniform", "normal", "lognormal", "beta", "gamma", "inverse-gamma"]
 
@@ -110,11 +112,15 @@ class Prior(Section):
                 return second / first
         return None
 
+    @property
+    def support(self) -> tuple[float, float]:
+        unbounded = self.prior in ("flat", "uniform", "normal")
+        return -math.inf if unbounded else 0.0, 1.0 if self.prior == "beta" else math.inf
+
     def within(self, domain: Domain) -> "Prior":
         """This prior, cut to its own support and to `domain`."""
-        unbounded = self.prior in ("flat", "uniform", "normal")
-        lower = max(self.lower, domain.lower, -math.inf if unbounded else 0.0)
-        upper = min(self.upper, domain.upper, 1.0 if self.prior == "beta" else math.inf)
+        lower = max(self.lower, domain.lower, self.support[0])
+        upper = min(self.upper, domain.upper, self.support[1])
         if lower >= upper:
             raise ValueError(f"no value is possible: lower is {lower:g} and upper is {upper:g}")
         if self.start is not None and not lower <= self.start <= upper:
@@ -129,9 +135,60 @@ class Prior(Section):
         return f"{self.prior}{f' ({numbers})' if numbers else ''}{bounds}"
 
 
+def _distribution(value: Any) -> OwnCode:
+    own = own_code(value)
+    if own.code is not None and not is_distribution(own.code):
+        raise ValueError(f"expected a name or a NumPyro distribution, found '{own.label}'")
+    if own.code is not None and (own.code.shape() != () or own.code.support.is_discrete):
+        raise ValueError(f"'{own.label}' must be a continuous distribution of one number")
+    return own
+
+
+class OwnPrior(Prior):
+    """A NumPyro distribution."""
+
+    prior: Annotated[OwnCode, PlainValidator(_distribution)]  # type: ignore[assignment]
+
+    @model_validator(mode="after")
+    def _complete(self) -> "OwnPrior":
+        if others := self.model_fields_set - {"prior", "lower", "upper", "start"}:
+            raise ValueError(f"a distribution takes only bounds and a start; found {min(others)}")
+        return self
+
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    @property
+    def support(self) -> tuple[float, float]:
+        support = getattr(self.prior.code, "support", None)
+        lower, upper = (getattr(support, f"{end}_bound", None) for end in ("lower", "upper"))
+        return -math.inf if lower is None else float(lower), math.inf if upper is None else float(
+            upper
+        )
+
+    @property
+    def typical(self) -> float | None:
+        law = self.prior.code
+        for centre in (lambda: law.icdf(0.5), lambda: law.mean):
+            with suppress(NotImplementedError, ImportError, AttributeError):
+                if math.isfinite(value := float(centre())):
+                    return value
+        return None
+
+    def describe(self) -> str:
+        return f"{self.prior.label}, from Python"
+
+
+def prior(value: Any) -> Prior:
+    given = {"prior": value} if is_distribution(value) else value
+    own = isinstance(given, Mapping) and is_own(given.get("prior"))
+    return (OwnPrior if own else Prior).model_validate(given)
+
+
 def scalar(value: Any, domain: Domain) -> float | Prior:
-    if isinstance(value, Mapping):
-        return Prior.model_validate(value).within(domain)
+    if isinstance(value, Mapping) or is_distribution(value):
+        return prior(value).within(domain)
     if isinstance(value, str | list):
         raise ValueError(f"expected a number or a table with `prior`, found {describe(value)}")
     return domain.check(number(value))

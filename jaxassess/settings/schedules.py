@@ -8,6 +8,7 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.errors import suggest, year_spans
 from jaxassess.settings.base import Flag, Number, Section, Span, Whole, describe
+from jaxassess.settings.own import OwnCode, is_distribution, is_own, own_code
 from jaxassess.settings.priors import (
     NON_NEGATIVE,
     POSITIVE,
@@ -80,6 +81,28 @@ class VonBertalanffy(Curve):
     t0: AnyScalar = 0.0
     a: PositiveScalar = 1.0
     b: PositiveScalar = 3.0
+
+
+class OwnCurve(Curve):
+    """A user's `function(ages, **arguments)`."""
+
+    form: OwnCode  # type: ignore[assignment]
+    arguments: dict[str, Any]
+
+    def parameters(self) -> dict[str, Scalar]:
+        return self.arguments
+
+
+def _own_curve(given: Mapping[str, Any]) -> OwnCurve:
+    arguments: dict[str, Scalar] = {}
+    for name, value in given.items():
+        try:
+            arguments |= {} if name == "form" else {name: scalar(value, Domain())}
+        except ValueError as error:
+            if type(error) is ValueError:
+                raise ValueError(f"{name}: {error}") from None
+            raise
+    return OwnCurve.model_construct(form=own_code(given["form"]), arguments=arguments)
 
 
 class _KnifeEdge(Section):
@@ -214,8 +237,12 @@ def schedule(value: Any, role: str, domain: Domain, context: Any) -> Schedule:
         return _table(value, role, domain, context)
     if isinstance(value, list | tuple):
         return _by_age(list(value), domain, ages, None)
+    if is_own(value) and not is_distribution(value):
+        return _own_curve({"form": value})
     if not isinstance(value, Mapping) or "prior" in value:
         return scalar(value, domain)
+    if is_own(value.get("form")):
+        return _own_curve(value)
     match form := value.get("form"):
         case None:
             raise ValueError(f"expected `form`, `prior` or `file`, found {describe(list(value))}")

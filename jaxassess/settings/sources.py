@@ -9,7 +9,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from jaxassess.settings.base import Section, describe
 from jaxassess.tables import grid, layouts
-from jaxassess.tables.table import AgeingError, Table
+from jaxassess.tables.table import SIGNED_ROLES, AgeingError, Table
 
 
 class Source(Section):
@@ -38,7 +38,8 @@ def _array_table(array: Any, role: str, context: Mapping[str, Any]) -> Table:
     values = np.array(array, float).reshape(len(years), -1)
     table = Table(f"the {role} array", values, years, ages if array.ndim == 2 else None)
     table.refuse(
-        (values < 0) | np.isinf(values), f"{role} cannot be {{}}; NaN marks a missing value"
+        ((values < 0) & (role not in SIGNED_ROLES)) | np.isinf(values),
+        f"{role} cannot be {{}}; NaN marks a missing value",
     )
     return table
 

@@ -20,6 +20,7 @@ from jaxassess.model.life import leading_life
 from jaxassess.model.parameters import bounded_scalars
 from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import leaf
+from jaxassess.population.recruitment import BevertonHolt
 from jaxassess.progress import tracked
 from jaxassess.simulation import batch, stock_recruit
 from jaxassess.simulation.replicate import with_data
@@ -37,7 +38,7 @@ def _fmsy_at(problem: Problem, x: Array, steepness: Array) -> Array:
 
     def one(value: Array) -> Array:
         pair = (("r0", jnp.ones(())), ("steepness", value))
-        return maximum_yield(production(life, problem.leading.form, *pair)).fmsy
+        return maximum_yield(production(life, BevertonHolt(), *pair)).fmsy
 
     return jax.lax.map(one, steepness)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxassess.errors import InputError, year_spans
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup, build
+from jaxassess.model.build.setup import Setup
 from jaxassess.model.data.compositions import Composition
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.observed import Observations, Proportions, Series, all_years
@@ -21,10 +21,14 @@ def _values(data: DataSet, key: str, shape: tuple[int, ...]) -> Floats:
     return values
 
 
-def _series(setup: Setup, name: str, own: Series, data: DataSet) -> Series:
-    rows, columns = own.values.shape
+def _like(setup: Setup, name: str, own: Floats, data: DataSet) -> Floats:
+    rows, columns = own.shape
     shape = (setup.axes.rows, setup.axes.columns if columns > 1 else 1)
-    values = np.where(np.isnan(own.values), np.nan, _values(data, name, shape)[:rows, :columns])
+    return np.where(np.isnan(own), np.nan, _values(data, name, shape)[:rows, :columns])
+
+
+def _series(setup: Setup, name: str, own: Series, data: DataSet) -> Series:
+    values = _like(setup, name, own.values, data)
     if name.endswith(".catch"):
         if (lacking := ~np.isnan(own.values) & ~(values >= 0)).any():
             years = year_spans(setup.years[0] + np.flatnonzero(lacking))
@@ -55,13 +59,12 @@ def _observations(setup: Setup, data: DataSet) -> Observations:
     return Observations(
         {name: _series(setup, name, own, data) for name, own in setup.data.series.items()},
         {name: _ages(setup, name, own, data) for name, own in setup.data.ages.items()},
+        {name: _like(setup, name, own, data) for name, own in setup.data.extra.items()},
     )
 
 
 def with_data(setup: Setup, data: DataSet) -> Setup:
-    axes = setup.axes
-    pad_to = (axes.rows - 1, axes.columns) if axes.padded else None
-    return build(setup.settings, data=_observations(setup, data), pad_to=pad_to)
+    return setup.rebuilt(data=_observations(setup, data))
 
 
 def _refilled(own: Table, model: Model, values: Floats, sd: Floats | None = None) -> Table:
@@ -92,4 +95,7 @@ def model_with(model: Model, data: DataSet) -> Model:
         if observer.ages is not None:
             shares = new.ages[f"{key}.ages"].values
             changes[f"{key}.ages.file"] = _refilled(observer.ages.file, model, shares)
+    for name, extra in model._settings.extra_data.items():
+        key = f"extra_data.{name}.data"
+        changes[key] = _refilled(extra.data, model, new.extra[key])
     return model.replace(changes)

@@ -18,7 +18,7 @@ from jaxassess.model.data.base import totals_first
 from jaxassess.model.observe import ObservedStock, observe, observed_from
 from jaxassess.model.parameters import Parameters, unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import Stock, fished_at, log_shortfall, stock_from
+from jaxassess.model.stock import Stock, fished_at, log_shortfall, series, stock_from
 from jaxassess.population.pytree import leaf
 
 Source = Model | Fit | Posterior
@@ -51,7 +51,7 @@ def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
     if recipe.steepness is not None:
         old = stock.production
         pair = (("r0", old.curve.r0), ("steepness", recipe.steepness))
-        stock = stock._replace(production=leading.production(old.life, problem.leading.form, *pair))
+        stock = stock._replace(production=leading.production(old.life, old.curve.relation, *pair))
     if recipe.f is None:
         return stock
     fmsy = leading.maximum_yield(stock.production).fmsy
@@ -70,8 +70,7 @@ def _sample(recipe: Recipe, truth: ObservedStock, key: Array) -> DataSet:
         values = jnp.where(
             recipe.observation_error, data.draw(prediction, own_key), data.expected(prediction)
         )
-        seen = jnp.max(data.mask, axis=1, keepdims=True) if data.is_composition else data.mask
-        found[data.name] = jnp.where(seen > 0, values, found.get(data.name, jnp.nan))
+        found[data.name] = jnp.where(data.points > 0, values, found.get(data.name, jnp.nan))
     return found
 
 
@@ -90,7 +89,7 @@ def draw(recipe: Recipe, key: Array) -> DataSet:
         }
     )
     shortfall = jnp.max(jnp.abs(log_shortfall(truth.stock, truth.path)))
-    facts = quantities.derived(problem, truth) | quantities.series(truth)
+    facts = quantities.derived(problem, truth) | series(truth.stock, truth.path)
     facts |= {"parameters": transform.natural, "shortfall": shortfall}
     return _sample(recipe, truth, sample_key) | {"truth": facts}
 
@@ -139,8 +138,7 @@ def recipe_for(
     if f is not None and f_over_fmsy is not None:
         raise InputError("give f or f_over_fmsy, not both")
     if isinstance(source, Model):  # a q with no value of its own comes from the model's data
-        joint = model._settings.fit.model_copy(update={"method": "joint"})
-        setup = build(model._settings.model_copy(update={"fit": joint}), pad_to=pad_to)
+        setup = build(model._settings.fitted_jointly(), pad_to=pad_to)
         vectors = setup.starts[:1]
     else:
         fit = source if isinstance(source, Fit) else source.fit

@@ -22,7 +22,7 @@ from jaxassess.files import locked, write_together
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup, build
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.checks import walk
+from jaxassess.settings.checks import own_parts, walk
 from jaxassess.simulation import batch
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DRAW, Recipe, Source, model_of, name_the_truth, recipe_for
@@ -57,6 +57,7 @@ def _padding(*models: Model) -> tuple[int, int]:
     plain = all(
         s.plus_group
         and s.initial.sd is None
+        and not own_parts(s)
         and s.dynamics != "lagged"
         and not any(o.ages and o.ages.ageing_error for _, o in s.observers())
         for s in (model._settings for model in models)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxassess.errors import InputError, suggest
 from jaxassess.tables import headers, numbers
 from jaxassess.tables.grid import Grid
-from jaxassess.tables.table import AgeingError, Table
+from jaxassess.tables.table import SIGNED_ROLES, AgeingError, Table
 
 _T = TypeVar("_T")
 
@@ -124,9 +124,10 @@ def _assemble(
         notes,
     )
     for name, array in {choice.role: values, **extras}.items():
-        marker = (array < 0) & np.isin(-array, (9, 99, 999, 9999))
+        signed = name in SIGNED_ROLES
+        marker = np.isin(-array, (999, 9999) if signed else (9, 99, 999, 9999))
         table.refuse(marker, "{} is not a value; leave a missing cell empty or write NA", array)
-        table.refuse(array < 0, f"{name} is negative ({{}})", array)
+        table.refuse((array < 0) & (not signed), f"{name} is negative ({{}})", array)
     if "cv" in extras:
         note = f"{grid.source}: took the log sd from the cv column, as sqrt(ln(1 + cv^2))"
         sd = np.sqrt(np.log1p(extras["cv"] ** 2))

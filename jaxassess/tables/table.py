@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxassess.errors import InputError
 
 Floats = NDArray[np.float64]
+SIGNED_ROLES = ("covariate", "observation")  # whose values may be negative
 
 
 @dataclass(frozen=True, eq=False)

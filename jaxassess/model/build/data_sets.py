@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxassess.model.build import processes
+from jaxassess.model.build import extras, processes
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import STRUCTURE, VARIANCE, ParameterTable
 from jaxassess.model.data.base import Lumping
@@ -49,7 +49,8 @@ def composition(
 ) -> Composition | None:
     if (ages := observer.ages) is None:
         return None
-    name, kind = f"{key}.ages", likelihood_named(ages.likelihood)
+    name, likelihood = f"{key}.ages", ages.likelihood
+    kind = likelihood_named(likelihood if isinstance(likelihood, str) else "own")
     whole, sizes = data.ages[name]
     if ages.ageing_error is None and not ages.minus_group:
         whole = np.where(observed.unselected(axes.settings, observer) > 0, np.nan, whole)
@@ -64,12 +65,17 @@ def composition(
         conditional = f"{name}.{kind.conditional_setting}"
         if axes.settings.integrates_out and ages.likelihood_weight > 0:
             parameter = table.in_place_of_conditional(conditional, used)
+    own = {}
+    if not isinstance(likelihood, str):
+        own = extras.own_likelihood_fields(table, name, ages, likelihood, whole, used)
+    spreads = (*ages.scalars.values(), *ages.parameters.values())
     return kind(
+        **own,
         observed=leaf(prepared.observed),
         mask=leaf(prepared.mask),
         weight=leaf(ages.likelihood_weight),
         name=name,
-        spread_is_estimated=conditional is not None or _any_estimated(*ages.scalars.values()),
+        spread_is_estimated=conditional is not None or _any_estimated(*spreads),
         conditional_names=((conditional,),) if conditional else (),
         sample_size=leaf(sizes[:, None]),
         constant=leaf(prepared.constant * np.ones(axes.rows)),

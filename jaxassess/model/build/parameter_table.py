@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxassess.errors import InputError
 from jaxassess.model import priors
+from jaxassess.model.own import Adapter, Traced, trace
 from jaxassess.model.problem import Layout
 from jaxassess.model.processes import Process
 from jaxassess.population.pytree import leaf
+from jaxassess.settings.own import OwnCode
 from jaxassess.settings.priors import POSITIVE, Prior, Scalar
 
 # The phase of the fit in which a parameter is let go. Variances come last, because the joint
@@ -32,6 +34,17 @@ class Parameter(NamedTuple):
     @property
     def start(self) -> float:
         return self.neutral if self.prior.start is None else self.prior.start
+
+    @property
+    def start_inside(self) -> float:
+        """`start`, moved off a bound as the search would."""
+        lower, upper = self.prior.lower, self.prior.upper
+        if lower < self.start < upper:
+            return self.start
+        step = np.exp(priors.unconstrain(self.start, lower, upper))
+        if np.isfinite(upper - lower):
+            return lower + (upper - lower) * step / (1 + step)
+        return lower + step if np.isfinite(lower) else upper - step
 
     def to_vector(self, value: float) -> float:
         upper = np.inf if self.name == "fmsy" else self.prior.upper  # its edge bends it instead
@@ -55,6 +68,7 @@ class ParameterTable:
     fixed: dict[str, float] = field(default_factory=dict)
     blocks: dict[str, Sequence[Effect]] = field(default_factory=dict)
     processes: list[Process] = field(default_factory=list)
+    code: dict[tuple[str, Adapter], Traced] = field(default_factory=dict)
 
     def scalar(
         self, name: str, given: Scalar, guess: float, phase: int, active: bool = True
@@ -81,15 +95,33 @@ class ParameterTable:
         self.blocks[process.name] = innovations
         return process.name
 
+    def traced(
+        self, place: str, own: OwnCode, adapter: Adapter, *examples: Any
+    ) -> tuple[Traced, bool]:
+        """The user's code, and whether it is new to this table and so still to be checked."""
+        if is_new := (place, adapter) not in self.code:
+            self.code[place, adapter] = trace(place, own, adapter, examples)
+        return self.code[place, adapter], is_new
+
+    @property
+    def starts(self) -> dict[str, float]:
+        return self.fixed | {p.name: p.start_inside for p in self.scalars}
+
+    def start_values(self, arguments: Sequence[tuple[str, str]]) -> dict[str, np.ndarray]:
+        starts = self.starts
+        return {keyword: np.asarray(starts[name], float) for keyword, name in arguments}
+
     @property
     def effects(self) -> tuple[Effect, ...]:
         return tuple(effect for block in self.blocks.values() for effect in block)
 
-    def layout(self) -> Layout:
+    def layout(self, own_priors: tuple[tuple[int, Traced], ...]) -> Layout:
         return Layout(
             lower=leaf([p.prior.lower for p in self.scalars]),
             upper=leaf([p.prior.upper for p in self.scalars]),
-            prior=leaf(priors.coefficients([p.prior for p in self.scalars])),
+            prior=priors.Priors(
+                table=leaf(priors.coefficients([p.prior for p in self.scalars])), own=own_priors
+            ),
             active=leaf([p.active for p in self.scalars]),
             flat_in_log=leaf([p.replaces_conditional for p in self.scalars]),
             fixed=leaf(list(self.fixed.values())),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxassess.model.build import processes, starts
+from jaxassess.model.build import own_parts, processes, starts
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import DETAIL, ParameterTable
 from jaxassess.model.schedules import Schedule, Shape
@@ -42,6 +42,9 @@ def _shape(
             (key, scalar(f"{name}.{key}", value, starts.curve_guess(key, ages, how.proportions)))
             for key, value in spec.parameters().items()
         )
+        if isinstance(spec, given.OwnCurve):
+            own = own_parts.schedule(table, name, spec.form, axes.ages, arguments)
+            return Shape(form=own, arguments=arguments)
         return Shape(form=spec.form, arguments=arguments)
     if isinstance(spec, given.ByAge):
         first = axes.settings.ages[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxassess.model import priors
-from jaxassess.model.build import fleets, processes, starts
+from jaxassess.model.build import extras, fleets, own_parts, processes, starts
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import (
     STRUCTURE,
@@ -15,6 +15,7 @@ from jaxassess.model.build.parameter_table import (
     ParameterTable,
 )
 from jaxassess.model.build.schedules import Estimation, schedule
+from jaxassess.model.own import Adapter, Traced
 from jaxassess.model.problem import Biology, Catches, Initial, Leading, Pin, Problem
 from jaxassess.population.pytree import leaf
 from jaxassess.settings import catch_shares, observed
@@ -36,6 +37,14 @@ class Setup:
     scalars: tuple[Parameter, ...]
     effects: tuple[Effect, ...]
     starts: Floats  # [candidate, parameter]; the fit begins from the best
+    code: dict[tuple[str, Adapter], Traced]  # the user's own, as it was when this was built
+
+    def rebuilt(
+        self, *, data: observed.Observations | None = None, last_year: int | None = None
+    ) -> "Setup":
+        """The same model, with other data or peeled."""
+        axes = replace(self.axes, last_year=last_year or self.last_year)
+        return _build(axes, data or self.data, ParameterTable(code=dict(self.code)))
 
     @property
     def settings(self) -> Assessment:
@@ -125,23 +134,27 @@ def _biology(axes: Axes, table: ParameterTable) -> Biology:
 
 def _leading(axes: Axes, table: ParameterTable, catch: float, weight: float) -> Leading:
     settings, given = axes.settings, axes.settings.leading
-    ricker = settings.recruitment.form == "ricker"
+    form = "beverton-holt" if settings.recruitment.form == "mean" else settings.recruitment.form
     guesses = {"msy": 2 * catch, "ssb0": 30 * catch, "r0": 30 * catch / weight}
     guesses |= {"fmsy": 0.2, "steepness": 0.7, "kappa": 10.0}
 
     def lead(name: str) -> str:
         value = getattr(given, name)
-        if name == "steepness" and isinstance(value, Prior) and not ricker:
+        if name == "steepness" and isinstance(value, Prior) and form == "beverton-holt":
             value = value.within(Domain(0.2, 1.0))
         return table.scalar(name, 1.0 if value is None else value, guesses[name], STRUCTURE)
 
-    return Leading(
+    leading = Leading(
         years=leaf(axes.year_weights(given.years or (settings.years[0], settings.years[0]))),
-        form="ricker" if ricker else "beverton-holt",
+        form=form if isinstance(form, str) else "own",
         scale=lead(given.given(SCALES)[0]),
         productivity=lead((given.given(PRODUCTIVITIES) or ["steepness"])[0]),
         prior_space=given.prior_space,
     )
+    if isinstance(form, str):
+        return leading
+    curve, arguments = own_parts.stock_recruit(table, settings, form)
+    return replace(leading, own_curve=curve, own_arguments=arguments)
 
 
 def _total_variance(settings: Assessment, table: ParameterTable) -> None:
@@ -182,18 +195,15 @@ def idle_pin(scalars: int, derived: tuple[str, ...]) -> Pin:
     return Pin(choice=choice, target=leaf(0.0), stiffness=leaf(0.0), derived=derived)
 
 
-def build(
-    settings: Assessment,
-    *,
-    data: observed.Observations | None = None,
-    last_year: int | None = None,
-    pad_to: tuple[int, int] | None = None,
-) -> Setup:
-    """`data` replace the settings' own; `last_year` peels them; `pad_to` is years and ages."""
+def build(settings: Assessment, pad_to: tuple[int, int] | None = None) -> Setup:
+    """`pad_to` is a number of years and of ages."""
     years, ages = pad_to or (len(settings.year_range), len(settings.age_range))
-    last_year = settings.years[1] if last_year is None else last_year
-    axes = Axes(settings, last_year, years + 1, ages, padded=pad_to is not None)
-    data, table = data or observed.read_all(settings), ParameterTable()
+    axes = Axes(settings, settings.years[1], years + 1, ages, padded=pad_to is not None)
+    return _build(axes, observed.read_all(settings), ParameterTable())
+
+
+def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Setup:
+    settings = axes.settings
     catch, weight = axes.observations(data.catch(settings)), _typical_weight(settings)
     landed = catch * [weight if f.units == "numbers" else 1.0 for f in settings.fleets.values()]
     totals = np.nansum(landed, axis=1)
@@ -207,22 +217,29 @@ def build(
     by_survey = [fleets.survey(axes, table, name, data) for name in settings.surveys]
     initial = _initial(axes, table, catch, catches)
     _total_variance(settings, table)
+    covariates = tuple(extras.covariate(axes, table, name) for name in settings.covariates)
+    extra_data = [extras.extra_data(axes, table, name, data) for name in settings.extra_data]
 
     lagged = settings.dynamics == "lagged"
     observers = [own for _, own in by_fleet] + [own for _, own in by_survey]
     problem = Problem(
         ages=leaf(axes.ages),
-        last_year=leaf(axes.years == last_year),
-        layout=table.layout(),
+        last_year=leaf(axes.years == axes.last_year),
+        first_year=leaf(settings.years[0]),
+        layout=table.layout(own_parts.priors(table, {p.name: p.prior for p in table.scalars})),
         biology=biology,
         leading=leading,
         initial=initial,
         catches=catches,
         fleets=tuple(fleet for fleet, _ in by_fleet),
         surveys=tuple(survey for survey, _ in by_survey),
-        data=tuple(each for own in observers for each in own if each is not None),
+        data=(*(each for own in observers for each in own if each is not None), *extra_data),
+        covariates=covariates,
         processes=tuple(table.processes),
-        derived_priors=leaf(priors.coefficients(list(settings.priors.values()))),
+        derived_priors=priors.Priors(
+            table=leaf(priors.coefficients(list(settings.priors.values()))),
+            own=own_parts.priors(table, settings.priors),
+        ),
         pin=idle_pin(len(table.scalars), _CHEAP_TO_PIN),
         derived_prior_names=tuple(settings.priors),
         bias_correction=settings.recruitment.bias_correction,
@@ -234,7 +251,7 @@ def build(
         marginal=settings.integrates_out,
     )
     candidates = starts.candidates(table.scalars, table.effects, typical_catch, weight)
-    return Setup(axes, data, problem, tuple(table.scalars), table.effects, candidates)
+    return Setup(axes, data, problem, tuple(table.scalars), table.effects, candidates, table.code)
 
 
 def conditioned_on_catch(setup: Setup) -> Problem:

@@ -1,7 +1,8 @@
 """What every data set can do. Its weight acts on its density, its draws and its residuals."""
 
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,11 +12,30 @@ from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.population.pytree import leaf, pytree, returned, static
 
 
+class StockYear(NamedTuple):
+    """One year of a stock, as the function of an extra data set sees it. Arrays are by age."""
+
+    year: Array
+    ages: Array
+    numbers: Array  # at the start of the year
+    fishing: Array  # F at age, of all fleets
+    natural_mortality: Array
+    weight: Array
+    catch_at_age: Array  # [fleet, age], in numbers
+    ssb: Array
+    depletion: Array
+    recruits: Array
+    biomass: Array
+    f: Array
+    catch: Array  # by weight
+
+
 class View(NamedTuple):
     """What a fleet or a survey meets of the stock."""
 
     numbers: Float[Array, "year age"]  # up to a factor by year
     amount: Float[Array, "#year #age"]  # in the units of its catch or its index
+    years: StockYear | None = None  # the whole stock, for extra data
 
 
 @returned
@@ -25,6 +45,7 @@ class Prediction(NamedTuple):
     centre: Float[Array, "year column"]  # the log of a lognormal's median; else fish in each bin
     spread: Array | None  # an sd, or what else the likelihood has for it
     log_catchability: Float[Array, "period column"] | None = None
+    arguments: Any = None  # for a user's own function
 
 
 def spread_of(prediction: Prediction) -> Array:
@@ -76,7 +97,7 @@ class DataSet:
     observed: Float[Array, "year column"]  # on the scale that the likelihood works on
     mask: Float[Array, "year column"]
     weight: Array
-    name: str = static()  # "fleets.NAME.catch", "surveys.NAME.index", or either's ".ages"
+    name: str = static()  # "fleets.NAME.catch", "surveys.NAME.ages" and so on
     spread_is_estimated: bool = static()
     # [period][column]: the name that each entry of `conditional` is reported by, if any.
     conditional_names: tuple[tuple[str | None, ...], ...] = static(default=())
@@ -97,8 +118,20 @@ class DataSet:
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
         raise NotImplementedError
 
-    def negative_log_likelihood(self, prediction: Prediction) -> Array:
+    @property
+    def points(self) -> Float[Array, "#year #column"]:
+        """1 for each independent observation: a cell, or a year's composition."""
+        return self.mask.max(axis=1, keepdims=True) if self.is_composition else self.mask
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, "#year #column"]:
+        """The negative log-likelihood of each of `points`, with the weight; 0 elsewhere."""
         raise NotImplementedError
+
+    def negative_log_likelihood(self, prediction: Prediction) -> Array:
+        return jnp.sum(self.pointwise(prediction))
+
+    def check(self, prediction: Prediction) -> None:
+        """On the host: raises `InputError` if a user's own code fails for this prediction."""
 
     def expected(self, prediction: Prediction) -> Float[Array, "year column"]:
         """What would be seen with no error."""
@@ -110,7 +143,11 @@ class DataSet:
 
     def values(self) -> Float[Array, "year column"]:
         """The data on their natural scale."""
-        raise NotImplementedError
+        return self.observed
+
+    def with_values(self, values: Array) -> Self:
+        """The same data set, holding these wherever it has a value."""
+        return replace(self, observed=jnp.where(self.mask > 0, values, self.observed))
 
     def distance(self, prediction: Prediction, values: Array) -> Array:
         """How badly some data fit, for predictive checks."""

@@ -104,14 +104,11 @@ class Composition(DataSet):
         total = (self.mask * prediction.centre).sum(axis=1, keepdims=True)
         return self.mask * prediction.centre / (total + (total == 0)) + (1 - self.mask) / 2
 
-    def negative_log_likelihood(self, prediction: Prediction) -> Array:
-        return self.weight * jnp.sum(self.by_year(prediction) + self.constant)
+    def pointwise(self, prediction: Prediction) -> Array:
+        return self.weight * (self.by_year(prediction) + self.constant)[:, None]
 
     def expected(self, prediction: Prediction) -> Array:
         return self.mask * self.proportions(prediction)
-
-    def values(self) -> Array:
-        return self.observed
 
     def distance(self, prediction: Prediction, values: Array) -> Array:
         """Freeman and Tukey's, which small expected counts do not dominate."""

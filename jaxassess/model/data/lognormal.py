@@ -1,5 +1,7 @@
 """Lognormal observations: catch that is observed with error, and survey indices."""
 
+from typing import Self
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -45,10 +47,10 @@ class Lognormal(DataSet):
     def _weighted_sd(self, prediction: Prediction) -> Array:
         return spread_of(prediction) / self.precision**0.5
 
-    def negative_log_likelihood(self, prediction: Prediction) -> Array:
+    def pointwise(self, prediction: Prediction) -> Array:
         sd = spread_of(prediction)
         each = 0.5 * ((self.observed - prediction.centre) / sd) ** 2 + jnp.log(sd) + HALF_LOG_2PI
-        return self.weight * jnp.sum(self.mask * each)
+        return self.weight * self.mask * each
 
     def expected(self, prediction: Prediction) -> Array:
         return jnp.exp(prediction.centre)
@@ -59,6 +61,9 @@ class Lognormal(DataSet):
 
     def values(self) -> Array:
         return exp(self.observed)
+
+    def with_values(self, values: Array) -> Self:
+        return super().with_values(jnp.log(jnp.where(self.mask > 0, values, 1.0)))
 
     def distance(self, prediction: Prediction, values: Array) -> Array:
         residual = (jnp.log(values) - prediction.centre) / self._weighted_sd(prediction)
@@ -107,8 +112,9 @@ class Index(Lognormal):
         elif self.lumping is not None:
             available = self.lumping.apply(available)
         log_available, sd = jnp.log(available + TINY), self._spread(scalars)
-        if self.process is not None:
-            log_available = log_available + deviations[self.process]
+        for name in (self.process, f"{self.observer}.catchability_covariates"):
+            if name is not None and name in deviations:
+                log_available = log_available + deviations[name]
         if self.catchability is None:
             log_q = self._best_catchability(log_available, sd)[0]
         else:

@@ -4,7 +4,7 @@ With D = Σ (bins - 1) and the variance at its conditional estimate, it is (D / 
 a constant. `observed` holds the logarithms of the proportions.
 """
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -84,6 +84,9 @@ class MultivariateLogistic(Composition):
 
     def values(self) -> Array:
         return self.mask * exp(self.observed)
+
+    def with_values(self, values: Array) -> Self:
+        return super().with_values(jnp.log(jnp.where(self.mask > 0, values, 1.0)))
 
     def _standardised(self, prediction: Prediction) -> Cells:
         gaps = np.asarray(self._gaps(leaf(np.log(prediction.centre))))

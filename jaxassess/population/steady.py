@@ -1,5 +1,6 @@
 """Equilibrium calculations for users. They are pure, and work under `jit`, `grad` and `vmap`."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -8,11 +9,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+import jaxassess.population.equilibrium as sums
 from jaxassess.errors import InputError, suggest
-from jaxassess.population import equilibrium as sums
 from jaxassess.population.equilibrium import Equilibrium
 from jaxassess.population.life import LifeHistory, rate_limit
-from jaxassess.population.recruitment import StockRecruit, inverse_kappa_at
+from jaxassess.population.recruitment import FORMS, Form, OwnForm, StockRecruit
+
+Values = ArrayLike | Sequence[float] | Sequence[Sequence[float]] | Sequence[Array]
+Recruitment = str | Callable[[Array, Array], Array]
 
 
 def _one_of(value: str, key: str, known: tuple[str, ...]) -> Any:
@@ -21,30 +25,35 @@ def _one_of(value: str, key: str, known: tuple[str, ...]) -> Any:
     return value
 
 
-def _form(recruitment: str) -> Any:
-    return _one_of(recruitment, "recruitment", ("beverton-holt", "ricker"))
+def _form(recruitment: Recruitment) -> Form:
+    if callable(recruitment):
+        return OwnForm(function=recruitment)
+    return FORMS[_one_of(recruitment, "recruitment", tuple(FORMS))]
 
 
 def life_history(
     *,
-    weight: Any,
-    maturity: Any,
-    selectivity: Any,
-    natural_mortality: Any,
-    shares: Any = None,
+    weight: Values,
+    maturity: Values,
+    selectivity: Values,
+    natural_mortality: Values,
+    shares: Values | None = None,
     plus_group: bool = True,
     harvest: str = "continuous",
+    spawning_time: ArrayLike | None = None,
 ) -> LifeHistory:
     """Schedules for the equilibrium functions.
 
     `weight` is [age]; `maturity` and `natural_mortality` (per year) are [age] or one number.
     `selectivity` is [age], or [fleet, age] with each fleet's `shares` of the catch.
+    `spawning_time` is the fraction of the year before spawning.
     """
     weight = jnp.asarray(weight, float)
+    before = None if spawning_time is None else jnp.full(weight.shape, spawning_time, float)
     if weight.ndim != 1:
         raise InputError(f"weight: expected one value for each age, found shape {weight.shape}")
 
-    def by_age(name: str, value: Any, most_axes: int = 1) -> Array:
+    def by_age(name: str, value: Values, most_axes: int = 1) -> Array:
         array = jnp.asarray(value, float)
         if array.ndim > most_axes or (array.ndim and array.shape[-1] != len(weight)):
             raise InputError(f"{name}: expected {len(weight)} ages, found shape {array.shape}")
@@ -61,18 +70,20 @@ def life_history(
         selectivity=selectivity,
         catch_weight=jnp.broadcast_to(weight, selectivity.shape),
         shares=shares / jnp.sum(shares),
+        before_spawning=None if before is None else (before, before),
         harvest=_one_of(harvest, "harvest", ("continuous", "discrete")),
         plus_group=plus_group,
     )
 
 
 def from_msy(
-    life: LifeHistory, msy: ArrayLike, fmsy: ArrayLike, recruitment: str = "beverton-holt"
+    life: LifeHistory, msy: ArrayLike, fmsy: ArrayLike, recruitment: Recruitment = "beverton-holt"
 ) -> StockRecruit:
     """The stock-recruit curve whose yield peaks at (`fmsy`, `msy`), in closed form.
 
     It has `r0` (in `msy`'s units over weight's), `ssb0`, `kappa` and `steepness`. They are NaN
-    if no stock could have this `fmsy`; see `largest_fmsy`.
+    if no stock could have this `fmsy`; see `largest_fmsy`. `recruitment` is "beverton-holt",
+    "ricker", or a function of depletion and kappa that gives recruits over R0.
     """
     fmsy = jnp.asarray(fmsy, float)
     curve = sums.curve_from_msy(life, _form(recruitment), jnp.asarray(msy, float), fmsy)
@@ -89,7 +100,7 @@ def from_biology(
     ssb0: ArrayLike | None = None,
     kappa: ArrayLike | None = None,
     steepness: ArrayLike | None = None,
-    recruitment: str = "beverton-holt",
+    recruitment: Recruitment = "beverton-holt",
 ) -> StockRecruit:
     """The stock-recruit curve with one of `r0` and `ssb0`, and one of `kappa` and `steepness`."""
     if (r0 is None) == (ssb0 is None) or (kappa is None) == (steepness is None):
@@ -97,12 +108,14 @@ def from_biology(
     form, per_recruit = _form(recruitment), sums.unfished(life).ssb
     recruits = jnp.asarray(ssb0, float) / per_recruit if r0 is None else jnp.asarray(r0, float)
     inverse = (
-        inverse_kappa_at(form, jnp.asarray(steepness, float))
+        form.inverse_kappa_at(jnp.asarray(steepness, float))
         if kappa is None
         else 1 / jnp.asarray(kappa, float)
     )
     inverse = jnp.where((inverse >= 0) & (inverse < 1), inverse, jnp.nan)
-    return StockRecruit(r0=recruits, ssb0=recruits * per_recruit, inverse_kappa=inverse, form=form)
+    return StockRecruit(
+        r0=recruits, ssb0=recruits * per_recruit, inverse_kappa=inverse, relation=form
+    )
 
 
 def equilibrium(life: LifeHistory, curve: StockRecruit, f: ArrayLike) -> Equilibrium:
@@ -117,7 +130,7 @@ def at_msy(life: LifeHistory, curve: StockRecruit) -> Equilibrium:
     return sums.equilibrium(life, curve, fmsy)
 
 
-def largest_fmsy(life: LifeHistory, recruitment: str = "beverton-holt") -> Array:
+def largest_fmsy(life: LifeHistory, recruitment: Recruitment = "beverton-holt") -> Array:
     """The Fmsy at which kappa becomes infinite: Fmax, for Beverton-Holt.
 
     If there is none below the limit on F, this is inf for continuous harvest and 1 for discrete.
@@ -136,7 +149,7 @@ class ProductivityCurve(NamedTuple):
 
 
 def productivity_curve(
-    life: LifeHistory, recruitment: str = "beverton-holt", points: int = 200
+    life: LifeHistory, recruitment: Recruitment = "beverton-holt", points: int = 200
 ) -> ProductivityCurve:
     """The kappa and steepness that each possible Fmsy needs, from life history alone; [point]."""
     top = sums.largest_fmsy(life, _form(recruitment))

@@ -1,0 +1,156 @@
+"""Our priors and data sets as NumPyro distributions."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro import distributions
+from numpyro.distributions import constraints, transforms
+
+from jaxassess.model.data.base import DataSet, Prediction, View
+from jaxassess.model.priors import SQUEEZE_POWER
+from jaxassess.model.stock import Stock
+from jaxassess.settings.priors import OwnPrior, Prior
+
+# NumPyro starts within 2 of zero on the unbounded scale. That is then within 0.5 of our start.
+_START_SCALE = 0.25
+_MOST_TRIES = 10_000
+
+
+def numpyro_prior(prior: Prior) -> Any:
+    """The distribution before its bounds; None for a flat prior that has not two of them."""
+    if isinstance(prior, OwnPrior):
+        return prior.prior.code
+    families = {
+        "normal": distributions.Normal,
+        "lognormal": distributions.LogNormal,
+        "beta": distributions.Beta,
+        "gamma": distributions.Gamma,
+        "inverse-gamma": distributions.InverseGamma,
+    }
+    if prior.prior in families:
+        return families[prior.prior](*prior.numbers)
+    bounded = math.isfinite(prior.upper - prior.lower)
+    return distributions.Uniform(prior.lower, prior.upper) if bounded else None
+
+
+class Range(NamedTuple):
+    """A parameter's bounds, either of which may be absent, and its start on our unbounded scale."""
+
+    lower: Any
+    upper: Any
+    start: Any
+    bends: bool = False  # towards the upper bound only when it is near, as an Fmsy does
+
+    def transform(self) -> Any:
+        lower, upper = self.lower, self.upper
+        about_start = transforms.AffineTransform(self.start, _START_SCALE)
+        if lower is None and upper is None:
+            return about_start
+        if lower is None or upper is None:
+            anchor = (upper, -1.0) if lower is None else (lower, 1.0)
+            steps = [transforms.ExpTransform(), transforms.AffineTransform(*anchor)]
+        else:
+            steps = [
+                transforms.SigmoidTransform(),
+                transforms.AffineTransform(lower, upper - lower),
+            ]
+        if self.bends:
+            sharpen = transforms.AffineTransform(
+                -SQUEEZE_POWER * jnp.log(upper - lower), SQUEEZE_POWER
+            )
+            steps = [sharpen, steps[0], transforms.PowerTransform(1 / SQUEEZE_POWER), steps[1]]
+        return transforms.ComposeTransform([about_start, *steps])
+
+
+class _Within(constraints.Constraint):
+    def __init__(self, bounds: Range) -> None:
+        self.bounds = bounds
+
+    def __call__(self, x: Any) -> Any:
+        lower, upper = self.bounds.lower, self.bounds.upper
+        return (x > (-jnp.inf if lower is None else lower)) & (
+            x < (jnp.inf if upper is None else upper)
+        )
+
+    def feasible_like(self, prototype: Any) -> Any:
+        return self.bounds.transform()(jnp.zeros_like(prototype))
+
+    def tree_flatten(self) -> Any:
+        return self.bounds[:3], self.bounds.bends
+
+    @classmethod
+    def tree_unflatten(cls, bends: Any, leaves: Any) -> Any:
+        return cls(Range(leaves[0], leaves[1], leaves[2], bends))
+
+
+transforms.biject_to.register(_Within)(lambda within: within.bounds.transform())
+
+
+class Bounded(distributions.Distribution):
+    """A prior, cut to a range without being normalised again, as in `fit` and `sample`.
+
+    With no `law` it is flat, and its draws are all the start value.
+    """
+
+    pytree_data_fields = ("law", "_support")
+
+    def __init__(self, law: Any, bounds: Range) -> None:
+        self.law, self._support = law, _Within(bounds)
+        super().__init__(batch_shape=jnp.shape(bounds.start), validate_args=False)
+
+    @property
+    def support(self) -> Any:  # type: ignore[override]
+        return self._support
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        return jnp.zeros_like(value) if self.law is None else self.law.log_prob(value)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        start = self.support.feasible_like(jnp.zeros(sample_shape + self.batch_shape))
+        if self.law is None or isinstance(self.law, distributions.ImproperUniform):
+            return start
+
+        def try_again(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            value, found, tries = carry
+            drawn = self.law.sample(jax.random.fold_in(key, tries), start.shape)
+            take = ~found & self.support(drawn)
+            return jnp.where(take, drawn, value), found | take, tries + 1
+
+        first = (start, jnp.zeros(start.shape, bool), jnp.zeros((), int))
+        return jax.lax.while_loop(lambda c: ~c[1].all() & (c[2] < _MOST_TRIES), try_again, first)[0]
+
+
+class Observed(distributions.Distribution):
+    """A data set's values as a vector, or for ages as [sampled year, age]."""
+
+    support = constraints.real
+
+    def __init__(self, data: DataSet, view: View, stock: Stock, prediction: Prediction) -> None:
+        self.data, self.view, self.stock, self.prediction = data, view, stock, prediction
+        rows, columns = np.nonzero(data.points)
+        self.points, self.at = (rows, columns), (rows,) if data.is_composition else (rows, columns)
+        event = data.mask.shape[1:] if data.is_composition else ()
+        self.support = constraints.independent(constraints.real, len(event))
+        super().__init__(rows.shape, event, validate_args=False)
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.asarray(self.data.values())[self.at]
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        if jnp.ndim(value) > len(self.shape()):
+            return jax.vmap(self.log_prob)(value)
+        data = self.data.with_values(jnp.zeros(self.data.mask.shape).at[self.at].set(value))
+        prediction = data.predict(self.view, self.stock.scalars, self.stock.deviations)
+        return -data.pointwise(prediction)[self.points]
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        def one(key: Array) -> Array:
+            return self.data.draw(self.prediction, key)[self.at]
+
+        keys = jax.random.split(key, math.prod(sample_shape))
+        return jax.vmap(one)(keys).reshape(self.shape(sample_shape))

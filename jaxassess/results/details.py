@@ -1,0 +1,44 @@
+"""The fitted values that a report needs, for results whose own code may not be at hand."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.data.base import Prediction
+from jaxassess.model.outputs import Details
+
+FILE_NAME = "fitted.npz"
+_PLAIN = ("numbers", "fleet_f", "log_shortfall", "rate_limit", "stock_recruit")
+_PREDICTED = ("centre", "spread", "log_catchability")
+
+
+def to_bytes(details: Details) -> bytes:
+    """Entries are numbered, in the order of their names, since users' names can be anything."""
+    arrays = {name: getattr(details, name) for name in _PLAIN}
+    for number, (_, values) in enumerate(sorted(details.selectivity.items())):
+        arrays[f"selectivity_{number}"] = values
+    for number, name in enumerate(sorted(details.predictions)):
+        parts = {part: getattr(details.predictions[name], part) for part in _PREDICTED}
+        arrays |= {f"{part}_{number}": each for part, each in parts.items() if each is not None}
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def read(folder: Path, setup: Setup) -> Details:
+    with np.load(folder / FILE_NAME, allow_pickle=False) as stored:
+        arrays = dict(stored)
+    observers = sorted(key for key, _ in setup.settings.observers())
+    return Details(
+        components={},
+        selectivity={key: arrays[f"selectivity_{n}"] for n, key in enumerate(observers)},
+        predictions={
+            name: Prediction(
+                arrays[f"centre_{n}"], *(arrays.get(f"{p}_{n}") for p in _PREDICTED[1:])
+            )
+            for n, name in enumerate(sorted(setup.problem.data_sets))
+        },
+        **{name: arrays[name] for name in _PLAIN},
+    )
