@@ -203,10 +203,13 @@ def import_(
     first_age: Annotated[
         int | None, typer.Option(min=0, help="The true first age of an ASAP model.")
     ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="SAM's configuration, for ICES files.")
+    ] = None,
 ) -> None:
     """Write an assessment file and tables from another program's files."""
     folder = out or Path(f"{path.resolve().stem}_assessment")
-    notes = ja.import_assessment(kind, path, folder, first_age=first_age)
+    notes = ja.import_assessment(kind, path, folder, first_age=first_age, config=config)
     print("Dropped or approximated:", *(f"- {note}" for note in notes), sep="\n")
     print(f"\nWrote {folder / 'assessment.toml'}. Next: jaxassess fit {folder}")
 

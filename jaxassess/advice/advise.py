@@ -16,7 +16,7 @@ from jaxassess.advice.policy import TARGETS, criteria, policy_for
 from jaxassess.advice.projection import project_on
 from jaxassess.advice.result import Advice
 from jaxassess.errors import InputError
-from jaxassess.inference.fit import around, log_interval, slopes
+from jaxassess.inference.fit import log_interval
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.population.pytree import leaf
@@ -33,23 +33,23 @@ _RULE_LABEL = "harvest rule"
 class _Spread:
     """The points at which to work, the mode last; and intervals from values at them."""
 
-    def __init__(self, result: Fit | Posterior, most: int | None = None) -> None:
-        self.sampled, self.factor = isinstance(result, Posterior), None
+    def __init__(self, result: Fit | Posterior, given: Settings, most: int | None = None) -> None:
+        self.sampled, self.near = isinstance(result, Posterior), None
         if isinstance(result, Posterior):
             thin = 1 if most is None else max(len(result._x) // most, 1)
             self.points = np.vstack([result._x[::thin], result.fit.x])
         else:
-            self.factor = result._factor
-            self.points = result.x[None] if self.factor is None else around(result.x)
+            spans = [span for span in (given.biology_years, given.reference_years) if span]
+            self.near = result._neighbours(min((span[0] for span in spans), default=None))
+            self.points = self.near.points
 
     def of(self, values: Floats) -> dict[str, Any]:
         """`mode`, `median`, and 95% bounds: from the draws, or else by the delta method."""
         median = lower = upper = values[-1] * np.nan
         if self.sampled:
             median, lower, upper = np.quantile(values[:-1], [0.5, 0.025, 0.975], axis=0)
-        elif self.factor is not None:
-            se = np.linalg.norm(np.tensordot(self.factor, slopes(values), (0, 0)), axis=0)
-            lower, upper = log_interval(values[-1], se)
+        elif self.near is not None:
+            lower, upper = log_interval(values[-1], self.near.errors(values))
         return {"mode": values[-1], "median": median, "lower": lower, "upper": upper}
 
     def table(self, axis: dict[str, Any], values: dict[str, Floats]) -> pd.DataFrame:
@@ -182,7 +182,8 @@ def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeyw
     """
     basis = basis_for(result, settings)
     given, fit = basis.settings, result if isinstance(result, Fit) else result.fit
-    setup, spread, thinned = fit._setup, _Spread(result), _Spread(result, _CURVE_DRAWS)
+    setup, spread = fit._setup, _Spread(result, given)
+    thinned = _Spread(result, given, _CURVE_DRAWS) if spread.sampled else spread
     policy, years = policy_for(setup, basis), list(setup.years)
     found = status.stock_statuses(setup.problem, policy, spread.points, seed)
     top = 3.5 * float(found.points.f[-1, policy.benchmark])

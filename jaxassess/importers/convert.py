@@ -14,18 +14,21 @@ from jaxassess.settings.notes import input_warnings
 _PROGRAMS = {"ices": "ICES (Lowestoft)", "asap": "ASAP 3", "ss3": "Stock Synthesis 3.30"}
 
 
-def read(kind: str, path: Path, first_age: int | None = None) -> tuple[Draft, Model]:
+def read(
+    kind: str, path: Path, first_age: int | None = None, config: Path | None = None
+) -> tuple[Draft, Model]:
     if kind not in _PROGRAMS:
         raise InputError(f"'{kind}' cannot be imported; {suggest(kind, _PROGRAMS)}")
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     if first_age is not None and kind != "asap":
         raise InputError(f"first_age is for ASAP files; {_PROGRAMS[kind]} files state their ages")
-    draft = (
-        asap.read(path, first_age)
-        if kind == "asap"
-        else {"ices": ices, "ss3": ss3}[kind].read(path)
-    )
+    if config is not None and kind != "ices":
+        raise InputError(f"config is SAM's file, for ICES data; {_PROGRAMS[kind]} files have their own")
+    if kind == "ices":
+        draft = ices.read(path, config)
+    else:
+        draft = asap.read(path, first_age) if kind == "asap" else ss3.read(path)
     model = Model._from(draft.given(), str(draft.source), path)
     for warning in input_warnings(model._settings):
         draft.note(warning)
@@ -33,19 +36,26 @@ def read(kind: str, path: Path, first_age: int | None = None) -> tuple[Draft, Mo
 
 
 def import_assessment(
-    kind: str, path: str | Path, folder: str | Path, *, first_age: int | None = None
+    kind: str,
+    path: str | Path,
+    folder: str | Path,
+    *,
+    first_age: int | None = None,
+    config: str | Path | None = None,
 ) -> list[str]:
     """Write `folder/assessment.toml` and its tables from "ices", "asap" or "ss3" files.
 
     Returns what was dropped or approximated, which also heads the file. `first_age` is the true
-    first age of an ASAP model, which its file does not store.
+    first age of an ASAP model, which its file does not store. `config` is SAM's configuration file,
+    for ICES data: the model is then the one that it states.
     """
-    draft, model = read(kind, Path(path), first_age)
+    draft, model = read(kind, Path(path), first_age, None if config is None else Path(config))
     heading = [
         f"Imported from {_PROGRAMS[kind]} files ({draft.source.resolve().name}).",
         "Dropped or approximated:",
     ]
     for note in draft.notes:
         heading += textwrap.wrap(note, 96, initial_indent="- ", subsequent_indent="  ")
-    write_new(Path(folder), assessment_files(model._given, heading, COMMENTS))
+    comments = {k: v for k, v in COMMENTS.items() if config is None or k != "leading.msy"}
+    write_new(Path(folder), assessment_files(model._given, heading, comments))
     return draft.notes

@@ -16,6 +16,7 @@ _RECENT_YEARS = 5
 COMMENTS = {
     "leading.years": "The years whose biology and selectivity MSY and Fmsy refer to.",
     "leading.msy": "Weak priors, set from the mean catch and M. Replace them with what you know.",
+    "survival.sd": "Of the noise in log numbers, at each age after the first.",
     "leading.steepness": "Fixed in the source. To lead with MSY and Fmsy, replace both lines.",
     "initial.sd": "Numbers at age in the first year are estimated, with this log sd about "
     "equilibrium.",
@@ -100,8 +101,11 @@ class Draft:
 
     def given(self) -> dict[str, Any]:
         order = (
+            "plus_group",
+            "fbar_ages",
             "biology",
             "recruitment",
+            "survival",
             "initial",
             "leading",
             "priors",
@@ -114,4 +118,4 @@ class Draft:
             "years": [self.years[0], self.years[-1]],
             "ages": [self.ages[0], self.ages[-1]],
         }
-        return head | {key: self.settings[key] for key in order if self.settings.get(key)}
+        return head | {key: self.settings[key] for key in order if self.settings.get(key, {}) != {}}

@@ -1,4 +1,4 @@
-"""An assessment from ICES (Lowestoft) files. They hold data only, so the settings are ours."""
+"""A state-space assessment from ICES (Lowestoft) files, and perhaps SAM's configuration."""
 
 from pathlib import Path
 from typing import Any
@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxassess.errors import InputError, year_spans
-from jaxassess.importers import lowestoft
-from jaxassess.importers.draft import Draft, lognormal
+from jaxassess.importers import lowestoft, sam, sam_config
+from jaxassess.importers.draft import Draft
 from jaxassess.importers.lowestoft import Matrix, Survey
 from jaxassess.settings.gaps import fill_false_zeros
 from jaxassess.tables.table import Floats
 
-_CATCH_SD = 0.1
-_MOST_SELECTIVITY_AGES = 8
 
 
 def _aligned(draft: Draft, matrix: Matrix, role: str, fill: bool = True) -> Floats:
@@ -82,57 +80,43 @@ def _catch(draft: Draft, files: dict[str, Matrix]) -> tuple[Floats, Floats]:
     return numbers, weights
 
 
-def _fleet(draft: Draft, numbers: Floats, weights: Floats) -> dict[str, Any]:
-    unknown = np.asarray(np.isnan(numbers).any(axis=1))
-    if not np.any(numbers[~unknown] > 0):
-        raise InputError(f"{draft.source}: no year has a complete catch at age")
-    numbers = np.where(unknown[:, None], np.nan, numbers)
-    shares = np.nanmean(numbers / np.maximum(numbers.sum(axis=1, keepdims=True), 1e-300), axis=0)
-    # As in SAM's defaults, the two oldest ages share one selectivity.
-    count = max(min(len(draft.ages) - 1, max(_MOST_SELECTIVITY_AGES, int(shares.argmax()) + 3)), 1)
-    full = min(int(shares.argmax()) + 2, count - 1)
-    values = [1.0 if age == full else lognormal(1.0, 2.0, start=0.5) for age in range(count)]
-    fleet = {
-        "catch": draft.table(np.sum(numbers * weights, axis=1)),
-        "catch_sd": _CATCH_SD,
+def _fleet(
+    draft: Draft, model: sam.Translation, numbers: Floats, weights: Floats
+) -> dict[str, Any]:
+    if not np.any(numbers[:, model.fished] > 0):
+        raise InputError(f"{draft.source}: holds no catch at age")
+    if np.any(numbers[:, ~model.fished] > 0):
+        ages = year_spans(draft.ages[0] + np.flatnonzero(~model.fished))
+        draft.note(f"The catch at age {ages} was dropped, since keyLogFsta gives it no F.")
+    if zeros := int(np.sum(numbers[:, model.fished] == 0)):
+        draft.note(f"{zeros} zeros in the catch at age are taken as missing, as SAM takes them.")
+    if (unknown := np.isnan(numbers).all(axis=1)).any():
+        years = year_spans(draft.years[0] + np.flatnonzero(unknown))
+        draft.note(f"The catch of {years} is unknown, so F there follows from the other data.")
+    fished = np.flatnonzero(model.fished)
+    columns = slice(int(fished[0]), int(fished[-1]) + 1)
+    kept = np.where(model.fished, numbers, np.nan)[:, columns]
+    return {
+        "catch": draft.table(kept, draft.ages[columns]),
         "weight": draft.schedule(weights),
-        "selectivity": {"form": "by-age", "last_age": draft.ages[count - 1], "values": values},
-        "selectivity_deviations": {
-            "process": "ar1",
-            "sd": lognormal(0.5, 0.7),
-            "correlation": {"prior": "beta", "a": 9, "b": 2},
-            "age_correlation": {"prior": "beta", "a": 2, "b": 2},
-            "age_range": [draft.ages[0], draft.ages[count - 1]],
-        },
-        "ages": {
-            "file": draft.table(numbers, draft.ages, True),
-            "likelihood": "multivariate-logistic",
-            "sd": lognormal(0.4, 0.7),
-        },
+        **model.fleet(columns),
     }
-    if unknown.any():
-        fleet["unknown_catch_years"] = (draft.years[0] + np.flatnonzero(unknown)).tolist()
-        draft.note(
-            f"The catch of {year_spans(draft.years[0] + np.flatnonzero(unknown))} is unknown, so "
-            "F is estimated there."
-        )
-    return fleet
 
 
-def _survey(draft: Draft, survey: Survey) -> dict[str, Any] | None:
+def _on_the_stock(draft: Draft, survey: Survey) -> Survey:
+    """On the years of the catch and the one after, and within its ages."""
     years = range(draft.years[0], draft.years[-1] + 2)
-    if outside := set(survey.years) - set(years):
+    used = {year for year, row in zip(survey.years, survey.values, strict=True) if any(row > 0)}
+    if outside := used - set(years):
         draft.note(
             f"Survey {survey.name}: {year_spans(outside)} dropped, being outside the years of the "
-            "catch."
+            "catch and the one after."
         )
-    values = np.full((len(years), survey.values.shape[1]), np.nan)
+    values, ages = np.full((len(years), survey.values.shape[1]), np.nan), survey.ages
     for year in set(survey.years) & set(years):
         values[year - years[0]] = survey.values[year - survey.years[0]]
-    settings: dict[str, Any] = {"units": "ssb"}
-    ages = None
     if survey.ages is not None:
-        ages = [age for age in survey.ages if age in draft.ages]
+        ages = range(max(survey.ages[0], draft.ages[0]), min(survey.ages[-1], draft.ages[-1]) + 1)
         older = [i for i, age in enumerate(survey.ages) if age >= draft.ages[-1]]
         if len(ages) < len(survey.ages):
             draft.note(
@@ -142,27 +126,61 @@ def _survey(draft: Draft, survey: Survey) -> dict[str, Any] | None:
         if ages and older:
             values[:, older[0]] = values[:, older].sum(axis=1)
         values = values[:, [survey.ages.index(age) for age in ages]]
-        settings = {"units": "numbers", "timing": round(float(survey.timing), 6)}
-        if ages and ages[-1] < draft.ages[-1]:
-            settings["plus_group"] = False
     if zeros := int(np.sum(values == 0)):
         draft.note(
             f"Survey {survey.name}: {zeros} zeros were dropped, since a lognormal index cannot be "
             "zero."
         )
-    if np.sum(np.any(values > 0, axis=1)) < 2:
+    return survey._replace(years=years, ages=ages, values=np.where(values > 0, values, np.nan))
+
+
+def _surveys(draft: Draft, paths: list[Path]) -> list[Survey]:
+    found = []
+    for path in paths:
+        surveys, promised = lowestoft.read_surveys(path)
+        if promised not in (None, len(surveys)):
+            draft.note(
+                f"{path.name} promises {promised} surveys on line 2 but holds {len(surveys)}. Is "
+                "it whole?"
+            )
+        found += [_on_the_stock(draft, survey) for survey in surveys]
+    return found
+
+
+def _survey_settings(
+    draft: Draft, model: sam.Translation, surveys: list[Survey]
+) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for fleet, survey in enumerate(surveys, start=1):
+        if np.sum(np.any(survey.values > 0, axis=1)) < 2:
+            draft.note(
+                f"Survey {survey.name} was dropped: it has fewer than two years that can be used."
+            )
+            continue
+        index = draft.table(survey.values, survey.ages)
+        found[draft.free_name(survey.name, found)] = {"index": index, **model.survey(fleet)}
+    if not found:
+        draft.note("No survey was found, so recent stock sizes will be poorly known.")
+    return found
+
+
+def _configuration(draft: Draft, path: Path | None) -> sam_config.Config:
+    if path is None:
         draft.note(
-            f"Survey {survey.name} was dropped: it has fewer than two years that can be used."
+            "These files hold data and no settings, so every setting is a default to review: SAM's "
+            "usual structure, but with Beverton-Holt recruitment and weak priors. If the stock has "
+            "a SAM configuration, give it with --config."
         )
-        return None
-    return {
-        "index": draft.table(np.where(values > 0, values, np.nan), ages),
-        **settings,
-        "sd": lognormal(0.4, 0.7),
-    }
+        return sam_config.Config()
+    config = sam_config.read(path)
+    if unknown := config.refuse_what_cannot_be_honoured():
+        draft.note(f"{path.name}: these keys are unknown, and hold nothing: {', '.join(unknown)}.")
+    if any(config.whole("fixVarToWeight") or ()):
+        draft.note("fixVarToWeight does nothing, since these files hold no weights on observations.")
+    return config
 
 
-def read(path: Path) -> Draft:
+def read(path: Path, configuration: Path | None = None) -> Draft:
     paths, survey_paths, others = lowestoft.find_files(path)
     for role in ("stock weights", "natural mortality", "maturity"):
         if role not in paths:
@@ -179,12 +197,7 @@ def read(path: Path) -> Draft:
     if (catch := files.get("catch numbers") or files.get("landed numbers")) is None:
         raise InputError(f"{path}: found no file of catch numbers (named like cn.dat or CANUM)")
     draft = Draft(path, catch.path.resolve().parent.name, catch.years, catch.ages)
-    draft.note(
-        "These files hold data and no settings, so every setting is a default to review: the last "
-        "age as a plus "
-        f"group, a log sd of {_CATCH_SD} on the catch, selectivity that drifts with time, and "
-        "weak priors."
-    )
+    config = _configuration(draft, configuration)
     if others:
         draft.note(f"Not used: {', '.join(p.name for p in others)}.")
     names = {
@@ -204,34 +217,23 @@ def read(path: Path) -> Draft:
     if draft.ages[0] == 0 and biology["maturity"][:, 0].any():
         draft.note("Fish of age 0 do not spawn here, though the maturity file says that some do.")
     numbers, weights = _catch(draft, files)
-    draft.settings = {
+    surveys = _surveys(draft, survey_paths)
+    samplers = [sam.Sampler("the catch", draft.ages)] + [
+        # One with no age of the stock's is dropped later, but still has its row in the keys.
+        sam.Sampler(each.name, each.ages or None, float(each.timing))
+        for each in surveys
+    ]
+    model = sam.Translation(draft, config, samplers)
+    fleet = _fleet(draft, model, numbers, weights)
+    mortality = float(np.median(biology["natural_mortality"]))
+    draft.settings |= model.stock(numbers, weights, mortality)
+    draft.settings |= {
         "biology": {
             key: draft.schedule(values)
             for key, values in biology.items()
             if values.any() or "before" not in key
         },
-        "recruitment": {"form": "beverton-holt", "sd": lognormal(0.6, 0.7)},
-        "initial": {"f": lognormal(0.3, 1.0), "sd": 1.5},
-        "fit": {"method": "laplace"},
-        "fleets": {"fishery": _fleet(draft, numbers, weights)},
-        "surveys": {},
+        "fleets": {"fishery": fleet},
+        "surveys": _survey_settings(draft, model, surveys),
     }
-    draft.lead(
-        np.nanmean(np.sum(numbers * weights, axis=1)),
-        float(np.median(biology["natural_mortality"])),
-    )
-    for survey_path in survey_paths:
-        surveys, promised = lowestoft.read_surveys(survey_path)
-        if promised not in (None, len(surveys)):
-            draft.note(
-                f"{survey_path.name} promises {promised} surveys on line 2 but holds "
-                f"{len(surveys)}. Is it whole?"
-            )
-        for survey in surveys:
-            if (settings := _survey(draft, survey)) is not None:
-                draft.settings["surveys"][
-                    draft.free_name(survey.name, draft.settings["surveys"])
-                ] = settings
-    if not draft.settings["surveys"]:
-        draft.note("No survey was found, so recent stock sizes will be poorly known.")
     return draft

@@ -4,6 +4,7 @@ from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.priors import Prior
 
 NEAR_EDGE = 1e-4  # of 1 / kappa
+HOCKEY_STICK = "under a hockey stick, yield peaks either at Fmax or on the brink of collapse"
 _HIGHEST_STEEPNESS, _HIGHEST_KAPPA = 0.95, 76.0  # the same, for Beverton-Holt
 
 
@@ -12,6 +13,10 @@ def flat_recruitment(settings: Assessment, steepness: float, kappa: float) -> st
     form, leading = settings.recruitment.form, settings.leading
     if form == "mean":
         return "recruitment is a mean that does not depend on the spawners"
+    if form == "random-walk":
+        return "recruitment is a random walk, with no stock-recruit curve"
+    if form == "hockey-stick":
+        return HOCKEY_STICK
     if not isinstance(form, str):  # its steepness may pass 1 and still mean something
         return f"kappa is {kappa:.3g}" if kappa > _HIGHEST_KAPPA else None
     if form == "ricker" or not steepness > _HIGHEST_STEEPNESS + 1e-9:

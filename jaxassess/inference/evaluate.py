@@ -140,8 +140,9 @@ def scalars(setup: Setup, found: Outputs) -> dict[str, Floats]:
 
 
 def series(setup: Setup, found: Outputs, name: str) -> Floats:
-    """[point, year]. F and catch are not known for the year after the data."""
+    """[point, year]. The year after the catch has none, and has an F only if a survey saw it."""
     values = np.array(found.series[name][:, : len(setup.years)])
-    if name in ("f", "catch"):
+    f_is_seen = setup.problem.states is not None and setup.last_seen_year > setup.last_year
+    if name == "catch" or (name in ("f", "fbar") and not f_is_seen):
         values[:, -1] = np.nan
     return values

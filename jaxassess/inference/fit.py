@@ -12,33 +12,20 @@ from numpy.typing import ArrayLike
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, mode
 from jaxassess.inference.fit_result import Estimate, Fit
+from jaxassess.inference.spread import neighbours
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.outputs import Outputs
 from jaxassess.model.own import needs_code
-from jaxassess.model.quantities import SERIES
+from jaxassess.model.quantities import series_names
 from jaxassess.progress import serial_blas
 from jaxassess.settings.checks import own_parts
 from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.tables.table import Floats
 
 Z95 = 1.959963984540054
-_STEP = 1e-5
-
-
-def around(x: Floats) -> Floats:
-    """Points for central differences, then `x` itself."""
-    steps = _STEP * np.eye(len(x))
-    return np.concatenate([x + steps, x - steps, x[None]])
-
-
-def slopes(values: Floats) -> Floats:
-    """[parameter, ...] derivatives, from values at `around(x)`."""
-    size = len(values) // 2
-    values = np.where(np.isfinite(values), values, np.nan)  # an infinite kappa has no slope
-    return (values[:size] - values[size:-1]) / (2 * _STEP)
 
 
 def log_interval(value: Floats | float, se: Floats | float) -> tuple[Floats, Floats]:
@@ -64,17 +51,12 @@ def _aic(
 
 def summarise(model: Model, setup: Setup, found_mode: Mode) -> Fit:
     """Estimates at a mode, with standard errors by the delta method."""
-    x, factor = found_mode.x, found_mode.factor
-    found, details = evaluate.evaluate(setup.problem, x[None] if factor is None else around(x))
-
-    def loadings(values: Floats) -> Floats:
-        return (
-            np.full((1, *values.shape[1:]), np.nan) if factor is None else factor.T @ slopes(values)
-        )
-
+    x = found_mode.x
+    near = neighbours(setup, x, found_mode.factor, found_mode.states)
+    found, details = evaluate.evaluate(setup.problem, near.points)
     named = evaluate.scalars(setup, found)
     table = np.column_stack(list(named.values()))
-    scalar_loadings = loadings(table)
+    scalar_loadings = near.loadings(table)
     # A conditional estimate is also uncertain for a given stock, independently of that.
     sds = evaluate.conditional_sds(setup, found)
     own_errors = [named[name][-1] * sds[name][-1] if name in sds else 0.0 for name in named]
@@ -82,10 +64,10 @@ def summarise(model: Model, setup: Setup, found_mode: Mode) -> Fit:
     errors = np.sqrt(np.diag(covariance))
     columns: dict[str, Floats] = {"year": np.array(setup.years)}
     intervals = {}
-    for name in SERIES:
+    for name in series_names(setup.problem):
         values = evaluate.series(setup, found, name)
         columns[name] = values[-1]
-        se = np.linalg.norm(loadings(values), axis=0)
+        se = near.errors(values)
         intervals[f"{name}_lower"], intervals[f"{name}_upper"] = log_interval(values[-1], se)
     components = {name: float(value) for name, value in details.components.items()}
     if setup.problem.marginal:
@@ -109,6 +91,7 @@ def summarise(model: Model, setup: Setup, found_mode: Mode) -> Fit:
         _covariance=covariance,
         _columns=columns | intervals,
         _setup=setup,
+        _known_states=found_mode.states,
     )
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
+from jaxassess.inference.spread import Neighbours, neighbours
+from jaxassess.inference.state_space.search import StateSpread, spread_at
 from jaxassess.inference.verdict import covariance_factor
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup
@@ -50,6 +52,7 @@ class Fit(Printable):
     _columns: dict[str, Floats]
     _setup: Setup
     _saved_details: Details | None = None  # for results whose own code is absent
+    _known_states: StateSpread | None = None
 
     @property
     def timeseries(self) -> pd.DataFrame:
@@ -78,14 +81,37 @@ class Fit(Printable):
         numbers = self._details.numbers[: len(years), : len(ages)]
         return pd.DataFrame(numbers, pd.Index(years, name="year"), pd.Index(ages, name="age"))
 
+    @property
+    def f_at_age(self) -> pd.DataFrame:
+        """[year, age]: the fishing rate of all fleets together, in the years of the catch."""
+        import pandas as pd
+
+        details, years, ages = self._details, self.model.years, self.model.ages
+        by_fleet = [
+            details.fleet_f[:, column, None] * details.selectivity[fleet.key]
+            for column, fleet in enumerate(self._setup.problem.fleets)
+        ]
+        total = np.sum(by_fleet, axis=0)[: len(years), : len(ages)]
+        return pd.DataFrame(total, pd.Index(years, name="year"), pd.Index(ages, name="age"))
+
     @cached_property
     def _details(self) -> Details:
         return self._saved_details or evaluate.evaluate(self._setup.problem, self.x[None])[1]
 
     @cached_property
     def _factor(self) -> Floats | None:
-        """F Fᵀ is the covariance of `x`."""
-        return covariance_factor(self._hessian, self._setup.active & ~self._at_bound)[0]
+        """F Fᵀ is the covariance of `x`; or where there are states, that of its scalars."""
+        free = (self._setup.active & ~self._at_bound)[: len(self._hessian)]
+        return covariance_factor(self._hessian, free)[0]
+
+    @cached_property
+    def _states(self) -> StateSpread | None:
+        if self._setup.problem.states is None:
+            return None
+        return self._known_states or spread_at(self._setup, self.x)
+
+    def _neighbours(self, first_year: int | None = None) -> Neighbours:
+        return neighbours(self._setup, self.x, self._factor, self._states, first_year)
 
     def _heading(self) -> list[str]:
         verdict = "converged" if self.converged else "NOT CONVERGED"
@@ -100,5 +126,6 @@ class Fit(Printable):
         ]
 
     def _rows(self) -> list[list[str]]:
-        rows = [[name, number(e.value), number(e.se)] for name, e in self.estimates.items()]
+        known = {name: each for name, each in self.estimates.items() if not np.isnan(each.value)}
+        rows = [[name, number(each.value), number(each.se)] for name, each in known.items()]
         return [["", "estimate", "se"], *rows]

@@ -26,12 +26,20 @@ MEASURE, DESCEND, FINISH, DONE = range(4)
 _MOST_ROUNDS = 30
 _EARLY_TOLERANCE = 0.05
 _STEPS_BEYOND_SIZE = 40  # a descent may take this many, and one for each free parameter
+_APPROXIMATE_ROUNDS, _APPROXIMATE_STEPS = 4, (3, 4, 30, 30)
 
 
 class Plan(NamedTuple):
     order: Array  # of the parameters, as they are let go
     counts: Array  # how many of them are free in each round; the last holds from then on
     tolerance: Array  # on the largest gradient
+
+
+class Approximation(NamedTuple):
+    """A cheap stand-in for the Hessian. The first rounds use it, and are then short."""
+
+    at: Callable[[Array, Any], tuple[Array, Any]]  # (x, memory) -> (Hessian, memory)
+    finish_exactly: Array  # or else the last Hessian is a stand-in too
 
 
 @returned
@@ -83,7 +91,9 @@ def _round(plan: Plan, number: Array) -> _Round:
     return _Round(count, 1.0 * (rank < count), frees_all, tolerance)
 
 
-def _run_stage(evaluate: Evaluate, now: _Progress, round_: _Round, probes: Probes) -> _Turn:
+def _run_stage(
+    evaluate: Evaluate, now: _Progress, round_: _Round, probes: Probes, most_steps: Array
+) -> _Turn:
     descending, size = now.stage == DESCEND, len(now.point.x)
     whiten = jax.lax.cond(
         descending,
@@ -107,13 +117,14 @@ def _run_stage(evaluate: Evaluate, now: _Progress, round_: _Round, probes: Probe
 
     def unfinished(turn: _Turn) -> Array:
         steep = round_.steepness(turn.best) > round_.tolerance
-        in_budget = turn.number < round_.size + _STEPS_BEYOND_SIZE
-        descend_on = steep & in_budget & ~turn.descent.has_stalled
+        descend_on = steep & (turn.number < most_steps) & ~turn.descent.has_stalled
         return jnp.where(descending, descend_on, turn.number < probes.total)
 
     descent = lbfgs.begin(now.point.gradient, whiten)
-    first = _Turn(now.point, descent, jnp.zeros((size, size)), jnp.zeros((), int))
-    return jax.lax.while_loop(unfinished, take_turn, first)
+    skipped = 1 * (~descending & ~probes.from_scratch)
+    first = _Turn(now.point, descent, jnp.zeros((size, size)), skipped)
+    end = jax.lax.while_loop(unfinished, take_turn, first)
+    return end._replace(number=end.number - skipped)
 
 
 def _next_stage(now: _Progress, round_: _Round, end: _Point) -> Array:
@@ -126,36 +137,53 @@ def _next_stage(now: _Progress, round_: _Round, end: _Point) -> Array:
 
 
 def minimise(
-    evaluate: Evaluate, x: Array, plan: Plan, memory: Any = None, rough_hessian: Array | None = None
+    evaluate: Evaluate,
+    x: Array,
+    plan: Plan,
+    memory: Any = None,
+    rough: Array | Approximation | None = None,
 ) -> tuple[Search, Any]:
     """A local minimum near `x`, and the memory there. Pure: it works under `jit` and `vmap`.
 
-    `rough_hessian` is for costly objectives: it saves measuring the first, and the last is taken by
-    forward rather than central differences.
+    `rough` is for costly objectives: the first Hessian, or a way to guess any. The Hessians that
+    are then measured are by forward rather than central differences.
     """
-    size, costly = len(x), rough_hessian is not None
+    size, costly = len(x), rough is not None
+    guess = rough if isinstance(rough, Approximation) else None
 
     def advance(now: _Progress) -> _Progress:
-        round_ = _round(plan, now.round)
-        hessian_is_given = costly & (now.stage == MEASURE) & (now.round == 0)
+        round_, descends = _round(plan, now.round), now.stage == DESCEND
+        most_steps = round_.size + _STEPS_BEYOND_SIZE
+        is_rough = costly & (now.stage == MEASURE) & (now.round == 0)
+        if guess is not None:
+            early = now.round < _APPROXIMATE_ROUNDS
+            is_rough = jnp.where(now.stage == FINISH, ~guess.finish_exactly, early)
+            most_steps = jnp.where(early, jnp.array(_APPROXIMATE_STEPS)[now.round], most_steps)
         probes = Probes(
             order=plan.order,
-            parameters=jnp.where(hessian_is_given, 0, round_.size),
+            parameters=jnp.where(is_rough, 0, round_.size),
             sides=jnp.where((now.stage == FINISH) & (not costly), 2, 1),
             difference=1e-4 if costly else 1e-5,
+            from_scratch=(now.evaluations == 0) | (not costly),
         )
-        end = _run_stage(evaluate, now, round_, probes)
-        descended, measured = now.stage == DESCEND, (end.hessian_rows + end.hessian_rows.T) / 2
+        end = _run_stage(evaluate, now, round_, probes, most_steps)
+        point, hessian = end.best, now.hessian
+        if guess is not None:
+            hessian, kept = jax.lax.cond(
+                descends, lambda: (hessian, point.memory), lambda: guess.at(point.x, point.memory)
+            )
+            point = point._replace(memory=kept)
+        measured = (end.hessian_rows + end.hessian_rows.T) / 2
         return _Progress(
-            stage=_next_stage(now, round_, end.best),
-            round=now.round + descended,
-            point=end.best,
-            hessian=jnp.where(descended | hessian_is_given, now.hessian, measured),
+            stage=_next_stage(now, round_, point),
+            round=now.round + descends,
+            point=point,
+            hessian=jnp.where(descends | is_rough, hessian, measured),
             evaluations=now.evaluations + end.number,
         )
 
     zero, point = jnp.zeros((), int), _Point(x, jnp.zeros(()), jnp.zeros(size), memory)
-    hessian = jnp.zeros((size, size)) if rough_hessian is None else rough_hessian
-    start = _Progress(zero + MEASURE, zero, point, hessian, zero)
+    given = rough is not None and not isinstance(rough, Approximation)
+    start = _Progress(zero + MEASURE, zero, point, rough if given else jnp.zeros((size, size)), zero)
     end = jax.lax.while_loop(lambda now: now.stage != DONE, advance, start)
     return Search(*end.point[:3], end.hessian, end.evaluations), end.point.memory

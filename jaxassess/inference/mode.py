@@ -9,6 +9,7 @@ from jax import Array
 from jaxassess.inference import evaluate, laplace, verdict
 from jaxassess.inference.minimise import Plan, Search, minimise
 from jaxassess.inference.programs import Program
+from jaxassess.inference.state_space import search as state_space
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.build.parameter_table import DETAIL, STRUCTURE, VARIANCE
 from jaxassess.model.build.setup import Setup
@@ -21,6 +22,10 @@ from jaxassess.tables.table import Floats
 
 _TOLERANCE = 1e-8
 _MOST_RESETS = 3
+_RESTLESS = (
+    "The selectivity that MSY and Fmsy refer to did not settle on that of the fit. Choose other "
+    "leading.years, or lead with r0 and kappa."
+)
 
 
 def joint_search(problem: Problem, x: Array, phases: Plan, volume: Array | float) -> Search:
@@ -49,9 +54,12 @@ def compile_programs(setup: Setup) -> None:
         return
     _COMPILED.add(structure)
     jobs: list[Callable[[], object]] = [lambda: evaluate.evaluate(problem, start[None])]
-    if len(start):
+    if problem.states is not None:
+        arguments = state_space.arguments(setup, start, setup.active, True)
+        jobs.insert(0, lambda: state_space.STATE_SEARCH.prepare(*arguments))
+    elif len(start):
         jobs.insert(0, lambda: JOINT_SEARCH.prepare(problem, start, plan(setup), 0.0))
-    if problem.marginal:
+    if problem.marginal and problem.states is None:
         jobs.insert(0, lambda: laplace.search(setup, start, np.eye(len(start))))
     in_threads(lambda job: job(), jobs)
 
@@ -66,6 +74,9 @@ def ranked_starts(setup: Setup) -> Floats:
 def search(setup: Setup, start: Floats, first: int = STRUCTURE) -> Mode:
     """One try, from one start."""
     problem = setup.problem
+    if problem.states is not None:
+        found, spread, agrees = state_space.search(setup, start, setup.wants_errors)
+        return verdict.judge(setup, found, spread, [] if agrees else [_RESTLESS])
     if not len(start):
         nothing = leaf([])
         value = evaluate.evaluate(problem, start[None])[0].checks.objective[0]
@@ -124,7 +135,11 @@ def _tries(setup: Setup, near: Floats | None) -> Iterator[tuple[Floats, int]]:
     if near is not None:
         yield near, VARIANCE
     start = ranked_starts(setup)[0]
-    yield from ((start, STRUCTURE), (start, DETAIL), (_larger(setup, start), STRUCTURE))
+    yield start, STRUCTURE
+    if setup.problem.states is None:
+        yield from ((start, DETAIL), (_larger(setup, start), STRUCTURE))
+    else:  # wider errors make for a smoother surface
+        yield start + 0.7 * (setup.active & (setup.phases == VARIANCE)), STRUCTURE
 
 
 def find_mode(setup: Setup, near: Floats | None = None) -> Mode:

@@ -47,7 +47,7 @@ def _evaluate(problem: Problem, parameters: Parameters) -> _Evaluated:
         - objective.penalties(problem, parameters, observed)
         + sum(data.log_integral(observed.predictions[data.name]) for data in problem.data)
     )
-    derived = quantities.derived(problem, observed) | series(observed.stock, observed.path)
+    derived = quantities.derived(problem, observed) | series(problem, observed.stock, observed.path)
     derived |= {name: derived[name][:-1] for name in ("f", "catch")}
     return _Evaluated(observed, views(problem, observed.stock, observed.path), derived, log_factor)
 

@@ -131,9 +131,9 @@ class Observed(distributions.Distribution):
 
     def __init__(self, data: DataSet, view: View, stock: Stock, prediction: Prediction) -> None:
         self.data, self.view, self.stock, self.prediction = data, view, stock, prediction
-        rows, columns = np.nonzero(data.points)
-        self.points, self.at = (rows, columns), (rows,) if data.is_composition else (rows, columns)
-        event = data.mask.shape[1:] if data.is_composition else ()
+        rows, _ = self.points = np.nonzero(data.points)
+        self.at = (rows,) if data.ages_go_together else self.points
+        event = data.mask.shape[1:] if data.ages_go_together else ()
         self.support = constraints.independent(constraints.real, len(event))
         super().__init__(rows.shape, event, validate_args=False)
 

@@ -14,6 +14,7 @@ class Probes(NamedTuple):
     parameters: Array  # how many of them
     sides: Array
     difference: float
+    from_scratch: Array  # or else the point is known, and probe 0 is left out
 
     @property
     def total(self) -> Array:

@@ -1,5 +1,6 @@
 """Whether a search found a mode that can be trusted, and if not, why, in words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from jaxassess.errors import year_spans
 from jaxassess.inference import credible_msy, evaluate
 from jaxassess.inference.minimise import Search
+from jaxassess.inference.state_space.search import StateSpread
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Details, Outputs
 from jaxassess.tables.table import Floats
@@ -25,12 +27,13 @@ class Mode:
     max_gradient: float
     hessian: Floats
     evaluations: int
-    factor: Floats | None  # F Fᵀ is the covariance of x; None if the Hessian is unusable
+    factor: Floats | None  # F Fᵀ is the inverse of the Hessian; None if that is unusable
     at_bound: np.ndarray
     spike: bool
     short: bool  # some catch was not taken
     failures: tuple[str, ...]
     cautions: tuple[str, ...]
+    states: StateSpread | None = None  # with states, the Hessian is that of the scalars alone
 
     @property
     def converged(self) -> bool:
@@ -109,6 +112,8 @@ def _catch_failures(setup: Setup, found: Outputs, details: Details) -> list[str]
 
 
 def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
+    if not setup.settings.has_curve:
+        return []
     fmsy, steepness, kappa = (float(found.derived[n][0]) for n in ("fmsy", "steepness", "kappa"))
     checks = found.checks
     productivity, cautions = setup.problem.leading.productivity, []
@@ -119,6 +124,8 @@ def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
             "kappa is infinite and steepness is 1. The data do not rule out a stock that no "
             "fishing can harm; standard errors take the edge as known. Consider a prior on kappa."
         )
+    elif setup.settings.recruitment.form == "hockey-stick":
+        cautions.append(f"Fmsy ({fmsy:.3g}) is no safe target, because {credible_msy.HOCKEY_STICK}.")
     elif doubt := credible_msy.flat_recruitment(setup.settings, steepness, kappa):
         only = "only" if checks.inverse_kappa[0] < credible_msy.NEAR_EDGE else "close to"
         cautions.append(
@@ -144,18 +151,21 @@ def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
     return cautions
 
 
-def judge(setup: Setup, search: Search) -> Mode:
+def judge(
+    setup: Setup, search: Search, states: StateSpread | None = None, faults: Sequence[str] = ()
+) -> Mode:
     x, gradient, hessian = (
         np.asarray(part) for part in (search.x, search.gradient, search.hessian)
     )
     found, details = evaluate.evaluate(setup.problem, x[None])
-    names, active = np.array(setup.names, object), setup.active
+    size = len(hessian)
+    names, active = np.array(setup.names[:size], object), setup.active[:size]
     steepness = np.abs(gradient) * active
     max_gradient = float(np.max(steepness, initial=0.0))
-    sides = _bound_sides(setup, x, found)
+    sides = _bound_sides(setup, x[:size], found)
     # Beside a bound the gradient fades to nothing; the curvature's sign says which way is down.
     trapped = (sides != 0) & (sides * gradient > 0) & (np.diag(hessian) < -1e-12)
-    trapped &= np.abs(gradient) > 1e-3 * np.exp(-np.abs(x))
+    trapped &= np.abs(gradient) > 1e-3 * np.exp(-np.abs(x[:size]))
     factor, blamed, saddle = covariance_factor(hessian, active & (sides == 0))
     spikes = _spikes(setup, found, _SPIKE_SD if max_gradient < GRADIENT_LIMIT else _FALLING_SD)
 
@@ -184,7 +194,7 @@ def judge(setup: Setup, search: Search) -> Mode:
     if failures and setup.code and not (np.isfinite(search.value) and np.isfinite(hessian).all()):
         own = dict.fromkeys(f"'{each.own.label}' for {each.place}" for each in setup.code.values())
         failures.append(f"The search met a NaN, which may be from {_listed(list(own))}.")
-    failures += _catch_failures(setup, found, details)
+    failures += [*faults, *_catch_failures(setup, found, details)]
     if found.checks.inverse_kappa[0] < -1e-9:
         failures.append(
             "The fixed Fmsy is past Fmax, the edge of the feasible region, at this fit."
@@ -208,9 +218,10 @@ def judge(setup: Setup, search: Search) -> Mode:
         hessian=hessian,
         evaluations=int(search.evaluations),
         factor=None if spikes else factor,
-        at_bound=sides != 0,
+        at_bound=np.pad(sides != 0, (0, len(x) - size)),
         spike=bool(spikes),
         short=not found.checks.shortfall[0] <= SHORTFALL_LIMIT,
         failures=tuple(failures),
         cautions=tuple(cautions),
+        states=states,
     )

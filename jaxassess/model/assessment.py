@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from jaxassess.model.build.setup import Setup
 
 
-_TABLES = ("catch", "index", "series", "data")  # keys whose vectors are by year
+_TABLES = ("catch", "index", "series", "data", "observation_weights")  # keys whose vectors are by year
 
 
 class _Keywords(TypedDict, total=False):
@@ -34,11 +34,13 @@ class _Keywords(TypedDict, total=False):
     years: Sequence[int]
     ages: Sequence[int]
     plus_group: bool
+    fbar_ages: Sequence[int]
     harvest: str
     dynamics: str
     units: Mapping[str, Any]
     biology: Mapping[str, Any]
     recruitment: Mapping[str, Any]
+    survival: Mapping[str, Any]
     leading: Mapping[str, Any]
     initial: Mapping[str, Any]
     variance: Mapping[str, Any] | None

@@ -10,6 +10,11 @@ from jaxassess.model.schedules import Schedule
 from jaxassess.population.life import LifeHistory, average
 
 
+def walking_selectivity(problem: Problem, deviations: Deviations) -> Array:
+    """[year, fleet, age], where F at age is a state."""
+    return jnp.stack([walk.selectivity(deviations[walk.name]) for walk in problem.walks], axis=-2)
+
+
 def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> LifeHistory:
     """Each schedule has a leading axis of years, or of length 1 if it never changes."""
     biology = problem.biology
@@ -27,11 +32,15 @@ def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> 
     for factor in biology.fecundity:
         fecundity = fecundity * at(factor)
     before = biology.before_spawning
+    if any(walk.name in deviations for walk in problem.walks):
+        selectivity = walking_selectivity(problem, deviations)
+    else:
+        selectivity = by_fleet([at(fleet.selectivity) for fleet in problem.fleets])
     return LifeHistory(
         natural_mortality=-jnp.log(mortality) if biology.mortality_is_survival else mortality,
         weight=weight,
         fecundity=fecundity,
-        selectivity=by_fleet([at(fleet.selectivity) for fleet in problem.fleets]),
+        selectivity=selectivity,
         catch_weight=by_fleet([at(f.weight) if f.weight else weight for f in problem.fleets]),
         shares=problem.catches.shares,
         before_spawning=None if before is None else (at(before[0]), at(before[1])),

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxassess.model import state_density
 from jaxassess.model.data.base import totals_first
 from jaxassess.model.leading import maximum_yield
 from jaxassess.model.observe import ObservedStock, observed_from
@@ -12,7 +13,7 @@ from jaxassess.model.parameters import Parameters, Transform, unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.processes import Process, Scalars
 from jaxassess.model.quantities import quantities
-from jaxassess.model.stock import log_shortfall
+from jaxassess.model.stock import Stock, log_shortfall
 from jaxassess.population import equilibrium
 from jaxassess.population.life import F_LIMIT
 
@@ -85,10 +86,32 @@ def _log_stretch(problem: Problem, process: Process, scalars: Scalars) -> Array 
     return 0.0 if problem.marginal else process.log_stretch(scalars)
 
 
+def outlook_of(problem: Problem, observed: ObservedStock) -> Array:
+    stock, path = observed.stock, observed.path
+    curve = stock.production.curve
+    return state_density.outlook(problem, curve, stock.life, path.years, path.fishing)
+
+
+def state_components(problem: Problem, stock: Stock, outlook: Array) -> dict[str, Array]:
+    assert stock.noise is not None
+    assert stock.states is not None
+    found = state_density.residuals(problem, stock.noise, stock.states, outlook)
+    return state_density.components(problem, stock.noise, found)
+
+
 def components(
     problem: Problem, parameters: Parameters, transform: Transform, observed: ObservedStock
 ) -> dict[str, Array]:
     """The terms that `fit` adds up and minimises."""
+    parts = components_but_states(problem, parameters, transform, observed)
+    if problem.states is None:
+        return parts
+    return parts | state_components(problem, observed.stock, outlook_of(problem, observed))
+
+
+def components_but_states(
+    problem: Problem, parameters: Parameters, transform: Transform, observed: ObservedStock
+) -> dict[str, Array]:
     layout, scalars = problem.layout, parameters.scalars
     parts = {
         data.name: data.negative_log_likelihood(observed.predictions[data.name])
@@ -120,10 +143,10 @@ def log_volume(problem: Problem, transform: Transform, observed: ObservedStock) 
     return total + log_prior_space(problem, observed)
 
 
-def _pin_penalty(problem: Problem, transform: Transform, observed: ObservedStock) -> Array | float:
+def pin_penalty(problem: Problem, transform: Transform, observed: ObservedStock) -> Array | float:
     if (pin := problem.pin) is None:
         return 0.0
-    derived = jnp.stack([*quantities(problem, observed, pin.derived).values()])
+    derived = jnp.array([*quantities(problem, observed, pin.derived).values()])
     held = jnp.sum(jnp.where(pin.choice > 0, jnp.concatenate([transform.natural, derived]), 0.0))
     return 0.5 * (pin.stiffness * (held - pin.target)) ** 2
 
@@ -138,7 +161,7 @@ def negative_log_posterior(
     parameters, transform = unpack(problem, x, theta)
     observed = observed_from(problem, parameters)
     total = sum(components(problem, parameters, transform, observed).values(), jnp.zeros(()))
-    total += _pin_penalty(problem, transform, observed)
+    total += pin_penalty(problem, transform, observed)
     if isinstance(volume, float) and volume == 0:
         return total
     return total - volume * log_volume(problem, transform, observed)

@@ -10,7 +10,7 @@ from jaxassess.model.data.extra import Extra
 from jaxassess.model.parameters import Parameters, unpack
 from jaxassess.model.problem import Problem, Survey
 from jaxassess.model.stock import Stock, Trajectory, series, stock_from, trajectory
-from jaxassess.population.life import survival_until
+from jaxassess.population.life import TINY, exposure, survival_until
 
 
 class ObservedStock(NamedTuple):
@@ -33,9 +33,24 @@ def selectivities(problem: Problem, stock: Stock) -> dict[str, Array]:
     return found
 
 
+def _fishery_view(problem: Problem, stock: Stock, path: Trajectory, survey: Survey) -> View:
+    """For an index of the catch, of fishable biomass or of mean F."""
+    life, numbers, fishing = stock.life, path.years.numbers, path.fishing
+    if survey.units == "fbar":
+        return View(numbers, fishing * problem.fbar)
+    weight_rate = jnp.sum(path.years.f[..., None] * life.selectivity * life.catch_weight, axis=1)
+    if survey.units == "catch":
+        return View(numbers, numbers * exposure(life, fishing) * weight_rate)
+    half = jnp.array(0.5)
+    mid_year = numbers * survival_until(life, fishing, half, half)
+    return View(numbers, mid_year * weight_rate / (fishing.sum(axis=1, keepdims=True) + TINY))
+
+
 def _survey_view(
     problem: Problem, stock: Stock, path: Trajectory, survey: Survey, selectivity: Array
 ) -> View:
+    if survey.units in ("catch", "fishable", "fbar"):
+        return _fishery_view(problem, stock, path, survey)
     life, numbers = stock.life, path.years.numbers * selectivity
     if survey.timing is not None:
         numbers = numbers * survival_until(life, path.fishing, survey.timing, survey.timing)
@@ -56,13 +71,16 @@ def _stock_years(problem: Problem, stock: Stock, path: Trajectory) -> StockYear:
         "natural_mortality": life.natural_mortality,
         "weight": life.weight,
     }
+    by_year = series(problem, stock, path)
+    if not problem.has_curve:  # the unfished stock would be taken from other years' states
+        by_year["depletion"] = jnp.full(len(years.f), jnp.nan)
     return StockYear(
         year=problem.first_year + jnp.arange(len(years.f)),
         numbers=years.numbers,
         fishing=path.fishing,
         catch_at_age=years.f[..., None] * path.catch_per_f,
         **{name: jnp.broadcast_to(each, years.numbers.shape) for name, each in by_age.items()},
-        **series(stock, path),
+        **{name: each for name, each in by_year.items() if name in StockYear._fields},
     )
 
 
@@ -72,6 +90,9 @@ def views(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, View]:
         fleet.key: View(path.catch_per_f[:, column], path.recorded_catch[:, column, None])
         for column, fleet in enumerate(problem.fleets)
     }
+    for walk in problem.walks:
+        exposed = path.years.numbers * exposure(stock.life, path.fishing)
+        found[walk.key] = View(exposed, exposed * stock.deviations[walk.name])
     for data in problem.data:
         if isinstance(data, Extra):
             numbers = path.years.numbers

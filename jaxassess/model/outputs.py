@@ -100,7 +100,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         parameters=transform.natural,
         derived=quantities.derived(problem, observed),
         conditional={name: each for name, each in conditional.items() if each is not None},
-        series=series(stock, path),
+        series=series(problem, stock, path),
         deviations=stock.deviations,
         process_sd={process.name: stock.scalars[process.sd] for process in problem.processes},
         at_age=at_age,

@@ -10,6 +10,7 @@ from jaxassess.model import priors
 from jaxassess.model.life import leading_life
 from jaxassess.model.problem import Problem
 from jaxassess.model.processes import Scalars
+from jaxassess.model.states import BLOCK
 from jaxassess.population.equilibrium import largest_fmsy
 
 
@@ -17,6 +18,7 @@ class Parameters(NamedTuple):
     scalars: dict[str, Array]  # estimated or fixed, on their natural scale
     innovations: dict[str, Array]  # [row, column], by the name of their process
     log_f: Float[Array, "year fleet"] | None  # 0 where F is not a parameter
+    states: Float[Array, "year state"] | None = None
 
 
 class Transform(NamedTuple):
@@ -41,18 +43,18 @@ def with_split_variance(scalars: dict[str, Array]) -> dict[str, Array]:
     return scalars | {"variance.observation_sd": sds[0], "recruitment.sd": sds[1]}
 
 
-def _by_name(problem: Problem, estimated: Array) -> dict[str, Array]:
+def _by_name(problem: Problem, estimated: Array, theta: Array) -> dict[str, Array]:
     layout = problem.layout
     named = {name: layout.fixed[i] for i, name in enumerate(layout.fixed_names)}
+    named |= {name: jnp.exp(theta[i]) for i, name in enumerate(layout.held_names, len(estimated))}
     return with_split_variance(named | {name: estimated[i] for i, name in enumerate(layout.names)})
 
 
 def bounded_scalars(problem: Problem, x: Array) -> dict[str, Array]:
     """The scalars within their own bounds. An estimated Fmsy is not yet below its edge."""
     layout = problem.layout
-    return _by_name(
-        problem, priors.constrain(x[: len(layout.names)], layout.lower, layout.upper)[0]
-    )
+    values = priors.constrain(x[: len(layout.names)], layout.lower, layout.upper)[0]
+    return _by_name(problem, values, x)
 
 
 def fmsy_edge(problem: Problem, scalars: Scalars) -> Array:
@@ -60,10 +62,12 @@ def fmsy_edge(problem: Problem, scalars: Scalars) -> Array:
     return largest_fmsy(leading_life(problem, scalars), problem.leading.relation(scalars))
 
 
-def _scalars(problem: Problem, theta: Array) -> tuple[dict[str, Array], Transform]:
+def scalars_from(problem: Problem, head: Array) -> tuple[dict[str, Array], Transform]:
+    """`head` is the vector, or as much of it as holds the scalars."""
     layout = problem.layout
+    theta = head[: len(layout.names)]
     values, log_slopes = priors.constrain(theta, layout.lower, layout.upper)
-    scalars = _by_name(problem, values)
+    scalars = _by_name(problem, values, head)
     if "fmsy" not in layout.names:
         return scalars, Transform(theta, values, log_slopes, jnp.ones(()), jnp.ones(()))
     at = layout.names.index("fmsy")
@@ -91,6 +95,9 @@ def _log_f(problem: Problem, x: Array) -> Array | None:
 def unpack(problem: Problem, x: Array, theta: Array | None = None) -> tuple[Parameters, Transform]:
     """`theta` repeats the scalars of `x`, so that derivatives in the rest can pass them by."""
     layout = problem.layout
-    scalars, transform = _scalars(problem, x[: len(layout.names)] if theta is None else theta)
+    scalars, transform = scalars_from(problem, x if theta is None else theta)
     innovations = {p.name: x[layout.span(p.name)].reshape(p.shape) for p in problem.processes}
-    return Parameters(scalars, innovations, _log_f(problem, x)), transform
+    states = None
+    if problem.states is not None:
+        states = x[layout.span(BLOCK)].reshape(-1, problem.states.width)
+    return Parameters(scalars, innovations, _log_f(problem, x), states), transform

@@ -17,6 +17,7 @@ from jaxassess.model.own import Traced
 from jaxassess.model.priors import Priors
 from jaxassess.model.processes import Process, Scalars
 from jaxassess.model.schedules import Schedule
+from jaxassess.model.states import States, Walk
 from jaxassess.population.dynamics import Removals
 from jaxassess.population.life import Harvest
 from jaxassess.population.pytree import pytree, static
@@ -25,7 +26,7 @@ from jaxassess.population.recruitment import FORMS, Form, OwnForm
 
 @pytree
 class Layout:
-    """What the parameter vector holds: the estimated scalars, then blocks of random effects."""
+    """What the vector holds: estimated scalars, held ones, then blocks of random effects."""
 
     lower: Float[Array, " estimated"]
     upper: Float[Array, " estimated"]
@@ -35,12 +36,17 @@ class Layout:
     fixed: Float[Array, " fixed"]
     names: tuple[str, ...] = static()
     fixed_names: tuple[str, ...] = static()
+    held_names: tuple[str, ...] = static()  # logs that are set between searches, and not by them
     blocks: tuple[tuple[str, int], ...] = static()  # the name and size of each
+
+    @property
+    def scalar_count(self) -> int:
+        return len(self.names) + len(self.held_names)
 
     def span(self, block: str) -> slice:
         """Where a process's innovations, or a fleet's log F, lie in the vector."""
         position = [name for name, _ in self.blocks].index(block)
-        start = len(self.names) + sum(size for _, size in self.blocks[:position])
+        start = self.scalar_count + sum(size for _, size in self.blocks[:position])
         return slice(start, start + self.blocks[position][1])
 
 
@@ -135,7 +141,9 @@ class Problem:
     surveys: tuple[Survey, ...]
     data: tuple[DataSet, ...]  # everything that has a likelihood
     processes: tuple[Process, ...]
+    states: States | None
     covariates: tuple[Covariate, ...]
+    fbar: Float[Array, " age"] | None  # the weights of the ages in mean F
     derived_priors: Priors
     pin: Pin | None
     derived_prior_names: tuple[str, ...] = static()
@@ -149,6 +157,14 @@ class Problem:
     @property
     def data_sets(self) -> dict[str, DataSet]:
         return {data.name: data for data in self.data}
+
+    @property
+    def has_curve(self) -> bool:
+        return self.states is None or not self.states.recruits_walk
+
+    @property
+    def walks(self) -> tuple[Walk, ...]:
+        return () if self.states is None else self.states.walks
 
     def process(self, name: str) -> Process | None:
         return next((process for process in self.processes if process.name == name), None)

@@ -12,21 +12,30 @@ from jaxassess.model.problem import Problem
 HEADLINE = ("msy", "fmsy", "natural_mortality", "kappa", "steepness", "r0", "ssb0", "ssb_msy")
 STATUS = ("final_ssb", "final_depletion", "final_ssb_over_ssb_msy", "final_f", "final_f_over_fmsy")
 SERIES = ("ssb", "depletion", "recruits", "biomass", "f", "catch")
+_NEED_A_CURVE = ("msy", "fmsy", "kappa", "steepness", "ssb_msy")
+
+
+def series_names(problem: Problem) -> tuple[str, ...]:
+    return SERIES if problem.fbar is None else (*SERIES, "fbar")
 
 
 def quantities(problem: Problem, observed: ObservedStock, names: Sequence[str]) -> dict[str, Array]:
-    """Any of `HEADLINE`, `final_depletion` and a survey's `catchability`, and only those asked."""
+    """Any of `HEADLINE`, `final_depletion`, `final_ssb` and a survey's `catchability`."""
     production = observed.stock.production
     curve = production.curve
     at_msy = maximum_yield(production) if set(names) & set(MaximumYield._fields) else None
 
     def one(name: str) -> Array:
+        if name in _NEED_A_CURVE and not problem.has_curve:
+            return jnp.array(jnp.nan)
         if name in MaximumYield._fields:
             return getattr(at_msy, name)
         if name == "natural_mortality":
             return jnp.mean(production.life.natural_mortality)
+        if name == "final_ssb":
+            return jnp.sum(problem.last_year[:-1] * observed.path.years.ssb[1:])
         if name == "final_depletion":
-            return jnp.sum(problem.last_year[:-1] * observed.path.years.ssb[1:]) / curve.ssb0
+            return one("final_ssb") / curve.ssb0
         if name.endswith(".catchability"):
             index = name.removesuffix("catchability") + "index"
             return problem.data_sets[index].latest_catchability(observed.predictions[index])
@@ -37,8 +46,7 @@ def quantities(problem: Problem, observed: ObservedStock, names: Sequence[str]) 
 
 def derived(problem: Problem, observed: ObservedStock) -> dict[str, Array]:
     """`HEADLINE` and `STATUS`, and the sds that are not parameters themselves."""
-    found = quantities(problem, observed, (*HEADLINE, "final_depletion"))
-    found["final_ssb"] = found["final_depletion"] * found["ssb0"]
+    found = quantities(problem, observed, (*HEADLINE, "final_depletion", "final_ssb"))
     found["final_ssb_over_ssb_msy"] = found["final_ssb"] / found["ssb_msy"]
     found["final_f"] = jnp.sum(problem.last_year[:, None] * observed.path.years.f)
     found["final_f_over_fmsy"] = found["final_f"] / found["fmsy"]

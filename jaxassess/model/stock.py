@@ -1,5 +1,7 @@
 """The stock that a set of parameters describes, and its trajectory through the years."""
 
+from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,13 +9,14 @@ from jaxtyping import Array, Float
 
 from jaxassess.model import covariates
 from jaxassess.model.leading import Production, production
-from jaxassess.model.life import leading_life, life_by_year
+from jaxassess.model.life import leading_life, life_by_year, walking_selectivity
 from jaxassess.model.parameters import Parameters
 from jaxassess.model.problem import Problem
 from jaxassess.model.processes import INITIAL, RECRUITMENT, Deviations, Scalars
+from jaxassess.model.states import Noise
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import TINY, LifeHistory, catch_weight, exposure, fishing_at_age
+from jaxassess.population.life import TINY, LifeHistory, catch_weight, exposure, fishing_at_age, spawning_biomass
 from jaxassess.population.pytree import row_of
 
 
@@ -27,6 +30,8 @@ class Stock(NamedTuple):
     recruitment: Float[Array, " year"]  # a factor on the stock-recruit curve
     removals: Removals
     first_f: Float[Array, " fleet"] | None  # that of the first year, if it is given or estimated
+    noise: Noise | None = None  # this and the rest are for a state-space model
+    states: Float[Array, "year state"] | None = None
 
 
 class Trajectory(NamedTuple):
@@ -46,8 +51,11 @@ def log_recruitment(problem: Problem, scalars: Scalars, deviations: Deviations) 
     return (deviations[RECRUITMENT] - (variance / 2 if problem.bias_correction else 0.0))[:, 0]
 
 
-def stock_from(problem: Problem, parameters: Parameters) -> Stock:
+def before_states(problem: Problem, parameters: Parameters) -> Stock:
+    """All that does not depend on the states. In a model that has none, the whole stock."""
     scalars, leading, estimated = parameters.scalars, problem.leading, problem.catches.estimated
+    for data in problem.data:
+        scalars = scalars | data.constants(scalars)
     deviations = {
         process.name: process.deviations(scalars, parameters.innovations[process.name])
         for process in problem.processes
@@ -73,7 +81,31 @@ def stock_from(problem: Problem, parameters: Parameters) -> Stock:
         recruitment=jnp.exp(recruitment),
         removals=problem.catches.removals(f),
         first_f=first_f,
+        noise=problem.states and problem.states.noise(scalars, recruitment[:, None]),
     )
+
+
+def with_states(problem: Problem, stock: Stock, states: Float[Array, "year state"]) -> Stock:
+    """The stock with these numbers and F at age."""
+    assert problem.states is not None
+    layout, production = problem.states, stock.production
+    by_age = {walk.name: walk.f_at_age(states[:, layout.columns(walk)]) for walk in layout.walks}
+    deviations = stock.deviations | by_age
+    f = jnp.stack([walk.level(by_age[walk.name]) for walk in layout.walks], axis=1)
+    if layout.recruits_walk:  # the curve is then flat, at the mean of recent recruits
+        production = production._replace(scale=jnp.sum(layout.recent * jnp.exp(states[:, 0])))
+    return stock._replace(
+        deviations=deviations,
+        production=production,
+        life=replace(stock.life, selectivity=walking_selectivity(problem, deviations)),
+        removals=Removals(f=f),
+        states=states,
+    )
+
+
+def stock_from(problem: Problem, parameters: Parameters) -> Stock:
+    stock = before_states(problem, parameters)
+    return stock if parameters.states is None else with_states(problem, stock, parameters.states)
 
 
 def fished_at(stock: Stock, f: Float[Array, "year fleet"] | Float[Array, " year"]) -> Stock:
@@ -111,11 +143,33 @@ def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
     return dynamics.initial_state(life, f, year_classes, problem.lag), deficit
 
 
+def _years_of_states(problem: Problem, stock: Stock) -> tuple[State, Year]:
+    assert stock.states is not None
+    assert stock.removals.f is not None
+    numbers, f = jnp.exp(stock.states[:, : len(problem.ages)]), stock.removals.f
+    ssb = spawning_biomass(stock.life, numbers, _fishing(problem, stock, f))
+    initial = State(numbers[0].at[0].set(0.0), jnp.full(problem.lag, ssb[0]), f[0])
+    return initial, Year(numbers, f, numbers[:, 0], ssb)
+
+
+def _fishing(problem: Problem, stock: Stock, f: Array) -> Float[Array, "year age"]:
+    if stock.states is None:
+        return fishing_at_age(stock.life, f)
+    # The same, but this way each age depends on its own state alone.
+    return reduce(jnp.add, (stock.deviations[walk.name] for walk in problem.walks))
+
+
 def trajectory(problem: Problem, stock: Stock) -> Trajectory:
-    life, (initial, deficit) = stock.life, initial_state(problem, stock)
-    conditions = Conditions(life, stock.recruitment, stock.removals)
-    years = dynamics.run_years(stock.production.curve, initial, conditions, problem.baranov_steps)
-    fishing = fishing_at_age(life, years.f)
+    """Scanned through the years; or else read from the states."""
+    life, deficit = stock.life, jnp.zeros(())
+    if stock.states is not None:
+        initial, years = _years_of_states(problem, stock)
+    else:
+        initial, deficit = initial_state(problem, stock)
+        conditions = Conditions(life, stock.recruitment, stock.removals)
+        curve = stock.production.curve
+        years = dynamics.run_years(curve, initial, conditions, problem.baranov_steps)
+    fishing = _fishing(problem, stock, years.f)
     catch_per_f = (years.numbers * exposure(life, fishing))[:, None, :] * life.selectivity
     landed = dynamics.landed_weight(life, problem.catches.counted)
     recorded = years.f * jnp.sum(catch_per_f * landed, axis=2)
@@ -130,10 +184,10 @@ def log_shortfall(stock: Stock, path: Trajectory) -> Float[Array, "year fleet"]:
     return -jnp.log(taken + TINY)
 
 
-def series(stock: Stock, path: Trajectory) -> dict[str, Array]:
+def series(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, Array]:
     """What results report by year."""
     years, life = path.years, stock.life
-    return {
+    found = {
         "ssb": years.ssb,
         "depletion": years.ssb / stock.production.curve.ssb0,
         "recruits": years.recruits,
@@ -141,3 +195,9 @@ def series(stock: Stock, path: Trajectory) -> dict[str, Array]:
         "f": jnp.sum(years.f, axis=1),
         "catch": catch_weight(life, years.numbers, years.f),
     }
+    return found | ({} if problem.fbar is None else {"fbar": mean_f(problem, path.fishing)})
+
+
+def mean_f(problem: Problem, fishing: Float[Array, "*year age"]) -> Float[Array, "*year"]:
+    """Over `fbar_ages`."""
+    return jnp.sum(fishing * problem.fbar, axis=-1)

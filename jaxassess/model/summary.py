@@ -5,7 +5,9 @@ import numpy as np
 from jaxassess.errors import year_spans
 from jaxassess.settings import observed
 from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES, Assessment
-from jaxassess.settings.checks import own_parts, walk
+from jaxassess.settings.at_age import Grouped
+from jaxassess.settings.base import walk
+from jaxassess.settings.checks import own_parts
 from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.priors import Prior
@@ -33,7 +35,8 @@ def _data_lines(settings: Assessment, key: str, observer: Fleet | Survey) -> lis
     if isinstance(observer, Fleet):
         catch = _series(settings, observed.catch(settings, key, observer).values)
         treatment = "with error" if observer.catch_has_error else "taken as known"
-        lines.append(f"catch in {observer.units}, {treatment}: {catch}")
+        units = "numbers" if observer.counts_fish else observer.units
+        lines.append(f"catch in {units}, {treatment}: {catch}")
     elif observer.index is not None:
         index = observed.index(settings, key, observer, observer.index).values
         lines.append(f"index of {observer.units}: {_series(settings, index)}")
@@ -46,11 +49,12 @@ def _data_lines(settings: Assessment, key: str, observer: Fleet | Survey) -> lis
 def describe(settings: Assessment) -> str:
     leading = " and ".join(settings.leading.given(SCALES + PRODUCTIVITIES))
     kind = "lagged biomass" if settings.dynamics == "lagged" else f"{settings.harvest} harvest"
+    kind = "state-space" if settings.has_states else kind
     lines = [
         settings.name,
         f"Years {year_spans(settings.year_range)}, ages {year_spans(settings.age_range)}"
-        f"{'+' * settings.plus_group}; {kind}, {settings.recruitment.form_name} recruitment, "
-        f"led by {leading}",
+        f"{'+' * settings.plus_group}; {kind}, {settings.recruitment.form_name} recruitment"
+        + f", led by {leading}" * bool(leading),
         "Data",
     ]
     for key, observer in settings.observers():
@@ -62,11 +66,13 @@ def describe(settings: Assessment) -> str:
         )
     for name, covariate in settings.covariates.items():
         lines.append(f"  covariates.{name}: acts on {covariate.on}, with a lag of {covariate.lag}")
-    estimated = []
+    estimated, deviates = [], settings.recruitment_varies and settings.has_curve
     for key, node in walk(settings):
-        if isinstance(node, Prior):
+        if isinstance(node, Grouped):
+            estimated.append(f"  {key}: one for each of the groups {list(node.groups)}")
+        elif isinstance(node, Prior):
             estimated.append(f"  {key}: {node.describe()}")
-        elif isinstance(node, Process) and (key != "recruitment" or settings.recruitment_varies):
+        elif isinstance(node, Process) and (key != "recruitment" or deviates):
             estimated.append(f"  {key}: {node.process} deviations")
     lines += ["Estimated, and priors", *estimated] if estimated else ["Nothing is estimated"]
     lines += [f"From Python: '{own.label}' for {key}" for key, own in own_parts(settings)]

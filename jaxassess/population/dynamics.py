@@ -42,6 +42,7 @@ class Conditions(NamedTuple):
     life: LifeHistory
     recruitment: Float[Array, "*year"]  # a factor on the stock-recruit curve
     removals: Removals
+    survival: Float[Array, "*year age"] | None = None  # a factor on the fish that enter the year
 
 
 class Year(NamedTuple):
@@ -132,12 +133,16 @@ def _parents(curve: StockRecruit, state: State, now: Conditions, steps: int) -> 
     )
 
 
+def survivors(life: LifeHistory, numbers: Array, fishing: Array) -> Float[Array, "*year age"]:
+    """Next year's numbers, but for its recruits."""
+    alive = numbers * survival(life, fishing)
+    older = jnp.concatenate([jnp.zeros_like(alive[..., :1]), alive[..., :-1]], axis=-1)
+    return older + _youngest(alive)[::-1] * alive if life.plus_group else older
+
+
 def grow_older(life: LifeHistory, state: State, year: Year) -> State:
     """The state that a year leaves."""
-    alive = year.numbers * survival(life, fishing_at_age(life, year.f))
-    older = jnp.concatenate([jnp.zeros(1), alive[:-1]])
-    if life.plus_group:
-        older = older + _youngest(alive)[::-1] * alive
+    older = survivors(life, year.numbers, fishing_at_age(life, year.f))
     return State(older, jnp.concatenate([state.spawners, year.ssb[None]])[1:], year.f)
 
 
@@ -145,6 +150,8 @@ def transition(
     curve: StockRecruit, state: State, now: Conditions, steps: int
 ) -> tuple[State, Year]:
     """Recruit, fish, spawn and age the stock by one year. `steps` are those of the catch solver."""
+    if now.survival is not None:
+        state = state._replace(survivors=state.survivors * now.survival)
     year = _recruit_fish_and_spawn(curve, state, now, _parents(curve, state, now, steps), steps)
     return grow_older(now.life, state, year), year
 

@@ -17,6 +17,7 @@ from jaxassess.population.roots import first_root
 
 _LARGEST_KAPPA = 1e9  # for a curve that is given kappa itself
 _LEAST_DEPLETION = 1e-8
+_CORNER = 50  # how sharply a hockey stick bends
 
 
 class AtSomeF(NamedTuple):
@@ -130,6 +131,42 @@ class Ricker(Form):
 
 
 @pytree
+class HockeyStick(Form):
+    """min(κ d, 1), with its corner rounded: κ d / (1 + (κ^p - 1) d^p)^(1/p), for a large p.
+
+    The curve is 1.4% low at the corner, and 0.02% low a tenth away from it. A true corner would
+    leave the likelihood without a gradient.
+    """
+
+    name: ClassVar[str] = "hockey-stick"
+
+    def recruits(self, inverse_kappa: Array, depletion: Array) -> Array:
+        rising = _CORNER * jnp.log(jnp.maximum(inverse_kappa, 1 / _LARGEST_KAPPA) / depletion)
+        level = jnp.log1p(-(inverse_kappa**_CORNER))
+        return jnp.exp(-jnp.logaddexp(rising, level) / _CORNER)
+
+    def _elasticity(self, inverse_kappa: Array, spr: Array) -> Array:
+        """That of recruits in spawners, in equilibrium; 1 past collapse."""
+        return jnp.clip(inverse_kappa / spr, 0.0, 1.0) ** _CORNER
+
+    def sustained(self, inverse_kappa: Array, spr: Array) -> Array:
+        share = (1 - self._elasticity(inverse_kappa, spr)) / (1 - inverse_kappa**_CORNER)
+        alive = jnp.where(share > 0, share, 1.0) ** (1 / _CORNER)
+        return jnp.where(share > 0, alive, 1 - inverse_kappa / spr)
+
+    def yield_slope(self, inverse_kappa: Array, at: AtSomeF) -> Array:
+        elasticity = self._elasticity(inverse_kappa, at.spr)
+        return (1 - elasticity) * at.yielding + elasticity * at.spawning
+
+    def headroom(self, at: AtSomeF) -> Array:
+        return at.yielding
+
+    def compensation_needed(self, at: AtSomeF) -> Array:
+        elasticity = at.yielding / (at.yielding - at.spawning)
+        return at.spr * jnp.sign(elasticity) * jnp.abs(elasticity) ** (1 / _CORNER)
+
+
+@pytree
 class OwnForm(Form):
     """A user's `function(depletion, kappa, **arguments)`."""
 
@@ -143,7 +180,7 @@ class OwnForm(Form):
         return self.function(depletion, kappa, **self.arguments)
 
 
-FORMS: dict[str, Form] = {form.name: form for form in (BevertonHolt(), Ricker())}
+FORMS: dict[str, Form] = {form.name: form for form in (BevertonHolt(), Ricker(), HockeyStick())}
 
 
 @pytree

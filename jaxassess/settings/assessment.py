@@ -35,10 +35,12 @@ from jaxassess.settings.schedules import (
     schedule,
 )
 from jaxassess.settings.sources import is_table
+from jaxassess.settings.states import Survival
 from jaxassess.tables.table import Table
 
 FORMAT = 1
 MAX_YEARS, MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_PARAMETERS = 1000, 300, 30, 60, 10_000
+_RECENT_YEARS = 5
 SCALES, PRODUCTIVITIES = ("msy", "r0", "ssb0"), ("fmsy", "steepness", "kappa")
 
 
@@ -102,7 +104,7 @@ def _recruitment_sd(value: Any, info: ValidationInfo) -> Any:
 def _recruitment_form(value: Any) -> str | OwnCode:
     if is_own(value):
         return own_code(value)
-    if value not in (known := ("beverton-holt", "ricker", "mean")):
+    if value not in (known := ("beverton-holt", "ricker", "hockey-stick", "mean", "random-walk")):
         raise ValueError(f"'{value}' is unknown; {suggest(str(value), known)}")
     return value
 
@@ -179,12 +181,14 @@ class Assessment(Extent):
     format: Whole = FORMAT
     name: str = "Unnamed stock"
     plus_group: Flag = True
+    fbar_ages: Span | None = None
     harvest: Literal["continuous", "discrete"] = "continuous"
     dynamics: Literal["age-structured", "lagged"] = "age-structured"
     units: Units = Field(default_factory=Units)
     biology: Biology
     recruitment: Recruitment = Field(default_factory=Recruitment)
-    leading: Leading
+    survival: Survival | None = None
+    leading: Leading = Field(default_factory=Leading)
     initial: Initial = Field(default_factory=Initial)
     variance: Variance | None = None
     priors: dict[str, Annotated[Prior, PlainValidator(prior)]] = Field(default_factory=dict)
@@ -199,6 +203,22 @@ class Assessment(Extent):
         """Each fleet, then each survey, with its key."""
         yield from ((f"fleets.{name}", fleet) for name, fleet in self.fleets.items())
         yield from ((f"surveys.{name}", survey) for name, survey in self.surveys.items())
+
+    @property
+    def has_states(self) -> bool:
+        """Whether this is a state-space model."""
+        return any(fleet.fishing is not None for fleet in self.fleets.values())
+
+    @property
+    def has_curve(self) -> bool:
+        return self.recruitment.form != "random-walk"
+
+    @property
+    def leading_years(self) -> tuple[int, int]:
+        """By default the first; or the last five, where selectivity is a random walk."""
+        first, last = self.years
+        usual = (max(first, last - _RECENT_YEARS + 1), last) if self.has_states else (first, first)
+        return self.leading.years or usual
 
     @property
     def recruitment_varies(self) -> bool:
@@ -217,4 +237,4 @@ class Assessment(Extent):
         effects += [survey.catchability_deviations for survey in self.surveys.values()]
         free_f = any(f.catch_has_error or f.unknown_catch_years for f in self.fleets.values())
         varies = self.recruitment_varies or any(each is not None for each in effects)
-        return self.fit.method == "laplace" and (varies or free_f)
+        return self.has_states or (self.fit.method == "laplace" and (varies or free_f))

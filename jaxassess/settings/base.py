@@ -1,13 +1,13 @@
 """What every section of the assessment file shares, and errors in the user's terms."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, TypeVar
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from jaxassess.errors import InputError, suggest
+from jaxassess.errors import InputError, suggest, year_spans
 
 
 class Section(pydantic.BaseModel):
@@ -22,6 +22,10 @@ class Section(pydantic.BaseModel):
                 return f"unknown key '{key}'; {suggest(str(key), cls.model_fields)}"
         return None
 
+    def children(self) -> Iterable[tuple[str, Any]]:
+        """The settings within it, by key."""
+        return iter(self)
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
@@ -33,6 +37,31 @@ class Section(pydantic.BaseModel):
 
 
 S = TypeVar("S", bound=Section)
+
+
+def walk(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Every setting, with its dotted key."""
+    yield key, node
+    children: Any = ()
+    if isinstance(node, Section):
+        children = node.children()
+    elif isinstance(node, Mapping):
+        children = node.items()
+    elif isinstance(node, tuple):
+        children = enumerate(node, start=1)
+    for name, child in children:
+        yield from walk(child, ".".join(str(part) for part in (key, name) if part != ""))
+
+
+def require(holds: object, key: str, cause: str) -> None:
+    if not holds:
+        raise InputError(f"{key}: {cause}")
+
+
+def within(span: tuple[int, int] | None, allowed: range, key: str) -> None:
+    if span is not None:
+        inside = span[0] in allowed and span[1] in allowed
+        require(inside, key, f"{span[0]} to {span[1]} is not within {year_spans(allowed)}")
 
 
 def describe(value: Any) -> str:

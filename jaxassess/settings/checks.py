@@ -1,15 +1,14 @@
 """Checks that span sections of the assessment file."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from jaxassess.errors import InputError, suggest, year_spans
-from jaxassess.settings import observed
+from jaxassess.errors import suggest
+from jaxassess.settings import observed, state_checks
 from jaxassess.settings.advice import Advice
 from jaxassess.settings.assessment import MAX_PARAMETERS, PRODUCTIVITIES, SCALES, Assessment
-from jaxassess.settings.base import Section
+from jaxassess.settings.base import require, walk, within
 from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.own import OwnCode
 from jaxassess.settings.priors import Prior
@@ -25,25 +24,13 @@ _INDEX_KEYS = {
     "catchability",
     "catchability_breaks",
     "catchability_deviations",
+    "catchability_power",
+    "correlation",
+    "variance_power",
+    "observation_weights",
     "exclude_years",
     "likelihood_weight",
 }
-
-
-def walk(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Every setting, with its dotted key."""
-    yield key, node
-    children: Any = ()
-    if isinstance(node, Curve):
-        children = {"form": node.form, **node.parameters()}.items()
-    elif isinstance(node, Section) and not isinstance(node, Prior):
-        children = iter(node)
-    elif isinstance(node, Mapping):
-        children = node.items()
-    elif isinstance(node, tuple):
-        children = enumerate(node, start=1)
-    for name, child in children:
-        yield from walk(child, f"{key}.{name}" if key else name)
 
 
 def own_parts(settings: Assessment) -> list[tuple[str, OwnCode]]:
@@ -52,46 +39,35 @@ def own_parts(settings: Assessment) -> list[tuple[str, OwnCode]]:
     return [(key, node) for key, node in nodes if isinstance(node, OwnCode)]
 
 
-def _require(holds: object, key: str, cause: str) -> None:
-    if not holds:
-        raise InputError(f"{key}: {cause}")
-
-
-def _within(span: tuple[int, int] | None, allowed: range, key: str) -> None:
-    if span is not None:
-        inside = span[0] in allowed and span[1] in allowed
-        _require(inside, key, f"{span[0]} to {span[1]} is not within {year_spans(allowed)}")
-
-
 def _biology(settings: Assessment) -> None:
     biology = settings.biology
     if settings.dynamics == "lagged":
-        _require(
+        require(
             settings.ages[0] == settings.ages[1] > 0,
             "ages",
             "the lagged model has one age, at which fish recruit: write [3, 3]",
         )
-        _require(
+        require(
             biology.model_fields_set == {"survival"},
             "biology",
             "the lagged model takes `survival` and nothing else",
         )
-        _require(
+        require(
             not {"harvest", "plus_group"} & settings.model_fields_set,
             "dynamics",
             "the lagged model has no `harvest` or `plus_group`",
         )
         return
-    _require(settings.ages[0] < settings.ages[1], "ages", "expected at least two ages")
-    _require(biology.survival is None, "biology.survival", 'is for dynamics = "lagged"')
+    require(settings.ages[0] < settings.ages[1], "ages", "expected at least two ages")
+    require(biology.survival is None, "biology.survival", 'is for dynamics = "lagged"')
     for name in ("natural_mortality", "weight"):
-        _require(getattr(biology, name) is not None, f"biology.{name}", "is required")
-    _require(
+        require(getattr(biology, name) is not None, f"biology.{name}", "is required")
+    require(
         (biology.maturity is None) != (biology.fecundity is None),
         "biology",
         "give one of `maturity` and `fecundity`",
     )
-    _require(
+    require(
         biology.fecundity is None or biology.spawning_weight is None,
         "biology.spawning_weight",
         "is not used when `fecundity` is given",
@@ -101,24 +77,30 @@ def _biology(settings: Assessment) -> None:
 
 
 def _not_all_zero(schedule: Any, key: str) -> None:
-    _require(np.any(getattr(schedule, "values", schedule) != 0), key, "is zero at every age")
+    require(np.any(getattr(schedule, "values", schedule) != 0), key, "is zero at every age")
 
 
 def _leading(settings: Assessment) -> None:
     leading, form = settings.leading, settings.recruitment.form
     scales, productivities = leading.given(SCALES), leading.given(PRODUCTIVITIES)
     extra = "; a prior on a derived quantity goes under [priors]"
-    _require(
+    require("leading" in settings.model_fields_set, "leading", "is required")
+    require(
         len(scales) == 1, "leading", "give exactly one of msy, r0 and ssb0" + extra * bool(scales)
     )
+    require(
+        form != "hockey-stick" or leading.steepness is None,
+        "leading.steepness",
+        "does not say where a hockey stick bends; give kappa or fmsy",
+    )
     if form == "mean":
-        _require(
+        require(
             not productivities,
             "leading",
             "mean recruitment has steepness 1, so give only msy, r0 or ssb0",
         )
     else:
-        _require(
+        require(
             len(productivities) == 1,
             "leading",
             "give exactly one of fmsy, steepness and kappa" + extra * bool(productivities),
@@ -126,33 +108,36 @@ def _leading(settings: Assessment) -> None:
     if form == "beverton-holt" and leading.steepness is not None:
         value = leading.steepness
         if isinstance(value, Prior):
-            _require(
+            require(
                 (value.start or 0) <= 1,
                 "leading.steepness",
                 f"start {value.start} is outside its bounds, 0.2 to 1",
             )
             value = value.lower
-        _require(value <= 1, "leading.steepness", f"must be at most 1, found {value:g}")
-    _within(leading.years, settings.year_range, "leading.years")
+        require(value <= 1, "leading.steepness", f"must be at most 1, found {value:g}")
+    within(leading.years, settings.year_range, "leading.years")
     estimated = all(isinstance(getattr(leading, name), Prior) for name in scales + productivities)
-    _require(
+    require(
         leading.prior_space is None or (estimated and productivities),
         "leading.prior_space",
         "needs both leading parameters to be estimated",
     )
+
+
+def _derived_priors(settings: Assessment) -> None:
     known = [*DERIVED]
     known += [f"surveys.{name}.catchability" for name, s in settings.surveys.items() if s.index]
     for name, prior in settings.priors.items():
         key = f"priors.{name}"
-        _require(name in known, key, f"is not a derived quantity; {suggest(name, known)}")
+        require(name in known, key, f"is not a derived quantity; {suggest(name, known)}")
         unbounded = not prior.model_fields_set & {"lower", "upper", "start"}
-        _require(
+        require(
             unbounded and prior.prior != "flat",
             key,
             "a derived quantity takes a smooth prior, with no bounds or start",
         )
-        _require(
-            name not in scales + productivities,
+        require(
+            name not in settings.leading.given(SCALES + PRODUCTIVITIES),
             key,
             "is a leading parameter; give its prior under [leading]",
         )
@@ -160,26 +145,26 @@ def _leading(settings: Assessment) -> None:
 
 def _variances(settings: Assessment) -> None:
     recruitment = settings.recruitment
-    _require(
+    require(
         recruitment.sd is not None or settings.variance is not None,
         "recruitment.sd",
         "is required; write 0 for no deviations",
     )
-    _require(
+    require(
         not (isinstance(recruitment.sd, Table) and recruitment.sum_to_zero),
         "recruitment.sum_to_zero",
         "needs one sd for all years",
     )
     if settings.variance is not None:
         takers = [s for s in settings.surveys.values() if s.index and not (s.sd or s.precision)]
-        _require(
+        require(
             recruitment.sd is None and takers,
             "variance",
             "is split between recruitment and a survey, so leave out their own `sd`",
         )
     for key, node in walk(settings):
         if isinstance(node, Process):
-            _within(node.years, observed.all_years(settings), f"{key}.years")
+            within(node.years, observed.all_years(settings), f"{key}.years")
 
 
 def _observer(settings: Assessment, key: str, observer: Fleet | Survey) -> None:
@@ -187,26 +172,26 @@ def _observer(settings: Assessment, key: str, observer: Fleet | Survey) -> None:
     _not_all_zero(selectivity, f"{key}.selectivity")
     _not_all_zero(observer.weight, f"{key}.weight")
     if isinstance(selectivity, FollowsFleet):
-        _require(
+        require(
             selectivity.name in settings.fleets,
             f"{key}.selectivity",
             f"there is no fleet '{selectivity.name}'; {suggest(selectivity.name, settings.fleets)}",
         )
     if (deviations := observer.selectivity_deviations) is not None:
         place = f"{key}.selectivity_deviations"
-        _require(not isinstance(selectivity, FollowsFleet), place, "belong to the fleet it follows")
-        _within(deviations.age_range, settings.age_range, f"{place}.age_range")
+        require(not isinstance(selectivity, FollowsFleet), place, "belong to the fleet it follows")
+        within(deviations.age_range, settings.age_range, f"{place}.age_range")
         if deviations.on != "ages":
             curves = selectivity.schedules if isinstance(selectivity, Blocks) else [selectivity]
             for curve in curves:
                 names = list(curve.parameters()) if isinstance(curve, Curve) else []
-                _require(
+                require(
                     deviations.on in names,
                     f"{place}.on",
                     f"the curve has no '{deviations.on}'; "
                     f"{suggest(deviations.on, ['ages', *names])}",
                 )
-            _require(
+            require(
                 deviations.age_range is None and deviations.age_correlation is None,
                 place,
                 'age_range and age_correlation need on = "ages"',
@@ -216,10 +201,10 @@ def _observer(settings: Assessment, key: str, observer: Fleet | Survey) -> None:
 
 
 def _survey(settings: Assessment, key: str, survey: Survey) -> None:
-    _within(survey.age_range, settings.age_range, f"{key}.age_range")
+    within(survey.age_range, settings.age_range, f"{key}.age_range")
     unused = survey.model_fields_set & _INDEX_KEYS if survey.index is None else set()
-    _require(not unused, key, f"has no index, so it cannot use {', '.join(sorted(unused))}")
-    _require(
+    require(not unused, key, f"has no index, so it cannot use {', '.join(sorted(unused))}")
+    require(
         survey.weight is None or survey.units == "biomass",
         f"{key}.weight",
         f"is not used by an index of {survey.units}",
@@ -228,13 +213,13 @@ def _survey(settings: Assessment, key: str, survey: Survey) -> None:
         return
     seen = observed.index(settings, key, survey, survey.index).values > 0
     by_age = survey.index.ages is not None
-    _require(
+    require(
         not (by_age and survey.age_range),
         f"{key}.age_range",
         "an index at age takes its ages from its table",
     )
     if by_age:
-        _require(
+        require(
             not (seen & (observed.unselected(settings, survey) > 0)).any(),
             f"{key}.selectivity",
             "is fixed at zero for an age that has an index",
@@ -242,8 +227,8 @@ def _survey(settings: Assessment, key: str, survey: Survey) -> None:
     years = np.array(observed.all_years(settings))[seen.any(axis=1)]
     periods = len(survey.catchability_breaks) + 1
     used = set(np.searchsorted(survey.catchability_breaks, years, side="right"))
-    _require(len(used) == periods, f"{key}.catchability_breaks", "leave a period with no index")
-    _require(
+    require(len(used) == periods, f"{key}.catchability_breaks", "leave a period with no index")
+    require(
         survey.catchability is None or len(survey.catchability) == periods,
         f"{key}.catchability",
         f"expected one for each of the {periods} periods",
@@ -255,21 +240,21 @@ def _fleets(settings: Assessment) -> None:
     catches = [observed.catch(settings, f"fleets.{name}", f).values for name, f in fleets.items()]
     shares = [fleet.share for fleet in fleets.values() if fleet.share is not None]
     if shares:
-        _require(len(shares) == len(fleets), "fleets", "give `share` for every fleet or for none")
-        _require(
+        require(len(shares) == len(fleets), "fleets", "give `share` for every fleet or for none")
+        require(
             abs(sum(shares) - 1) < 0.005, "fleets", f"the shares add to {sum(shares):g}, not 1"
         )
     elif len(fleets) > 1:
-        in_weight = all(fleet.units == "biomass" for fleet in fleets.values())
-        _require(in_weight, "fleets", "a catch is in numbers, so give each fleet's `share` of MSY")
+        in_weight = not any(fleet.counts_fish for fleet in fleets.values())
+        require(in_weight, "fleets", "a catch is in numbers, so give each fleet's `share` of MSY")
     if settings.initial.f == "first-year":
         estimated = all(fleet.catch_has_error for fleet in fleets.values())
-        _require(
+        require(
             estimated,
             "initial.f",
             '"first-year" needs F to be estimated: give every fleet a catch_sd',
         )
-    _require(
+    require(
         any(np.any(catch > 0) for catch in catches)
         or not isinstance(settings.leading.msy, Prior)
         or settings.leading.msy.typical,
@@ -283,23 +268,24 @@ def _extras(settings: Assessment) -> None:
     known += [f"surveys.{name}.catchability" for name, s in settings.surveys.items() if s.index]
     for name, covariate in settings.covariates.items():
         key, on = f"covariates.{name}", covariate.on
-        _require(on in known, f"{key}.on", f"cannot act on '{on}'; {suggest(on, known)}")
+        require(on in known, f"{key}.on", f"cannot act on '{on}'; {suggest(on, known)}")
         values = covariate.given(settings.year_range)[: len(settings.year_range)]
         varies = np.ptp(values) > 0 or not isinstance(covariate.effect, Prior)
-        _require(varies, f"{key}.series", "never changes, so its effect cannot be estimated")
+        require(varies, f"{key}.series", "never changes, so its effect cannot be estimated")
     for name, extra in settings.extra_data.items():
         observed.extra(settings, f"extra_data.{name}", extra.data)
 
 
 def _size(settings: Assessment) -> None:
     years, ages = len(settings.year_range), len(settings.age_range)
-    count = years * sum(fleet.catch_has_error for fleet in settings.fleets.values())
+    # States cost time in proportion to the years, so they are not counted.
+    count = years * sum(fleet.catch_has_error and not fleet.fishing for fleet in settings.fleets.values())
     for _, node in walk(settings):
         if isinstance(node, Process):
             span = getattr(node, "age_range", None) or (1, ages)
             count += years * (span[1] - span[0] + 1 if getattr(node, "on", "") == "ages" else 1)
         count += isinstance(node, Prior)
-    _require(
+    require(
         count <= MAX_PARAMETERS,
         "parameters",
         f"about {count:,} is past the limit of {MAX_PARAMETERS:,}",
@@ -309,7 +295,10 @@ def _size(settings: Assessment) -> None:
 def check(settings: Assessment) -> None:
     _size(settings)
     _biology(settings)
-    _leading(settings)
+    state_checks.check(settings)
+    if settings.has_curve:
+        _leading(settings)
+    _derived_priors(settings)
     _variances(settings)
     _fleets(settings)
     for key, observer in settings.observers():
@@ -321,7 +310,7 @@ def check(settings: Assessment) -> None:
 
 
 def check_advice(settings: Assessment, advice: Advice) -> None:
-    _within(advice.biology_years, settings.year_range, "advice.biology_years")
-    _within(advice.reference_years, settings.year_range, "advice.reference_years")
+    within(advice.biology_years, settings.year_range, "advice.biology_years")
+    within(advice.reference_years, settings.year_range, "advice.reference_years")
     if advice.exploitable_age is not None:
-        _within((advice.exploitable_age,) * 2, settings.age_range, "advice.exploitable_age")
+        within((advice.exploitable_age,) * 2, settings.age_range, "advice.exploitable_age")

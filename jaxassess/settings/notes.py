@@ -10,9 +10,10 @@ import numpy as np
 from jaxassess.errors import year_spans
 from jaxassess.settings import catch_shares, gaps, observed
 from jaxassess.settings.assessment import Assessment
-from jaxassess.settings.checks import walk
+from jaxassess.settings.base import walk
 from jaxassess.settings.observers import Ages, Fleet, Survey
 from jaxassess.settings.schedules import Blocks, Scaled, varies_by_year
+from jaxassess.settings.states import MEAN_RECRUITMENT_YEARS
 from jaxassess.tables.table import Table
 
 
@@ -74,9 +75,21 @@ def _aged_without_catch(settings: Assessment, data: observed.Observations) -> It
                 )
 
 
+def _closed_years(settings: Assessment) -> Iterator[str]:
+    for name, fleet in settings.fleets.items():
+        closed = np.array(fleet.catch.years)[(fleet.catch.values == 0).all(axis=1)]
+        if fleet.fishing is not None and len(closed):
+            yield (
+                f"fleets.{name}.catch is 0 at every age in {year_spans(closed)}. That is taken as "
+                "missing, so F carries on through those years. If the fishery was closed, write a "
+                "very small catch instead."
+            )
+
+
 def input_warnings(settings: Assessment) -> list[str]:
     data = observed.read_all(settings)
-    return list(dict.fromkeys([*_doubtful_zeros(settings), *_aged_without_catch(settings, data)]))
+    found = [*_doubtful_zeros(settings), *_aged_without_catch(settings, data)]
+    return list(dict.fromkeys([*found, *_closed_years(settings)]))
 
 
 def _unused_rows(settings: Assessment) -> Iterator[str]:
@@ -120,6 +133,8 @@ def _unused_by_observer(key: str, observer: Fleet | Survey) -> Iterator[str]:
         given = np.array(table.years)[~np.isnan(table.values[:, 0])]
         if ignored := set(given.tolist()) & set(observer.unknown_catch_years):
             yield f"{key}.catch: the values for {year_spans(ignored)} are not used, being unknown"
+        if observer.fishing is not None and (zeros := int(np.sum(table.values == 0))):
+            yield f"{key}.catch: {zeros} zeros are taken as missing, since they have no logarithm"
         if "sd" in table.extras and observer.catch_sd is not None:
             yield f"{key}.catch_sd is used only in years where the table has no sd"
     elif observer.index is not None:
@@ -148,10 +163,18 @@ def _unused_settings(settings: Assessment) -> Iterator[str]:
 
 def _assumptions(settings: Assessment) -> Iterator[str]:
     of_the_stock = [each for key, each in _schedules(settings) if not key.startswith("surveys.")]
-    if settings.leading.years is None and any(map(varies_by_year, of_the_stock)):
+    changes = settings.has_states or any(map(varies_by_year, of_the_stock))
+    if not settings.has_curve:
+        yield (
+            "recruitment is a random walk, with no stock-recruit curve, so there is no MSY; the "
+            f"unfished stock and the proxies are at the mean recruitment of the last "
+            f"{MEAN_RECRUITMENT_YEARS} years"
+        )
+    elif settings.leading.years is None and changes:
         yield (
             f"biology or selectivity changes with time, and MSY and Fmsy refer to "
-            f"{settings.years[0]}; set leading.years to choose other years"
+            f"{year_spans(range(settings.leading_years[0], settings.leading_years[1] + 1))}; set "
+            "leading.years to choose other years"
         )
     for name, covariate in settings.covariates.items():
         values = covariate.given(settings.year_range)

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxassess.errors import InputError, year_spans
 from jaxassess.settings.assessment import Assessment
+from jaxassess.settings.at_age import scalars_of
 from jaxassess.settings.observers import Ages, Fleet, Survey
 from jaxassess.settings.priors import Prior
 from jaxassess.settings.schedules import FollowsFleet
@@ -31,7 +32,10 @@ class Observations(NamedTuple):
 
     def catch(self, settings: Assessment) -> Floats:
         """[year, fleet]; NaN where it is unknown, and after the data."""
-        return np.hstack([self.series[f"fleets.{name}.catch"].values for name in settings.fleets])
+        tables = (self.series[f"fleets.{name}.catch"].values for name in settings.fleets)
+        return np.column_stack(
+            [np.where(np.isnan(t).all(axis=1), np.nan, np.nansum(t, axis=1)) for t in tables]
+        )
 
 
 def all_years(settings: Assessment) -> range:
@@ -77,8 +81,43 @@ def _sd(table: Table, observed: Floats, needed: bool, key: str) -> Floats:
     return sd
 
 
+def own_ages(table: Table) -> range:
+    """Those that its settings by age are listed for; a total counts as one."""
+    return range(table.ages[0], table.ages[-1] + 1) if table.ages else range(1)
+
+
+def _catch_at_age(settings: Assessment, key: str, fleet: Fleet) -> Series:
+    """A zero has no logarithm, so it is missing."""
+    table = fleet.catch
+    values = _kept(table, settings.year_range, (), key)
+    values = np.where(values > 0, values, np.nan)
+    if np.isnan(values).all():
+        raise InputError(f"{table.source}: holds no catch")
+    sd = _sd(table, values, fleet.catch_sd is None, f"{key}.catch_sd")
+    parts = (table.on_years(all_years(settings), part) for part in (values, sd))
+    return Series(*(_on_ages(part, table, settings, False) for part in parts))
+
+
+def weights(settings: Assessment, key: str, given: Table, of: Table) -> Floats:
+    """[year, 1 or age]: the weight of each value in the table `of`; 1 where none is given."""
+    given.refuse(given.values == 0, "a weight must be above 0; to leave a value out, empty its cell")
+    if given.ages is not None and given.ages != of.ages:
+        ages = year_spans(of.ages) if of.ages else "none"
+        raise InputError(
+            f"{key}.observation_weights: {given.source} has ages {year_spans(given.ages)}, but "
+            f"the data have {ages}"
+        )
+    years = all_years(settings)
+    values = given.on_years(years, _kept(given, years, (), key) if given.years else None)
+    if given.ages is not None:
+        values = _on_ages(values, given, settings, False)
+    return np.nan_to_num(values, nan=1.0)
+
+
 def catch(settings: Assessment, key: str, fleet: Fleet) -> Series:
     table, years = fleet.catch, settings.year_range
+    if fleet.fishing is not None:
+        return _catch_at_age(settings, key, fleet)
     if table.ages is not None:
         raise InputError(f"{table.source}: catch is one value a year; give ages under {key}.ages")
     values = _kept(table, years, (), key)
@@ -104,7 +143,7 @@ def index(settings: Assessment, key: str, survey: Survey, table: Table) -> Serie
         raise InputError(f"{table.source}: holds no index values")
     own = survey.sd or survey.precision
     sd = _sd(table, values, own is None and settings.variance is None, f"{key}.sd")
-    if isinstance(own, Prior) and not np.isnan(sd[values > 0]).any():
+    if any(isinstance(each, Prior) for each in scalars_of(own)) and not np.isnan(sd[values > 0]).any():
         raise InputError(
             f"{key}.sd: cannot be estimated, since {table.source} gives every year's sd; "
             "estimate extra_sd instead"

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.errors import suggest
+from jaxassess.settings.at_age import AtAge, PositiveAtAge, at_age
 from jaxassess.settings.base import (
     Flag,
     NonNegative,
@@ -20,10 +21,10 @@ from jaxassess.settings.own import OwnCode, is_own, own_code, takes
 from jaxassess.settings.priors import (
     POSITIVE,
     AnyScalar,
+    Domain,
     NonNegativeScalar,
     PositiveScalar,
     Scalar,
-    scalar,
 )
 from jaxassess.settings.schedules import (
     Deviations,
@@ -33,7 +34,10 @@ from jaxassess.settings.schedules import (
     Weight,
 )
 from jaxassess.settings.sources import AgeingErrorTable, Source, read_table, table_of
+from jaxassess.settings.states import Fishing, Multiplier
 from jaxassess.tables.table import Table
+
+UNSTRUCTURED = "unstructured"
 
 
 class _Keys(NamedTuple):
@@ -122,46 +126,67 @@ def _ages(value: Any, info: ValidationInfo) -> Ages:
     return Ages.model_validate(given, context=info.context)
 
 
-def _catchability(value: Any) -> tuple[Scalar, ...]:
-    return tuple(scalar(q, POSITIVE) for q in (value if isinstance(value, list) else [value]))
+def _catchability(value: Any) -> tuple[AtAge, ...]:
+    """One for each period."""
+    return tuple(at_age(q, POSITIVE) for q in (value if isinstance(value, list) else [value]))
+
+
+def _correlation(value: Any) -> AtAge | str:
+    if isinstance(value, str) and value != UNSTRUCTURED:
+        raise ValueError(f'expected a number, a prior or "{UNSTRUCTURED}", found \'{value}\'')
+    return value if isinstance(value, str) else at_age(value, Domain(-1.0, 1.0))
 
 
 class Observer(Section):
-    """What fleets and surveys share."""
+    """What fleets and surveys share. The last three are of the catch's or the index's errors."""
 
     selectivity_deviations: SelectivityDeviations | None = None
     weight: Weight = None
     ages: Annotated[Ages, PlainValidator(_ages)] | None = None
+    correlation: Annotated[AtAge | str, PlainValidator(_correlation)] | None = None
+    variance_power: PositiveAtAge | None = None
+    observation_weights: Annotated[Table, table_of("weight")] | None = None
 
 
 class Fleet(Observer):
     catch: Annotated[Table, table_of("catch")]
     units: Literal["biomass", "numbers"] = "biomass"
-    catch_sd: PositiveScalar | None = None
+    catch_sd: PositiveAtAge | None = None
     unknown_catch_years: tuple[Whole, ...] = ()
     share: NonNegative | None = None
-    selectivity: Selectivity
+    selectivity: Selectivity = None
+    fishing: Fishing | None = None
+    catch_multipliers: tuple[Multiplier, ...] = ()
 
     @property
     def catch_has_error(self) -> bool:
         return self.catch_sd is not None or "sd" in self.catch.extras
 
+    @property
+    def counts_fish(self) -> bool:
+        return self.units == "numbers" or self.fishing is not None
+
 
 class Survey(Observer):
     index: Annotated[Table, table_of("index")] | None = None
-    units: Literal["biomass", "numbers", "ssb"] = "biomass"
+    units: Literal["biomass", "numbers", "ssb", "catch", "fishable", "fbar"] = "biomass"
     timing: YearFraction | None = None
-    sd: PositiveScalar | None = None
+    sd: PositiveAtAge | None = None
     precision: PositiveScalar | None = None
     extra_sd: NonNegativeScalar | None = None
     selectivity: SurveySelectivity = 1.0
     age_range: Span | None = None
     plus_group: Flag | None = None
-    catchability: Annotated[tuple[Scalar, ...], PlainValidator(_catchability)] | None = None
+    catchability: Annotated[tuple[AtAge, ...], PlainValidator(_catchability)] | None = None
+    catchability_power: PositiveAtAge | None = None
     catchability_breaks: tuple[Whole, ...] = ()
     catchability_deviations: Deviations | None = None
     exclude_years: tuple[Whole, ...] = ()
     likelihood_weight: NonNegative = 1.0
+
+    @property
+    def is_of_the_fishery(self) -> bool:
+        return self.units in ("catch", "fishable", "fbar")
 
     @model_validator(mode="after")
     def _consistent(self) -> "Survey":

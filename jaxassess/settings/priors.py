@@ -1,7 +1,7 @@
 """Scalars: a number is fixed, a table with `prior` is estimated."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -84,6 +84,9 @@ class Prior(Section):
         if self.p10 is not None and self.p90 is not None and self.p10 >= self.p90:
             raise ValueError(f"p10 ({self.p10:g}) must be below p90 ({self.p90:g})")
         return self
+
+    def children(self) -> Iterable[tuple[str, Any]]:
+        return ()
 
     @property
     def numbers(self) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Schedules: anything by age. A number, a prior, a list, a table or a curve."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -57,6 +57,9 @@ class Curve(Section):
 
     def parameters(self) -> dict[str, Scalar]:
         return {name: getattr(self, name) for name in type(self).model_fields if name != "form"}
+
+    def children(self) -> Iterable[tuple[str, Any]]:
+        return {"form": self.form, **self.parameters()}.items()
 
 
 class Logistic(Curve):

@@ -61,7 +61,7 @@ def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
 def _sample(recipe: Recipe, truth: ObservedStock, key: Array) -> DataSet:
     problem, found = recipe.problem, {}
     in_data = jnp.cumsum(problem.last_year[::-1])[::-1, None] > 0
-    for column, fleet in enumerate(problem.fleets):
+    for column, fleet in enumerate(problem.fleets if problem.states is None else ()):
         catch = truth.path.recorded_catch[:, column, None]
         found[f"{fleet.key}.catch"] = jnp.where(in_data, catch, jnp.nan)
     keys = jax.random.split(key, max(len(problem.data), 1))
@@ -70,7 +70,8 @@ def _sample(recipe: Recipe, truth: ObservedStock, key: Array) -> DataSet:
         values = jnp.where(
             recipe.observation_error, data.draw(prediction, own_key), data.expected(prediction)
         )
-        found[data.name] = jnp.where(data.points > 0, values, found.get(data.name, jnp.nan))
+        has_value = data.points if data.is_composition else data.mask
+        found[data.name] = jnp.where(has_value > 0, values, found.get(data.name, jnp.nan))
     return found
 
 
@@ -89,7 +90,7 @@ def draw(recipe: Recipe, key: Array) -> DataSet:
         }
     )
     shortfall = jnp.max(jnp.abs(log_shortfall(truth.stock, truth.path)))
-    facts = quantities.derived(problem, truth) | series(truth.stock, truth.path)
+    facts = quantities.derived(problem, truth) | series(problem, truth.stock, truth.path)
     facts |= {"parameters": transform.natural, "shortfall": shortfall}
     return _sample(recipe, truth, sample_key) | {"truth": facts}
 

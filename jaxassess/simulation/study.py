@@ -22,7 +22,8 @@ from jaxassess.files import locked, write_together
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup, build
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.checks import own_parts, walk
+from jaxassess.settings.base import walk
+from jaxassess.settings.checks import own_parts
 from jaxassess.simulation import batch
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DRAW, Recipe, Source, model_of, name_the_truth, recipe_for
@@ -99,7 +100,8 @@ def _prepare(make: Maker, point: dict[str, Any], pad: bool) -> _Prepared:
     model, truth = scenario._fitted, model_of(scenario.truth)
     if (model.years, model.ages) != (truth.years, truth.ages):
         raise InputError("the estimating model must have the years and ages of the generating one")
-    size = _padding(model, truth) if pad else None
+    has_states = model._settings.has_states or truth._settings.has_states
+    size = _padding(model, truth) if pad and not has_states else None
     recipe, generating = recipe_for(
         scenario.truth, scenario.f, scenario.f_over_fmsy, scenario.process_error, pad_to=size
     )

@@ -1,20 +1,21 @@
 """Data sets, from their settings and tables."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from jax import Array
 
-from jaxassess.model.build import extras, processes
+from jaxassess.model.build import errors, extras, processes
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import STRUCTURE, VARIANCE, ParameterTable
 from jaxassess.model.data.base import Lumping
+from jaxassess.model.data.catch_at_age import CatchAtAge
 from jaxassess.model.data.compositions import Composition, likelihood_named
 from jaxassess.model.data.lognormal import Index, Lognormal
 from jaxassess.population.pytree import leaf
-from jaxassess.settings import observed
+from jaxassess.settings import at_age, observed
 from jaxassess.settings import observers as given
-from jaxassess.settings.priors import Prior, Scalar
+from jaxassess.settings.priors import Prior
 from jaxassess.tables.table import Table
 
 Names = tuple[tuple[str | None, ...], ...]  # [period][column]
@@ -86,8 +87,8 @@ def composition(
     )
 
 
-def _any_estimated(*values: Scalar | None) -> bool:
-    return any(isinstance(value, Prior) for value in values)
+def _any_estimated(*values: at_age.AtAge | None) -> bool:
+    return any(isinstance(each, Prior) for value in values for each in at_age.scalars_of(value))
 
 
 def _lognormal_fields(axes: Axes, series: observed.Series) -> dict[str, Any]:
@@ -103,13 +104,37 @@ def _lognormal_fields(axes: Axes, series: observed.Series) -> dict[str, Any]:
 def catch_with_error(
     axes: Axes, table: ParameterTable, key: str, fleet: given.Fleet, series: observed.Series
 ) -> Lognormal:
-    sd = fleet.catch_sd
+    sd = next(iter(at_age.scalars_of(fleet.catch_sd)), None)
     return Lognormal(
         **_lognormal_fields(axes, series),
         weight=leaf(1.0),
         name=f"{key}.catch",
         spread_is_estimated=_any_estimated(sd),
         sd=None if sd is None else table.scalar(f"{key}.catch_sd", sd, 0.1, VARIANCE),
+    )
+
+
+def catch_at_age(
+    axes: Axes, table: ParameterTable, key: str, fleet: given.Fleet, data: observed.Observations
+) -> CatchAtAge:
+    series = data.series[f"{key}.catch"]
+    fields = _lognormal_fields(axes, series)
+    columns = errors.Columns(axes, table, fleet.catch, fields["mask"])
+    if fleet.catch_sd is not None:
+        fields["sd_by_age"] = columns.names(f"{key}.catch_sd", fleet.catch_sd, 0.4, VARIANCE)
+    fields |= errors.fields(axes, columns, key, fleet, fleet.catch, series.values)
+    spans, names = [], list[str | None]()
+    for each in fleet.catch_multipliers:
+        spans.append(rows := (axes.years >= each.years[0]) & (axes.years <= each.years[1]))
+        name = f"{key}.catch_multiplier.{each.years[0]}"
+        names += columns.names(name, each.factor, 1.0, STRUCTURE, rows)
+    return CatchAtAge(
+        **fields,
+        weight=leaf(1.0),
+        name=f"{key}.catch",
+        spread_is_estimated=_any_estimated(fleet.catch_sd),
+        multiplied_years=leaf(np.transpose(spans)) if spans else None,
+        multipliers=tuple(names),
     )
 
 
@@ -132,67 +157,94 @@ def _conditional_names(axes: Axes, by_period: list[str], seen: np.ndarray, by_ag
     )
 
 
+def _stated_catchability(
+    columns: errors.Columns, by_period: list[str], survey: given.Survey, periods: np.ndarray
+) -> Names:
+    stated = survey.catchability or ()
+    by_age = any(at_age.length(each) for each in stated)
+    rows = []
+    for name, value, years in zip(by_period, stated, periods, strict=True):
+        names = columns.names(name, value, 1.0, STRUCTURE, years)
+        rows.append(names if by_age else (next(filter(None, names)),))
+    return tuple(rows)
+
+
+def _catchability(
+    axes: Axes, columns: errors.Columns, key: str, survey: given.Survey, whole: np.ndarray
+) -> dict[str, Any]:
+    """The fields of an `Index` that are about q. `whole` marks the data before any peel."""
+    table, by_period = columns.table, _catchability_names(axes, key, survey)
+    period = np.searchsorted(survey.catchability_breaks, axes.years, side="right")
+    periods = period == np.arange(len(by_period))[:, None]
+    names: Names | None = None
+    if survey.catchability is not None:
+        names = _stated_catchability(columns, by_period, survey, periods)
+        by_age, conditional = len(names[0]) > 1, cast(Names, ())
+        if axes.settings.has_states:
+            conditional = tuple(
+                tuple(name if name and table.start_from_the_data(name) else None for name in row)
+                for row in names
+            )
+    else:
+        by_age = len(columns.ages) > 1 and "selectivity" not in survey.model_fields_set
+        conditional = _conditional_names(axes, by_period, periods @ whole > 0, by_age)
+        # Laplace's method needs q to be the same whatever the random effects are.
+        if axes.settings.integrates_out and survey.likelihood_weight > 0:
+            names = conditional
+            for row, seen in zip(conditional, periods @ columns.mask > 0, strict=True):
+                for name, flag in zip(row, seen if by_age else [seen.any()], strict=True):
+                    if name is not None:
+                        table.in_place_of_conditional(name, bool(flag))
+    return {
+        "periods": leaf(periods[:, :, None]),
+        "catchability": names,
+        "catchability_by_age": by_age,
+        "conditional_names": conditional,
+    }
+
+
 def index(
     axes: Axes, table: ParameterTable, key: str, survey: given.Survey, data: observed.Observations
 ) -> Index | None:
     if survey.index is None:
         return None
     settings, series = axes.settings, data.series[f"{key}.index"]
-    fields, at_age = _lognormal_fields(axes, series), survey.index.ages is not None
-    period = np.searchsorted(survey.catchability_breaks, axes.years, side="right")
-    periods = period == np.arange(len(survey.catchability_breaks) + 1)[:, None]
-    seen = (periods @ fields["mask"] > 0) & (survey.likelihood_weight > 0)  # [period, column]
+    fields, is_by_age = _lognormal_fields(axes, series), survey.index.ages is not None
+    columns = errors.Columns(axes, table, survey.index, fields["mask"] * survey.likelihood_weight)
+    active = bool(columns.mask.any())
 
     def variance(setting: str, guess: float) -> str | None:
-        if (value := getattr(survey, setting)) is None:
+        if (value := getattr(survey, setting)) is None or at_age.length(value):
             return None
-        return table.scalar(f"{key}.{setting}", value, guess, VARIANCE, bool(seen.any()))
+        return table.scalar(f"{key}.{setting}", value, guess, VARIANCE, active)
 
     spreads = [survey.sd, survey.precision, survey.extra_sd]
-    sd, inverse_variance = variance("sd", 0.3), variance("precision", 10.0)
-    if sd is None and inverse_variance is None and settings.variance is not None:
+    usual_sd = 0.5 if settings.has_states else 0.3
+    sd, inverse_variance = variance("sd", usual_sd), variance("precision", 10.0)
+    if survey.sd is not None and at_age.length(survey.sd):
+        fields["sd_by_age"] = columns.names(f"{key}.sd", survey.sd, usual_sd, VARIANCE)
+    elif sd is None and inverse_variance is None and settings.variance is not None:
         sd = "variance.observation_sd"
         if np.isnan(series.sd[series.values > 0]).any():
             spreads += [value for _, value in settings.variance]
     extra_sd = variance("extra_sd", 0.1)
-
-    by_period = _catchability_names(axes, key, survey)
-    by_age = at_age and "selectivity" not in survey.model_fields_set and not survey.catchability
-    catchability: Names | None = None
-    conditional: Names = ()
-    if survey.catchability is not None:
-        catchability = tuple(
-            (table.scalar(name, value, 1.0, STRUCTURE, bool(row.any())),)
-            for name, value, row in zip(by_period, survey.catchability, seen, strict=True)
-        )
-    else:
-        whole = periods @ axes.padded_beside(series.values, np.zeros_like(fields["mask"])) > 0
-        conditional = _conditional_names(axes, by_period, whole, by_age)
-        # Laplace's method needs q to be the same whatever the random effects are.
-        if settings.integrates_out and survey.likelihood_weight > 0:
-            catchability = conditional
-            for names, row in zip(conditional, seen, strict=True):
-                for name, flag in zip(names, row if by_age else [row.any()], strict=True):
-                    if name is not None:
-                        table.in_place_of_conditional(name, bool(flag))
-    process = None
+    whole = axes.padded_beside(series.values, np.zeros_like(fields["mask"]))
+    fields |= _catchability(axes, columns, key, survey, whole)
+    fields |= errors.fields(axes, columns, key, survey, survey.index, series.values)
+    if (power := survey.catchability_power) is not None:
+        fields["power"] = columns.names(f"{key}.catchability_power", power, 1.0, STRUCTURE)
     if (spec := survey.catchability_deviations) is not None:
         name = f"{key}.catchability_deviations"
-        process = processes.deviations(axes, table, name, spec, bool(seen.any()))
+        fields["process"] = processes.deviations(axes, table, name, spec, active)
     low, high = survey.age_range or settings.ages
     return Index(
         **fields,
         weight=leaf(survey.likelihood_weight),
         name=f"{key}.index",
         spread_is_estimated=_any_estimated(*spreads),
-        conditional_names=conditional,
         sd=sd,
         inverse_variance=inverse_variance,
         extra_sd=extra_sd,
-        periods=leaf(periods[:, :, None]),
-        ages=None if at_age else leaf((axes.ages >= low) & (axes.ages <= high)),
-        lumping=_lumping(axes, survey.index, survey.plus_group, False) if at_age else None,
-        catchability=catchability,
-        catchability_by_age=by_age,
-        process=process,
+        ages=None if is_by_age else leaf((axes.ages >= low) & (axes.ages <= high)),
+        lumping=_lumping(axes, survey.index, survey.plus_group, False) if is_by_age else None,
     )

@@ -18,6 +18,7 @@ from jaxassess.settings.priors import POSITIVE, Prior, Scalar
 # The phase of the fit in which a parameter is let go. Variances come last, because the joint
 # density has a spike where deviations and their sd are both zero.
 STRUCTURE, DETAIL, VARIANCE = 1, 2, 3
+_FLAT = Prior(prior="flat").within(POSITIVE)
 
 
 class Parameter(NamedTuple):
@@ -52,7 +53,7 @@ class Parameter(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """An innovation or a log F."""
+    """An innovation, a log F, a state, or the log of a held scalar."""
 
     name: str
     start: float
@@ -66,6 +67,7 @@ class ParameterTable:
 
     scalars: list[Parameter] = field(default_factory=list)
     fixed: dict[str, float] = field(default_factory=dict)
+    held: dict[str, float] = field(default_factory=dict)
     blocks: dict[str, Sequence[Effect]] = field(default_factory=dict)
     processes: list[Process] = field(default_factory=list)
     code: dict[tuple[str, Adapter], Traced] = field(default_factory=dict)
@@ -85,9 +87,28 @@ class ParameterTable:
         self.scalars.append(Parameter(name, given, neutral, phase, active))
         return name
 
+    def shared(self, name: str, given: Scalar, guess: float, phase: int, active: bool) -> str:
+        """As `scalar`, for one that other settings may name too."""
+        for position, other in enumerate(self.scalars):
+            if other.name == name:
+                self.scalars[position] = other._replace(active=other.active or active)
+                return name
+        return self.scalar(name, given, guess, phase, active)
+
+    def hold(self, name: str, start: float) -> str:
+        self.held[name] = start
+        return name
+
+    def start_from_the_data(self, name: str) -> bool:
+        """Lets a q whose prior says nothing start at its conditional estimate, if it is one."""
+        for position, other in enumerate(self.scalars):
+            if other.name == name and other.prior == _FLAT:
+                self.scalars[position] = other._replace(replaces_conditional=True)
+                return True
+        return False
+
     def in_place_of_conditional(self, name: str, active: bool) -> str:
-        flat = Prior(prior="flat").within(POSITIVE)
-        self.scalars.append(Parameter(name, flat, 1.0, STRUCTURE, active, True))
+        self.scalars.append(Parameter(name, _FLAT, 1.0, STRUCTURE, active, True))
         return name
 
     def process(self, process: Process, innovations: Sequence[Effect]) -> str:
@@ -113,7 +134,8 @@ class ParameterTable:
 
     @property
     def effects(self) -> tuple[Effect, ...]:
-        return tuple(effect for block in self.blocks.values() for effect in block)
+        held = [Effect(name, np.log(start), STRUCTURE, False) for name, start in self.held.items()]
+        return (*held, *(effect for block in self.blocks.values() for effect in block))
 
     def layout(self, own_priors: tuple[tuple[int, Traced], ...]) -> Layout:
         return Layout(
@@ -127,5 +149,6 @@ class ParameterTable:
             fixed=leaf(list(self.fixed.values())),
             names=tuple(p.name for p in self.scalars),
             fixed_names=tuple(self.fixed),
+            held_names=tuple(self.held),
             blocks=tuple((name, len(block)) for name, block in self.blocks.items()),
         )

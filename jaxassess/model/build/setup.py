@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from jax import Array
 
 from jaxassess.model import priors
-from jaxassess.model.build import extras, fleets, own_parts, processes, starts
+from jaxassess.model.build import extras, fleets, own_parts, processes, starts, states
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import (
     STRUCTURE,
@@ -24,7 +25,6 @@ from jaxassess.settings.priors import Domain, Prior
 from jaxassess.settings.schedules import VonBertalanffy
 from jaxassess.tables.table import Floats, Table
 
-_CHEAP_TO_PIN = ("steepness", "r0", "ssb0", "final_depletion")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,7 @@ class Setup:
     effects: tuple[Effect, ...]
     starts: Floats  # [candidate, parameter]; the fit begins from the best
     code: dict[tuple[str, Adapter], Traced]  # the user's own, as it was when this was built
+    wants_errors: bool = True  # a state-space refit that reports none can skip its exact Hessian
 
     def rebuilt(
         self, *, data: observed.Observations | None = None, last_year: int | None = None
@@ -79,6 +80,18 @@ class Setup:
     def replace_conditionals(self) -> np.ndarray:
         """Which parameters only Laplace's method has."""
         return np.array([getattr(item, "replaces_conditional", False) for item in self._all], bool)
+
+    @property
+    def held(self) -> np.ndarray:
+        """Which entries are set between searches."""
+        at, layout = np.arange(len(self._all)), self.problem.layout
+        return (at >= len(layout.names)) & (at < layout.scalar_count)
+
+    @property
+    def last_seen_year(self) -> int:
+        """The last with any data, which a survey can put after the last catch."""
+        row = self.last_year + 1 - self.settings.years[0]
+        return self.last_year + any(data.mask[row].any() for data in self.problem.data)
 
     def off_bounds(self, x: Floats, at_bound: np.ndarray) -> Floats:
         """`x`, with the parameters that are at a bound put back to neutral values."""
@@ -134,7 +147,8 @@ def _biology(axes: Axes, table: ParameterTable) -> Biology:
 
 def _leading(axes: Axes, table: ParameterTable, catch: float, weight: float) -> Leading:
     settings, given = axes.settings, axes.settings.leading
-    form = "beverton-holt" if settings.recruitment.form == "mean" else settings.recruitment.form
+    is_flat = settings.recruitment.form in ("mean", "random-walk")
+    form = "beverton-holt" if is_flat else settings.recruitment.form
     guesses = {"msy": 2 * catch, "ssb0": 30 * catch, "r0": 30 * catch / weight}
     guesses |= {"fmsy": 0.2, "steepness": 0.7, "kappa": 10.0}
 
@@ -145,9 +159,9 @@ def _leading(axes: Axes, table: ParameterTable, catch: float, weight: float) -> 
         return table.scalar(name, 1.0 if value is None else value, guesses[name], STRUCTURE)
 
     leading = Leading(
-        years=leaf(axes.year_weights(given.years or (settings.years[0], settings.years[0]))),
+        years=leaf(axes.year_weights(settings.leading_years)),
         form=form if isinstance(form, str) else "own",
-        scale=lead(given.given(SCALES)[0]),
+        scale=lead((given.given(SCALES) or ["r0"])[0]),
         productivity=lead((given.given(PRODUCTIVITIES) or ["steepness"])[0]),
         prior_space=given.prior_space,
     )
@@ -190,6 +204,18 @@ def _typical_weight(settings: Assessment) -> float:
     return weight if isinstance(weight, float) else 1.0
 
 
+def _fbar_weights(axes: Axes) -> Array | None:
+    if (span := axes.settings.fbar_ages) is None:
+        return None
+    ages = axes.settings.ages[0] + np.arange(axes.columns)
+    return leaf(((ages >= span[0]) & (ages <= span[1])) / (span[1] - span[0] + 1))
+
+
+def _cheap_to_pin(settings: Assessment) -> tuple[str, ...]:
+    of_the_curve = ("steepness", "r0", "ssb0") if settings.has_curve else ()
+    return of_the_curve if settings.has_states else (*of_the_curve, "final_depletion")
+
+
 def idle_pin(scalars: int, derived: tuple[str, ...]) -> Pin:
     choice = leaf(np.zeros(scalars + len(derived)))
     return Pin(choice=choice, target=leaf(0.0), stiffness=leaf(0.0), derived=derived)
@@ -205,15 +231,18 @@ def build(settings: Assessment, pad_to: tuple[int, int] | None = None) -> Setup:
 def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Setup:
     settings = axes.settings
     catch, weight = axes.observations(data.catch(settings)), _typical_weight(settings)
-    landed = catch * [weight if f.units == "numbers" else 1.0 for f in settings.fleets.values()]
+    landed = catch * [weight if f.counts_fish else 1.0 for f in settings.fleets.values()]
     totals = np.nansum(landed, axis=1)
     typical_catch = float(totals[totals > 0].mean()) if np.any(totals > 0) else 1.0
 
     # The order of these is that of the vector.
     leading, biology = _leading(axes, table, typical_catch, weight), _biology(axes, table)
-    processes.recruitment(axes, table)
-    catches = fleets.catches(axes, catch)
-    by_fleet = [fleets.fleet(axes, table, name, data, catches, landed) for name in settings.fleets]
+    if settings.has_states:
+        catches, (by_year, by_fleet) = states.catches(axes, catch), states.build(axes, table, data)
+    else:
+        processes.recruitment(axes, table)
+        catches, by_year = fleets.catches(axes, catch), None
+        by_fleet = [fleets.fleet(axes, table, n, data, catches, landed) for n in settings.fleets]
     by_survey = [fleets.survey(axes, table, name, data) for name in settings.surveys]
     initial = _initial(axes, table, catch, catches)
     _total_variance(settings, table)
@@ -234,13 +263,15 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
         fleets=tuple(fleet for fleet, _ in by_fleet),
         surveys=tuple(survey for survey, _ in by_survey),
         data=(*(each for own in observers for each in own if each is not None), *extra_data),
+        states=by_year,
         covariates=covariates,
+        fbar=_fbar_weights(axes),
         processes=tuple(table.processes),
         derived_priors=priors.Priors(
             table=leaf(priors.coefficients(list(settings.priors.values()))),
             own=own_parts.priors(table, settings.priors),
         ),
-        pin=idle_pin(len(table.scalars), _CHEAP_TO_PIN),
+        pin=idle_pin(len(table.scalars), _cheap_to_pin(settings)),
         derived_prior_names=tuple(settings.priors),
         bias_correction=settings.recruitment.bias_correction,
         harvest="lagged" if lagged else settings.harvest,

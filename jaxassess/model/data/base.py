@@ -46,6 +46,7 @@ class Prediction(NamedTuple):
     spread: Array | None  # an sd, or what else the likelihood has for it
     log_catchability: Float[Array, "period column"] | None = None
     arguments: Any = None  # for a user's own function
+    whitening: Float[Array, "year age age"] | None = None  # where errors are correlated
 
 
 def spread_of(prediction: Prediction) -> Array:
@@ -115,13 +116,22 @@ class DataSet:
         """
         return self.weight**0 if self.spread_is_estimated else self.weight + (self.weight == 0)
 
+    def constants(self, scalars: Scalars) -> dict[str, Array]:
+        """What `predict` needs that is the same for any stock. It finds them among the scalars."""
+        return {}
+
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
         raise NotImplementedError
 
     @property
+    def ages_go_together(self) -> bool:
+        """Whether a year's values are one observation."""
+        return self.is_composition
+
+    @property
     def points(self) -> Float[Array, "#year #column"]:
-        """1 for each independent observation: a cell, or a year's composition."""
-        return self.mask.max(axis=1, keepdims=True) if self.is_composition else self.mask
+        """1 for each independent observation: a cell, or a year's values."""
+        return self.mask.max(axis=1, keepdims=True) if self.ages_go_together else self.mask
 
     def pointwise(self, prediction: Prediction) -> Float[Array, "#year #column"]:
         """The negative log-likelihood of each of `points`, with the weight; 0 elsewhere."""

@@ -5,8 +5,11 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
+from jaxassess.model import by_age
+from jaxassess.model.by_age import Names
 from jaxassess.model.data.base import (
     Cells,
     Conditional,
@@ -17,6 +20,7 @@ from jaxassess.model.data.base import (
     exp,
     spread_of,
 )
+from jaxassess.model.data.errors import Correlation
 from jaxassess.model.priors import HALF_LOG_2PI
 from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.population.life import TINY
@@ -32,31 +36,73 @@ class Lognormal(DataSet):
     sd: str | None = static(default=None)
     inverse_variance: str | None = static(default=None)
     extra_sd: str | None = static(default=None)
+    sd_by_age: Names | None = static(default=None)
+    # The variance of a value with mean m is sd² m^power, so that of its log is as in `_spread`.
+    variance_power: Names | None = static(default=None)
+    relative_sd: Float[Array, "year column"] | None = None  # from the weights of single values
+    correlation: Correlation | None = None
 
-    def _spread(self, scalars: Scalars) -> Array:
-        sd = jnp.ones(()) if self.sd is None else scalars[self.sd]
+    @property
+    def ages_go_together(self) -> bool:
+        return self.correlation is not None
+
+    def constants(self, scalars: Scalars) -> dict[str, Array]:
+        found = {}
+        if self.sd_by_age is not None:
+            found["sd"] = by_age.values(scalars, self.sd_by_age)
+        if self.variance_power is not None:
+            found["variance_power"] = by_age.values(scalars, self.variance_power, 2.0)
+        if self.correlation is not None:
+            found["whitening"] = self.correlation.whitening(scalars)
+        return {f"{self.name}.{key}": value for key, value in found.items()}
+
+    def _spread(self, scalars: Scalars, centre: Array | None = None) -> Array:
+        sd = scalars.get(self.sd or f"{self.name}.sd", jnp.ones(()))
+        if self.variance_power is not None:
+            assert centre is not None
+            excess = (scalars[f"{self.name}.variance_power"] - 2) * centre * self.mask
+            linked = jnp.sqrt(jax.nn.softplus(2 * jnp.log(sd) + excess))
+            sd = jnp.where(np.array([name is not None for name in self.variance_power]), linked, sd)
         if self.inverse_variance is not None:
             sd = jax.lax.rsqrt(scalars[self.inverse_variance])
         if self.table_sd is not None:
             sd = jnp.where(self.table_sd > 0, self.table_sd, sd)
-        return sd if self.extra_sd is None else jnp.sqrt(sd**2 + scalars[self.extra_sd] ** 2)
+        if self.extra_sd is not None:
+            sd = jnp.sqrt(sd**2 + scalars[self.extra_sd] ** 2)
+        return sd if self.relative_sd is None else sd * self.relative_sd
+
+    def _about(self, centre: Array, scalars: Scalars) -> Prediction:
+        whitening = scalars.get(f"{self.name}.whitening")
+        return Prediction(centre, self._spread(scalars, centre), whitening=whitening)
 
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
-        return Prediction(jnp.log(view.amount + TINY), self._spread(scalars))
+        return self._about(jnp.log(view.amount + TINY), scalars)
 
     def _weighted_sd(self, prediction: Prediction) -> Array:
         return spread_of(prediction) / self.precision**0.5
 
+    def whitened(self, prediction: Prediction, gaps: Float[Array, "*any year column"]) -> Array:
+        """Gaps in the logs as independent unit normals, each given the younger ages of its year."""
+        scaled = gaps / spread_of(prediction)
+        if prediction.whitening is None:
+            return scaled
+        return (prediction.whitening * scaled[..., None, :]).sum(axis=-1)
+
     def pointwise(self, prediction: Prediction) -> Array:
-        sd = spread_of(prediction)
-        each = 0.5 * ((self.observed - prediction.centre) / sd) ** 2 + jnp.log(sd) + HALF_LOG_2PI
-        return self.weight * self.mask * each
+        residual = self.whitened(prediction, self.observed - prediction.centre)
+        each = 0.5 * residual**2 + jnp.log(spread_of(prediction)) + HALF_LOG_2PI
+        if prediction.whitening is None:
+            return self.weight * self.mask * each
+        each = each - jnp.log(jnp.diagonal(prediction.whitening, axis1=1, axis2=2))
+        return self.weight * jnp.sum(self.mask * each, axis=1, keepdims=True)
 
     def expected(self, prediction: Prediction) -> Array:
         return jnp.exp(prediction.centre)
 
     def draw(self, prediction: Prediction, key: Array) -> Array:
         noise = jax.random.normal(key, self.mask.shape)
+        if prediction.whitening is not None:
+            noise = solve_triangular(prediction.whitening, noise[..., None], lower=True)[..., 0]
         return jnp.exp(prediction.centre + self._weighted_sd(prediction) * noise)
 
     def values(self) -> Array:
@@ -66,13 +112,16 @@ class Lognormal(DataSet):
         return super().with_values(jnp.log(jnp.where(self.mask > 0, values, 1.0)))
 
     def distance(self, prediction: Prediction, values: Array) -> Array:
-        residual = (jnp.log(values) - prediction.centre) / self._weighted_sd(prediction)
-        return jnp.sum(jnp.where(self.mask > 0, residual**2, 0.0))
+        gaps = jnp.where(self.mask > 0, jnp.log(values) - prediction.centre, 0.0)
+        return self.precision * jnp.sum(self.whitened(prediction, gaps) ** 2)
 
     def cells(self, prediction: Prediction, random: np.random.Generator | None) -> Cells:
-        sd = np.asarray(self._weighted_sd(prediction))
-        residual = np.asarray(self.observed - prediction.centre) / sd
-        return Cells(np.exp(self.observed), np.exp(prediction.centre), residual, sd=sd)
+        sd, gaps = np.asarray(self._weighted_sd(prediction)), self.observed - prediction.centre
+        cells = Cells(np.exp(self.observed), np.exp(prediction.centre), np.asarray(gaps) / sd, sd=sd)
+        if random is None or prediction.whitening is None:
+            return cells
+        independent = np.asarray(self.whitened(prediction, gaps) * self.precision**0.5)
+        return cells._replace(quantile_residual=independent)
 
     def sensitivity(self, prediction: Prediction, slope: Array) -> tuple[Array, Array]:
         return slope, slope * (self.observed - prediction.centre)
@@ -92,6 +141,16 @@ class Index(Lognormal):
     catchability: tuple[tuple[str | None, ...], ...] | None = static(default=None)
     catchability_by_age: bool = static(default=False)
     process: str | None = static(default=None)
+    power: Names | None = static(default=None)  # the index is q times what is there, to this power
+
+    def constants(self, scalars: Scalars) -> dict[str, Array]:
+        found = super().constants(scalars)
+        if self.power is not None:
+            found[f"{self.name}.power"] = by_age.values(scalars, self.power)
+        if self.catchability is not None:
+            rows = [by_age.values(scalars, row) for row in self.catchability]
+            found[f"{self.name}.log_q"] = jnp.log(jnp.stack(rows))
+        return found
 
     def _by_year(self, log_q: Float[Array, "period column"]) -> Float[Array, "year column"]:
         return jnp.sum(self.periods * log_q[:, None], axis=0)
@@ -111,16 +170,18 @@ class Index(Lognormal):
             available = jnp.sum(available * self.ages, axis=1, keepdims=True)
         elif self.lumping is not None:
             available = self.lumping.apply(available)
-        log_available, sd = jnp.log(available + TINY), self._spread(scalars)
+        log_available = jnp.log(available + TINY)
+        if self.power is not None:
+            log_available = scalars[f"{self.name}.power"] * log_available
         for name in (self.process, f"{self.observer}.catchability_covariates"):
             if name is not None and name in deviations:
                 log_available = log_available + deviations[name]
         if self.catchability is None:
-            log_q = self._best_catchability(log_available, sd)[0]
+            log_q = self._best_catchability(log_available, self._spread(scalars))[0]
         else:
-            rows = [[scalars[name] if name else 1.0 for name in row] for row in self.catchability]
-            log_q = jnp.log(jnp.array(rows))
-        return Prediction(log_available + self._by_year(log_q), sd, log_q)
+            log_q = scalars[f"{self.name}.log_q"]
+        centre = log_available + self._by_year(log_q)
+        return self._about(centre, scalars)._replace(log_catchability=log_q)
 
     def conditional(self, prediction: Prediction) -> Conditional | None:
         if not self.conditional_names or prediction.log_catchability is None:
@@ -139,7 +200,7 @@ class Index(Lognormal):
     def _with_catchability(self, prediction: Prediction, log_q: Array) -> Prediction:
         assert prediction.log_catchability is not None
         centre = prediction.centre + self._by_year(log_q - prediction.log_catchability)
-        return Prediction(centre, prediction.spread, log_q)
+        return prediction._replace(centre=centre, log_catchability=log_q)
 
     def with_conditional_of(self, prediction: Prediction, source: Prediction) -> Prediction:
         if self.catchability is not None or source.log_catchability is None:

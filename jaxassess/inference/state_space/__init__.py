@@ -1,0 +1,1 @@
+"""Fitting and sampling where the random effects are states, and so have a banded Hessian."""
