@@ -17,6 +17,8 @@ COMMENTS = {
     "leading.years": "The years whose biology and selectivity MSY and Fmsy refer to.",
     "leading.msy": "Weak priors, set from the mean catch and M. Replace them with what you know.",
     "survival.sd": "Of the noise in log numbers, at each age after the first.",
+    "fit.estimate_gaps": "Empty cells are random effects, as in SAM. That matters only beside a "
+    "variance_power.",
     "leading.steepness": "Fixed in the source. To lead with MSY and Fmsy, replace both lines.",
     "initial.sd": "Numbers at age in the first year are estimated, with this log sd about "
     "equilibrium.",
@@ -61,11 +63,12 @@ class Draft:
         values: Floats,
         ages: Sequence[int] | None = None,
         plus: bool = False,
+        listed: range = range(0),
         **extras: Floats,
     ) -> Table:
-        """Rows from the first year on; those that are all missing are left out."""
+        """Rows from the first year on; those that are all missing are left out, unless `listed`."""
         values = np.array(values, float).reshape(len(values), -1)
-        kept = ~np.isnan(values).all(axis=1)
+        kept = ~np.isnan(values).all(axis=1) | np.isin(self.years[0] + np.arange(len(values)), listed)
         years = tuple(self.years[0] + int(row) for row in np.flatnonzero(kept))
         spread = {
             name: np.broadcast_to(np.reshape(each, (len(values), -1)), values.shape)[kept]

@@ -97,14 +97,14 @@ def _fleet(
     columns = slice(int(fished[0]), int(fished[-1]) + 1)
     kept = np.where(model.fished, numbers, np.nan)[:, columns]
     return {
-        "catch": draft.table(kept, draft.ages[columns]),
+        "catch": draft.table(kept, draft.ages[columns], listed=draft.years),
         "weight": draft.schedule(weights),
         **model.fleet(columns),
     }
 
 
 def _on_the_stock(draft: Draft, survey: Survey) -> Survey:
-    """On the years of the catch and the one after, and within its ages."""
+    """With its values on the years of the catch and the one after, and within its ages."""
     years = range(draft.years[0], draft.years[-1] + 2)
     used = {year for year, row in zip(survey.years, survey.values, strict=True) if any(row > 0)}
     if outside := used - set(years):
@@ -131,7 +131,7 @@ def _on_the_stock(draft: Draft, survey: Survey) -> Survey:
             f"Survey {survey.name}: {zeros} zeros were dropped, since a lognormal index cannot be "
             "zero."
         )
-    return survey._replace(years=years, ages=ages, values=np.where(values > 0, values, np.nan))
+    return survey._replace(ages=ages, values=np.where(values > 0, values, np.nan))
 
 
 def _surveys(draft: Draft, paths: list[Path]) -> list[Survey]:
@@ -157,7 +157,7 @@ def _survey_settings(
                 f"Survey {survey.name} was dropped: it has fewer than two years that can be used."
             )
             continue
-        index = draft.table(survey.values, survey.ages)
+        index = draft.table(survey.values, survey.ages, listed=survey.years)
         found[draft.free_name(survey.name, found)] = {"index": index, **model.survey(fleet)}
     if not found:
         draft.note("No survey was found, so recent stock sizes will be poorly known.")

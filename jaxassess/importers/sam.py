@@ -195,6 +195,7 @@ class Translation:
         return {
             "plus_group": None if self.plus_groups[0] else False,
             "fbar_ages": config.whole("fbarRange", [2]) or self._usual_fbar_ages(numbers, weights),
+            "fit": {"estimate_gaps": True} if (self.links.values >= 0).any() else None,
             "recruitment": {
                 "form": _RECRUITMENT[code],
                 "sd": self._sd_prior(0.6),

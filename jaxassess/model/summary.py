@@ -67,11 +67,12 @@ def describe(settings: Assessment) -> str:
     for name, covariate in settings.covariates.items():
         lines.append(f"  covariates.{name}: acts on {covariate.on}, with a lag of {covariate.lag}")
     estimated, deviates = [], settings.recruitment_varies and settings.has_curve
+    groups: dict[str, str] = {}
     for key, node in walk(settings):
         if isinstance(node, Grouped):
-            estimated.append(f"  {key}: one for each of the groups {list(node.groups)}")
+            groups[key] = f", for each of the groups {list(node.groups)}"
         elif isinstance(node, Prior):
-            estimated.append(f"  {key}: {node.describe()}")
+            estimated.append(f"  {key}: {node.describe()}{groups.get(key, '')}")
         elif isinstance(node, Process) and (key != "recruitment" or deviates):
             estimated.append(f"  {key}: {node.process} deviations")
     lines += ["Estimated, and priors", *estimated] if estimated else ["Nothing is estimated"]

@@ -168,6 +168,7 @@ class Variance(Section):
 class Fitting(Section):
     method: Literal["joint", "laplace"] = "joint"
     baranov_steps: Annotated[Whole, Field(ge=1, le=50)] | None = None
+    estimate_gaps: Flag = False
 
 
 class Units(Section):

@@ -179,6 +179,7 @@ def check(settings: Assessment) -> None:
     else:
         hint = "is for a state-space model, whose fleets have `fishing`"
         require(settings.survival is None, "survival", hint)
+        require(not settings.fit.estimate_gaps, "fit.estimate_gaps", hint)
         require(
             settings.recruitment.form != "random-walk",
             "recruitment.form",

@@ -52,6 +52,16 @@ def split(problem: Problem, x: Array) -> tuple[Array, StatesByYear]:
     return x[:count], x[count:].reshape(len(problem.last_year), -1)
 
 
+def _gap_density(problem: Problem, observed: ObservedStock) -> Array:
+    parts = (data.gap_density(observed.predictions[data.name]) for data in problem.data)
+    return sum(parts, jnp.zeros(()))
+
+
+def gap_curvature(backdrop: Backdrop, states: StatesByYear) -> Array:
+    """What the estimated gaps add to half the log determinant, less its constant."""
+    return -_gap_density(backdrop.problem, backdrop.observed(states))
+
+
 def within_years(backdrop: Backdrop, states: StatesByYear) -> tuple[Array, Array]:
     """The terms that join no two years, and each year's outlook."""
     problem, observed = backdrop.problem, backdrop.observed(states)
@@ -59,7 +69,7 @@ def within_years(backdrop: Backdrop, states: StatesByYear) -> tuple[Array, Array
         problem, backdrop.parameters, backdrop.transform, observed
     )
     total = sum(parts.values(), objective.pin_penalty(problem, backdrop.transform, observed))
-    return jnp.asarray(total), objective.outlook_of(problem, observed)
+    return total + _gap_density(problem, observed), objective.outlook_of(problem, observed)
 
 
 def between_years(backdrop: Backdrop, states: StatesByYear, outlook: Array) -> Array:

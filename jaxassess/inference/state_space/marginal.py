@@ -126,16 +126,18 @@ def marginal(given: Callable[[Any], Backdrop], outer: Any, inner: Inner) -> tupl
         return curvature.density(given(outer), states)
 
     def both(outer: Any, states: StatesByYear) -> tuple[Array, Tridiagonal]:
-        return density(outer, states), curvature.hessian(given(outer), states)
+        backdrop = given(outer)
+        total = curvature.density(backdrop, states) + curvature.gap_curvature(backdrop, states)
+        return total, curvature.hessian(backdrop, states)
 
     problem = given(outer).problem
-    (_, hessian), pull_back = jax.vjp(both, outer, inner.states)
+    (total, hessian), pull_back = jax.vjp(both, outer, inner.states)
     factor = tridiagonal.factorise(hessian)
     band = tridiagonal.inverse_band(factor)
     direct, through_states = pull_back((jnp.ones(()), Tridiagonal(band.diagonal / 2, band.below)))
     # û moves as -H⁻¹ ∂²f/∂u∂θ.
     response = solve(problem, factor, through_states)
     moved = jax.jvp(lambda at: jax.grad(density)(outer, at), (inner.states,), (response,))[1]
-    value = inner.value + factor.half_log_determinant - inner.states.size * HALF_LOG_2PI
+    value = total + factor.half_log_determinant - inner.states.size * HALF_LOG_2PI
     gradient = jax.tree.map(jnp.subtract, direct, moved)
-    return jnp.where(jnp.isnan(value), jnp.inf, value), gradient, inner._replace(factor=factor)
+    return jnp.where(jnp.isfinite(value + inner.value), value, jnp.inf), gradient, inner._replace(factor=factor)

@@ -37,14 +37,17 @@ class Axes:
         """How many years have been taken off."""
         return self.settings.years[1] - self.last_year
 
+    def last_year_of(self, values: Floats) -> int:
+        """The last that a table keeps. It runs through the year after the catch."""
+        return self.last_year + (not np.isnan(values[-1]).all())
+
     def observations(self, values: Floats, by_age: bool = False) -> Floats:
         """A table through the year after the catch, on these axes; NaN where they have none."""
-        runs_ahead = not np.isnan(values[-1]).all()
         extra = [(0, self.rows - len(values))] + [(0, 0)] * (values.ndim - 1)
         if by_age:
             extra[1] = (0, self.columns - values.shape[1])
         padded = np.pad(values, extra, constant_values=np.nan)
-        padded[self.years > self.last_year + runs_ahead] = np.nan
+        padded[self.years > self.last_year_of(values)] = np.nan
         return padded
 
     def padded_beside(self, values: Floats, like: Floats) -> Floats:

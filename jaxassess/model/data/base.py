@@ -140,6 +140,14 @@ class DataSet:
     def negative_log_likelihood(self, prediction: Prediction) -> Array:
         return jnp.sum(self.pointwise(prediction))
 
+    def gap_density(self, prediction: Prediction) -> Array | float:
+        """The negative log density of empty cells that are random effects, at their mode.
+
+        Integrating over them takes it away again. But where their variance depends on the states,
+        it moves the mode about which Laplace's method works, and so the approximation.
+        """
+        return 0.0
+
     def check(self, prediction: Prediction) -> None:
         """On the host: raises `InputError` if a user's own code fails for this prediction."""
 

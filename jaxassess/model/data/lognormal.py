@@ -41,6 +41,7 @@ class Lognormal(DataSet):
     variance_power: Names | None = static(default=None)
     relative_sd: Float[Array, "year column"] | None = None  # from the weights of single values
     correlation: Correlation | None = None
+    gaps: Float[Array, "year column"] | None = None  # empty cells that are estimated
 
     @property
     def ages_go_together(self) -> bool:
@@ -60,7 +61,8 @@ class Lognormal(DataSet):
         sd = scalars.get(self.sd or f"{self.name}.sd", jnp.ones(()))
         if self.variance_power is not None:
             assert centre is not None
-            excess = (scalars[f"{self.name}.variance_power"] - 2) * centre * self.mask
+            used = self.mask if self.gaps is None else self.mask + self.gaps
+            excess = (scalars[f"{self.name}.variance_power"] - 2) * centre * used
             linked = jnp.sqrt(jax.nn.softplus(2 * jnp.log(sd) + excess))
             sd = jnp.where(np.array([name is not None for name in self.variance_power]), linked, sd)
         if self.inverse_variance is not None:
@@ -95,6 +97,11 @@ class Lognormal(DataSet):
             return self.weight * self.mask * each
         each = each - jnp.log(jnp.diagonal(prediction.whitening, axis1=1, axis2=2))
         return self.weight * jnp.sum(self.mask * each, axis=1, keepdims=True)
+
+    def gap_density(self, prediction: Prediction) -> Array | float:
+        if self.gaps is None:
+            return 0.0
+        return self.weight * jnp.sum(self.gaps * jnp.log(spread_of(prediction)))
 
     def expected(self, prediction: Prediction) -> Array:
         return jnp.exp(prediction.centre)
