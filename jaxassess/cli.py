@@ -180,7 +180,9 @@ def check(
 def init(
     example: Annotated[
         str,
-        typer.Argument(help="pacific_hake, pacific_hake_2008, pacific_hake_lrgs or namibian_hake."),
+        typer.Argument(
+            help="pacific_hake, pacific_hake_2008, pacific_hake_lrgs, namibian_hake or state_space."
+        ),
     ],
     folder: Annotated[Path | None, typer.Argument(metavar="DIR")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as DIR.")] = None,

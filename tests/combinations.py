@@ -48,12 +48,12 @@ FEATURES = {
 COUNT = int(os.environ.get("JAXASSESS_COMBINATIONS", 5))
 
 
-def combinations(count):
+def combinations(count, features=FEATURES):
     """Each option of each feature comes up about equally often, beside random others."""
     random = np.random.default_rng(12)
     columns = {
         name: [options[i % len(options)] for i in random.permutation(count)]
-        for name, options in FEATURES.items()
+        for name, options in features.items()
     }
     return [{name: column[i] for name, column in columns.items()} for i in range(count)]
 

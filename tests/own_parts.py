@@ -27,3 +27,7 @@ def dirichlet(expected, sample_size, theta):
 def tags_returned(year, reporting):
     """Of 500 fish tagged each year."""
     return dist.Poisson(500 * reporting * year.catch / year.biomass)
+
+
+def counted(year):
+    return dist.Poisson(year.numbers[1] / 20)

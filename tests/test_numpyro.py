@@ -159,6 +159,6 @@ def test_the_population_blocks_follow_the_oracle_under_jit_grad_and_vmap(stock):
     assert_allclose(years.ssb, history.ssb[:-1], rtol=1e-7)
     assert_allclose(years.catch_at_age, history.caught[:-1], rtol=1e-6)
     assert_allclose(solved, f[5])
-    ends = jax.vmap(run)(stock.r0 + np.array([-0.01, 0.01]))[0].ssb[:, -1]
+    ends = jax.vmap(run)(stock.r0 + np.array([-1e-3, 1e-3]))[0].ssb[:, -1]
     slope = jax.grad(lambda r0: run(r0)[0].ssb[-1])(stock.r0)
-    assert slope == pytest.approx(float(ends[1] - ends[0]) / 0.02, rel=1e-6)
+    assert slope == pytest.approx(float(ends[1] - ends[0]) / 2e-3, rel=1e-6)

@@ -139,7 +139,7 @@ def test_an_own_curve_is_led_by_msy_and_fmsy():
 def test_any_distribution_is_a_prior_on_a_parameter_or_a_derived_quantity():
     changes = {"leading.kappa": dist.Weibull(8.0, 3.0), "priors.fmsy": dist.StudentT(4, 0.2, 0.02)}
     fit = ja.fit(
-        stocks.true_model(f=0 * TWO_WAY).replace(
+        stocks.true_model(f=0.01 * TWO_WAY).replace(
             changes | {"surveys": None, "fleets.trawl.ages": None}
         )
     )

@@ -11,7 +11,6 @@ import xarray as xr
 
 from jaxassess.advice import cautions, risk, status
 from jaxassess.advice.basis import Basis, basis_for
-from jaxassess.advice.forecast import ReferencePoint
 from jaxassess.advice.policy import TARGETS, criteria, policy_for
 from jaxassess.advice.projection import project_on
 from jaxassess.advice.result import Advice
@@ -19,14 +18,13 @@ from jaxassess.errors import InputError
 from jaxassess.inference.fit import log_interval
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
-from jaxassess.population.pytree import leaf
+from jaxassess.population.pytree import leaf, present
 from jaxassess.settings.advice import Advice as Settings
 from jaxassess.settings.advice import AllKeywords, WithOptions
 from jaxassess.tables.table import Floats
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _CURVE_DRAWS = 500
-_QUANTITIES = ReferencePoint._fields
 _RULE_LABEL = "harvest rule"
 
 
@@ -60,6 +58,14 @@ class _Spread:
         return pd.concat(parts, ignore_index=True)
 
 
+def _points(fit: Fit, found: status.StockStatus) -> dict[str, Floats]:
+    """[draw, point]. The first point is MSY, which a stock with no stock-recruit curve lacks."""
+    points = {name: np.array(values) for name, values in present(found.points).items()}
+    for values in () if fit._setup.settings.has_curve else points.values():
+        values[:, 0] = np.nan
+    return points
+
+
 def reference_points(
     result: Fit | Posterior,
     *,
@@ -90,7 +96,7 @@ def reference_points(
     names = ["msy", *(f"{kind} {level:g}" for kind, level in levels), "f0.1", "fmax", "unfished"]
     variables = {
         name: (("draw", "point"), values)
-        for name, values in (found.points._asdict() | {"reached": found.reached}).items()
+        for name, values in (_points(fit, found) | {"reached": found.reached}).items()
     }
     return xr.Dataset(variables, {"draw": np.arange(len(x)), "point": names})
 
@@ -107,7 +113,7 @@ def _decision_table(
     asked = runs["catch"] + runs["shortfall"]
     columns = {"catch": asked.median("draw"), "share_short": (runs["shortfall"] > 0).mean("draw")}
     runs = runs.assign(relative_spr=(1 - runs["spr"]) / (1 - given.spr))
-    for name in ("ssb", "depletion", "f", "relative_spr"):
+    for name in ("ssb", "depletion", "f", "relative_spr", *["fbar"] * ("fbar" in runs)):
         columns |= {f"{name}{suffix}": values for suffix, values in summarise(runs[name]).items()}
     return xr.Dataset(columns).to_dataframe(["option", "year"]).reset_index()
 
@@ -147,22 +153,26 @@ def _projections(
     return tables
 
 
-def _headline(found: status.StockStatus, basis: Basis) -> dict[str, Floats]:
+def _headline(
+    found: status.StockStatus, points: dict[str, Floats], basis: Basis
+) -> dict[str, Floats]:
     """[point] figures. `msy` and `fmsy` are never the proxy's; the two ratios can be."""
-    points, by_year = found.points, found.by_year
+    by_year = found.by_year
     figures = {
         "abc": found.next_year.abc,
         "optimum_yield": found.next_year.optimum_yield,
-        "target_f": points.f[:, TARGETS.index(basis.target)],
-        "msy": points.catch[:, 0],
-        "fmsy": points.f[:, 0],
+        "target_f": points["f"][:, TARGETS.index(basis.target)],
+        "msy": points["catch"][:, 0],
+        "fmsy": points["f"][:, 0],
         "depletion": by_year.depletion[:, -1],
         "ssb_over_ssb_msy": by_year.ssb_over_ssb_msy[:, -1],
         "f_over_fmsy": by_year.f_over_fmsy[:, -2],
     }
     if basis.benchmark != "msy":
         at = TARGETS.index(basis.benchmark)
-        figures |= {"proxy_yield": points.catch[:, at], "proxy_ssb": points.ssb[:, at]}
+        figures |= {"proxy_yield": points["catch"][:, at], "proxy_ssb": points["ssb"][:, at]}
+    if found.next_year.fbar is not None:
+        figures["fbar"] = found.next_year.fbar
     return {name: np.asarray(values) for name, values in figures.items()}
 
 
@@ -188,21 +198,22 @@ def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeyw
     found = status.stock_statuses(setup.problem, policy, spread.points, seed)
     top = 3.5 * float(found.points.f[-1, policy.benchmark])
     curves = status.yield_curves(setup.problem, policy, thinned.points, top)
-    headline = _headline(found, basis)
+    points = _points(fit, found)
+    headline = _headline(found, points, basis)
     figures = {
         name: {k: float(v) for k, v in spread.of(values).items()}
         for name, values in headline.items()
     }
-    reference = spread.table({"point": [*TARGETS, "unfished"]}, found.points._asdict())
+    reference = spread.table({"point": [*TARGETS, "unfished"]}, points)
     reached = found.reached[:-1] if spread.sampled else found.reached[-1:]
     tables = {
         "advice": pd.DataFrame(figures).T.reset_index(names="quantity"),
         "reference_points": reference.assign(
-            share_reached=np.tile(reached.mean(axis=0), len(_QUANTITIES))
+            share_reached=np.tile(reached.mean(axis=0), len(points))
         ),
         "status": spread.table({"year": years}, _status_by_year(found)),
         "equilibrium": thinned.table(
-            {"f": curves.f[-1]}, {q: getattr(curves, q) for q in _QUANTITIES[1:]}
+            {"f": curves.f[-1]}, {q: each for q, each in present(curves).items() if q != "f"}
         ),
     }
     abc = figures["abc"]["median" if spread.sampled else "mode"]

@@ -60,6 +60,16 @@ def _about_history(fit: Fit, found: StockStatus, sampled: bool) -> Iterator[str]
         )
 
 
+def _about_recruitment(fit: Fit) -> Iterator[str]:
+    share = fit.estimates["r0"].value / fit._columns["recruits"][:-1].mean()
+    if not fit._setup.settings.has_curve and not _FAR_BELOW < share < _FAR_ABOVE:
+        yield (
+            f"Recent recruitment is {share:.0%} of the long-run mean, and the unfished stock and "
+            "the reference points are at the recent level. Against the long-run one the stock "
+            f"would look {'worse' if share < 1 else 'better'}."
+        )
+
+
 def _about_the_points(basis: Basis, found: StockStatus, curves: ReferencePoint) -> Iterator[str]:
     points, target = found.points, TARGETS.index(basis.target)
     missed = ~found.reached[:, target]
@@ -85,13 +95,20 @@ def warnings(
     return [
         *_about_the_basis(basis),
         *_about_history(fit, found, sampled),
+        *_about_recruitment(fit),
         *_about_the_points(basis, found, curves),
     ]
 
 
 def notes(fit: Fit) -> list[str]:
     settings, found = fit.model._settings, []
-    if settings.recruitment_varies and not settings.recruitment.bias_correction:
+    if settings.survival is not None and not settings.survival.bias_correction:
+        found.append(
+            "With survival.bias_correction off, reference points are at median survival. Mean "
+            "survival is higher, so long projections settle above them."
+        )
+    at_median = settings.has_curve and not settings.recruitment.bias_correction
+    if settings.recruitment_varies and at_median:
         found.append(
             "With recruitment.bias_correction off, reference points are at median recruitment. "
             "Mean recruitment is higher, so long projections settle above them."

@@ -11,10 +11,10 @@ from jaxassess.advice.rules import Status, status_in
 from jaxassess.model import future
 from jaxassess.model.parameters import unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
+from jaxassess.model.stock import Stock, Trajectory, mean_f, stock_from, trajectory
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import LifeHistory, rate_limit
+from jaxassess.population.life import LifeHistory, fishing_at_age, rate_limit
 from jaxassess.population.pytree import returned, row_of
 from jaxassess.population.recruitment import StockRecruit
 
@@ -31,6 +31,7 @@ class ReferencePoint(NamedTuple):
     exploitation: Array
     biomass: Array
     recruits: Array
+    fbar: Array | None = None
 
 
 class Forecast(NamedTuple):
@@ -55,8 +56,9 @@ class Forecast(NamedTuple):
         return equilibrium.reference_f(self.reference_life, self.reference_curve, *criterion)
 
     def settled(self, f: Array) -> ReferencePoint:
-        found = equilibrium.equilibrium(self.reference_life, self.reference_curve, f)
-        exploitable = jnp.sum(found.numbers * self.reference_life.weight * self.policy.exploitable)
+        life = self.reference_life
+        found = equilibrium.equilibrium(life, self.reference_curve, f)
+        exploitable = jnp.sum(found.numbers * life.weight * self.policy.exploitable)
         return ReferencePoint(
             f=f,
             catch=found.catch,
@@ -66,7 +68,12 @@ class Forecast(NamedTuple):
             exploitation=found.catch / jnp.where(exploitable > 0, exploitable, 1.0),
             biomass=found.biomass,
             recruits=found.recruits,
+            fbar=self.mean_f(life, f * equilibrium.effort_shares(life, f)),
         )
+
+    def mean_f(self, life: LifeHistory, f: Array) -> Array | None:
+        """Over `fbar_ages`, if the model has them."""
+        return None if self.problem.fbar is None else mean_f(self.problem, fishing_at_age(life, f))
 
     def conditions(self, years: int, key: Array, noise: Array | float) -> Conditions:
         period = self.policy.biology_years

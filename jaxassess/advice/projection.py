@@ -25,7 +25,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State
 from jaxassess.population.life import catch_weight
-from jaxassess.population.pytree import leaf, returned
+from jaxassess.population.pytree import leaf, present, returned
 from jaxassess.settings.advice import WithLevels
 from jaxassess.tables.table import Floats
 
@@ -53,6 +53,7 @@ class _Projected(NamedTuple):
     abc: Array
     spr: Array
     shortfall: Array
+    fbar: Array | None
 
 
 def _project_draw(
@@ -87,6 +88,7 @@ def _project_draw(
             abc=status.abc,
             spr=equilibrium.per_recruit(life, year.f).ssb / unfished[ahead],
             shortfall=jnp.where(asked - catch > 1e-6 * catch, asked - catch, 0.0),
+            fbar=forecast.mean_f(life, year.f),
         )
 
     start = forecast.start
@@ -151,7 +153,8 @@ def project(
     random recruitment; `noise=False` uses the mean. Other keywords change `[advice]` settings.
 
     Returns [draw, option, year] `ssb`, `depletion`, `recruits`, `biomass`, `f`, `catch`, `abc`,
-    `spr`, and `shortfall`: the catch that was asked for and could not be taken.
+    `spr`, and `shortfall`: the catch that was asked for and could not be taken. A model with
+    `fbar_ages` adds `fbar`.
     """
     return project_on(basis_for(result, settings), result, catches, f, rules, noise, seed)
 
@@ -189,7 +192,7 @@ def project_on(
     program = jax.jit(partial(_project, rules=tuple(own))) if own else _PROJECT
     found = evaluate.in_chunks(program, shared, (x, evaluate.draw_keys(seed, len(x))))[0]
     return xr.Dataset(
-        {name: (("draw", "option", "year"), values) for name, values in found._asdict().items()},
+        {name: (("draw", "option", "year"), values) for name, values in present(found).items()},
         {
             "draw": np.arange(len(x)),
             "option": list(labels),

@@ -28,6 +28,7 @@ class NextYear(NamedTuple):
     optimum_yield: Array
     ssb: Array
     peak_f: Array  # of the most heavily fished age, at the target F
+    fbar: Array | None
 
 
 @returned
@@ -52,7 +53,8 @@ class StockStatus(NamedTuple):
 def next_year(forecast: Forecast, target_f: Array) -> NextYear:
     status, at_target, life = forecast.next_year(target_f)
     peak_f = jnp.max(fishing_at_age(life, at_target.f))
-    return NextYear(status.abc, forecast.policy.rule.catch(status), status.ssb, peak_f)
+    catch, fbar = forecast.policy.rule.catch(status), forecast.mean_f(life, at_target.f)
+    return NextYear(status.abc, catch, status.ssb, peak_f, fbar)
 
 
 def _by_year(forecast: Forecast, benchmark: ReferencePoint, next_ssb: Array) -> YearlyStatus:

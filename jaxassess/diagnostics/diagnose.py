@@ -45,8 +45,8 @@ def diagnose(
     """Run every diagnostic, and gather their summaries and tables.
 
     By default there are 5 peels, and profiles of the leading scale and of steepness where they
-    are estimated. `runs` are those of `sensitivity`. A count of 0 or an empty list skips that
-    part. A posterior adds the predictive check.
+    are estimated, or with no stock-recruit curve, of final SSB. `runs` are those of `sensitivity`.
+    A count of 0 or an empty list skips that part. A posterior adds the predictive check.
     """
     fit = model.fit if isinstance(model, Posterior) else as_fit(model)
     peels = min(5, most_peels(fit.model)) if peels is None else peels
@@ -59,7 +59,7 @@ def diagnose(
             shown
             for name, shown in ((scale, scale), (productivity, "steepness"))
             if name in fit._setup.names
-        ]
+        ] + ["final_ssb"] * (not fit._setup.settings.has_curve)
     # Profiles go first, so that a misspelt quantity is found before the long work.
     later = [
         profile(fit, quantity, points=profile_points, progress=progress) for quantity in profiles
@@ -71,7 +71,9 @@ def diagnose(
         parts.append(jitter(fit, starts=jitters, seed=seed, progress=progress))
     if runs is None or runs:
         parts.append(sensitivity(fit, runs, progress=progress))
-    jobs = [lambda: residuals(fit, seed=seed), lambda: production_check(fit)]
+    jobs = [lambda: residuals(fit, seed=seed)]
+    if not fit._setup.settings.has_states:
+        jobs.append(lambda: production_check(fit))
     if isinstance(model, Posterior):
         jobs.append(lambda: predictive_check(model, seed=seed))
     if fit.converged and len(fit.x):

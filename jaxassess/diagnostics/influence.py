@@ -24,6 +24,8 @@ from jaxassess.inference import laplace
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.programs import Program
+from jaxassess.inference.state_space import curvature, marginal
+from jaxassess.inference.state_space.search import StateSpread
 from jaxassess.model import priors
 from jaxassess.model.assessment import Model
 from jaxassess.model.objective import negative_log_posterior
@@ -70,7 +72,40 @@ def _with_inputs(problem: Problem, inputs: _Inputs) -> Problem:
     )
 
 
-def _derivatives(problem: Problem, policy: Policy, x: Array, covariance: Array) -> _Inputs:
+def _shift_with_states(
+    problem: Problem, x: Array, covariance: Array, spread: StateSpread, slope: Array
+) -> _Inputs:
+    """vᵀ ∂g/∂d in two parts: through the states for given scalars, and through the scalars."""
+    inputs, (head, states) = _inputs(problem), curvature.split(problem, x)
+    by_scalar, by_state = curvature.split(problem, slope)
+    along = covariance @ (
+        by_scalar[: len(covariance)] + jnp.tensordot(by_state, spread.response, 2)
+    )
+    step = _LAPLACE_STEP / (jnp.max(jnp.abs(along), initial=0.0) + 1e-12)
+
+    def given(moved: Array | float, inputs: _Inputs) -> curvature.Backdrop:
+        there = head + jnp.pad(moved * along, (0, len(head) - len(along)))
+        return curvature.backdrop_at(_with_inputs(problem, inputs), there)
+
+    def marginal_slope(moved: Array) -> _Inputs:
+        warm = marginal.Inner(states, spread.factor, jnp.zeros(()))
+        inner = marginal.inner_mode(given(moved, inputs), warm)
+        return marginal.marginal(partial(given, moved), inputs, inner)[1]
+
+    def joint_slope(at: Array) -> _Inputs:
+        return jax.grad(lambda inputs: curvature.density(given(0.0, inputs), at))(inputs)
+
+    response = marginal.solve(problem, spread.factor, by_state)
+    return jax.tree.map(
+        lambda direct, pair: direct + (pair[0] - pair[1]) / (2 * step),
+        jax.jvp(joint_slope, (states,), (response,))[1],
+        jax.lax.map(marginal_slope, jnp.array([step, -step])),
+    )
+
+
+def _derivatives(
+    problem: Problem, policy: Policy, x: Array, covariance: Array, spread: StateSpread | None
+) -> _Inputs:
     """d ln Q / d input, with a leading axis of quantities."""
     inputs, names = _inputs(problem), _quantities(problem)
 
@@ -104,6 +139,9 @@ def _derivatives(problem: Problem, policy: Policy, x: Array, covariance: Array) 
 
     def one(which: Array) -> _Inputs:
         direct, slope = jax.grad(log_quantity, (0, 1))(inputs, x, which)
+        if spread is not None:
+            shift = _shift_with_states(problem, x, covariance, spread, slope)
+            return jax.tree.map(jnp.subtract, direct, shift)
         along = covariance @ slope
         shift = jax.jvp(lambda x: jax.grad(joint)(inputs, x), (x,), (along,))[1]
         if problem.marginal:
@@ -192,7 +230,11 @@ def influence(model: Model | Fit) -> Diagnostics:
         raise InputError(f"{fit.model.name}: influence needs a fit that has converged")
     setup = fit._setup
     problem, policy = setup.problem.without_pin(), policy_for(setup, basis_for(fit))
-    found = _DERIVATIVES(problem, policy, fit.x, fit._factor @ fit._factor.T)
+    found = _DERIVATIVES(problem, policy, fit.x, fit._factor @ fit._factor.T, fit._states)
+    if not setup.settings.has_curve:
+        found = jax.tree.map(
+            lambda each: np.insert(np.delete(each, 1, 0), 1, np.nan, 0), found
+        )  # no MSY
     observations, prior_table = _observations(fit, found), _priors(fit, found, _quantities(problem))
     weights = [
         (key, *(found.data[key]["weight"][:3] * data.weight))

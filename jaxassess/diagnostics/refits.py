@@ -113,7 +113,8 @@ def profile(
     """
     fit = as_fit(model)
     setup = fit._setup
-    known = [*dict.fromkeys([*(p.name for p in setup.scalars), *DERIVED])]
+    derived = DERIVED if setup.settings.has_curve else ("natural_mortality",)
+    known = [*dict.fromkeys([*(p.name for p in setup.scalars), *derived, "final_ssb"])]
     known += [name for name in fit.estimates if name.endswith(".catchability")]
     if quantity not in known:
         raise InputError(f"{quantity}: cannot be profiled; {suggest(quantity, known)}")
@@ -189,6 +190,11 @@ def production_check(model: Model | Fit) -> Diagnostics:
     """
     fit = as_fit(model)
     setup, problem = fit._setup, fit._setup.problem
+    if problem.states is not None:
+        raise InputError(
+            f"{fit.model.name}: the production-model check cannot be run on a state-space model, "
+            "whose catch at age is what sets its F"
+        )
     x = fit.x.copy()
     processes = [
         dataclasses.replace(p, active=0 * p.active) if p.name == RECRUITMENT else p

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import comb
 
+from jaxassess.diagnostics.one_step import state_residuals
 from jaxassess.diagnostics.result import Diagnostics
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit
@@ -30,7 +31,9 @@ def runs_test(values: Floats) -> float:
     return float(ways.sum() / comb(plus + minus, plus))
 
 
-def _cells(fit: Fit, data: DataSet, random: np.random.Generator | None) -> pd.DataFrame:
+def _cells(
+    fit: Fit, data: DataSet, random: np.random.Generator | None, one_step: Floats | None
+) -> pd.DataFrame:
     rows, ages = np.nonzero(data.mask)
     labels = {
         "data": data.name,
@@ -38,15 +41,22 @@ def _cells(fit: Fit, data: DataSet, random: np.random.Generator | None) -> pd.Da
         "age": fit.model.ages[0] + ages if data.mask.shape[1] > 1 else np.nan,
     }
     found = data.cells(fit._details.predictions[data.name], random)._asdict()
+    if one_step is not None:
+        found["quantile_residual"] = one_step
     values = {
         name: np.broadcast_to(each, data.mask.shape)[rows, ages] for name, each in found.items()
     }
     return pd.DataFrame(labels | values)
 
 
-def cells(fit: Fit, random: np.random.Generator | None = None) -> pd.DataFrame:
+def cells(
+    fit: Fit, random: np.random.Generator | None = None, one_step: dict[str, Floats] | None = None
+) -> pd.DataFrame:
     """A row for each observation that has a likelihood; with `random`, its quantile residual."""
-    parts = [_cells(fit, data, random) for data in fit._setup.problem.data]
+    parts = [
+        _cells(fit, data, random, (one_step or {}).get(data.name))
+        for data in fit._setup.problem.data
+    ]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     return table.reindex(columns=["data", "year", "age", *Cells._fields])
 
@@ -74,16 +84,16 @@ def _francis_weight(data: DataSet, table: pd.DataFrame) -> float:
     return float(data.precision / scatter) if scatter > 0 else np.nan
 
 
-def _tests(data: DataSet, table: pd.DataFrame) -> dict[str, Any]:
-    row: dict[str, Any] = {
-        "data": data.name,
-        "count": len(table),
-        "rms": float(np.sqrt(np.mean(table["residual"] ** 2))),
-    }
-    normal, in_order = table["residual"], table.groupby("year")["residual"].mean()
-    if table["quantile_residual"].notna().any():
-        normal = table["quantile_residual"].dropna()
-    if data.is_composition:
+def _tests(name: str, data: DataSet | None, table: pd.DataFrame) -> dict[str, Any]:
+    """`data` is None where only the independent residuals mean anything."""
+    independent = table.get("quantile_residual", table["residual"])
+    if independent.isna().all():
+        independent = table["residual"]
+    plain, normal = independent if data is None else table["residual"], independent.dropna()
+    rms = float(np.sqrt((plain**2).mean()))
+    row: dict[str, Any] = {"data": name, "count": len(table), "rms": rms}
+    in_order = plain.groupby(table["year"]).mean().dropna()
+    if data is not None and data.is_composition:
         means = mean_ages(table)
         in_order = means["observed"] - means["predicted"]
         row["francis_weight"] = _francis_weight(data, table)
@@ -95,15 +105,23 @@ def residuals(model: Model | Fit, *, seed: int = 1) -> Diagnostics:
     """Standardised and quantile residuals, with tests of their order and their normality.
 
     Tables: `residual_tests`, with Francis's weight for each set of ages, and `residuals`.
-    `seed` drives the randomisation that quantile residuals of counts need.
+    `seed` drives the randomisation that quantile residuals of counts need. For a state-space model
+    the quantile residuals of catches and indices are one step ahead, and `process_residuals` has
+    those of recruitment, survival and F.
     """
-    fit = as_fit(model)
-    table, data = cells(fit, np.random.default_rng(seed)), fit._setup.problem.data_sets
-    rows = [_tests(data[str(name)], own) for name, own in table.groupby("data", sort=False)]
+    fit, random = as_fit(model), np.random.default_rng(seed)
+    one_step, processes = ({}, None) if fit._states is None else state_residuals(fit, random)
+    table, data = cells(fit, random, one_step), fit._setup.problem.data_sets
+    tables = {"residuals": table} | ({} if processes is None else {"process_residuals": processes})
+    rows = [
+        _tests(str(name), None if name in one_step else data.get(str(name)), own)
+        for each in tables.values()
+        for name, own in each.groupby("data", sort=False)
+    ]
     tests = pd.DataFrame(
         rows, columns=["data", "count", "rms", "runs_p", "normality_p", "francis_weight"]
     )
-    return Diagnostics({}, {"residual_tests": tests, "residuals": table})
+    return Diagnostics({}, {"residual_tests": tests, **tables})
 
 
 def reweight(model: Model | Fit, *, rounds: int = 10) -> Fit:

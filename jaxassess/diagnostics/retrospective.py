@@ -32,7 +32,7 @@ def _peels(fit: Fit, count: int, progress: bool) -> list[tuple[Setup, Mode]]:
 
     def refit(peel: int) -> tuple[Setup, Mode]:
         setup = fit._setup.rebuilt(last_year=fit._setup.last_year - peel)
-        return setup, mode.find_mode(setup, near=fit.x * setup.active if fit.converged else None)
+        return setup, mode.find_mode(setup, near=setup.start_near(fit.x) if fit.converged else None)
 
     done = _PEELED.setdefault(fit, [])
     if len(done) < count:
@@ -46,36 +46,33 @@ def mohns_rho(peels: Sequence[float], reference: Sequence[float]) -> float:
     return float(np.mean([peel / full - 1 for peel, full in pairs])) if pairs else np.nan
 
 
+def _last_year(setup: Setup) -> int:
+    return setup.last_seen_year if setup.settings.has_states else setup.last_year
+
+
 def retrospective(model: Model | Fit, *, peels: int = 5, progress: bool = True) -> Diagnostics:
     """Refit with the last 1 to `peels` years removed.
 
-    `summary["mohns_rho"]` has `ssb`, `f` and `recruits`, in each peel's last year of catch, over
-    the peels that converged. Tables: `peels` and `peel_series`.
+    `summary["mohns_rho"]` has `ssb`, `f`, `recruits` and any `fbar`, over the peels that converged.
+    They are compared in each peel's last year of catch; or for a state-space model, as in SAM, in
+    its last year of any data. Tables: `peels` and `peel_series`.
     """
     fit = as_fit(model)
-    full = fit.timeseries.set_index("year")[list(_SERIES)]
-    rows, series = [], [full.iloc[:-1].reset_index().assign(peel=0, converged=fit.converged)]
+    names = [*_SERIES, *["fbar"] * (fit._setup.problem.fbar is not None)]
+    full = fit.timeseries.set_index("year")[names]
+    shown = full.loc[: _last_year(fit._setup)]
+    rows, series = [], [shown.reset_index().assign(peel=0, converged=fit.converged)]
     for peel, (setup, found_mode) in enumerate(_peels(fit, peels, progress), start=1):
         row, found, _ = refit_row(setup, found_mode)
-        values = {name: evaluate.series(setup, found, name)[0, :-1] for name in _SERIES}
-        series.append(
-            pd.DataFrame(
-                {"year": setup.years[:-1], **values, "peel": peel, "converged": row["converged"]}
-            )
-        )
-        rows.append(
-            {
-                "peel": peel,
-                "last_year": setup.last_year,
-                **{n: v[-1] for n, v in values.items()},
-                **row,
-            }
-        )
+        years = range(setup.years[0], _last_year(setup) + 1)
+        values = {name: evaluate.series(setup, found, name)[0, : len(years)] for name in names}
+        labels = {"peel": peel, "converged": row["converged"]}
+        series.append(pd.DataFrame({"year": years, **values, **labels}))
+        last = {name: each[-1] for name, each in values.items()}
+        rows.append({"peel": peel, "last_year": years[-1], **last, **row})
     table = pd.DataFrame(rows)
     good = table[table["converged"]]
-    rho = {
-        name: mohns_rho(list(good[name]), list(full[name][good["last_year"]])) for name in _SERIES
-    }
+    rho = {name: mohns_rho(list(good[name]), list(full[name][good["last_year"]])) for name in names}
     summary = {
         "mohns_rho": rho,
         "peels": {"run": peels, "converged": len(good)},
@@ -88,6 +85,8 @@ def retrospective(model: Model | Fit, *, peels: int = 5, progress: bool = True) 
 
 def _with_later_catches(peel: Setup, whole: Setup) -> Problem:
     """The peel, fished on under the catches that followed; where one is unknown, at the same F."""
+    if peel.settings.has_states:  # its later states are already a forecast
+        return peel.problem
     catches, later = peel.problem.catches, (peel.axes.years > peel.last_year)[:, None]
     catch = whole.data.catch(whole.settings)
     known = later * np.nan_to_num(catch) + (0.0 if catches.known is None else catches.known)
@@ -102,7 +101,8 @@ def _with_later_catches(peel: Setup, whole: Setup) -> Problem:
 def hindcast(model: Model | Fit, *, peels: int = 5, progress: bool = True) -> Diagnostics:
     """Predict each index one year past what each peel has of it, knowing only the catches.
 
-    `summary["mase"]` is by survey: below 1, the model beats repeating the last observation.
+    `summary["mase"]` is by survey: below 1, the model beats repeating the last observation. A
+    state-space model does not know even the catches, and carries its F on.
     Table: `hindcast`.
     """
     fit = as_fit(model)

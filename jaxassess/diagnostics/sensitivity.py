@@ -138,7 +138,8 @@ def sensitivity(
 
     def refit(variant: Model) -> Fit:
         setup = variant._setup()
-        near = fit.x if setup.names == fit._setup.names and fit.converged else None
+        alike = setup.names == fit._setup.names and fit.converged
+        near = setup.start_near(fit.x) if alike else None
         return summarise(variant, setup, mode.find_mode(setup, near))
 
     fits = tracked("Sensitivity runs", refit, variants.values(), progress)

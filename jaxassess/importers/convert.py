@@ -24,7 +24,9 @@ def read(
     if first_age is not None and kind != "asap":
         raise InputError(f"first_age is for ASAP files; {_PROGRAMS[kind]} files state their ages")
     if config is not None and kind != "ices":
-        raise InputError(f"config is SAM's file, for ICES data; {_PROGRAMS[kind]} files have their own")
+        raise InputError(
+            f"config is SAM's file, for ICES data; {_PROGRAMS[kind]} files have their own"
+        )
     if kind == "ices":
         draft = ices.read(path, config)
     else:

@@ -68,7 +68,9 @@ class Draft:
     ) -> Table:
         """Rows from the first year on; those that are all missing are left out, unless `listed`."""
         values = np.array(values, float).reshape(len(values), -1)
-        kept = ~np.isnan(values).all(axis=1) | np.isin(self.years[0] + np.arange(len(values)), listed)
+        kept = ~np.isnan(values).all(axis=1) | np.isin(
+            self.years[0] + np.arange(len(values)), listed
+        )
         years = tuple(self.years[0] + int(row) for row in np.flatnonzero(kept))
         spread = {
             name: np.broadcast_to(np.reshape(each, (len(values), -1)), values.shape)[kept]

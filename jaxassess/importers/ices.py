@@ -13,7 +13,6 @@ from jaxassess.settings.gaps import fill_false_zeros
 from jaxassess.tables.table import Floats
 
 
-
 def _aligned(draft: Draft, matrix: Matrix, role: str, fill: bool = True) -> Floats:
     """On the catch's years, and the next where the file has it; gaps take that age's mean."""
     if matrix.ages != draft.ages:
@@ -176,7 +175,9 @@ def _configuration(draft: Draft, path: Path | None) -> sam_config.Config:
     if unknown := config.refuse_what_cannot_be_honoured():
         draft.note(f"{path.name}: these keys are unknown, and hold nothing: {', '.join(unknown)}.")
     if any(config.whole("fixVarToWeight") or ()):
-        draft.note("fixVarToWeight does nothing, since these files hold no weights on observations.")
+        draft.note(
+            "fixVarToWeight does nothing, since these files hold no weights on observations."
+        )
     return config
 
 

@@ -76,15 +76,23 @@ class Translation:
             if fleet:
                 own = _last_two_sharing(columns.stop - columns.start)
                 catchability[fleet, columns] = catchability.max() + 1 + own
-        self.states, self.steps = _Keys(config, "keyLogFsta", states), _Keys(config, "keyVarF", steps)
+        self.states, self.steps = (
+            _Keys(config, "keyLogFsta", states),
+            _Keys(config, "keyVarF", steps),
+        )
         self.variances = _Keys(config, "keyVarObs", variances)
         self.catchability = _Keys(config, "keyLogFpar", catchability)
-        self.powers, self.links = _Keys(config, "keyQpow", none), _Keys(config, "predVarObsLink", none)
+        self.powers, self.links = (
+            _Keys(config, "keyQpow", none),
+            _Keys(config, "predVarObsLink", none),
+        )
         self.correlations = _Keys(config, "keyCorObs", none[:, 1:])
         self.structures = config.by_fleet("obsCorStruct", count, ["ID", "AR", "US"])
         config.by_fleet("obsLikelihoodFlag", count, ["LN"])
         if (self.states.values[1:] >= 0).any():
-            raise config.error("keyLogFsta", "has F for several fleets, but the files hold one catch")
+            raise config.error(
+                "keyLogFsta", "has F for several fleets, but the files hold one catch"
+            )
         usual = [int(each.ages is not None and each.ages[-1] == ages[-1]) for each in samplers]
         stated_plus = config.whole("maxAgePlusGroup", [1, count]) or usual
         # A single number is the population's; no survey then has a plus group of its own.
@@ -177,9 +185,13 @@ class Translation:
     def stock(self, numbers: Floats, weights: Floats, mortality: float) -> dict[str, Any]:
         """From the catch's numbers and weights at age."""
         config, ages = self.config, self.draft.ages
-        if (code := config.one("stockRecruitmentModelCode", 0 if self.is_stated else 2)) not in _RECRUITMENT:
+        if (
+            code := config.one("stockRecruitmentModelCode", 0 if self.is_stated else 2)
+        ) not in _RECRUITMENT:
             known = ", ".join(f"{code} ({form})" for code, form in _RECRUITMENT.items())
-            raise config.error("stockRecruitmentModelCode", f"{code} cannot be honoured; we have {known}")
+            raise config.error(
+                "stockRecruitmentModelCode", f"{code} cannot be honoured; we have {known}"
+            )
         flags = config.whole("logNMeanAssumption", [2]) or [int(not self.is_stated)] * 2
         if max(flags) > 1 or (code == 0 and flags[0]):
             cause = "can be 0 (median) or 1 (mean), and only 0 for recruits that are a random walk"

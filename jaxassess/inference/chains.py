@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxassess import progress
 from jaxassess.inference import evaluate, geometry, nuts
-from jaxassess.inference.geometry import Geometry
+from jaxassess.inference.geometry import AnyGeometry
 from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import leaf
@@ -18,7 +18,7 @@ _UNKNOWN_POTENTIAL = 1e8
 _WINDOWS = (0.1, 0.3, 0.7)  # shares of the warm-up after which the coordinates are refined
 
 
-def _positions(problem: Problem, shape: Geometry, z: jax.Array) -> jax.Array:
+def _positions(problem: Problem, shape: AnyGeometry, z: jax.Array) -> jax.Array:
     return jax.vmap(lambda row: geometry.position(problem, shape, row)[0])(z)
 
 
@@ -32,7 +32,7 @@ def _averaging(log_step: Floats) -> tuple[Any, ...]:
 
 class Chains:
     def __init__(
-        self, problem: Problem, shape: Geometry, count: int, seed: int, vectorise: bool
+        self, problem: Problem, shape: AnyGeometry, count: int, seed: int, vectorise: bool
     ) -> None:
         self.problem, self.shape, self.vectorise = problem.without_pin(), shape, vectorise
         self.random = np.random.default_rng(seed)
@@ -45,7 +45,7 @@ class Chains:
 
     def _starts(self, count: int) -> Floats:
         """Overdispersed, but drawn in towards the mode where the stock would have collapsed."""
-        size = len(self.shape.centre)
+        size = len(self.shape.centre) - len(self.problem.layout.held_names)
         z = _DISPERSION * self.random.standard_normal((count, size))
         for _ in range(30):
             points = np.vstack([_POSITIONS(self.problem, self.shape, z), self.shape.centre])
@@ -83,14 +83,17 @@ class Chains:
         for end in (end for end in ends if end < draws):
             found = self.run(end - done, min(target, 0.9), True, advance)
             settled = slice(nuts.BLOCK // 3 if done == 0 else 0, None)
+            dense = len(self.shape.shift)  # states are whitened in another way
             z, gradients = (
-                np.asarray(part[:, settled]).reshape(-1, part.shape[-1])
-                for part in (found.z, found.gradient)
+                np.concatenate(part[:, settled, :dense]) for part in (found.z, found.gradient)
             )
             self.shape, mean, scale = geometry.refine(self.shape, z, gradients)
+            now, slope = np.array(self.state.z), np.array(self.state.gradient)
+            now[:, :dense] = np.linalg.solve(scale, (now[:, :dense] - mean).T).T
+            slope[:, :dense] = slope[:, :dense] @ scale
             self.state = self.state._replace(
-                z=np.linalg.solve(scale, (self.state.z - mean).T).T,
-                gradient=self.state.gradient @ scale,
+                z=now,
+                gradient=slope,
                 averaging=_averaging(self.state.averaging[1]),
             )
             done = end

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxassess.inference.state_space import geometry as of_states
+from jaxassess.inference.state_space.geometry import StateGeometry
 from jaxassess.model.build.parameter_table import VARIANCE
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Outputs
@@ -41,12 +43,17 @@ class Geometry(NamedTuple):
     blocks: tuple[Block, ...]
 
 
+AnyGeometry = Geometry | StateGeometry
+
+
 def funnelled(problem: Problem) -> list[Process]:
     return [process for process in problem.processes if problem.is_estimated(process.sd)]
 
 
-def position(problem: Problem, geometry: Geometry, z: Array) -> tuple[Array, Array]:
+def position(problem: Problem, geometry: AnyGeometry, z: Array) -> tuple[Array, Array]:
     """The parameter vector at `z`, and the part of the log Jacobian that varies."""
+    if isinstance(geometry, StateGeometry):
+        return of_states.position(problem, geometry, z)
     y = geometry.shift + geometry.whiten @ z
     outside = np.ones(len(z))
     for process in funnelled(problem):
@@ -121,7 +128,16 @@ def from_hessian(setup: Setup, x: Floats, hessian: Floats, found: Outputs) -> Ge
     return Geometry(leaf(x), leaf(np.zeros(size)), leaf(whiten), tuple(blocks))
 
 
-def refine(geometry: Geometry, z: Floats, gradients: Floats) -> tuple[Geometry, Floats, Floats]:
+def for_states(setup: Setup, x: Floats, hessian: Floats, free: np.ndarray) -> StateGeometry:
+    """`hessian` is that of the scalars. One that is not `free` starts with a scale of 1."""
+    usable = np.outer(free, free) & np.isfinite(hessian)
+    whiten = _power(np.where(usable, hessian, np.diag(1.0 * ~free)), -0.5, least=0.5)
+    return of_states.about(setup.problem.without_pin(), x, whiten)
+
+
+def refine(
+    geometry: AnyGeometry, z: Floats, gradients: Floats
+) -> tuple[AnyGeometry, Floats, Floats]:
     """Whiten again from draws and their gradients; also the old z's mean and the new scale.
 
     The new covariance is the geometric mean of the draws' covariance and the inverse of the

@@ -38,10 +38,10 @@ class ImpliedPriors(TableSet):
         return self.tables["draws"]
 
     def _heading(self) -> list[str]:
-        held = ", ".join(self.summary["held"])
+        held, collapsed = ", ".join(self.summary["held"]), self.summary["collapsed"]
         return [
-            f"{self.summary['infeasible']:.1%} of the prior is infeasible; of the rest, "
-            f"{self.summary['collapsed']:.1%} could not have given the catches",
+            f"{self.summary['infeasible']:.1%} of the prior is infeasible"
+            + f"; of the rest, {collapsed:.1%} could not have given the catches" * (collapsed >= 0),
             *[f"Held at one value, having flat priors: {held}"] * bool(held),
         ]
 
@@ -102,6 +102,10 @@ def implied_priors(model: Model | Fit, *, draws: int = 4000, seed: int = 1) -> I
     if draws < 1:
         raise InputError(f"draws: expected at least 1, found {draws}")
     setup = model._setup if isinstance(model, Fit) else model._setup()
+    if not setup.settings.has_curve:
+        raise InputError(
+            f"{setup.settings.name}: with no stock-recruit curve, its priors imply nothing more"
+        )
     random = np.random.default_rng(seed)
     centre = model.x if isinstance(model, Fit) else mode.ranked_starts(setup)[0]
     x, feasible, held = draw_vectors(setup, centre, draws, random)
@@ -122,6 +126,8 @@ def implied_priors(model: Model | Fit, *, draws: int = 4000, seed: int = 1) -> I
         frame = frame.drop(
             columns=list(echoes - {p.name for p in setup.scalars} | echoes & set(held))
         )
+    if setup.settings.has_states:  # its F is not taken from the catches
+        frame = frame.drop(columns="final_depletion", errors="ignore").assign(collapsed=np.nan)
     log_weight = np.nan_to_num(found.checks.log_prior_weight, nan=-np.inf, neginf=-np.inf)
     if np.any(log_weight != 0):
         weights = np.exp(log_weight - log_weight.max())

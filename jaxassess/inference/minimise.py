@@ -184,6 +184,8 @@ def minimise(
 
     zero, point = jnp.zeros((), int), _Point(x, jnp.zeros(()), jnp.zeros(size), memory)
     given = rough is not None and not isinstance(rough, Approximation)
-    start = _Progress(zero + MEASURE, zero, point, rough if given else jnp.zeros((size, size)), zero)
+    start = _Progress(
+        zero + MEASURE, zero, point, rough if given else jnp.zeros((size, size)), zero
+    )
     end = jax.lax.while_loop(lambda now: now.stage != DONE, advance, start)
     return Search(*end.point[:3], end.hessian, end.evaluations), end.point.memory

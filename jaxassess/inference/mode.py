@@ -75,7 +75,7 @@ def search(setup: Setup, start: Floats, first: int = STRUCTURE) -> Mode:
     """One try, from one start."""
     problem = setup.problem
     if problem.states is not None:
-        found, spread, agrees = state_space.search(setup, start, setup.wants_errors)
+        found, spread, agrees = state_space.search(setup, start)
         return verdict.judge(setup, found, spread, [] if agrees else [_RESTLESS])
     if not len(start):
         nothing = leaf([])

@@ -14,7 +14,7 @@ from jaxassess.errors import InputError, suggest
 from jaxassess.inference import mode
 from jaxassess.inference.fit import require_code
 from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.numpyro_sites import Bounded, Observed, Range, numpyro_prior
+from jaxassess.inference.numpyro_sites import Bounded, Observed, Range, States, numpyro_prior
 from jaxassess.model import objective, quantities
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.parameter_table import Parameter
@@ -23,6 +23,7 @@ from jaxassess.model.data.base import View
 from jaxassess.model.observe import ObservedStock, observed_from, views
 from jaxassess.model.parameters import Parameters, fmsy_edge, with_split_variance
 from jaxassess.model.problem import Problem
+from jaxassess.model.states import BLOCK
 from jaxassess.model.stock import series
 from jaxassess.settings.own import is_distribution
 from jaxassess.tables.table import Floats
@@ -48,7 +49,7 @@ def _evaluate(problem: Problem, parameters: Parameters) -> _Evaluated:
         + sum(data.log_integral(observed.predictions[data.name]) for data in problem.data)
     )
     derived = quantities.derived(problem, observed) | series(problem, observed.stock, observed.path)
-    derived |= {name: derived[name][:-1] for name in ("f", "catch")}
+    derived |= {name: derived[name][:-1] for name in ("f", "catch", "fbar") if name in derived}
     return _Evaluated(observed, views(problem, observed.stock, observed.path), derived, log_factor)
 
 
@@ -76,6 +77,7 @@ def _site(parameter: Parameter, law: Any, start: float, edge: Array | None) -> A
 def _scalars(setup: Setup, start: Floats, priors: Mapping[str, Any]) -> dict[str, Array]:
     layout = setup.problem.layout
     scalars = dict(zip(layout.fixed_names, map(jnp.asarray, layout.fixed), strict=True))
+    scalars |= dict(zip(layout.held_names, jnp.exp(start[setup.held]), strict=True))
 
     def comes_late(pair: tuple[Parameter, float]) -> tuple[bool, bool]:
         name = pair[0].name
@@ -89,6 +91,8 @@ def _scalars(setup: Setup, start: Floats, priors: Mapping[str, Any]) -> dict[str
             scalars[name] = jnp.asarray(parameter.start_inside)
         elif name != "fmsy":
             scalars[name] = _site(parameter, law, centre, None)
+            if parameter.replaces_conditional and name not in priors:
+                numpyro.factor(f"{name}.flat_in_log", -jnp.log(scalars[name]))
         else:
             edge = _fmsy_edge(setup.problem, scalars)
             fmsy = _site(parameter, law, centre, edge)
@@ -121,7 +125,9 @@ def _data_sites(problem: Problem, found: _Evaluated) -> dict[str, Array]:
         site = Observed(data, found.views[data.observer], stock, prediction)
         with numpyro.plate(f"{data.name}.points", len(site.values), dim=-1):
             numpyro.sample(data.name, site, obs=site.values)
-        if data.is_composition or (best := data.conditional(prediction)) is None:
+        if problem.marginal or data.is_composition:
+            continue
+        if (best := data.conditional(prediction)) is None:
             continue
         log_q = best.log_value
         if f"{data.observer}.catchability" not in problem.derived_prior_names:
@@ -151,9 +157,10 @@ def numpyro_model(model: Model | Fit) -> Callable[..., dict[str, Array]]:
     setup = build(own._settings.fitted_jointly())
     require_code(setup)
     if isinstance(model, Fit):
-        start = model._setup.off_bounds(model.x, model._at_bound)[
-            ~model._setup.replace_conditionals
-        ]
+        kept = np.isin(model._setup.names, setup.names)
+        start = model._setup.off_bounds(model.x, model._at_bound)[kept]
+    elif setup.held.any():  # the selectivity that MSY refers to comes from a fit
+        start = mode.find_mode(setup).x
     else:
         start = mode.ranked_starts(setup)[0]
     problem = setup.problem.without_pin()
@@ -168,7 +175,11 @@ def numpyro_model(model: Model | Fit) -> Callable[..., dict[str, Array]]:
             innovations[process.name] = jnp.asarray(
                 numpyro.sample(f"{process.name}.innovations", law)
             )
-        found = _evaluate(problem, Parameters(scalars, innovations, _log_f(setup, start)))
+        parameters = Parameters(scalars, innovations, _log_f(setup, start))
+        if problem.states is not None:
+            law = States(problem, parameters, start[problem.layout.span(BLOCK)])
+            parameters = parameters._replace(states=jnp.asarray(numpyro.sample(BLOCK, law)))
+        found = _evaluate(problem, parameters)
         numpyro.factor("other_terms", found.log_factor)
         deviations = {
             name: each[:, 0] if each.shape[1] == 1 else each

@@ -1,6 +1,7 @@
 """Our priors and data sets as NumPyro distributions."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -10,9 +11,12 @@ from jax import Array
 from numpyro import distributions
 from numpyro.distributions import constraints, transforms
 
+from jaxassess.model import state_density, state_paths
 from jaxassess.model.data.base import DataSet, Prediction, View
+from jaxassess.model.parameters import Parameters
 from jaxassess.model.priors import SQUEEZE_POWER
-from jaxassess.model.stock import Stock
+from jaxassess.model.problem import Problem
+from jaxassess.model.stock import Stock, stock_from
 from jaxassess.settings.priors import OwnPrior, Prior
 
 # NumPyro starts within 2 of zero on the unbounded scale. That is then within 0.5 of our start.
@@ -124,6 +128,37 @@ class Bounded(distributions.Distribution):
         return jax.lax.while_loop(lambda c: ~c[1].all() & (c[2] < _MOST_TRIES), try_again, first)[0]
 
 
+def _draws(one: Callable[[Array], Array], key: Array, shape: tuple[int, ...], count: int) -> Array:
+    return jax.vmap(one)(jax.random.split(key, count)).reshape(shape)
+
+
+class States(distributions.Distribution):
+    """A state-space model's [year, state]. The first year's are flat, and drawn at their start."""
+
+    def __init__(self, problem: Problem, parameters: Parameters, start: np.ndarray) -> None:
+        self.problem, self.parameters = problem, parameters
+        self.start = start.reshape(len(problem.last_year), -1)
+        self.support = constraints.independent(_Within(Range(None, None, self.start)), 2)
+        super().__init__((), self.start.shape, validate_args=False)
+
+    def _stock(self, states: Any) -> Stock:
+        return stock_from(self.problem, self.parameters._replace(states=jnp.asarray(states)))
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        if jnp.ndim(value) > 2:
+            return jax.vmap(self.log_prob)(value)
+        stock = self._stock(value)
+        assert stock.noise is not None
+        found = state_paths.standard_noise(self.problem, stock)
+        return -sum(state_density.components(self.problem, stock.noise, found).values())
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        def one(key: Array) -> Any:
+            return state_paths.drawn(self.problem, self._stock(self.start), key).states
+
+        return _draws(one, key, self.shape(sample_shape), math.prod(sample_shape))
+
+
 class Observed(distributions.Distribution):
     """A data set's values as a vector, or for ages as [sampled year, age]."""
 
@@ -152,5 +187,4 @@ class Observed(distributions.Distribution):
         def one(key: Array) -> Array:
             return self.data.draw(self.prediction, key)[self.at]
 
-        keys = jax.random.split(key, math.prod(sample_shape))
-        return jax.vmap(one)(keys).reshape(self.shape(sample_shape))
+        return _draws(one, key, self.shape(sample_shape), math.prod(sample_shape))

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxassess.inference.geometry import Geometry, position
+from jaxassess.inference.geometry import AnyGeometry, position
 from jaxassess.inference.programs import Program
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.problem import Problem
@@ -39,7 +39,7 @@ class Draw(NamedTuple):
 
 
 def transition(
-    problem: Problem, geometry: Geometry, chain: Chain, key: Array, target: Array, adapt: Array
+    problem: Problem, geometry: AnyGeometry, chain: Chain, key: Array, target: Array, adapt: Array
 ) -> tuple[Chain, Draw]:
     # NumPyro is slow to import, and not needed when the program comes from the cache.
     from numpyro.infer import hmc_util
@@ -84,7 +84,12 @@ def transition(
 
 
 def run_block(
-    problem: Problem, geometry: Geometry, chain: Chain, key_data: Array, target: Array, adapt: Array
+    problem: Problem,
+    geometry: AnyGeometry,
+    chain: Chain,
+    key_data: Array,
+    target: Array,
+    adapt: Array,
 ) -> tuple[Chain, Draw]:
     keys = jax.random.split(jax.random.wrap_key_data(key_data), BLOCK)
     return jax.lax.scan(
@@ -94,7 +99,7 @@ def run_block(
 
 def run_blocks(
     problem: Problem,
-    geometry: Geometry,
+    geometry: AnyGeometry,
     chains: Chain,
     key_data: Array,
     target: Array,

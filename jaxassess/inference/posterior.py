@@ -17,7 +17,7 @@ from jaxassess.inference.verdict import SHORTFALL_LIMIT
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Checks, Outputs
-from jaxassess.model.quantities import SERIES
+from jaxassess.model.quantities import series_names
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
@@ -127,6 +127,7 @@ class Posterior(Printable):
         rows = [
             [name, *map(number, each[:3]), number(each.ess, 3), number(each.rhat)]
             for name, each in self.estimates.items()
+            if not np.isnan(each.median)
         ]
         return [["", "median", "2.5%", "97.5%", "ess", "r-hat"], *rows]
 
@@ -162,11 +163,13 @@ def _verdict(sampler: dict[str, Any], checks: Checks) -> tuple[list[str], list[s
 
 def _variables(setup: Setup, found: Outputs) -> dict[str, tuple[tuple[str, ...], Floats | Array]]:
     variables: dict[str, tuple[tuple[str, ...], Floats | Array]] = {}
-    for name in SERIES:
+    for name in series_names(setup.problem):
         variables[name] = (("year",), evaluate.series(setup, found, name))
     for name, values in found.deviations.items():
         if name == "initial_deviations":
             variables[name] = (("age",), values[:, :, 0])
+        elif name.endswith(".f_at_age"):
+            variables[name] = (("year", "age"), values)
         elif values.shape[2] == 1:
             variables[name] = (("year",), values[:, :, 0])
         else:

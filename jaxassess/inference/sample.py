@@ -21,10 +21,14 @@ _WANTED_ESS_A_CHAIN = 250
 _MAX_STORED = 500_000_000
 
 
-def _geometry(fit: Fit) -> geometry.Geometry:
+def _geometry(fit: Fit) -> geometry.AnyGeometry:
     """About the mode with its Jacobian, which lies inside the bounds even if the fit does not."""
     setup = fit._setup
     problem, x, hessian = setup.problem, fit.x, fit._hessian
+    if problem.states is not None:
+        free = (setup.active & ~fit._at_bound)[: len(hessian)]
+        x = setup.off_bounds(x, fit._at_bound)
+        return geometry.for_states(setup, x, hessian, free)
     if not (problem.marginal and fit.converged and not fit._at_bound.any()):
         start = setup.off_bounds(x, fit._at_bound)
         found = mode.JOINT_SEARCH(problem, start, mode.plan(setup, VARIANCE), 1.0)

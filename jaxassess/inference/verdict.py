@@ -125,7 +125,9 @@ def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
             "fishing can harm; standard errors take the edge as known. Consider a prior on kappa."
         )
     elif setup.settings.recruitment.form == "hockey-stick":
-        cautions.append(f"Fmsy ({fmsy:.3g}) is no safe target, because {credible_msy.HOCKEY_STICK}.")
+        cautions.append(
+            f"Fmsy ({fmsy:.3g}) is no safe target, because {credible_msy.HOCKEY_STICK}."
+        )
     elif doubt := credible_msy.flat_recruitment(setup.settings, steepness, kappa):
         only = "only" if checks.inverse_kappa[0] < credible_msy.NEAR_EDGE else "close to"
         cautions.append(

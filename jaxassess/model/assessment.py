@@ -23,7 +23,13 @@ if TYPE_CHECKING:
     from jaxassess.model.build.setup import Setup
 
 
-_TABLES = ("catch", "index", "series", "data", "observation_weights")  # keys whose vectors are by year
+_TABLES = (
+    "catch",
+    "index",
+    "series",
+    "data",
+    "observation_weights",
+)  # keys whose vectors are by year
 
 
 class _Keywords(TypedDict, total=False):

@@ -9,19 +9,20 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model import covariates
 from jaxassess.model.covariates import ON_MORTALITY, ON_RECRUITMENT
 from jaxassess.model.life import life_by_year
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import INITIAL, RECRUITMENT, Continuation
+from jaxassess.model.processes import INITIAL, RECRUITMENT, Continuation, yearly_normals
 from jaxassess.model.schedules import with_later_rows
-from jaxassess.model.stock import Stock, Trajectory, log_recruitment
+from jaxassess.model.stock import Stock, Trajectory, log_recruitment, trajectory
 from jaxassess.population import dynamics
 from jaxassess.population.dynamics import Conditions, Removals, State
 from jaxassess.population.life import LifeHistory, average
-from jaxassess.population.recruitment import StockRecruit
+from jaxassess.population.recruitment import StockRecruit, recruits
 
 
 class Period(NamedTuple):
@@ -50,6 +51,7 @@ def _lasting(problem: Problem, stock: Stock) -> dict[str, Array]:
         for process in problem.processes
         if process.kind == "random-walk"
     }
+    walks |= {walk.name: stock.deviations[walk.name][next_row(problem)] for walk in problem.walks}
     return walks | covariates.lasting_effects(problem.covariates, stock.scalars)
 
 
@@ -83,6 +85,28 @@ def _recruitment(problem: Problem, stock: Stock, ahead: Continuation, noise: Arr
     return jnp.exp(log_mean + noise * (ahead.noise - ahead.variance / 2))[:, 0]
 
 
+def _states_ahead(
+    problem: Problem, stock: Stock, effect: Array, key: Array, noise: Array
+) -> Float[Array, "year age"]:
+    """Factors on the recruits, which `effect` is part of, and then on each older age.
+
+    The year after the data has states of its own, and the factors give them back.
+    """
+    layout, path, row = problem.states, trajectory(problem, stock), next_row(problem)
+    assert layout is not None
+    assert stock.noise is not None
+    sd, corrected = stock.noise.sd, np.array(layout.corrected)
+    if layout.recruits_walk:  # they will be like the recent ones
+        logs = jnp.log(path.years.recruits)
+        variance = jnp.sum(layout.recent * (logs - jnp.sum(layout.recent * logs)) ** 2)
+        sd, corrected = sd.at[0].set(jnp.sqrt(variance)), np.append(True, corrected[1:])
+    normals = yearly_normals(key, len(effect), layout.ages)
+    logs = ~corrected * sd**2 / 2 + noise * (sd * normals - sd**2 / 2)
+    parents = path.years.ssb[jnp.maximum(row - problem.lag, 0)]
+    first = path.years.recruits[row] / recruits(stock.production.curve, parents)
+    return jnp.exp(logs).at[:, 0].multiply(effect).at[0].set(1.0).at[0, 0].set(first)
+
+
 def coming_years(
     problem: Problem, stock: Stock, period: Period, years: int, key: Array, noise: Array | float
 ) -> Conditions:
@@ -109,8 +133,17 @@ def coming_years(
         fitted = stock.deviations[ON_MORTALITY]
         deviations[ON_MORTALITY] = jnp.where(period.stated, fitted, effects[ON_MORTALITY][:, None])
 
+    held = {}  # a fleet's selectivity stops walking
+    for walk in problem.walks:
+        fitted = stock.deviations[walk.name]
+        held[walk.name] = jnp.where(period.stated, fitted, fitted[row])
+
     def life_in(years_on: Array, deviations: dict[str, Array]) -> LifeHistory:
         then = with_later_rows(problem, jnp.where(period.stated, 0, years_on))
-        return average(life_by_year(then, stock.scalars, deviations), period.weights)
+        return average(life_by_year(then, stock.scalars, deviations | held), period.weights)
 
-    return Conditions(jax.vmap(life_in)(jnp.arange(years), deviations), recruitment, Removals())
+    life = jax.vmap(life_in)(jnp.arange(years), deviations)
+    if problem.states is None:
+        return Conditions(life, recruitment, Removals())
+    factors = _states_ahead(problem, stock, recruitment, key, noise)
+    return Conditions(life, factors[:, 0], Removals(), factors)

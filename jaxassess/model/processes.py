@@ -129,9 +129,7 @@ class Process:
 
     def continuation(self, scalars: Scalars, row: Array, years: int, key: Array) -> Continuation:
         """`years` years from `row`, which has new noise only if it had no innovation of its own."""
-        # A key for each year, so that a longer horizon leaves the earlier years as they were.
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(years))
-        normals = jax.vmap(lambda each: jax.random.normal(each, (self.columns,)))(keys)
+        normals = yearly_normals(key, years, self.columns)
         sd, (keep, scale) = scalars[self.sd], self._memory(scalars)
         missing = jnp.maximum(1 - self.stationary_share(scalars)[row], 1e-12)
         first = (1 - self._on_all_rows(self.active)[row]) * jnp.sqrt(missing)
@@ -141,6 +139,12 @@ class Process:
             noise=_recur(sizes * self._across_columns(scalars, normals), keep, scale),
             variance=_recur(sizes**2, keep**2, scale**2),
         )
+
+
+def yearly_normals(key: Array, years: int, columns: int) -> Float[Array, "year column"]:
+    """A key for each year, so that a longer horizon leaves the earlier years as they were."""
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(years))
+    return jax.vmap(lambda each: jax.random.normal(each, (columns,)))(keys)
 
 
 def _recur(rows: Array, keep: Array | float, scale: Array | float) -> Array:

@@ -31,6 +31,11 @@ class Walk:
         """That of its F by year and age, among the deviations."""
         return f"{self.key}.f_at_age"
 
+    @property
+    def first_ages(self) -> list[int]:
+        """The position of each group's first age."""
+        return [self.group_of_age.index(group) for group in range(len(self.sd))]
+
     def f_at_age(self, log_f: Float[Array, "year group"]) -> Float[Array, "year age"]:
         f, none = jnp.exp(log_f), jnp.zeros(len(log_f))
         return jnp.stack([none if at is None else f[:, at] for at in self.group_of_age], axis=1)

@@ -16,7 +16,14 @@ from jaxassess.model.processes import INITIAL, RECRUITMENT, Deviations, Scalars
 from jaxassess.model.states import Noise
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import TINY, LifeHistory, catch_weight, exposure, fishing_at_age, spawning_biomass
+from jaxassess.population.life import (
+    TINY,
+    LifeHistory,
+    catch_weight,
+    exposure,
+    fishing_at_age,
+    spawning_biomass,
+)
 from jaxassess.population.pytree import row_of
 
 

@@ -54,7 +54,8 @@ def describe(settings: Assessment) -> str:
         settings.name,
         f"Years {year_spans(settings.year_range)}, ages {year_spans(settings.age_range)}"
         f"{'+' * settings.plus_group}; {kind}, {settings.recruitment.form_name} recruitment"
-        + f", led by {leading}" * bool(leading),
+        + f", led by {leading}"
+        * bool(leading),
         "Data",
     ]
     for key, observer in settings.observers():

@@ -14,6 +14,7 @@ from jaxassess.plots.review_plots import (
     residual_quantiles,
     self_test_coverage,
     self_test_errors,
+    state_residuals,
 )
 from jaxassess.plots.stock_plots import (
     age_fit,
@@ -51,6 +52,7 @@ __all__ = [
     "self_test_coverage",
     "self_test_errors",
     "series",
+    "state_residuals",
     "stock_recruit",
     "yield_curve",
 ]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
@@ -10,6 +11,7 @@ from jaxassess.diagnostics.result import SHOWN
 from jaxassess.display import TableSet
 from jaxassess.errors import InputError
 from jaxassess.plots import style
+from jaxassess.plots.stock_plots import bubbles
 from jaxassess.plots.style import BLUE, GREY, INK, RED, finish, label, pick, plain, words
 
 
@@ -40,10 +42,10 @@ def _runs(ax: Axes, table: Any, by: str, name: str, legend: str) -> None:
 
 
 def peels(ax: Axes, diagnostics: TableSet, name: str = "ssb") -> Axes:
-    """`ssb`, `f` or `recruits` in each retrospective peel, over the recent years."""
+    """`ssb`, `f`, `fbar` or `recruits` in each retrospective peel, over the recent years."""
     table = _table(diagnostics, "peel_series")
     recent = table[table["year"] > table["year"].max() - max(20, 2 * table["peel"].max())]
-    _runs(ax, recent, "peel", pick(name, ("ssb", "f", "recruits"), "series"), "{}")
+    _runs(ax, recent, "peel", pick(name, list(diagnostics.summary["mohns_rho"]), "series"), "{}")
     return finish(
         ax,
         "Year",
@@ -162,6 +164,20 @@ def residual_quantiles(ax: Axes, diagnostics: TableSet) -> Axes:
         )
     ax.axline((0, 0), slope=1, color=GREY, linewidth=1)
     return finish(ax, "Normal quantile", "Residual", from_zero=False, legend=True)
+
+
+def state_residuals(ax: Axes, diagnostics: TableSet, name: str | None = None) -> Axes:
+    """A state-space model's one-step-ahead residuals of a data set, or those of a process."""
+    processes, data = _table(diagnostics, "process_residuals"), _table(diagnostics, "residuals")
+    table = pd.concat([data.assign(residual=data["quantile_residual"]), processes])
+    key = pick(name, list(table["data"].unique()), "data set or process")
+    own = table[table["data"] == key].dropna(subset="residual")
+    if own["age"].nunique() > 1:
+        return bubbles(ax, own, key)
+    ax.vlines(own["year"], 0, own["residual"], color=GREY, linewidth=1)
+    ax.plot(own["year"], own["residual"], "o", color=BLUE, markersize=3)
+    ax.axhline(0, color=INK, linewidth=0.6)
+    return finish(ax, "Year", plain(f"Residual, {words(key)}"), from_zero=False)
 
 
 def predictive(ax: Axes, diagnostics: TableSet, name: str | None = None) -> Axes:

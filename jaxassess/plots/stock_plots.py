@@ -9,7 +9,7 @@ from jaxassess.advice.basis import msy_doubt
 from jaxassess.diagnostics.residuals import cells, mean_ages
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
-from jaxassess.model.quantities import SERIES
+from jaxassess.model.quantities import series_names
 from jaxassess.plots import style
 from jaxassess.plots.style import (
     BLUE,
@@ -36,7 +36,7 @@ def data_overview(ax: Axes, result: Result) -> Axes:
     rows = {data.name: 0.4 * np.max(data.mask, axis=1) for data in setup.problem.data}
     for name, series in setup.data.series.items():
         if name.endswith(".catch"):
-            rows[name] = np.nan_to_num(series.values[:, 0])
+            rows[name] = np.nansum(series.values, axis=1)
     for position, (key, sizes) in enumerate(sorted(rows.items())):
         area = 45 * sizes / (sizes.max() or 1 if key.endswith(".catch") else 1)
         colour = {"catch": INK, "index": BLUE, "ages": ORANGE, "data": style.GREEN}[
@@ -49,8 +49,9 @@ def data_overview(ax: Axes, result: Result) -> Axes:
 
 
 def series(ax: Axes, result: Result, name: str = "ssb") -> Axes:
-    """`ssb`, `biomass`, `depletion`, `recruits`, `f` or `catch` by year, with its 95% interval."""
-    fit, name = fit_of(result), pick(name, SERIES, "series")
+    """`ssb`, `biomass`, `depletion`, `recruits`, `f`, `fbar` or `catch`, with its 95% interval."""
+    fit = fit_of(result)
+    name = pick(name, series_names(fit._setup.problem), "series")
     columns = fit._columns
     if isinstance(result, Posterior):
         draws = result.draws[name].to_numpy().reshape(-1, len(columns["year"]))
@@ -141,7 +142,14 @@ def mean_age(ax: Axes, result: Result, name: str | None = None) -> Axes:
 
 def residual_bubbles(ax: Axes, result: Result, name: str | None = None) -> Axes:
     """Standardised residuals by year and age, as areas: filled where more was seen than fitted."""
-    key, table = _cells(result, name, ages=not (name or "").endswith((".index", ".data")))
+    is_other = (name or "").endswith((".index", ".data", ".catch"))
+    has_ages = any(data.is_composition for data in fit_of(result)._setup.problem.data)
+    key, table = _cells(result, name, ages=has_ages and not is_other)
+    return bubbles(ax, table, key)
+
+
+def bubbles(ax: Axes, table: Any, key: str) -> Axes:
+    """Of a table's `residual` by `year` and `age`."""
     largest = min(150, 9000 / max(table["year"].nunique(), table["age"].nunique(), 1) ** 1.2)
     area, above = largest * np.minimum(table["residual"].abs(), 4) / 4, table["residual"] > 0
     ax.scatter(

@@ -35,6 +35,7 @@ NAMES = {
     "ssb": "Spawning biomass",
     "final_ssb": "Final spawning biomass",
     "f": "Fishing rate, F",
+    "fbar": "Mean F",
     "final_f": "Final F",
     "final_f_over_fmsy": "Final F / Fmsy",
     "final_ssb_over_ssb_msy": "Final SSB / SSBmsy",

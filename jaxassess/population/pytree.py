@@ -40,3 +40,8 @@ def select(take_first: jax.Array, first: T, second: T) -> T:
 def row_of(tree: T, row: int | jax.Array) -> T:
     """One row of every leaf."""
     return jax.tree.map(lambda each: each[row], tree)
+
+
+def present(values: Any) -> dict[str, Any]:
+    """The fields of a named tuple that are not None."""
+    return {name: each for name, each in values._asdict().items() if each is not None}

@@ -67,7 +67,7 @@ def grid(caption: str, frame: Any, columns: Mapping[str, Any]) -> Grid:
     specs = {
         name: (spec, _cell) if isinstance(spec, str) else spec
         for name, spec in columns.items()
-        if name in frame
+        if name in frame and (frame.empty or frame[name].notna().any())
     }
     records = frame.to_dict("records")
     rows = [[write(row[name]) for name, (_, write) in specs.items()] for row in records]

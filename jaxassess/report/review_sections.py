@@ -74,7 +74,7 @@ def _influence(found: TableSet) -> Section:
 def _retrospective(found: TableSet) -> Section:
     pictures = [
         picture("Each line leaves out this many years.", plots.peels, found, name)
-        for name in ("ssb", "f", "recruits")
+        for name in ("ssb", "fbar" if "fbar" in found.summary["mohns_rho"] else "f", "recruits")
     ]
     blocks = [
         pictures,
@@ -133,6 +133,13 @@ def _stability(found: TableSet) -> Section:
 def _residuals(found: TableSet) -> Section:
     tests = found.tables["residual_tests"]
     pictures = [picture("Residuals; one step ahead for ages.", plots.residual_quantiles, found)]
+    if (processes := found.tables.get("process_residuals")) is not None:
+        pictures = [picture("One-step-ahead residuals.", plots.residual_quantiles, found)]
+        for name in tests["data"]:
+            of_process = name in set(processes["data"])
+            caption = "Process residuals." if of_process else "One-step-ahead residuals."
+            if of_process or name.endswith((".catch", ".index")):
+                pictures.append(picture(caption, plots.state_residuals, found, name))
     if "predictive" in found.tables:
         tests = tests.merge(found.tables["predictive"], on="data", how="left")
     if len(found.tables.get("predictive_intervals", ())):

@@ -1,5 +1,6 @@
 """The report's sections on the advice, the stock, the fit, the priors and the sampler."""
 
+import numpy as np
 import pandas as pd
 
 from jaxassess import plots
@@ -33,9 +34,11 @@ def _reference_grid(advice: Advice, unit: str) -> Grid:
     )
     reached = table.groupby("point")["share_reached"].first()
     wide = wide.where(reached > 0.5, axis=0).loc[list(names)].assign(point=list(names.values()))
+    wide = wide.iloc[int(np.isnan(advice.summary["msy"]["mode"])) :]
     columns = {
         "point": "Point",
         "f": "F",
+        "fbar": "Mean F",
         "catch": f"Yield{unit}",
         "ssb": f"SSB{unit}",
         "depletion": ("Depletion", percent),
@@ -93,6 +96,7 @@ def advice_section(advice: Advice) -> Section:
                     **spread,
                     "ssb_50": f"SSB{unit}",
                     "f_50": "F",
+                    "fbar_50": "Mean F",
                     "share_short": ("Short", percent),
                 },
             ),
@@ -104,6 +108,7 @@ def advice_section(advice: Advice) -> Section:
             "depletion": ("Depletion", percent),
             "ssb": f"SSB{unit}",
             "f": "F",
+            "fbar": "Mean F",
             "share_short": ("Taken in full", lambda short: "no" if short else "yes"),
         }
         tables = [
@@ -123,6 +128,10 @@ def stock_section(result: Result) -> Section:
         "recruits": "Young fish that join the stock.",
         "catch": "The catch.",
     }
+    if (span := result.model._settings.fbar_ages) is not None:
+        mean = {"fbar": f"The mean fishing rate at ages {span[0]} to {span[1]}."}
+        captions = {"ssb": captions.pop("ssb"), **mean, **captions}
+        del captions["f"]
     pictures = [picture(caption, plots.series, result, name) for name, caption in captions.items()]
     pictures.append(picture("Recruits against their parents.", plots.stock_recruit, result))
     if len(result.model.ages) > 1:
@@ -142,7 +151,7 @@ def stock_section(result: Result) -> Section:
         "ess": "ESS",
         "rhat": ("R-hat", number),
     }
-    return Section("Stock", [pictures, grid("Estimates.", table, columns)])
+    return Section("Stock", [pictures, grid("Estimates.", table.dropna(subset="value"), columns)])
 
 
 def fit_section(fit: Fit) -> Section:
@@ -195,6 +204,13 @@ def fit_section(fit: Fit) -> Section:
 
 def prior_section(result: Result) -> Section:
     fit = fit_of(result)
+    if not fit._setup.settings.has_curve:
+        given = [p.name for p in fit._setup.scalars if p.prior.typical is not None]
+        shown = [
+            picture(f"{words(n)}.", plots.prior_posterior, result, n)
+            for n in given[:_MOST_PRIOR_PLOTS]
+        ]
+        return Section("Priors", [shown] if shown else ["Every prior is flat."])
     try:
         implied = implied_priors(fit, draws=2000)
     except InputError as error:
@@ -205,15 +221,15 @@ def prior_section(result: Result) -> Section:
     derived = [
         name for name in ("steepness", "ssb0", "final_depletion") if fit.estimates[name].se != 0
     ]
+    collapsed = implied.summary["collapsed"]
     names = dict.fromkeys([*(p.name for p in fit._setup.scalars[:2]), *derived, *stated])
     held = ", ".join(map(words, implied.summary["held"]))
     text = (
         "The priors also imply beliefs about other quantities, shown here as implied priors. Of "
         "the draws from the priors, "
         f"{percent(implied.summary['infeasible'])} are infeasible: no stock could have that Fmsy. "
-        "Of the rest, "
-        f"{percent(implied.summary['collapsed'])} could not have given the catches. A posterior "
-        "that matches its prior has learnt little from the data."
+        + f"Of the rest, {percent(collapsed)} could not have given the catches. " * (collapsed >= 0)
+        + "A posterior that matches its prior has learnt little from the data."
         + (f" Held at the mode, having flat priors: {held}." if held else "")
     )
     return Section(

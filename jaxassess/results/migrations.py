@@ -61,8 +61,10 @@ class Rearrangement(NamedTuple):
         return self.vectors(1.0 * saved, {}) > 0
 
     def hessian(self, saved: Floats) -> Floats:
-        whole = np.diag(_ADDED_PRECISION * ~self.kept)
-        whole[np.ix_(self.kept, self.kept)] = saved[np.ix_(self.sources, self.sources)]
+        size = len(self.kept) - len(self.sources) + len(saved)  # states have no rows in it
+        kept, sources = self.kept[:size], self.sources[: len(saved)]
+        whole = np.diag(_ADDED_PRECISION * ~kept)
+        whole[np.ix_(kept, kept)] = saved[np.ix_(sources, sources)]
         return whole
 
 

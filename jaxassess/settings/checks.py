@@ -241,9 +241,7 @@ def _fleets(settings: Assessment) -> None:
     shares = [fleet.share for fleet in fleets.values() if fleet.share is not None]
     if shares:
         require(len(shares) == len(fleets), "fleets", "give `share` for every fleet or for none")
-        require(
-            abs(sum(shares) - 1) < 0.005, "fleets", f"the shares add to {sum(shares):g}, not 1"
-        )
+        require(abs(sum(shares) - 1) < 0.005, "fleets", f"the shares add to {sum(shares):g}, not 1")
     elif len(fleets) > 1:
         in_weight = not any(fleet.counts_fish for fleet in fleets.values())
         require(in_weight, "fleets", "a catch is in numbers, so give each fleet's `share` of MSY")
@@ -279,7 +277,9 @@ def _extras(settings: Assessment) -> None:
 def _size(settings: Assessment) -> None:
     years, ages = len(settings.year_range), len(settings.age_range)
     # States cost time in proportion to the years, so they are not counted.
-    count = years * sum(fleet.catch_has_error and not fleet.fishing for fleet in settings.fleets.values())
+    count = years * sum(
+        fleet.catch_has_error and not fleet.fishing for fleet in settings.fleets.values()
+    )
     for _, node in walk(settings):
         if isinstance(node, Process):
             span = getattr(node, "age_range", None) or (1, ages)
@@ -310,6 +310,11 @@ def check(settings: Assessment) -> None:
 
 
 def check_advice(settings: Assessment, advice: Advice) -> None:
+    require(
+        settings.has_curve or advice.target != "msy",
+        "advice.target",
+        'there is no MSY where recruitment is a random walk; choose a proxy, such as "spr"',
+    )
     within(advice.biology_years, settings.year_range, "advice.biology_years")
     within(advice.reference_years, settings.year_range, "advice.reference_years")
     if advice.exploitable_age is not None:

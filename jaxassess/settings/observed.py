@@ -100,7 +100,9 @@ def _catch_at_age(settings: Assessment, key: str, fleet: Fleet) -> Series:
 
 def weights(settings: Assessment, key: str, given: Table, of: Table) -> Floats:
     """[year, 1 or age]: the weight of each value in the table `of`; 1 where none is given."""
-    given.refuse(given.values == 0, "a weight must be above 0; to leave a value out, empty its cell")
+    given.refuse(
+        given.values == 0, "a weight must be above 0; to leave a value out, empty its cell"
+    )
     if given.ages is not None and given.ages != of.ages:
         ages = year_spans(of.ages) if of.ages else "none"
         raise InputError(
@@ -143,7 +145,10 @@ def index(settings: Assessment, key: str, survey: Survey, table: Table) -> Serie
         raise InputError(f"{table.source}: holds no index values")
     own = survey.sd or survey.precision
     sd = _sd(table, values, own is None and settings.variance is None, f"{key}.sd")
-    if any(isinstance(each, Prior) for each in scalars_of(own)) and not np.isnan(sd[values > 0]).any():
+    if (
+        any(isinstance(each, Prior) for each in scalars_of(own))
+        and not np.isnan(sd[values > 0]).any()
+    ):
         raise InputError(
             f"{key}.sd: cannot be estimated, since {table.source} gives every year's sd; "
             "estimate extra_sd instead"

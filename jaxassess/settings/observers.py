@@ -133,7 +133,7 @@ def _catchability(value: Any) -> tuple[AtAge, ...]:
 
 def _correlation(value: Any) -> AtAge | str:
     if isinstance(value, str) and value != UNSTRUCTURED:
-        raise ValueError(f'expected a number, a prior or "{UNSTRUCTURED}", found \'{value}\'')
+        raise ValueError(f"expected a number, a prior or \"{UNSTRUCTURED}\", found '{value}'")
     return value if isinstance(value, str) else at_age(value, Domain(-1.0, 1.0))
 
 

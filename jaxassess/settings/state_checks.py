@@ -146,7 +146,9 @@ def _errors(settings: Assessment, key: str, observer: Fleet | Survey, table: Tab
             by_age[f"catchability.{number}" if number > 1 else "catchability"] = each
         given = observer.catchability is not None or settings.has_states
         for name in [*used, *["catchability_power"] * (observer.catchability_power is not None)]:
-            require(given, f"{key}.{name}", "needs `catchability` to be given; a flat prior will do")
+            require(
+                given, f"{key}.{name}", "needs `catchability` to be given; a flat prior will do"
+            )
     for name, value in by_age.items():
         listed = at_age.length(value) is not None
         require(table.ages or not listed, f"{key}.{name}", "is by age, but the index is not")
@@ -168,7 +170,9 @@ def _shared_groups(settings: Assessment) -> None:
                 require(key == "survival.sd", key, f"the group '{group}' is kept for survival.sd")
                 continue
             place, prior = first.setdefault(group, (key, node.value))
-            cause = f"shares the group '{group}' with {place}, so it needs the same prior and bounds"
+            cause = (
+                f"shares the group '{group}' with {place}, so it needs the same prior and bounds"
+            )
             require(prior == node.value, key, cause)
 
 
@@ -197,7 +201,12 @@ def check(settings: Assessment) -> None:
 
 def _fishery_index(settings: Assessment, key: str, survey: Survey) -> None:
     units = f'units = "{survey.units}"'
-    for name in survey.model_fields_set & {"timing", "ages", "selectivity", "selectivity_deviations"}:
+    for name in survey.model_fields_set & {
+        "timing",
+        "ages",
+        "selectivity",
+        "selectivity_deviations",
+    }:
         require(False, f"{key}.{name}", f"is not used with {units}")
     require(survey.index and not survey.index.ages, f"{key}.index", f"must be a total with {units}")
     require(survey.units != "fbar" or settings.fbar_ages, "fbar_ages", f"is required by {key}")

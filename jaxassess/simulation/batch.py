@@ -83,12 +83,15 @@ def result_row(
     own = [p.name for p in setup.scalars if p.active and not p.replaces_conditional]
     for name in dict.fromkeys([*HEADLINE, *STATUS, *own]):
         value, se = fit.estimates[name]
+        if np.isnan(value) and not setup.settings.has_curve:
+            continue
         signed = any(p.name == name and p.prior.lower < 0 for p in setup.scalars)
         bounds = (value - 1.96 * se, value + 1.96 * se) if signed else log_interval(value, se)
         row |= {name: value, f"{name}_lower": float(bounds[0]), f"{name}_upper": float(bounds[1])}
         row[f"{name}_true"] = float(truth.get(name, np.nan))
     history = fit._columns
-    if setup.settings.recruitment_varies and setup.problem.leading.form == "beverton-holt":
+    has_curve = setup.settings.has_curve and setup.problem.leading.form == "beverton-holt"
+    if setup.settings.recruitment_varies and has_curve:
         with np.errstate(all="ignore"):  # a failed fit may hold anything
             data = stock_recruit.pairs(setup, history["ssb"], history["recruits"])
             row["steepness_external"] = stock_recruit.fit_curve(

@@ -51,7 +51,7 @@ def _with_fmsy(fit: Fit, steepness: Floats) -> pd.DataFrame:
 
 def _beverton_holt(model: Model | Fit) -> Fit:
     fit = as_fit(model)
-    if fit._setup.problem.leading.form != "beverton-holt":
+    if fit._setup.problem.leading.form != "beverton-holt" or not fit._setup.settings.has_curve:
         raise InputError(f"{fit.model.name}: this needs Beverton-Holt recruitment")
     return fit
 

@@ -11,7 +11,8 @@ from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
-from jaxassess.model import leading, quantities
+from jaxassess.inference.state_space import directions
+from jaxassess.model import leading, quantities, state_paths
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup, build, conditioned_on_catch
 from jaxassess.model.data.base import totals_first
@@ -19,10 +20,11 @@ from jaxassess.model.observe import ObservedStock, observe, observed_from
 from jaxassess.model.parameters import Parameters, unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock, fished_at, log_shortfall, series, stock_from
-from jaxassess.population.pytree import leaf
+from jaxassess.population.pytree import leaf, select
 
 Source = Model | Fit | Posterior
 DataSet = dict[str, Any]
+_STATE_DRAWS = 200
 
 
 class Recipe(NamedTuple):
@@ -35,6 +37,9 @@ class Recipe(NamedTuple):
     process_error: Array
     observation_error: Array
     steepness: Array | None = None  # in place of the vector's, at the same R0
+    # For a state-space model: whether F takes new steps, and whether the vectors' noise is real.
+    new_walks: Array | None = None
+    keeps_noise: Array | None = None
 
 
 def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
@@ -52,10 +57,21 @@ def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
         old = stock.production
         pair = (("r0", old.curve.r0), ("steepness", recipe.steepness))
         stock = stock._replace(production=leading.production(old.life, old.curve.relation, *pair))
+    fished = stock
+    if recipe.f is not None:
+        fmsy = leading.maximum_yield(stock.production).fmsy
+        fished = fished_at(stock, recipe.f * jnp.where(recipe.f_is_relative, fmsy, 1.0))
+    if stock.states is None:
+        return fished
+    kept = recipe.keeps_noise * state_paths.standard_noise(problem, stock_from(problem, source))
+    normals = jnp.where(recipe.process_error, jax.random.normal(key, kept.shape), kept)
     if recipe.f is None:
-        return stock
-    fmsy = leading.maximum_yield(stock.production).fmsy
-    return fished_at(stock, recipe.f * jnp.where(recipe.f_is_relative, fmsy, 1.0))
+        walked = state_paths.with_walks(problem, stock, normals)
+        return state_paths.run_on(problem, select(recipe.new_walks, walked, stock), normals)
+    # An F that is relative to Fmsy has the selectivity that Fmsy refers to.
+    reference, fitted = stock.production.life.selectivity, stock.life.selectivity
+    selectivity = jnp.where(recipe.f_is_relative, reference, fitted)
+    return state_paths.run_on(problem, stock, normals, fished.removals, selectivity)
 
 
 def _sample(recipe: Recipe, truth: ObservedStock, key: Array) -> DataSet:
@@ -124,7 +140,9 @@ def _fishing(source: Source, setup: Setup, f: Any) -> Array:
     if not traced and not np.all((f >= 0) & np.isfinite(f)):
         raise InputError("f: must be finite and not negative")
     every_year = f if f.ndim else f * np.ones(years)
-    return np.eye(len(setup.problem.last_year), years) @ every_year
+    placed = np.eye(len(setup.problem.last_year), years)
+    placed[years, -1] = setup.settings.has_states  # whose F goes on into the year after the data
+    return placed @ every_year
 
 
 def recipe_for(
@@ -157,7 +175,21 @@ def recipe_for(
         process_error=leaf(process_error, bool),
         observation_error=leaf(observation_error, bool),
     )
-    return recipe, setup
+    if not setup.settings.has_states:
+        return recipe, setup
+    if f_over_fmsy is not None and not setup.settings.has_curve:
+        raise InputError("f_over_fmsy: there is no Fmsy where recruitment is a random walk")
+    if isinstance(f, str) and isinstance(source, Fit) and process_error:
+        # F at the mode is smoother than any true one, so these are draws of it, given the data.
+        assert source._states is not None
+        random = np.random.default_rng(0)
+        spread = directions.deviations(setup, source._states, None, _STATE_DRAWS, random)
+        recipe = recipe._replace(vectors=leaf(source.x + spread))
+    return recipe._replace(
+        f=None if isinstance(f, str) else recipe.f,
+        new_walks=leaf(rates is None and process_error, bool),
+        keeps_noise=leaf(not isinstance(source, Model)),
+    ), setup
 
 
 def simulate(
@@ -174,7 +206,8 @@ def simulate(
     A model gives its fixed and start values, a fit its mode, a posterior a random draw. The stock
     is fished under its catches, or at `f` (a number, [year], [year, fleet], or "fitted") or
     `f_over_fmsy`; a total F is split so as to give the fleets their shares of each year's catch.
-    With `process_error` off, the source's deviations are kept.
+    With `process_error` off, the source's deviations are kept. A state-space model's F takes a
+    new random walk unless `f` is given.
 
     Returns arrays by component name ("fleets.trawl.catch", "surveys.autumn.index", ".ages"), each
     [year, 1 or age] through the year after the data, NaN where the source has none; and "truth",

@@ -106,7 +106,9 @@ def _as_blocks(bands: list[Array]) -> Tridiagonal:
     size, (years, width, _) = len(bands) - 1, bands[0].shape
     filler = np.zeros((-years % size, width, width))
     padded = [
-        jnp.concatenate([band, filler + (back == 0) * np.eye(width)]).reshape(-1, size, width, width)
+        jnp.concatenate([band, filler + (back == 0) * np.eye(width)]).reshape(
+            -1, size, width, width
+        )
         for back, band in enumerate(bands)
     ]
 

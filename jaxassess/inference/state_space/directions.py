@@ -40,9 +40,8 @@ def directions(setup: Setup, spread: StateSpread, of_scalars: Floats, first_row:
     """
     inverse, below = map(np.asarray, spread.factor)
     (blocks, size, _), span = inverse.shape, years_in_a_block(setup.problem)
-    first, end = max(first_row, 0) // span, blocks
-    normals = np.zeros((blocks * size, (end - first) * size))
-    normals[first * size : end * size] = np.eye(normals.shape[1])
+    first = max(first_row, 0) // span
+    normals = np.eye(blocks * size, (blocks - first) * size, -first * size)
     recent = coloured(spread, normals.reshape(blocks, size, -1))
     # What is left of each earlier block's covariance, given the recent ones.
     earlier, covariance = np.zeros_like(inverse), np.zeros((size, size))

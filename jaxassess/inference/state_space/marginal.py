@@ -119,7 +119,9 @@ def inner_mode(backdrop: Backdrop, warm: Inner) -> Inner:
     return inner._replace(value=jnp.where(settled, inner.value, jnp.inf))
 
 
-def marginal(given: Callable[[Any], Backdrop], outer: Any, inner: Inner) -> tuple[Array, Any, Inner]:
+def marginal(
+    given: Callable[[Any], Backdrop], outer: Any, inner: Inner
+) -> tuple[Array, Any, Inner]:
     """L, its gradient in `outer`, and the mode with its own factor. `given` makes the backdrop."""
 
     def density(outer: Any, states: StatesByYear) -> Array:
@@ -140,4 +142,8 @@ def marginal(given: Callable[[Any], Backdrop], outer: Any, inner: Inner) -> tupl
     moved = jax.jvp(lambda at: jax.grad(density)(outer, at), (inner.states,), (response,))[1]
     value = total + factor.half_log_determinant - inner.states.size * HALF_LOG_2PI
     gradient = jax.tree.map(jnp.subtract, direct, moved)
-    return jnp.where(jnp.isfinite(value + inner.value), value, jnp.inf), gradient, inner._replace(factor=factor)
+    return (
+        jnp.where(jnp.isfinite(value + inner.value), value, jnp.inf),
+        gradient,
+        inner._replace(factor=factor),
+    )

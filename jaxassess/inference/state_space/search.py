@@ -1,5 +1,6 @@
 """The search for the mode of a state-space model's marginal likelihood."""
 
+import itertools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -99,7 +100,9 @@ def state_search(
 STATE_SEARCH = Program(state_search)
 
 
-def arguments(setup: Setup, x: Floats, moving: np.ndarray, exact_hessian: bool) -> tuple[object, ...]:
+def arguments(
+    setup: Setup, x: Floats, moving: np.ndarray, exact_hessian: bool
+) -> tuple[object, ...]:
     count = len(setup.scalars)
     order = leaf(np.argsort(~moving[:count], kind="stable"), int)
     plan = Plan(order, leaf([moving[:count].sum()], int), leaf(_TOLERANCE))
@@ -119,16 +122,13 @@ def _fitted_selectivity(setup: Setup, x: Floats) -> Floats:
     states = x[problem.layout.scalar_count :].reshape(setup.axes.rows, -1)
     for walk in problem.walks:
         f = np.exp(states[:, problem.states.columns(walk)])
-        counts = [
-            sum(inside and each == group for each, inside in zip(walk.group_of_age, walk.mean_ages, strict=True))
-            for group in range(f.shape[1])
-        ]
-        level = f @ counts / sum(walk.mean_ages)
+        averaged = itertools.compress(walk.group_of_age, walk.mean_ages)
+        level = f[:, [at for at in averaged if at is not None]].sum(axis=1) / sum(walk.mean_ages)
         found.append(np.log(np.asarray(problem.leading.years) @ (f / level[:, None])))
     return np.concatenate(found)
 
 
-def search(setup: Setup, start: Floats, exact_hessian: bool) -> tuple[Search, StateSpread, bool]:
+def search(setup: Setup, start: Floats) -> tuple[Search, StateSpread, bool]:
     """Also whether the selectivity that MSY and Fmsy refer to came to agree with the states'."""
     held, x, evaluations = setup.held, start, 0
     for _ in range(_MOST_RESETS if held.any() else 0):
@@ -140,7 +140,7 @@ def search(setup: Setup, start: Floats, exact_hessian: bool) -> tuple[Search, St
         x[held] = _fitted_selectivity(setup, x)
         if np.max(np.abs(x - found.x)) < _SAME_SELECTIVITY:
             break
-    found, spread = STATE_SEARCH(*arguments(setup, x, setup.active, exact_hessian))
+    found, spread = STATE_SEARCH(*arguments(setup, x, setup.active, True))
     x = np.asarray(found.x)
     agrees = not held.any() or not np.abs(_fitted_selectivity(setup, x) - x[held]).max() > 0.01
     return found._replace(evaluations=found.evaluations + evaluations), spread, agrees

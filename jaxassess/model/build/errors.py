@@ -78,7 +78,9 @@ def fields(
         name = f"{key}.variance_power"
         found["variance_power"] = columns.names(name, observer.variance_power, 2.0, VARIANCE)
         if axes.settings.fit.estimate_gaps:
-            listed = np.isin(axes.years, source.years or ()) & (axes.years <= axes.last_year_of(whole))
+            listed = np.isin(axes.years, source.years or ()) & (
+                axes.years <= axes.last_year_of(whole)
+            )
             found["gaps"] = leaf(listed[:, None] & np.isin(columns.ages, columns.own) & ~seen)
     if observer.correlation is not None:
         every = axes.padded_beside(whole, np.zeros(seen.shape)) > 0

@@ -26,7 +26,6 @@ from jaxassess.settings.schedules import VonBertalanffy
 from jaxassess.tables.table import Floats, Table
 
 
-
 @dataclass(frozen=True, eq=False)
 class Setup:
     """A problem, with what the host needs to know about it."""
@@ -38,7 +37,6 @@ class Setup:
     effects: tuple[Effect, ...]
     starts: Floats  # [candidate, parameter]; the fit begins from the best
     code: dict[tuple[str, Adapter], Traced]  # the user's own, as it was when this was built
-    wants_errors: bool = True  # a state-space refit that reports none can skip its exact Hessian
 
     def rebuilt(
         self, *, data: observed.Observations | None = None, last_year: int | None = None
@@ -92,6 +90,10 @@ class Setup:
         """The last with any data, which a survey can put after the last catch."""
         row = self.last_year + 1 - self.settings.years[0]
         return self.last_year + any(data.mask[row].any() for data in self.problem.data)
+
+    def start_near(self, x: Floats) -> Floats:
+        """From the mode of a model with the same parameters, less those that lost their data."""
+        return np.where(self.active | self.held, x, 0.0)
 
     def off_bounds(self, x: Floats, at_bound: np.ndarray) -> Floats:
         """`x`, with the parameters that are at a bound put back to neutral values."""

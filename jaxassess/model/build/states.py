@@ -93,7 +93,9 @@ def _reference_selectivity(
         for label, value in zip(_group_labels(walk, axes.settings.age_range), mean, strict=True)
     ]
     by_age = tuple(None if group is None else names[group] for group in walk.group_of_age)
-    return Schedule(shapes=(Shape(table=leaf(np.zeros((1, axes.columns))), estimated_at_age=by_age),))
+    return Schedule(
+        shapes=(Shape(table=leaf(np.zeros((1, axes.columns))), estimated_at_age=by_age),)
+    )
 
 
 def build(
@@ -116,7 +118,9 @@ def build(
         walks.append(walk := _walk(axes, table, key, spec.fishing))
         starts.append(_by_group(walk, log_f))
         labels += [(f"{key}.log_f", label) for label in _group_labels(walk, ages)]
-        weight = None if spec.weight is None else schedule(axes, table, f"{key}.weight", spec.weight)
+        weight = (
+            None if spec.weight is None else schedule(axes, table, f"{key}.weight", spec.weight)
+        )
         selectivity = _reference_selectivity(axes, table, walk, starts[-1])
         fleet = Fleet(selectivity=selectivity, weight=weight, key=key, f_rows=())
         fleets.append((fleet, [data_sets.catch_at_age(axes, table, key, spec, data)]))

@@ -124,7 +124,9 @@ class Lognormal(DataSet):
 
     def cells(self, prediction: Prediction, random: np.random.Generator | None) -> Cells:
         sd, gaps = np.asarray(self._weighted_sd(prediction)), self.observed - prediction.centre
-        cells = Cells(np.exp(self.observed), np.exp(prediction.centre), np.asarray(gaps) / sd, sd=sd)
+        cells = Cells(
+            np.exp(self.observed), np.exp(prediction.centre), np.asarray(gaps) / sd, sd=sd
+        )
         if random is None or prediction.whitening is None:
             return cells
         independent = np.asarray(self.whitened(prediction, gaps) * self.precision**0.5)
