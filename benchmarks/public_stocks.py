@@ -35,6 +35,9 @@ STOCKS = (
     Stock("ices", "ices/icelandic_herring", "SAM", "results/SAM_tab1.csv"),
     Stock("ices", "ices/north_sea_herring", "SAM", "derived/sam_summary.csv"),
     Stock("ices", "ices/north_sea_cod", "SAM", "derived/sam_summary.csv"),
+    Stock("ices", "ices/gb_winter_flounder", "SAM", "derived/sam_fit.csv"),
+    Stock("ices", "ices/gb_haddock", "SAM", "derived/sam_fit.csv"),
+    Stock("ices", "ices/nea_haddock", "SAM", "derived/sam_fit.csv"),
     Stock("ices", "ices/nea_mackerel", "SAM", "derived/sam_summary.csv"),
     Stock("ices", "ices/bluefin_east_2014"),
 )
@@ -45,9 +48,9 @@ def public_folder() -> Path | None:
     return Path(folder) if folder else None
 
 
-def imported(root: Path, stock: Stock) -> ja.Model:
+def imported(root: Path, stock: Stock, config: Path | None = None) -> ja.Model:
     with tempfile.TemporaryDirectory() as folder:
-        ja.import_assessment(stock.kind, root / stock.folder, folder)
+        ja.import_assessment(stock.kind, root / stock.folder, folder, config=config)
         return ja.load(folder)
 
 

@@ -2,13 +2,14 @@
 
 import sys
 
-from benchmarks import conn, pages, papers, public_stocks, simulation_checks
+from benchmarks import conn, pages, papers, public_stocks, sam_stocks, simulation_checks
 
 PARTS = {
     "hake": papers.hake,
     "hake-2008": papers.hake_2008,
     "small": papers.small_models,
     "stocks": public_stocks.tables,
+    "sam": sam_stocks.tables,
     "simulations": simulation_checks.tables,
     "conn": conn.tables,
     "conn-gap": conn.gap,

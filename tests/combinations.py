@@ -44,6 +44,8 @@ FEATURES = {
     "covariate": ("none", "recruitment", "natural_mortality", "surveys.autumn.catchability"),
     "own selectivity": (False, True),
     "extra data": (False, True),
+    "mean f": (False, True),
+    "index weights": (False, True),
 }
 COUNT = int(os.environ.get("JAXASSESS_COMBINATIONS", 5))
 
@@ -138,11 +140,14 @@ def settings(has, seed, noise=1.0):
         "distribution": own_parts.tags_returned,
         "parameters": {"reporting": 0.5},
     }
+    weights = pd.Series(random.uniform(0.3, 3, len(index_years)), index_years, name="weight")
+    weighted = {"observation_weights": weights, "catchability": {"prior": "flat"}}
     return {
         "covariates": {} if has["covariate"] == "none" else {"warmth": covariate},
         "extra_data": {"tags": tags} if has["extra data"] else {},
         "years": [FIRST, LAST],
         "ages": [has["first age"], has["first age"] + AGES - 1],
+        "fbar_ages": [has["first age"] + 1, has["first age"] + 3] if has["mean f"] else None,
         "harvest": has["harvest"],
         "biology": {
             "natural_mortality": random.uniform(0.35, 0.45),
@@ -167,6 +172,7 @@ def settings(has, seed, noise=1.0):
                 "sd": 0.2,
                 "likelihood_weight": random.choice([0.25, 4.0]),
                 "catchability_deviations": deviations(has["catchability"], 0.1 * noise, random),
+                **(weighted if has["index weights"] else {}),
             }
         },
         "advice": {"biology_years": [LAST - 4, LAST]} if has["biology years"] else {},

@@ -62,6 +62,8 @@ class Stock:
 
     def recruits(self, ssb):
         d = ssb / self.ssb0
+        if self.form == "hockey-stick":
+            return self.r0 * min(self.kappa * d, 1)
         if self.form == "ricker":
             return self.r0 * d * self.kappa ** (1 - d)
         return (

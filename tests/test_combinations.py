@@ -68,7 +68,7 @@ def test_a_long_projection_at_fmsy_settles_on_msy(number):
         fit = drawn(number, seed).fit
         msy = targets(fit)
         end = ja.project(fit, f=[float(msy["f"])], horizon=LONG_RUN, noise=False).isel(year=-1)
-        for name in ("catch", "ssb", "depletion", "spr"):
+        for name in ("catch", "ssb", "depletion", "spr", *["fbar"] * ("fbar" in msy)):
             assert end[name].item() == pytest.approx(float(msy[name]), rel=1e-4), name
 
 

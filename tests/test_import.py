@@ -17,8 +17,8 @@ def test_ices_files_read_to_their_values(tmp_path):
     ja.import_assessment("ices", foreign.write(tmp_path / "in", foreign.ices()), tmp_path / "out")
     found = ja.load(tmp_path / "out")._settings
     fleet, survey = found.fleets["fishery"], found.surveys["Summer_trawl"]
-    assert fleet.unknown_catch_years == (2005,) and found.fit.method == "laplace"
-    assert_allclose(fleet.catch.values[:, 0], np.delete(CAUGHT, 4, axis=0) @ WEIGHT)
+    assert found.has_states
+    assert_allclose(fleet.catch.values, np.where(np.arange(12)[:, None] == 4, np.nan, CAUGHT))
     assert (
         found.biology.natural_mortality,
         found.biology.fishing_before_spawning,

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import numpyro
+import optax
 import pytest
 from numpy.testing import assert_allclose
 from numpyro import distributions as dist
@@ -74,10 +75,13 @@ def test_conditioning_on_the_mode_gives_the_fit(noisy):
 def test_svi_finds_the_mode(noisy):
     model = ja.numpyro_model(noisy.model)
     guide = autoguide.AutoDelta(model)
-    svi = infer.SVI(model, guide, numpyro.optim.Adam(0.03), infer.Trace_ELBO())
-    found = guide.median(svi.run(KEY, 4000, progress_bar=False).params)
+    # MSY and Fmsy lie on a ridge, along which Adam is slow.
+    steps = 30_000
+    optimiser = optax.adam(optax.cosine_decay_schedule(0.03, steps))
+    svi = infer.SVI(model, guide, optimiser, infer.Trace_ELBO())
+    found = guide.median(svi.run(KEY, steps, progress_bar=False).params)
     for name in ("msy", "fmsy", "natural_mortality"):
-        assert found[name] == pytest.approx(noisy.estimates[name].value, rel=0.02)
+        assert found[name] == pytest.approx(noisy.estimates[name].value, rel=0.005)
 
 
 def test_a_hierarchy_over_stocks_recovers_its_mean():

@@ -84,3 +84,12 @@ def test_a_closure_is_far_outside_the_history_too():
 
 def test_sound_advice_has_no_warning(hake_posterior):
     assert ja.advise(hake_posterior).warnings == ()
+
+
+def test_a_hockey_stick_is_the_oracles_but_for_its_corner_and_uses_the_proxy():
+    stock = Stock(form="hockey-stick", kappa=3.0)
+    history, fit = stock.run(TWO_WAY), ja.fit(stocks.true_model(stock))
+    assert history.numbers[:, 0].min() < 0.7 * stock.r0
+    assert fit.timeseries["ssb"].tolist() == pytest.approx(history.ssb, rel=0.02)
+    assert fit.estimates["msy"].value == pytest.approx(stock.msy()[0], rel=0.02)
+    assert ja.advise(fit).summary["basis"]["is_proxy"]

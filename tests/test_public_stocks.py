@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from benchmarks import li2021
+from benchmarks import li2021, sam_stocks
 from benchmarks.public_stocks import STOCKS, Stock, difference, imported, public_folder
 
 ROOT = public_folder()
@@ -26,6 +26,20 @@ def test_imports_and_converges_with_no_edits(stock):
     assert stock.folder not in LIMITS or difference(ROOT, stock, fit) < LIMITS[stock.folder]
 
 
+@pytest.mark.parametrize("name", sam_stocks.OBJECTIVES)
+def test_sams_configuration_gives_sams_fit(name):
+    fit = ja.fit(sam_stocks.configured(ROOT, name))
+    assert fit.converged, fit.warnings
+    assert fit.objective == pytest.approx(sam_stocks.OBJECTIVES[name], abs=1e-4)
+    estimates, errors = sam_stocks.differences(ROOT, name, fit)
+    assert estimates < 0.001
+    assert errors < 0.02
+    if name == "north_sea_cod":
+        rho = ja.retrospective(fit, peels=5, progress=False).summary["mohns_rho"]
+        for each, theirs in sam_stocks.COD_RHO.items():
+            assert rho[each] == pytest.approx(theirs, abs=0.002), each
+
+
 @pytest.mark.parametrize("name", ["gom_cod", "icelandic_herring"])
 def test_ices_and_asap_forms_read_to_the_same_data(name):
     ices, asap = (
@@ -37,8 +51,10 @@ def test_ices_and_asap_forms_read_to_the_same_data(name):
         ices.years == asap.years
         and ices.biology.natural_mortality.__class__ is asap.biology.natural_mortality.__class__
     )
-    assert_allclose(first.catch.values, second.catch.values, rtol=1e-5)
-    assert_allclose(first.ages.file.values, second.ages.file.values, rtol=1e-5)
+    caught = np.nan_to_num(first.catch.values)
+    landed = np.sum(caught * first.weight.values[: len(caught)], axis=1)
+    assert_allclose(landed, second.catch.values[:, 0], rtol=1e-5)
+    assert_allclose(caught, second.ages.file.values, rtol=1e-5)
     assert_allclose(ices.biology.maturity.values, asap.biology.maturity.values)
     assert_allclose(ices.biology.weight.values, asap.biology.spawning_weight.values)
     for by_age, total in zip(ices.surveys.values(), asap.surveys.values(), strict=True):

@@ -195,8 +195,8 @@ def test_a_program_traced_from_old_code_is_not_kept_for_the_new(tmp_path):
     shutil.copytree(ROOT / "jaxassess", tmp_path / "jaxassess")
     source, old, new = (
         tmp_path / "jaxassess/model/data/lognormal.py",
-        "0.5 * ((self",
-        "50.0 * ((self",
+        "0.5 * residual**2",
+        "50.0 * residual**2",
     )
     assert source.read_text().count(old) == 1
     edit = (

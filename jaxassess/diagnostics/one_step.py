@@ -81,7 +81,8 @@ def _filter(problem: Problem, model: _Gaussian, sds: dict[str, Floats]) -> dict[
     width = model.pull.shape[1] // span
     found = {name: np.full(gaps.shape, np.nan) for name, gaps in model.gaps.items()}
     ahead, ahead_pull = _without_later_blocks(model)
-    carried, carried_pull = 0.0, 0.0  # what the blocks before have to say
+    # What the blocks before have to say.
+    carried, carried_pull = np.zeros_like(ahead[0]), np.zeros_like(ahead_pull[0])
     for block, below in enumerate([*model.precision.below[1:], None]):
         covariance = np.linalg.inv(ahead[block] - carried)
         mean = covariance @ (ahead_pull[block] - carried_pull)

@@ -106,7 +106,7 @@ class Config:
             raise self.error(
                 key,
                 f"expected {default.shape[0]} rows ({rows}) of {default.shape[1]} values for "
-                f"these data, found {shape[0]} of {'up to ' * (len(values) < np.prod(shape))}"
+                f"these data, found {shape[0]} of {'up to ' * (len(values) < shape[0] * shape[1])}"
                 f"{shape[1]}",
             )
         return np.reshape(values, shape)

@@ -183,9 +183,8 @@ def minimise(
         )
 
     zero, point = jnp.zeros((), int), _Point(x, jnp.zeros(()), jnp.zeros(size), memory)
-    given = rough is not None and not isinstance(rough, Approximation)
-    start = _Progress(
-        zero + MEASURE, zero, point, rough if given else jnp.zeros((size, size)), zero
-    )
+    unknown = jnp.zeros((size, size))
+    first = unknown if rough is None or isinstance(rough, Approximation) else rough
+    start = _Progress(zero + MEASURE, zero, point, first, zero)
     end = jax.lax.while_loop(lambda now: now.stage != DONE, advance, start)
     return Search(*end.point[:3], end.hessian, end.evaluations), end.point.memory

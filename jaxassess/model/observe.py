@@ -37,6 +37,7 @@ def _fishery_view(problem: Problem, stock: Stock, path: Trajectory, survey: Surv
     """For an index of the catch, of fishable biomass or of mean F."""
     life, numbers, fishing = stock.life, path.years.numbers, path.fishing
     if survey.units == "fbar":
+        assert problem.fbar is not None
         return View(numbers, fishing * problem.fbar)
     weight_rate = jnp.sum(path.years.f[..., None] * life.selectivity * life.catch_weight, axis=1)
     if survey.units == "catch":

@@ -71,7 +71,7 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
     recruitment = log_recruitment(problem, scalars, deviations)
     if covariates.ON_RECRUITMENT in deviations:
         recruitment = recruitment + deviations[covariates.ON_RECRUITMENT][:, 0]
-    f = first_f = None
+    layout, f, first_f = problem.states, None, None
     if estimated is not None and parameters.log_f is not None:
         f = estimated * jnp.exp(parameters.log_f)
         first_f = problem.initial.fished * jnp.exp(parameters.log_f[0])
@@ -88,7 +88,7 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
         recruitment=jnp.exp(recruitment),
         removals=problem.catches.removals(f),
         first_f=first_f,
-        noise=problem.states and problem.states.noise(scalars, recruitment[:, None]),
+        noise=None if layout is None else layout.noise(scalars, recruitment[:, None]),
     )
 
 
@@ -207,4 +207,5 @@ def series(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, Array]
 
 def mean_f(problem: Problem, fishing: Float[Array, "*year age"]) -> Float[Array, "*year"]:
     """Over `fbar_ages`."""
+    assert problem.fbar is not None
     return jnp.sum(fishing * problem.fbar, axis=-1)

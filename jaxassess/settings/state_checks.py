@@ -80,7 +80,7 @@ def _walking_fleet(settings: Assessment, key: str, fleet: Fleet) -> None:
     ages, groups = settings.age_range, fleet.fishing.groups_of(settings.age_range)
     _covers(Grouped(value=None, groups=groups), f"{key}.fishing.groups", ages, spare=True)
     _covers(fleet.fishing.sd, f"{key}.fishing.sd", ages, spare=True)
-    seen = ~np.isnan(observed.catch(settings, key, fleet).values).all(axis=0)
+    seen = np.sum(~np.isnan(observed.catch(settings, key, fleet).values), axis=0) > 0
     for age, group, caught in zip(ages, groups, seen, strict=True):
         require(
             group != UNUSED or not caught,

@@ -63,6 +63,8 @@ def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
         fished = fished_at(stock, recipe.f * jnp.where(recipe.f_is_relative, fmsy, 1.0))
     if stock.states is None:
         return fished
+    assert recipe.keeps_noise is not None
+    assert recipe.new_walks is not None
     kept = recipe.keeps_noise * state_paths.standard_noise(problem, stock_from(problem, source))
     normals = jnp.where(recipe.process_error, jax.random.normal(key, kept.shape), kept)
     if recipe.f is None:

@@ -54,7 +54,7 @@ def split(problem: Problem, x: Array) -> tuple[Array, StatesByYear]:
 
 def _gap_density(problem: Problem, observed: ObservedStock) -> Array:
     parts = (data.gap_density(observed.predictions[data.name]) for data in problem.data)
-    return sum(parts, jnp.zeros(()))
+    return jnp.asarray(sum(parts), float)
 
 
 def gap_curvature(backdrop: Backdrop, states: StatesByYear) -> Array:

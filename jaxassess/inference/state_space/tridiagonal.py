@@ -56,7 +56,7 @@ def _inverse_cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size s
 @_inverse_cholesky.defjvp
 def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     inverse = _inverse_cholesky(*primals)
-    lower_half = np.tri(len(inverse)) - np.eye(len(inverse)) / 2
+    lower_half = jnp.asarray(np.tri(len(inverse)) - np.eye(len(inverse)) / 2)
     return inverse, -(lower_half * (inverse @ tangents[0] @ inverse.T)) @ inverse
 
 

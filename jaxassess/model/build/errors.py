@@ -28,7 +28,7 @@ class Columns:
             self.ages = range(axes.settings.ages[0], axes.settings.ages[0] + axes.columns)
 
     def informed(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return self.mask[rows].any(axis=0)[[age - self.ages[0] for age in self.own]]
+        return self.mask[rows].sum(axis=0)[[age - self.ages[0] for age in self.own]] > 0
 
     def names(
         self,
