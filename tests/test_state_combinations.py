@@ -48,7 +48,7 @@ def test_the_marginal_its_gradient_and_errors_are_those_of_the_whole_hessian(num
     value, gradient = joint(problem, fit.x)
     assert np.abs(gradient[count:]).max() < 1e-5
     laplace = value + np.linalg.slogdet(inner / (2 * np.pi))[1] / 2
-    assert fit.objective == pytest.approx(laplace, abs=1e-5)
+    assert fit.objective == pytest.approx(float(laplace), abs=1e-5)
 
     def marginal(move):
         x = fit.x + np.pad(move, (0, len(fit.x) - scalars))
@@ -97,7 +97,7 @@ def test_a_long_simulation_at_fmsy_settles_on_msy(number):
         return
     quiet = {"recruitment.sd": 1e-8, "survival.sd": 1e-8, "leading.kappa": 30.0}
     model = draw(drawn.stock.has | {"covariate": False}, 0, years=120).model.replace(quiet)
-    truth = ja.simulate(model, 1, f_over_fmsy=1)["truth"]
+    truth = jax.tree.map(np.asarray, ja.simulate(model, 1, f_over_fmsy=1)["truth"])
     assert truth["catch"][-2] == pytest.approx(truth["msy"], rel=2e-3)
     assert truth["ssb"][-2] == pytest.approx(truth["ssb_msy"], rel=2e-3)
 

@@ -50,6 +50,7 @@ def directions(setup: Setup, spread: StateSpread, of_scalars: Floats, first_row:
         covariance = inverse[block].T @ inverse[block] + gain.T @ covariance @ gain
         earlier[block] = np.linalg.cholesky(covariance)
     states = _as_vectors(setup, np.concatenate([recent, earlier][: 1 + (first > 0)], axis=2))
+    states = states[:, states.any(axis=0)]  # the years that only fill a block up have none
     return np.hstack([_with_response(setup, spread, of_scalars), states])
 
 
