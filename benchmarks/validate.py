@@ -2,7 +2,15 @@
 
 import sys
 
-from benchmarks import conn, pages, papers, public_stocks, sam_stocks, simulation_checks
+from benchmarks import (
+    conn,
+    ices_advice,
+    pages,
+    papers,
+    public_stocks,
+    sam_stocks,
+    simulation_checks,
+)
 
 PARTS = {
     "hake": papers.hake,
@@ -10,6 +18,7 @@ PARTS = {
     "small": papers.small_models,
     "stocks": public_stocks.tables,
     "sam": sam_stocks.tables,
+    "ices": ices_advice.tables,
     "simulations": simulation_checks.tables,
     "conn": conn.tables,
     "conn-gap": conn.gap,

@@ -42,6 +42,16 @@ Draws = Annotated[
 ]
 Warmup = Annotated[int, typer.Option(min=50, help="Warm-up draws for each chain.")]
 Accept = Annotated[float, typer.Option(min=0.5, max=0.9999, help="Raise it to cure divergences.")]
+Framework = Annotated[
+    str | None,
+    typer.Option(metavar="forty-ten|us|ices", help="The form of the advice [default: the file's]."),
+]
+AdviceFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--settings", metavar="FILE", help="A TOML file whose [advice] section changes the model's."
+    ),
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -92,6 +102,13 @@ def _shown(result: Any) -> Any:
     return result
 
 
+def _advice_changes(framework: str | None, settings: Path | None) -> dict[str, Any]:
+    from jaxassess.assessment_file import advice_section
+
+    changes = {} if settings is None else advice_section(settings)
+    return changes | ({} if framework is None else {"framework": framework})
+
+
 def _sampled(fit: Any, **options: Any) -> Any:
     for warning in fit.warnings:
         print(f"Warning about the mode: {warning}", file=sys.stderr)
@@ -107,9 +124,15 @@ def run(
     draws: Draws = None,
     warmup: Warmup = 500,
     target_accept: Accept = 0.95,
+    framework: Framework = None,
+    settings: AdviceFile = None,
 ) -> None:
     """Fit, sample, advise and report: the main job."""
+    from jaxassess.settings.advice_checks import changed_advice
+
+    changes = _advice_changes(framework, settings)
     with _working_on(model, out) as (loaded, folder):
+        changed_advice(loaded._settings, loaded._given, changes)  # refused before the long work
         print("Finding the mode (the first run of a model also compiles it)", file=sys.stderr)
         result = ja.fit(loaded)
         if loaded.parameter_names and result.objective < float("inf"):
@@ -126,7 +149,7 @@ def run(
         else:
             _shown(result)
         print("Working out the advice", file=sys.stderr)
-        _finish(folder, result, _shown(ja.advise(result, seed=seed)), report=True)
+        _finish(folder, result, _shown(ja.advise(result, seed=seed, **changes)), report=True)
 
 
 def _with_earlier(folder: Path, result: Any) -> Any:
@@ -231,20 +254,15 @@ def advise(
     results: Saved,
     out: Copy = None,
     seed: Seed = 1,
-    settings: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="A TOML file whose [advice] section changes the saved one."
-        ),
-    ] = None,
+    framework: Framework = None,
+    settings: AdviceFile = None,
 ) -> None:
     """Catch advice from saved results, with no refit."""
-    from jaxassess.assessment_file import advice_section
-
-    changes = {} if settings is None else advice_section(settings)
+    changes = _advice_changes(framework, settings)
     with _revising(results, out) as (saved, folder):
         advice = _shown(ja.advise(saved.posterior or saved.fit, seed=seed, **changes))
-        _finish(folder, saved, advice, report=(results / "report.html").exists())
+        wanted = (results / "report.html").exists() or advice._framework != "forty-ten"
+        _finish(folder, saved, advice, report=wanted)
 
 
 @app.command()

@@ -18,6 +18,11 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 
+def plain_number(value: float) -> str:
+    """One that a user gave, with no zeros added."""
+    return f"{value:,.10g}"
+
+
 def frame_rows(frame: Any) -> list[list[str]]:
     def cell(value: Any) -> str:
         return number(value, 3) if isinstance(value, float) else str(value)
@@ -48,7 +53,7 @@ def text_table(rows: Sequence[Sequence[str]]) -> list[str]:
         "  ".join(
             cell.rjust(w) if i else cell.ljust(w)
             for i, (cell, w) in enumerate(zip(row, widths, strict=True))
-        )
+        ).rstrip()
         for row in rows
     ]
 

@@ -141,7 +141,7 @@ def settings(has, seed, noise=1.0):
         "parameters": {"reporting": 0.5},
     }
     weights = pd.Series(random.uniform(0.3, 3, len(index_years)), index_years, name="weight")
-    weighted = {"observation_weights": weights, "catchability": {"prior": "flat"}}
+    weighted = {"observation_weights": weights, "catchability": 0.5}
     return {
         "covariates": {} if has["covariate"] == "none" else {"warmth": covariate},
         "extra_data": {"tags": tags} if has["extra data"] else {},

@@ -29,6 +29,8 @@ def in_other_units(model, per_fish, per_tonne):
         "leading.r0": given.leading.r0 and given.leading.r0 * per_fish,
         "leading.msy": given.leading.msy and given.leading.msy * per_tonne,
     }
+    if (stated := given.surveys["autumn"].catchability) is not None:
+        changes["surveys.autumn.catchability"] = 7 * stated[0]
     for name, fleet in given.fleets.items():
         factor = per_fish if fleet.units == "numbers" else per_tonne
         changes[f"fleets.{name}.catch"] = times(fleet.catch, factor)

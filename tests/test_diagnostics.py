@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import jaxassess as ja
 from jaxassess.diagnostics.residuals import runs_test
-from jaxassess.diagnostics.retrospective import mohns_rho
+from jaxassess.inference.peels import mohns_rho
 from jaxassess.inference.programs import Program
 from tests import stocks
 from tests.oracle import Stock

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from benchmarks import li2021, sam_stocks
+from benchmarks import ices_advice, li2021, sam_stocks
 from benchmarks.public_stocks import STOCKS, Stock, difference, imported, public_folder
 
 ROOT = public_folder()
@@ -38,6 +38,20 @@ def test_sams_configuration_gives_sams_fit(name):
         rho = ja.retrospective(fit, peels=5, progress=False).summary["mohns_rho"]
         for each, theirs in sam_stocks.COD_RHO.items():
             assert rho[each] == pytest.approx(theirs, abs=0.002), each
+
+
+def test_north_sea_cods_forecast_is_sams():
+    found = ices_advice.cod_forecast(ja.fit(sam_stocks.configured(ROOT, "north_sea_cod")))
+    for name, theirs in ices_advice.SAM_FORECAST.items():
+        assert_allclose(found[name][:, 0], np.array(theirs)[:, 0], rtol=0.02)
+        assert_allclose(found[name], theirs, rtol=0.05)
+
+
+def test_saithes_reference_points_are_eqsims():
+    found, theirs = ices_advice.saithe(ROOT), ices_advice.EQSIM
+    for name in ("F05", "F50"):
+        assert found[name] == pytest.approx(theirs[name], rel=0.05)
+    assert found["Fmsy"] == pytest.approx(theirs["Fmsy"], abs=ices_advice.SAITHE_GRID[1])
 
 
 @pytest.mark.parametrize("name", ["gom_cod", "icelandic_herring"])

@@ -1,18 +1,22 @@
-"""`advise`: next year's catch, the decision table and the risk table."""
+"""`advise`: the catch advice, with its tables."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Unpack
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxassess.advice import cautions, risk, status
-from jaxassess.advice.basis import Basis, basis_for
+from jaxassess.advice import cautions, decisions, described, risk, status
+from jaxassess.advice.basis import basis_for
+from jaxassess.advice.draws import Draws, draws_of
+from jaxassess.advice.framework import Plan, plan_for
+from jaxassess.advice.ices.advice import ices_advice
 from jaxassess.advice.policy import TARGETS, criteria, policy_for
-from jaxassess.advice.projection import project_on
+from jaxassess.advice.rebuilding import rebuilding
 from jaxassess.advice.result import Advice
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import log_interval
@@ -23,9 +27,17 @@ from jaxassess.settings.advice import Advice as Settings
 from jaxassess.settings.advice import AllKeywords, WithOptions
 from jaxassess.tables.table import Floats
 
-_PERCENTILES = (5, 25, 50, 75, 95)
 _CURVE_DRAWS = 500
-_RULE_LABEL = "harvest rule"
+_OF_INTERMEDIATE_YEARS = (
+    "ssb",
+    "depletion",
+    "recruits",
+    "f",
+    "fbar",
+    "catch",
+    "landings",
+    "discards",
+)
 
 
 class _Spread:
@@ -37,9 +49,15 @@ class _Spread:
             thin = 1 if most is None else max(len(result._x) // most, 1)
             self.points = np.vstack([result._x[::thin], result.fit.x])
         else:
-            spans = [span for span in (given.biology_years, given.reference_years) if span]
-            self.near = result._neighbours(min((span[0] for span in spans), default=None))
+            spans = (given.biology_years, given.reference_years)
+            starts = [s[0] for s in (*spans, given.selectivity_years, given.recruitment_years) if s]
+            self.near = result._neighbours(min(starts, default=None))
             self.points = self.near.points
+
+    @property
+    def noise(self) -> np.ndarray:
+        """Which points meet random futures: the draws."""
+        return (np.arange(len(self.points)) < len(self.points) - 1) & self.sampled
 
     def of(self, values: Floats) -> dict[str, Any]:
         """`mode`, `median`, and 95% bounds: from the draws, or else by the delta method."""
@@ -91,8 +109,8 @@ def reference_points(
             raise InputError(f"{kind}: must be between 0 and 1, found {level:g}")
     points = criteria([("msy", 0.0), *levels, ("slope", 0.1), ("slope", 0.0)])
     first = leaf(0, int)
-    policy = policy_for(fit._setup, basis)._replace(points=points, target=first, benchmark=first)
-    found = status.stock_statuses(fit._setup.problem, policy, x, 0)
+    policy = policy_for(fit, basis)._replace(points=points, target=first, benchmark=first)
+    found = status.stock_statuses(fit._setup.problem, policy, x, 0, False)
     names = ["msy", *(f"{kind} {level:g}" for kind, level in levels), "f0.1", "fmax", "unfished"]
     variables = {
         name: (("draw", "point"), values)
@@ -101,150 +119,167 @@ def reference_points(
     return xr.Dataset(variables, {"draw": np.arange(len(x)), "point": names})
 
 
-def _default_catches(abc: float, last: float) -> list[float]:
-    scale = abc if abc > 0.05 * last else last
-    rounded = (float(f"{share * scale:.2g}") for share in (0, 0.5, 0.75, 1, 1.25, 1.5))
-    return sorted({*rounded, float(f"{last:.3g}")})
-
-
-def _decision_table(
-    runs: xr.Dataset, given: Settings, summarise: Callable[[Any], dict[str, Any]]
-) -> pd.DataFrame:
-    asked = runs["catch"] + runs["shortfall"]
-    columns = {"catch": asked.median("draw"), "share_short": (runs["shortfall"] > 0).mean("draw")}
-    runs = runs.assign(relative_spr=(1 - runs["spr"]) / (1 - given.spr))
-    for name in ("ssb", "depletion", "f", "relative_spr", *["fbar"] * ("fbar" in runs)):
-        columns |= {f"{name}{suffix}": values for suffix, values in summarise(runs[name]).items()}
-    return xr.Dataset(columns).to_dataframe(["option", "year"]).reset_index()
-
-
-def _percentiles(values: xr.DataArray) -> dict[str, Any]:
-    return {
-        f"_{p:02d}": values.quantile(p / 100, "draw").drop_vars("quantile") for p in _PERCENTILES
-    }
-
-
-def _projections(
-    result: Fit | Posterior, basis: Basis, catches: Sequence[float], seed: int
-) -> dict[str, pd.DataFrame]:
-    """The rule's catches are set from its median and then held, as a manager would have to."""
-    given = basis.settings
-    fit = result if isinstance(result, Fit) else result.fit
-
-    def run(start: Fit | Posterior, stream: Any) -> xr.Dataset:
-        # Both passes have the same number of options, so that they share one compilation.
-        options = {f"catch {catch:.6g}": catch for catch in catches}
-        held = options if stream is None else {_RULE_LABEL: stream, **options}
-        rules = {_RULE_LABEL: given.rule} if stream is None else {}
-        noise = isinstance(start, Posterior)
-        return project_on(basis, start, held, given.f, rules, noise, seed)
-
-    at_mode = run(fit, None)
-    at_mode = at_mode.roll(option=1, roll_coords=True)
-    tables = {
-        "mode_projection": _decision_table(
-            at_mode, given, lambda values: {"": values.isel(draw=0, drop=True)}
-        )
-    }
-    tables["mode_projection"].insert(2, "abc", at_mode["abc"].to_numpy().ravel())
-    if isinstance(result, Posterior):
-        stream = run(result, None)["catch"].sel(option=_RULE_LABEL).median("draw").to_numpy()
-        tables["decision_table"] = _decision_table(run(result, stream), given, _percentiles)
-    return tables
-
-
 def _headline(
-    found: status.StockStatus, points: dict[str, Floats], basis: Basis
+    found: status.StockStatus, points: dict[str, Floats], plan: Plan
 ) -> dict[str, Floats]:
-    """[point] figures. `msy` and `fmsy` are never the proxy's; the two ratios can be."""
-    by_year = found.by_year
+    """[point] figures. `msy` and `fmsy` are never the proxy's or ICES's; the two ratios can be."""
+    by_year, coming, benchmark = found.by_year, found.next_year, plan.basis.benchmark
     figures = {
-        "abc": found.next_year.abc,
-        "optimum_yield": found.next_year.optimum_yield,
-        "target_f": points["f"][:, TARGETS.index(basis.target)],
+        "abc": coming.abc,
+        "optimum_yield": coming.optimum_yield,
+        "target_f": coming.target_f,
         "msy": points["catch"][:, 0],
         "fmsy": points["f"][:, 0],
         "depletion": by_year.depletion[:, -1],
         "ssb_over_ssb_msy": by_year.ssb_over_ssb_msy[:, -1],
         "f_over_fmsy": by_year.f_over_fmsy[:, -2],
     }
-    if basis.benchmark != "msy":
-        at = TARGETS.index(basis.benchmark)
+    if benchmark != "msy":
+        at = TARGETS.index(benchmark)
         figures |= {"proxy_yield": points["catch"][:, at], "proxy_ssb": points["ssb"][:, at]}
-    if found.next_year.fbar is not None:
-        figures["fbar"] = found.next_year.fbar
+    if "fbar" in coming.at_target:
+        figures["fbar"] = coming.at_target["fbar"]
+    if plan.settings.framework == "us":
+        figures["ofl"] = coming.at_target["catch"]
+    if "landings" in coming.at_target and plan.ices is None:
+        # The advised catch is split as that at the target F is.
+        at_target = {name: np.asarray(each) for name, each in coming.at_target.items()}
+        share = at_target["landings"] / np.where(at_target["catch"] > 0, at_target["catch"], 1.0)
+        figures["landings"] = share * coming.optimum_yield
+        figures["discards"] = np.maximum(1 - share, 0.0) * coming.optimum_yield
     return {name: np.asarray(values) for name, values in figures.items()}
 
 
 def _status_by_year(found: status.StockStatus) -> dict[str, Floats]:
-    by_year = {name: np.array(values) for name, values in found.by_year._asdict().items()}
-    for name in ("spr", "exploitation", "f_over_fmsy"):  # the last year has not been fished yet
-        by_year[name][:, -1] = np.nan
+    by_year = {name: np.array(values) for name, values in present(found.by_year).items()}
+    for name in by_year.keys() - {"ssb_over_ssb_msy", "depletion"}:
+        by_year[name][:, -1] = np.nan  # the last year has not been fished yet
     return by_year
 
 
-def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeywords]) -> Advice:
-    """Catch advice for the year after the data. Keywords change `[advice]` settings.
+def _intermediate(
+    plan: Plan, spread: _Spread, found: status.StockStatus, drawn: status.StockStatus | None
+) -> pd.DataFrame | None:
+    """The mode, and the median and interval of the draws if there are any."""
+    if (at_points := found.next_year.intermediate) is None:
+        return None
+    years = np.arange(plan.fit._setup.years[-1], plan.year)
+    names = [name for name in _OF_INTERMEDIATE_YEARS if name in at_points]
+    table = spread.table({"year": years}, {name: np.asarray(at_points[name]) for name in names})
+    if drawn is not None and drawn.next_year.intermediate is not None:
+        values = np.hstack([drawn.next_year.intermediate[name] for name in names])
+        table[["median", "lower", "upper"]] = np.quantile(values, [0.5, 0.025, 0.975], axis=0).T
+    return table
 
-    A posterior gives everything. A fit gives the advice at the mode with delta-method intervals,
-    and no decision or risk table. Where there is no credible MSY and no `target` is stated, the
-    advice and the status use the proxy F40%, and a warning says so.
-    """
-    basis = basis_for(result, settings)
-    given, fit = basis.settings, result if isinstance(result, Fit) else result.fit
-    setup, spread = fit._setup, _Spread(result, given)
-    thinned = _Spread(result, given, _CURVE_DRAWS) if spread.sampled else spread
-    policy, years = policy_for(setup, basis), list(setup.years)
-    found = status.stock_statuses(setup.problem, policy, spread.points, seed)
-    top = 3.5 * float(found.points.f[-1, policy.benchmark])
-    curves = status.yield_curves(setup.problem, policy, thinned.points, top)
-    points = _points(fit, found)
-    headline = _headline(found, points, basis)
-    figures = {
-        name: {k: float(v) for k, v in spread.of(values).items()}
-        for name, values in headline.items()
+
+def _risks(given: Settings, drawn: status.StockStatus) -> tuple[dict[str, float], dict[str, Any]]:
+    """The chances of today's status, and the tables of risk."""
+    by_year = drawn.by_year
+    ssb, f = by_year.ssb_over_ssb_msy[:, -1], by_year.f_over_fmsy[:, -2]
+    events = {
+        "ssb_below_ssb_msy": ssb < 1,
+        "f_above_fmsy": f > 1,
+        "overfished": by_year.depletion[:, -1] < given.overfished,
     }
+    tables = risk.risk_tables(np.asarray(drawn.critical), given.risk_levels)
+    tables["status_draws"] = pd.DataFrame({"ssb_over_ssb_msy": ssb, "f_over_fmsy": f})
+    return {name: float(event.mean()) for name, event in events.items()}, tables
+
+
+def _of_the_draws(
+    plan: Plan, draws: Draws, found: status.StockStatus, seed: int
+) -> status.StockStatus | None:
+    """`found` already holds a posterior's, and then the mode."""
+    if draws.source == "posterior":
+        return jax.tree.map(lambda each: each[:-1], found)
+    if draws.source == "mode":
+        return None
+    return status.stock_statuses(plan.fit._setup.problem, plan.policy, draws.x, seed, True)
+
+
+def _equilibrium_tables(
+    result: Fit | Posterior, plan: Plan, spread: _Spread, found: status.StockStatus
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Reference points, status and the curves against F; and any warnings about them."""
+    setup, points = plan.fit._setup, _points(plan.fit, found)
+    thinned = _Spread(result, plan.settings, _CURVE_DRAWS) if spread.sampled else spread
+    top = 3.5 * float(found.points.f[-1, plan.policy.benchmark])
+    curves = status.yield_curves(setup.problem, plan.policy, thinned.points, top)
     reference = spread.table({"point": [*TARGETS, "unfished"]}, points)
     reached = found.reached[:-1] if spread.sampled else found.reached[-1:]
     tables = {
-        "advice": pd.DataFrame(figures).T.reset_index(names="quantity"),
         "reference_points": reference.assign(
             share_reached=np.tile(reached.mean(axis=0), len(points))
         ),
-        "status": spread.table({"year": years}, _status_by_year(found)),
+        "status": spread.table({"year": list(setup.years)}, _status_by_year(found)),
         "equilibrium": thinned.table(
             {"f": curves.f[-1]}, {q: each for q, each in present(curves).items() if q != "f"}
         ),
     }
-    abc = figures["abc"]["median" if spread.sampled else "mode"]
-    catches = given.catches or _default_catches(abc, fit._columns["catch"][-2])
-    tables |= _projections(result, basis, catches, seed)
-    summary: dict[str, Any] = {
-        "year": years[-1],
-        "seed": seed,
-        "units": setup.settings.units.biomass,
-        **figures,
-    }
-    if spread.sampled:
-        tables |= risk.risk_tables(np.asarray(found.critical[:-1]), given.risk_levels)
-        ssb, f, depletion = (
-            headline[name][:-1] for name in ("ssb_over_ssb_msy", "f_over_fmsy", "depletion")
-        )
-        tables["status_draws"] = pd.DataFrame({"ssb_over_ssb_msy": ssb, "f_over_fmsy": f})
-        events = {
-            "ssb_below_ssb_msy": ssb < 1,
-            "f_above_fmsy": f > 1,
-            "overfished": depletion < given.overfished,
-        }
-        summary["probabilities"] = {name: float(event.mean()) for name, event in events.items()}
-    summary |= {
+    return tables, cautions.warnings(plan, found, curves, spread.sampled)
+
+
+def _framework_figures(plan: Plan) -> dict[str, Any]:
+    basis = plan.basis
+    figures: dict[str, Any] = {
         "basis": {
             "status_against": basis.benchmark,
             "is_proxy": basis.benchmark != "msy",
             "no_credible_msy": basis.doubt or "",
         },
-        "settings": given.model_dump() | {"target": basis.target},
-        "warnings": cautions.warnings(fit, basis, found, curves, spread.sampled),
-        "notes": cautions.notes(fit),
+        "settings": plan.settings.model_dump() | {"target": basis.stated_target},
     }
-    return Advice(summary, tables)
+    if plan.settings.framework == "us":
+        figures["abc_over_ofl"] = float(plan.policy.buffer)
+    return figures | ({} if plan.rho is None else {"rho_adjustment": plan.rho})
+
+
+def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeywords]) -> Advice:
+    """Catch advice for the year after the data and any intermediate years.
+
+    Keywords change `[advice]` settings, such as `framework`. A fit gives its figures at the mode
+    with delta-method intervals, and its risks from draws of its normal approximation. Where there
+    is no credible MSY and no `target` is stated, the advice and the status use the proxy F40%, and
+    a warning says so.
+    """
+    basis = basis_for(result, settings)
+    given, draws = basis.settings, draws_of(result, basis.settings.draws, seed)
+    plan, spread = plan_for(result, basis, seed, draws), _Spread(result, given)
+    fit, setup = plan.fit, plan.fit._setup
+    found = status.stock_statuses(setup.problem, plan.policy, spread.points, seed, spread.noise)
+    drawn = _of_the_draws(plan, draws, found, seed)
+    of_forecast = [*draws.warnings, *cautions.about_intermediate_years(plan, drawn or found)]
+    tables, warnings = _equilibrium_tables(result, plan, spread, found)
+    figures = {
+        name: {key: float(value) for key, value in spread.of(values).items()}
+        for name, values in _headline(found, _points(fit, found), plan).items()
+    }
+    middle, advised = "median" if spread.sampled else "mode", None
+    summary = {"year": plan.year, "status_year": setup.years[-1], "seed": seed}
+    more: dict[str, Any] = {}
+    tables["assumptions"] = described.assumptions(plan, draws)
+    if (between := _intermediate(plan, spread, found, drawn)) is not None:
+        tables["intermediate"] = between
+    if plan.ices is not None:
+        ices = ices_advice(result, plan, draws, between, seed)
+        figures["optimum_yield"] |= ices.catch(0)
+        figures["abc"] |= ices.catch(1)
+        more["ices"], advised = ices.summary, ices.summary["advice"]["catch"]
+        tables, warnings = tables | ices.tables, [*ices.warnings, *warnings]
+    elif drawn is not None:
+        more["probabilities"], of_risk = _risks(given, drawn)
+        tables |= of_risk
+    last_catch = fit._columns["catch"][-2]
+    catches = given.catches or decisions.default_catches(figures["abc"][middle], last_catch)
+    tables |= decisions.projections(plan, draws, catches, advised, seed)
+    is_low = figures["ssb_over_ssb_msy"][middle] < 1 or given.rebuild_to is not None
+    if given.rebuild_by is not None or (given.framework == "us" and is_low):
+        target_f = plan.ices["fmsy"] if plan.ices else figures["target_f"][middle]
+        more["rebuilding"], tables["rebuilding"] = rebuilding(plan, draws, target_f, seed)
+        warnings += cautions.about_rebuilding(more["rebuilding"])
+    more |= _framework_figures(plan)
+    more |= {"warnings": [*warnings, *of_forecast], "notes": cautions.notes(plan)}
+    first = {"advice": pd.DataFrame(figures).T.reset_index(names="quantity")}
+    return Advice(
+        summary | {"units": setup.settings.units.biomass} | figures | more, first | tables
+    )

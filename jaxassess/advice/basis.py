@@ -7,9 +7,12 @@ from jaxassess.errors import InputError
 from jaxassess.inference import credible_msy
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
-from jaxassess.settings import checks
-from jaxassess.settings.advice import Advice, Target
-from jaxassess.settings.base import validate
+from jaxassess.model.build.setup import Setup
+from jaxassess.model.schedules import has_later_rows
+from jaxassess.settings.advice import LAST_F, Advice, Intermediate, Target
+from jaxassess.settings.advice_checks import changed_advice
+
+_RECRUITMENT_YEARS, _ICES_BIOLOGY_YEARS = 10, 3
 
 
 class Basis(NamedTuple):
@@ -17,6 +20,11 @@ class Basis(NamedTuple):
     target: Target
     benchmark: Target  # stands for MSY in status and risks
     doubt: str | None  # why there is no credible MSY
+
+    @property
+    def stated_target(self) -> str:
+        """As results name it. ICES's Fmsy is none of the equilibrium points."""
+        return "ices" if self.settings.framework == "ices" else self.target
 
 
 def msy_doubt(result: Fit | Posterior) -> str | None:
@@ -33,13 +41,29 @@ def msy_doubt(result: Fit | Posterior) -> str | None:
     return None
 
 
+def last_years(setup: Setup, count: int, last: int | None = None) -> tuple[int, int]:
+    last = setup.last_year if last is None else last
+    return max(last - count + 1, setup.years[0]), last
+
+
+def _with_defaults(setup: Setup, given: Advice) -> Advice:
+    """Those that depend on the framework or on the data."""
+    found: dict[str, Any] = {}
+    if given.future_recruitment != "curve":
+        found["recruitment_years"] = last_years(setup, _RECRUITMENT_YEARS, setup.last_seen_year)
+    if given.framework == "ices":
+        found["intermediate"] = (Intermediate(f=LAST_F),)
+        if not has_later_rows((setup.problem.biology, setup.problem.fleets)):
+            found["biology_years"] = last_years(setup, _ICES_BIOLOGY_YEARS)
+    return given.model_copy(update={k: v for k, v in found.items() if getattr(given, k) is None})
+
+
 def basis_for(result: Fit | Posterior, changes: Mapping[str, Any] | None = None) -> Basis:
     """From the model's `[advice]` section, with `changes` made and checked."""
     if not isinstance(result, Fit | Posterior):
         raise InputError(f"expected a fit or a posterior, found a {type(result).__name__}")
-    given = {**result.model._given.get("advice", {}), **(changes or {})}
-    settings = validate(Advice, {k: v for k, v in given.items() if v is not None}, "advice", {})
-    checks.check_advice(result.model._settings, settings)
+    setup = (result if isinstance(result, Fit) else result.fit)._setup
+    settings = _with_defaults(setup, changed_advice(setup.settings, result.model._given, changes))
     if (doubt := msy_doubt(result)) is None:
         return Basis(settings, settings.target or "msy", "msy", None)
     target = settings.target or "spr"
@@ -49,6 +73,7 @@ def basis_for(result: Fit | Posterior, changes: Mapping[str, Any] | None = None)
 def f_name(point: str, settings: Mapping[str, Any]) -> str:
     """What people call a reference point's F, such as F40%."""
     names = {
+        "ices": "ICES's Fmsy",
         "spr": f"F{100 * settings['spr']:g}%",
         "depletion": f"FB{100 * settings['depletion']:g}%",
     }

@@ -1,18 +1,22 @@
 """What a reader must know before using the advice, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from jax import Array
 
 from jaxassess.advice.basis import Basis, f_name
+from jaxassess.advice.described import intermediate_words
 from jaxassess.advice.forecast import ReferencePoint
+from jaxassess.advice.framework import Plan
 from jaxassess.advice.policy import TARGETS
 from jaxassess.advice.status import StockStatus
 from jaxassess.display import number
+from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Fit
 
 _FAR_ABOVE, _FAR_BELOW = 1.5, 0.5  # times the largest, and the smallest, on record
+_FEW = 0.005
 
 
 def _about_the_basis(basis: Basis) -> Iterator[str]:
@@ -36,12 +40,13 @@ def _about_the_basis(basis: Basis) -> Iterator[str]:
         yield f"{opening} The advice and the status use the stated target, {name}, as its proxy."
 
 
-def _about_history(fit: Fit, found: StockStatus, sampled: bool) -> Iterator[str]:
+def _about_history(plan: Plan, found: StockStatus, sampled: bool) -> Iterator[str]:
     def middle(values: Array) -> float:
         """The median of the draws, or else the mode, which comes last."""
         return float(np.median(values[:-1]) if sampled else values[-1])
 
-    catches, coming = fit._columns["catch"][:-1], found.next_year
+    catches, coming = plan.fit._columns["catch"][:-1], found.next_year
+    name = "ABC" if plan.ices is None else "catch at Fmsy"
     f, past_f = middle(coming.peak_f), middle(found.past_peak_f)
     if f > _FAR_ABOVE * past_f:
         yield (
@@ -50,8 +55,8 @@ def _about_history(fit: Fit, found: StockStatus, sampled: bool) -> Iterator[str]
         )
     if (abc := middle(coming.abc)) > _FAR_ABOVE * catches.max():
         yield (
-            f"The ABC lies far outside the stock's history: it is {number(abc, 3)}, against a "
-            f"largest catch of {number(catches.max(), 3)}."
+            f"The {name} lies far outside the stock's history: it is {number(abc, 3)}, against "
+            f"a largest catch of {number(catches.max(), 3)}."
         )
     if (advised := middle(coming.optimum_yield)) < _FAR_BELOW * catches.min():
         yield (
@@ -89,19 +94,59 @@ def _about_the_points(basis: Basis, found: StockStatus, curves: ReferencePoint) 
         )
 
 
-def warnings(
-    fit: Fit, basis: Basis, found: StockStatus, curves: ReferencePoint, sampled: bool
-) -> list[str]:
+def warnings(plan: Plan, found: StockStatus, curves: ReferencePoint, sampled: bool) -> list[str]:
+    if plan.ices is not None:  # whose advice does not rest on the equilibrium points
+        return list(_about_history(plan, found, sampled))
     return [
-        *_about_the_basis(basis),
-        *_about_history(fit, found, sampled),
-        *_about_recruitment(fit),
-        *_about_the_points(basis, found, curves),
+        *_about_the_basis(plan.basis),
+        *_about_history(plan, found, sampled),
+        *_about_recruitment(plan.fit),
+        *_about_the_points(plan.basis, found, curves),
     ]
 
 
-def notes(fit: Fit) -> list[str]:
-    settings, found = fit.model._settings, []
+def about_intermediate_years(plan: Plan, found: StockStatus) -> Iterator[str]:
+    """Raises if the stock most likely cannot give a catch that is stated for one."""
+    if (years := found.next_year.intermediate) is None:
+        return
+    for row, given in enumerate(plan.settings.intermediate or ()):
+        year, words = plan.fit._setup.years[-1] + row, intermediate_words(given)
+        if (short := float(np.mean(years["shortfall"][:, row] > 0))) >= 0.5:
+            raise InputError(
+                f"advice.intermediate.{row + 1}: the stock cannot give {words} in {year}. Even at "
+                f"the limit on F it would give {number(np.median(years['catch'][:, row]), 3)}. "
+                "Check the units, or give an F"
+            )
+        if short > _FEW:
+            yield (
+                f"In {short:.0%} of draws the stock cannot give {words} in {year}. They are fished "
+                "at the limit on F, and kept."
+            )
+        f, past = np.median(years["peak_f"][:, row]), np.median(found.past_peak_f)
+        if f > _FAR_ABOVE * past:
+            yield (
+                f"Fishing in {year} ({words}) lies far outside the stock's history: F is "
+                f"{number(f, 3)} on the most heavily fished age, against at most {number(past, 3)}."
+            )
+
+
+def about_rebuilding(found: Mapping[str, float]) -> list[str]:
+    text = (
+        f"No F rebuilds the stock by {found['by']} with a chance of {found['chance']:.0%}: not "
+        "even closing the fishery would."
+    )
+    return [text] if np.isnan(found["f_rebuild"]) else []
+
+
+def notes(plan: Plan) -> list[str]:
+    settings, found = plan.fit.model._settings, []
+    if plan.ices is not None and settings.fbar_ages is None:
+        found.append("With no fbar_ages, each ICES F is the fleets' total F, not a mean over ages.")
+    if plan.ices is None and plan.settings.future_recruitment != "curve":
+        found.append(
+            "Reference points keep to the fitted recruitment, so long projections with other "
+            "future recruitment do not settle on them."
+        )
     if settings.survival is not None and not settings.survival.bias_correction:
         found.append(
             "With survival.bias_correction off, reference points are at median survival. Mean "

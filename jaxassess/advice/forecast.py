@@ -1,24 +1,27 @@
-"""One draw's stock at the end of its data, with its reference points. Pure JAX."""
+"""One draw's stock from the end of its data on, with its reference points. Pure JAX."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jaxtyping import Array, Float
 
+from jaxassess.advice import assumptions
 from jaxassess.advice.policy import Policy
 from jaxassess.advice.rules import Status, status_in
 from jaxassess.model import future
 from jaxassess.model.parameters import unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import Stock, Trajectory, mean_f, stock_from, trajectory
+from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import LifeHistory, fishing_at_age, rate_limit
+from jaxassess.population.life import LifeHistory, catch_weight, fishing_at_age, landed, rate_limit
 from jaxassess.population.pytree import returned, row_of
 from jaxassess.population.recruitment import StockRecruit
 
 _EXTRA_STEPS = 2  # catch options can ask for far more than was ever taken
+Outcome = dict[str, Array]
 
 
 @returned
@@ -32,6 +35,56 @@ class ReferencePoint(NamedTuple):
     biomass: Array
     recruits: Array
     fbar: Array | None = None
+    landings: Array | None = None
+    discards: Array | None = None
+
+
+class Outset(NamedTuple):
+    """The stock as the year of the advice begins, and the years from then on."""
+
+    curve: StockRecruit
+    state: State
+    conditions: Conditions
+    effort: Float[Array, " year"]  # a factor on any F that is stated
+    intermediate: Outcome | None  # [year]: what happened before
+
+
+def fbar_scale(problem: Problem, life: LifeHistory) -> Float[Array, "*year fleet"]:
+    """What a unit of each fleet's F adds to mean F; with no `fbar_ages`, to total F."""
+    if problem.fbar is None:
+        return jnp.ones(life.selectivity.shape[:-1])
+    return life.selectivity @ problem.fbar
+
+
+def step(
+    problem: Problem, curve: StockRecruit, state: State, now: Conditions, removals: Removals
+) -> tuple[State, Year]:
+    steps = problem.baranov_steps + _EXTRA_STEPS
+    return dynamics.transition(curve, state, now._replace(removals=removals), steps)
+
+
+def at_fbar(problem: Problem, now: Conditions, fbar: Array) -> Removals:
+    return Removals(total_f=fbar, counts_as=fbar_scale(problem, now.life))
+
+
+def two_years(
+    problem: Problem, curve: StockRecruit, state: State, years: Conditions, fbar: Array
+) -> tuple[Year, Array]:
+    """The first of `years` at a mean F, and the second's spawners if that F goes on."""
+    first, second = row_of(years, 0), row_of(years, 1)
+    after, year = step(problem, curve, state, first, at_fbar(problem, first, fbar))
+    return year, step(problem, curve, after, second, Removals(f=year.f))[1].ssb
+
+
+def taken(problem: Problem, life: LifeHistory, numbers: Array, f: Array) -> Outcome:
+    """The catch; and mean F, landings and discards where the model has them."""
+    found = {"catch": catch_weight(life, numbers, f)}
+    if problem.fbar is not None:
+        found["fbar"] = jnp.sum(f * fbar_scale(problem, life), axis=-1)
+    if life.landings is not None:
+        found["landings"] = catch_weight(landed(life), numbers, f)
+        found["discards"] = jnp.maximum(found["catch"] - found["landings"], 0.0)
+    return found
 
 
 class Forecast(NamedTuple):
@@ -44,8 +97,10 @@ class Forecast(NamedTuple):
     unfished_ssb: Array
 
     @property
-    def start(self) -> State:
-        return future.next_state(self.problem, self.path)
+    def curve(self) -> StockRecruit:
+        """That of future recruits."""
+        own = self.stock.production.curve
+        return own if self.policy.recruits is None else assumptions.flat_curve(own.ssb0)
 
     @property
     def rate_limit(self) -> Array | float:
@@ -61,45 +116,117 @@ class Forecast(NamedTuple):
         exploitable = jnp.sum(found.numbers * life.weight * self.policy.exploitable)
         return ReferencePoint(
             f=f,
-            catch=found.catch,
             ssb=found.ssb,
             depletion=found.ssb / self.unfished_ssb,
             spr=found.spr,
             exploitation=found.catch / jnp.where(exploitable > 0, exploitable, 1.0),
             biomass=found.biomass,
             recruits=found.recruits,
-            fbar=self.mean_f(life, f * equilibrium.effort_shares(life, f)),
+            **taken(self.problem, life, found.numbers, f * equilibrium.effort_shares(life, f)),
         )
 
-    def mean_f(self, life: LifeHistory, f: Array) -> Array | None:
-        """Over `fbar_ages`, if the model has them."""
-        return None if self.problem.fbar is None else mean_f(self.problem, fishing_at_age(life, f))
+    def step(self, state: State, now: Conditions, removals: Removals) -> tuple[State, Year]:
+        return step(self.problem, self.curve, state, now, removals)
+
+    def outcome(self, life: LifeHistory, year: Year, asked: Array) -> Outcome:
+        """What results report of a year in which this catch was asked for."""
+        found = taken(self.problem, life, year.numbers, year.f)
+        short = asked - found["catch"]
+        return found | {
+            "ssb": year.ssb,
+            "depletion": year.ssb / self.unfished_ssb,
+            "recruits": year.recruits,
+            "biomass": jnp.sum(year.numbers * life.weight),
+            "f": year.f.sum(),
+            "shortfall": jnp.where(short > 1e-6 * found["catch"], short, 0.0),
+        }
 
     def conditions(self, years: int, key: Array, noise: Array | float) -> Conditions:
-        period = self.policy.biology_years
-        return future.coming_years(self.problem, self.stock, period, years, key, noise)
+        """From the year after the data."""
+        problem, policy, noise = self.problem, self.policy, jnp.asarray(noise, float)
+        found = future.coming_years(problem, self.stock, policy.biology_years, years, key, noise)
+        if (period := policy.selectivity_years) is not None:
+            other = future.coming_years(problem, self.stock, period, years, key, noise).life
+            found = found._replace(life=replace(found.life, selectivity=other.selectivity))
+        if policy.recruits is None:
+            recruitment = found.recruitment.at[0].multiply(policy.numbers_adjustment)
+            return found._replace(recruitment=recruitment)
+        past = self.path.years.recruits
+        assumed = assumptions.assumed_recruits(policy.recruits, past, years, key, noise)
+        estimate = past[future.next_row(problem)] * policy.numbers_adjustment
+        first = jnp.where(policy.recruits.keeps_first, estimate, assumed[0])
+        return found._replace(recruitment=assumed.at[0].set(first))
 
-    def step(self, state: State, now: Conditions, removals: Removals) -> tuple[State, Year]:
-        steps = self.problem.baranov_steps + _EXTRA_STEPS
-        curve = self.stock.production.curve
-        return dynamics.transition(curve, state, now._replace(removals=removals), steps)
+    def _start(self) -> State:
+        """Its F is the one that "last" repeats: where F is a state, this year's own."""
+        state = future.next_state(self.problem, self.path)
+        if self.stock.states is not None:
+            state = state._replace(f=self.path.years.f[future.next_row(self.problem)])
+        return state._replace(
+            survivors=state.survivors * self.policy.numbers_adjustment,
+            f=state.f * self.policy.f_adjustment,
+        )
+
+    def outset(self, years: int, key: Array, noise: Array | float) -> Outset:
+        between = self.policy.intermediate
+        count = 0 if between is None else len(between.catch)
+        conditions, effort = self.conditions(count + years, key, noise), jnp.ones(count + years)
+        if self.policy.usual_f is not None:
+            life, total = assumptions.walking_on(
+                self.problem, self.stock, conditions.life, key, jnp.asarray(noise, float)
+            )
+            conditions, effort = conditions._replace(life=life), total / self.policy.usual_f
+        if between is None:
+            return Outset(self.curve, self._start(), conditions, effort, None)
+
+        def fish(state: State, row: Array) -> tuple[State, Outcome]:
+            now, given = row_of((conditions, between), row)
+            removals = Removals(
+                catch=given.catch * now.life.shares,
+                total_f=given.f * effort[row],
+                counts_as=jnp.where(given.is_mean, fbar_scale(self.problem, now.life), 1.0),
+                repeat_f=given.repeats * effort[row] / effort[jnp.maximum(row - 1, 0)],
+            )
+            following, year = self.step(state, now, removals)
+            peak_f = jnp.max(fishing_at_age(now.life, year.f))
+            return following, self.outcome(now.life, year, given.catch) | {"peak_f": peak_f}
+
+        state, happened = jax.lax.scan(fish, self._start(), jnp.arange(count))
+        return Outset(
+            self.curve, state, row_of(conditions, slice(count, None)), effort[count:], happened
+        )
 
     def status(
         self, state: State, now: Conditions, target_f: Array, years_ahead: Array
     ) -> tuple[Status, Year]:
         """What a rule sees in a year; and that year as it would be at the target F."""
-        at_target = self.step(state, now, Removals(total_f=target_f))[1]
-        return status_in(now.life, at_target, target_f, self.unfished_ssb, years_ahead), at_target
+        ices = self.policy.ices
+        wanted = (
+            Removals(total_f=target_f) if ices is None else at_fbar(self.problem, now, ices.fmsy)
+        )
+        at_target = self.step(state, now, wanted)[1]
+        target_f = target_f if ices is None else at_target.f.sum()
+        found = status_in(now.life, at_target, target_f, self.unfished_ssb, years_ahead)
+        return found._replace(abc=found.abc * self.policy.buffer), at_target
 
-    def next_year(self, target_f: Array) -> tuple[Status, Year, LifeHistory]:
-        """The year after the data, with no noise."""
-        now = row_of(self.conditions(1, jax.random.key(0), 0.0), 0)
-        return *self.status(self.start, now, target_f, jnp.zeros((), int)), now.life
+    def rule_catch(self, state: State, years: Conditions, status: Status, scales_f: Array) -> Array:
+        """The framework's own rule. ICES's looks at two of `years`."""
+        if (ices := self.policy.ices) is None:
+            return self.policy.rule._replace(scales_f=scales_f).catch(status, self.policy.buffer)
+
+        def spawners(fbar: Array) -> tuple[Array, Array]:
+            year, after = two_years(self.problem, self.curve, state, years, fbar)
+            return year.ssb, after
+
+        year = two_years(self.problem, self.curve, state, years, ices.rate(spawners))[0]
+        return catch_weight(row_of(years.life, 0), year.numbers, year.f)
 
 
 def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:
     stock = stock_from(problem, unpack(problem, x)[0])
     life = future.lasting_life(problem, stock, policy.reference_years)
+    if (period := policy.reference_selectivity_years) is not None:
+        life = replace(life, selectivity=future.lasting_life(problem, stock, period).selectivity)
     curve = future.lasting_curve(problem, stock)
     per_recruit = equilibrium.unfished(life).ssb
     unfished = equilibrium.sustained_recruits(curve, per_recruit) * per_recruit

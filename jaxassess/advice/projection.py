@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -11,9 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.advice.basis import Basis, basis_for
-from jaxassess.advice.forecast import Forecast, forecast_at
-from jaxassess.advice.policy import Policy, policy_for
+from jaxassess.advice.basis import basis_for
+from jaxassess.advice.draws import draws_of
+from jaxassess.advice.forecast import Forecast, Outcome, at_fbar, forecast_at
+from jaxassess.advice.framework import Plan, plan_for
+from jaxassess.advice.policy import Policy
 from jaxassess.advice.rules import Rule
 from jaxassess.display import number
 from jaxassess.errors import InputError, suggest
@@ -23,9 +26,8 @@ from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
 from jaxassess.population import equilibrium
-from jaxassess.population.dynamics import Conditions, Removals, State
-from jaxassess.population.life import catch_weight
-from jaxassess.population.pytree import leaf, present, returned
+from jaxassess.population.dynamics import Removals, State
+from jaxassess.population.pytree import leaf, row_of
 from jaxassess.settings.advice import WithLevels
 from jaxassess.tables.table import Floats
 
@@ -33,7 +35,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _CATCH, _F, _RULE_ON_CATCH, _RULE_ON_F, _OWN_RULE = range(5)
-BUILT_IN_RULES = {"catch": _RULE_ON_CATCH, "f": _RULE_ON_F}
+_FORTY_TEN, _ICES = {"catch": _RULE_ON_CATCH, "f": _RULE_ON_F}, {"ices": _RULE_ON_F}
+_FIRST_VARIABLES = ("ssb", "depletion", "recruits", "biomass", "f", "catch", "abc", "spr")
 _MAX_CELLS = 50_000_000
 
 
@@ -42,63 +45,37 @@ class _Options(NamedTuple):
     amount: Float[Array, "option year"]
 
 
-@returned
-class _Projected(NamedTuple):
-    ssb: Array
-    depletion: Array
-    recruits: Array
-    biomass: Array
-    f: Array
-    catch: Array
-    abc: Array
-    spr: Array
-    shortfall: Array
-    fbar: Array | None
-
-
 def _project_draw(
     rules: tuple[Rule, ...], forecast: Forecast, options: _Options, key: Array, noise: Array
-) -> _Projected:
+) -> Outcome:
     years, policy = options.amount.shape[1], forecast.policy
-    conditions, target_f = (
-        forecast.conditions(years, key, noise),
-        forecast.reference_f(policy.target),
-    )
-    unfished = jax.vmap(equilibrium.unfished)(conditions.life).ssb
+    outset = forecast.outset(years + 1, key, noise)  # ICES's rule looks a year further
+    target_f = forecast.reference_f(policy.target)
+    unfished = jax.vmap(equilibrium.unfished)(outset.conditions.life).ssb
 
-    def advance(
-        kind: Array, state: State, inputs: tuple[Conditions, Array, Array]
-    ) -> tuple[State, _Projected]:
-        now, amount, ahead = inputs
+    def advance(kind: Array, state: State, inputs: tuple[Array, Array]) -> tuple[State, Outcome]:
+        amount, ahead = inputs
+        now, both = (row_of(outset.conditions, at) for at in (ahead, ahead + jnp.arange(2)))
         life, status = now.life, forecast.status(state, now, target_f, ahead)[0]
-        asked = policy.rule._replace(scales_f=kind == _RULE_ON_F).catch(status)
-        asked = jnp.where(kind == _CATCH, amount, jnp.where(kind == _F, 0.0, asked))
+        asked = jax.lax.cond(
+            (kind == _RULE_ON_CATCH) | (kind == _RULE_ON_F),
+            lambda: forecast.rule_catch(state, both, status, kind == _RULE_ON_F),
+            lambda: jnp.where(kind == _CATCH, amount, 0.0),
+        )
         for position, rule in enumerate(rules):
             asked = jnp.where(kind == _OWN_RULE + position, jnp.maximum(rule(status), 0.0), asked)
-        removals = Removals(catch=asked * life.shares, total_f=jnp.where(kind == _F, amount, 0.0))
-        following, year = forecast.step(state, now, removals)
-        catch = catch_weight(life, year.numbers, year.f)
-        return following, _Projected(
-            ssb=year.ssb,
-            depletion=year.ssb / forecast.unfished_ssb,
-            recruits=year.recruits,
-            biomass=jnp.sum(year.numbers * life.weight),
-            f=year.f.sum(),
-            catch=catch,
-            abc=status.abc,
-            spr=equilibrium.per_recruit(life, year.f).ssb / unfished[ahead],
-            shortfall=jnp.where(asked - catch > 1e-6 * catch, asked - catch, 0.0),
-            fbar=forecast.mean_f(life, year.f),
-        )
+        rate = jnp.where(kind == _F, amount * outset.effort[ahead], 0.0)
+        wanted = at_fbar(forecast.problem, now, rate) if policy.ices else Removals(total_f=rate)
+        following, year = forecast.step(state, now, wanted._replace(catch=asked * life.shares))
+        spr = equilibrium.per_recruit(life, year.f).ssb / unfished[ahead]
+        return following, forecast.outcome(life, year, asked) | {"abc": status.abc, "spr": spr}
 
-    start = forecast.start
+    def under(option: _Options) -> Outcome:
+        inputs = (option.amount, jnp.arange(years))
+        return jax.lax.scan(partial(advance, option.kind), outset.state, inputs)[1]
 
-    def under(kind: Array, amounts: Array) -> _Projected:
-        return jax.lax.scan(
-            partial(advance, kind), start, (conditions, amounts, jnp.arange(years))
-        )[1]
-
-    return jax.vmap(under)(*options)
+    # ICES's rule is costly, and one at a time the other options skip it.
+    return jax.lax.map(under, options) if policy.ices else jax.vmap(under)(options)
 
 
 def _project(
@@ -109,8 +86,8 @@ def _project(
     rows: tuple[Array, Array],
     count: Array,
     rules: tuple[Rule, ...] = (),
-) -> tuple[_Projected, None]:
-    def one(row: tuple[Array, Array]) -> tuple[_Projected, None]:
+) -> tuple[Outcome, None]:
+    def one(row: tuple[Array, Array]) -> tuple[Outcome, None]:
         forecast, key = forecast_at(problem, row[0], policy), jax.random.wrap_key_data(row[1])
         return _project_draw(rules, forecast, options, key, noise), None
 
@@ -145,23 +122,33 @@ def project(
     seed: int = 1,
     **settings: Unpack[WithLevels],
 ) -> xr.Dataset:
-    """Project every draw, or the mode of a fit, under each option, from the year after the data.
+    """Project every draw, or the mode of a fit, under each option, from the year of the advice.
 
     `catches` and `f` are lists of options, or dicts by label; an option is a number or one for
-    each year. `rules` lists "catch" and "f", the two forms of the 40:10 rule, or maps labels to
-    those or to JAX functions that take a `Status` and return a catch. Every option meets the same
-    random recruitment; `noise=False` uses the mean. Other keywords change `[advice]` settings.
+    each year. Under the ICES framework an F is a mean over `fbar_ages`. `rules` lists "catch" and
+    "f", the two forms of the 40:10 rule, or "ices" under that framework; or it maps labels to
+    those, or to JAX functions that take a `Status` and return a catch. Every option meets the same
+    random recruitment; `noise=False` uses the mean. Other keywords change `[advice]` settings:
+    with `draws`, a fit gives that many from its normal approximation.
 
     Returns [draw, option, year] `ssb`, `depletion`, `recruits`, `biomass`, `f`, `catch`, `abc`,
-    `spr`, and `shortfall`: the catch that was asked for and could not be taken. A model with
-    `fbar_ages` adds `fbar`.
+    `spr`, and `shortfall`: the catch that was asked for and could not be taken. A model that has
+    them adds `fbar`, `landings` and `discards`.
     """
-    return project_on(basis_for(result, settings), result, catches, f, rules, noise, seed)
+    basis = basis_for(result, settings)
+    draws = draws_of(result, settings.get("draws") or 0, seed)
+    if settings.get("draws") and not draws.are_random:
+        raise InputError("draws: this fit has no normal approximation that can be drawn from")
+    for warning in draws.warnings:
+        warnings.warn(warning, stacklevel=2)
+    plan = plan_for(result, basis, seed)
+    return project_on(plan, draws.x, basis.settings.horizon, catches, f, rules, noise, seed)
 
 
 def project_on(
-    basis: Basis,
-    result: Fit | Posterior,
+    plan: Plan,
+    x: Floats,
+    years: int,
     catches: Any,
     f: Any,
     rules: Mapping[str, Rule | str] | Sequence[str],
@@ -170,32 +157,31 @@ def project_on(
 ) -> xr.Dataset:
     import xarray as xr
 
-    fit, x = (result, result.x[None]) if isinstance(result, Fit) else (result.fit, result._x)
-    years, own = basis.settings.horizon, []
+    built_in, own = _FORTY_TEN if plan.ices is None else _ICES, []
     options = [(label, _CATCH, stream) for label, stream in _streams("catch", catches, years)]
     options += [(label, _F, stream) for label, stream in _streams("F", f, years)]
     named = rules if isinstance(rules, Mapping) else {f"rule on {name}": name for name in rules}
     for label, rule in named.items():
         if callable(rule):
             own.append(rule)
-        elif rule not in BUILT_IN_RULES:
-            raise InputError(f"rules: '{rule}' is unknown; {suggest(str(rule), BUILT_IN_RULES)}")
-        kind = _OWN_RULE + len(own) - 1 if callable(rule) else BUILT_IN_RULES[rule]
+        elif rule not in built_in:
+            raise InputError(f"rules: '{rule}' is unknown; {suggest(str(rule), built_in)}")
+        kind = _OWN_RULE + len(own) - 1 if callable(rule) else built_in[rule]
         options.append((label, kind, np.zeros(years)))
     if not options:
         raise InputError("give at least one option, in catches, f or rules")
     if (cells := len(x) * len(options) * years) > _MAX_CELLS:
         raise InputError(f"draws x options x years is {cells:,}, past the limit of {_MAX_CELLS:,}")
-    (labels, kinds, amounts), setup = zip(*options, strict=True), fit._setup
+    (labels, kinds, amounts), setup = zip(*options, strict=True), plan.fit._setup
     chosen = _Options(leaf(kinds, int), leaf(amounts))
-    shared = (setup.problem.without_pin(), policy_for(setup, basis), chosen, leaf(noise))
+    shared = (setup.problem.without_pin(), plan.policy, chosen, leaf(noise))
     program = jax.jit(partial(_project, rules=tuple(own))) if own else _PROJECT
     found = evaluate.in_chunks(program, shared, (x, evaluate.draw_keys(seed, len(x))))[0]
     return xr.Dataset(
-        {name: (("draw", "option", "year"), values) for name, values in present(found).items()},
+        {name: (("draw", "option", "year"), found[name]) for name in (*_FIRST_VARIABLES, *found)},
         {
             "draw": np.arange(len(x)),
             "option": list(labels),
-            "year": setup.years[-1] + np.arange(years),
+            "year": plan.year + np.arange(years),
         },
     )

@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from jaxassess.advice.basis import f_name
-from jaxassess.display import TableSet, frame_rows
+from jaxassess.advice.ices import sheet
+from jaxassess.advice.ices.points import NAMES
+from jaxassess.display import TableSet, frame_rows, number
 from jaxassess.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +20,8 @@ class Advice(TableSet):
     def _sampled(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
             raise InputError(
-                f"the {name.replace('_', ' ')} needs a posterior; advise from `sample`"
+                f"this advice has no {name.replace('_', ' ')}. It needs a posterior, or a fit that "
+                "can be drawn from; and ICES's risks are in the catch scenarios"
             )
         return self.tables[name]
 
@@ -34,8 +37,21 @@ class Advice(TableSet):
 
     @property
     def risk_table(self) -> pd.DataFrame:
-        """Next year's catch at each level of risk, for each criterion."""
+        """The catch in the advice's year at each level of risk, for each criterion."""
         return self._sampled("risk_table")
+
+    @property
+    def _framework(self) -> str:
+        return self.summary["settings"].get("framework", "forty-ten")
+
+    @property
+    def _status_year(self) -> int:
+        """The year after the data."""
+        return self.summary.get("status_year", self.summary["year"])
+
+    def _files(self) -> dict[str, str]:
+        """Those that a results folder holds beside the tables."""
+        return sheet.files(self.summary, self.tables) if self._framework == "ices" else {}
 
     @property
     def _benchmark(self) -> str:
@@ -51,12 +67,22 @@ class Advice(TableSet):
     def _heading(self) -> list[str]:
         given = self.summary["settings"]
         against = "; status is against it, not MSY" * (self._benchmark != "msy")
+        target = f"{given['target']} ({f_name(given['target'], given)}){against}"
+        lines = [f"Advice for {self.summary['year']}, with the target F at {target}"]
+        if self._framework == "ices":
+            points = self.tables["ices_points"]
+            shown = (f"{NAMES[p]} {number(v, 3)}" for p, v in points[["point", "value"]].to_numpy())
+            lines = [f"ICES advice for {self.summary['year']}; {', '.join(shown)}"]
         return [
-            f"Advice for {self.summary['year']}, with the target F at "
-            f"{given['target']} ({f_name(given['target'], given)}){against}",
+            *lines,
             *(f"Warning: {w}" for w in self.warnings),
             *(f"Note: {note}" for note in self.summary.get("notes", ())),
         ]
 
     def _rows(self) -> list[list[str]]:
+        if self._framework == "ices":
+            rows = sheet.rounded_scenarios(self.tables["catch_scenarios"], self.summary["year"])
+            if rows[0][-1] != "Note":
+                return rows
+            return [[row[0], row[1] or "no F can", *row[2:-1]] for row in rows]  # to fit a screen
         return frame_rows(self.tables["advice"].dropna(axis=1, how="all"))

@@ -1,4 +1,4 @@
-"""The risks of next year's catch."""
+"""The risks of the catch in the year of the advice."""
 
 import jax
 import jax.numpy as jnp
@@ -26,12 +26,13 @@ _TAKEN = 1 - 1e-6
 def critical_catches(
     forecast: Forecast, key: Array, benchmark: ReferencePoint
 ) -> Float[Array, " criterion"]:
-    """The catch next year above which this draw meets each criterion of risk.
+    """The catch in the advice's year above which this draw meets each criterion of risk.
 
     Their distribution over the draws is the risk curve itself, with no grid and no smoothing.
     A catch that the stock cannot give meets them all.
     """
-    conditions, start, policy = forecast.conditions(2, key, 1.0), forecast.start, forecast.policy
+    outset, policy = forecast.outset(2, key, 1.0), forecast.policy
+    conditions, start = outset.conditions, outset.state
     first, second = row_of(conditions, 0), row_of(conditions, 1)
     untouched = forecast.step(start, first, Removals())[1]
     biomass = jnp.sum(untouched.numbers * jnp.max(first.life.catch_weight, axis=0))

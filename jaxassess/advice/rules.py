@@ -1,4 +1,4 @@
-"""Harvest rules: what they see, and the 40:10 rule."""
+"""Harvest rules: what they see, the 40:10 rule, and ICES's."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxassess.population.dynamics import Year
 from jaxassess.population.life import LifeHistory, catch_weight
+from jaxassess.population.roots import first_root
 from jaxassess.population.shares import fleet_rates
 
 
@@ -64,7 +65,33 @@ class FortyTen(NamedTuple):
     threshold: Array
     scales_f: Array  # or else the catch
 
-    def catch(self, status: Status) -> Array:
+    def catch(self, status: Status, buffer: Array) -> Array:
+        """`buffer` is the share of the catch at the target F that the ABC is."""
         corners = (status.depletion, self.limit, self.threshold)
-        on_f = status.catch_at(ramp(*corners) * status.target_f)
+        on_f = buffer * status.catch_at(ramp(*corners) * status.target_f)
         return jnp.where(self.scales_f, on_f, status.abc * catch_factor(*corners))
+
+
+class IcesRule(NamedTuple):
+    fmsy: Array
+    btrigger: Array
+    blim: Array
+
+    def rate(self, spawners: Callable[[Array], tuple[Array, Array]]) -> Array:
+        """The advised mean F. `spawners(f)` is the SSB of the advice's year and of the next.
+
+        Fmsy, lowered in step with SSB under MSY Btrigger. Under Blim it is also no more than
+        brings the stock back to Blim in a year; and zero, if nothing does.
+        """
+
+        def room(f: Array) -> Array:
+            return self.fmsy * jnp.minimum(1.0, spawners(f)[0] / self.btrigger) - f
+
+        sliding = first_root(room, self.fmsy)
+        is_low = spawners(sliding)[0] < self.blim
+        recovers = spawners(jnp.zeros(()))[1] > self.blim
+
+        def margin(f: Array) -> Array:
+            return jnp.where(is_low & recovers, spawners(f)[1] / self.blim - 1, 1.0)
+
+        return jnp.where(is_low & ~recovers, 0.0, first_root(margin, sliding))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.advice.forecast import Forecast, ReferencePoint, forecast_at
+from jaxassess.advice.forecast import Forecast, Outcome, ReferencePoint, forecast_at, taken
 from jaxassess.advice.policy import Policy
 from jaxassess.advice.risk import critical_catches
 from jaxassess.inference import evaluate
@@ -15,7 +15,7 @@ from jaxassess.inference.programs import Program
 from jaxassess.model.future import next_row
 from jaxassess.model.problem import Problem
 from jaxassess.population import equilibrium
-from jaxassess.population.life import catch_weight, fishing_at_age
+from jaxassess.population.life import fishing_at_age
 from jaxassess.population.pytree import returned, row_of
 from jaxassess.tables.table import Floats
 
@@ -24,11 +24,14 @@ _CURVE_POINTS = 60
 
 @returned
 class NextYear(NamedTuple):
+    """The year of the advice."""
+
     abc: Array
     optimum_yield: Array
-    ssb: Array
+    target_f: Array
     peak_f: Array  # of the most heavily fished age, at the target F
-    fbar: Array | None
+    at_target: Outcome
+    intermediate: Outcome | None
 
 
 @returned
@@ -38,6 +41,8 @@ class YearlyStatus(NamedTuple):
     f_over_fmsy: Array  # against the benchmark, as is the next
     ssb_over_ssb_msy: Array
     depletion: Array
+    landings: Array | None
+    discards: Array | None
 
 
 @returned
@@ -47,58 +52,80 @@ class StockStatus(NamedTuple):
     next_year: NextYear
     by_year: YearlyStatus
     past_peak_f: Array  # the most that any age was fished in any year
-    critical: Float[Array, " criterion"]
+    critical: Float[Array, " criterion"] | None  # ICES has its own table of risks
 
 
-def next_year(forecast: Forecast, target_f: Array) -> NextYear:
-    status, at_target, life = forecast.next_year(target_f)
-    peak_f = jnp.max(fishing_at_age(life, at_target.f))
-    catch, fbar = forecast.policy.rule.catch(status), forecast.mean_f(life, at_target.f)
-    return NextYear(status.abc, catch, status.ssb, peak_f, fbar)
+def next_year(forecast: Forecast, target_f: Array, key: Array, noise: Array) -> NextYear:
+    """Straight after the data nothing is left to chance but what the parameters hold."""
+    policy, first = forecast.policy, jnp.zeros((), int)
+    outset = forecast.outset(2, key, 0.0 if policy.intermediate is None else noise)
+    now = row_of(outset.conditions, 0)
+    status, year = forecast.status(outset.state, now, target_f, first)
+    return NextYear(
+        abc=status.abc,
+        optimum_yield=forecast.rule_catch(
+            outset.state, outset.conditions, status, policy.rule.scales_f
+        ),
+        target_f=status.target_f,
+        peak_f=jnp.max(fishing_at_age(now.life, year.f)),
+        at_target=forecast.outcome(now.life, year, jnp.zeros(())),
+        intermediate=outset.intermediate,
+    )
 
 
-def _by_year(forecast: Forecast, benchmark: ReferencePoint, next_ssb: Array) -> YearlyStatus:
-    """The last year's spawners are those that the harvest rule sees."""
+def _by_year(forecast: Forecast, benchmark: ReferencePoint, coming: NextYear) -> YearlyStatus:
+    """The last year's spawners are the forecast's, and the last F has its adjustment."""
     past, life = forecast.path.years, forecast.stock.life
     yearly = jax.tree.map(lambda each: jnp.broadcast_to(each, (len(past.f), *each.shape[1:])), life)
     steady = all(len(each) == 1 for each in jax.tree.leaves(life))
     unfished = jax.vmap(equilibrium.unfished)(life if steady else yearly).ssb
     exploitable = jnp.sum(past.numbers * life.weight * forecast.policy.exploitable, axis=1)
+    next_ssb = coming.intermediate["ssb"][0] if coming.intermediate else coming.at_target["ssb"]
     ssb = jnp.where(jnp.arange(len(past.ssb)) == next_row(forecast.problem), next_ssb, past.ssb)
+    adjustment = jnp.where(forecast.problem.last_year > 0, forecast.policy.f_adjustment, 1.0)
+    caught = taken(forecast.problem, life, past.numbers, past.f)
     return YearlyStatus(
         spr=jax.vmap(equilibrium.per_recruit)(yearly, past.f).ssb / unfished,
-        exploitation=catch_weight(life, past.numbers, past.f) / exploitable,
-        f_over_fmsy=past.f.sum(axis=1) / benchmark.f,
+        exploitation=caught["catch"] / exploitable,
+        f_over_fmsy=adjustment * past.f.sum(axis=1) / benchmark.f,
         ssb_over_ssb_msy=ssb / benchmark.ssb,
         depletion=ssb / forecast.unfished_ssb,
+        landings=caught.get("landings"),
+        discards=caught.get("discards"),
     )
 
 
-def _stock_status(problem: Problem, x: Array, policy: Policy, key: Array) -> StockStatus:
+def _stock_status(
+    problem: Problem, x: Array, policy: Policy, key: Array, noise: Array
+) -> StockStatus:
     forecast = forecast_at(problem, x, policy)
     f = jax.lax.map(forecast.reference_f, jnp.arange(len(policy.points.kinds)))
     points = jax.lax.map(forecast.settled, jnp.append(f, 0.0))
-    benchmark, coming = row_of(points, policy.benchmark), next_year(forecast, f[policy.target])
+    benchmark = row_of(points, policy.benchmark)
+    coming = next_year(forecast, f[policy.target], key, noise)
     return StockStatus(
         points=points,
         reached=points.f < forecast.rate_limit,
         next_year=coming,
-        by_year=_by_year(forecast, benchmark, coming.ssb),
+        by_year=_by_year(forecast, benchmark, coming),
         past_peak_f=jnp.max(forecast.path.fishing),
-        critical=critical_catches(forecast, key, benchmark),
+        critical=None if policy.ices else critical_catches(forecast, key, benchmark),
     )
 
 
 def next_catch(problem: Problem, x: Array, policy: Policy) -> NextYear:
+    """With no noise."""
     forecast = forecast_at(problem, x, policy)
-    return next_year(forecast, forecast.reference_f(policy.target))
+    target_f = forecast.reference_f(policy.target)
+    return next_year(forecast, target_f, jax.random.key(0), jnp.zeros(()))
 
 
 def _statuses(
-    problem: Problem, policy: Policy, rows: tuple[Array, Array], count: Array
+    problem: Problem, policy: Policy, rows: tuple[Array, Array, Array], count: Array
 ) -> tuple[StockStatus, None]:
-    def one(row: tuple[Array, Array]) -> tuple[StockStatus, None]:
-        return _stock_status(problem, row[0], policy, jax.random.wrap_key_data(row[1])), None
+    def one(row: tuple[Array, Array, Array]) -> tuple[StockStatus, None]:
+        x, key, noise = row
+        return _stock_status(problem, x, policy, jax.random.wrap_key_data(key), noise), None
 
     return evaluate.map_first(one, rows, count)
 
@@ -117,9 +144,11 @@ def _curves(
 _STATUSES, _CURVES, NEXT_CATCH = Program(_statuses), Program(_curves), Program(next_catch)
 
 
-def stock_statuses(problem: Problem, policy: Policy, points: Floats, seed: int) -> StockStatus:
-    """With a leading axis of points."""
-    rows = (points, evaluate.draw_keys(seed, len(points)))
+def stock_statuses(
+    problem: Problem, policy: Policy, points: Floats, seed: int, noise: bool | np.ndarray
+) -> StockStatus:
+    """With a leading axis of points. `noise` is for all of them, or for each."""
+    rows = (points, evaluate.draw_keys(seed, len(points)), noise * np.ones(len(points)))
     return evaluate.in_chunks(_STATUSES, (problem.without_pin(), policy), rows)[0]
 
 

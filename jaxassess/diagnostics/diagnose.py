@@ -10,10 +10,11 @@ from jaxassess.diagnostics.predictive import predictive_check
 from jaxassess.diagnostics.refits import jitter, production_check, profile
 from jaxassess.diagnostics.residuals import residuals
 from jaxassess.diagnostics.result import Diagnostics, require_count
-from jaxassess.diagnostics.retrospective import hindcast, most_peels, retrospective
+from jaxassess.diagnostics.retrospective import hindcast, retrospective
 from jaxassess.diagnostics.sensitivity import sensitivity
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.peels import most_peels
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model
 from jaxassess.progress import tracked

@@ -15,7 +15,8 @@ import pandas as pd
 from jax import Array
 
 from jaxassess.advice.basis import basis_for
-from jaxassess.advice.policy import Policy, policy_for
+from jaxassess.advice.framework import plan_for
+from jaxassess.advice.policy import Policy
 from jaxassess.advice.status import next_catch
 from jaxassess.diagnostics import residuals
 from jaxassess.diagnostics.result import Diagnostics
@@ -229,7 +230,7 @@ def influence(model: Model | Fit) -> Diagnostics:
     if not fit.converged or fit._factor is None or not len(fit.x):
         raise InputError(f"{fit.model.name}: influence needs a fit that has converged")
     setup = fit._setup
-    problem, policy = setup.problem.without_pin(), policy_for(setup, basis_for(fit))
+    problem, policy = setup.problem.without_pin(), plan_for(fit, basis_for(fit)).policy
     found = _DERIVATIVES(problem, policy, fit.x, fit._factor @ fit._factor.T, fit._states)
     if not setup.settings.has_curve:
         found = jax.tree.map(

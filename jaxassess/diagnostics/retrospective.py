@@ -1,53 +1,25 @@
 """Retrospective peels, and the hindcast skill of their forecasts."""
 
 import dataclasses
-from collections.abc import Sequence
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from jaxassess.diagnostics.result import Diagnostics, failures, refit_row, require_count
-from jaxassess.inference import evaluate, mode
+from jaxassess.inference import evaluate
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.verdict import Mode
+from jaxassess.inference.peels import Peel, compared_years, most_peels, peeled, rho_by_series
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.data.lognormal import Index
 from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import leaf
-from jaxassess.progress import tracked
-
-_SERIES = ("ssb", "f", "recruits")
-_PEELED: WeakKeyDictionary[Fit, list[tuple[Setup, Mode]]] = WeakKeyDictionary()
 
 
-def most_peels(model: Model) -> int:
-    return len(model.years) - 2
-
-
-def _peels(fit: Fit, count: int, progress: bool) -> list[tuple[Setup, Mode]]:
+def _peels(fit: Fit, count: int, progress: bool) -> list[Peel]:
     require_count("peels", count, 1, most_peels(fit.model))
-
-    def refit(peel: int) -> tuple[Setup, Mode]:
-        setup = fit._setup.rebuilt(last_year=fit._setup.last_year - peel)
-        return setup, mode.find_mode(setup, near=setup.start_near(fit.x) if fit.converged else None)
-
-    done = _PEELED.setdefault(fit, [])
-    if len(done) < count:
-        done += tracked("Peels", refit, range(len(done) + 1, count + 1), progress)
-    return done[:count]
-
-
-def mohns_rho(peels: Sequence[float], reference: Sequence[float]) -> float:
-    """The mean relative difference; years whose reference is zero have none."""
-    pairs = [(peel, full) for peel, full in zip(peels, reference, strict=True) if full > 0]
-    return float(np.mean([peel / full - 1 for peel, full in pairs])) if pairs else np.nan
-
-
-def _last_year(setup: Setup) -> int:
-    return setup.last_seen_year if setup.settings.has_states else setup.last_year
+    return peeled(fit, count, progress)
 
 
 def retrospective(model: Model | Fit, *, peels: int = 5, progress: bool = True) -> Diagnostics:
@@ -58,24 +30,19 @@ def retrospective(model: Model | Fit, *, peels: int = 5, progress: bool = True) 
     its last year of any data. Tables: `peels` and `peel_series`.
     """
     fit = as_fit(model)
-    names = [*_SERIES, *["fbar"] * (fit._setup.problem.fbar is not None)]
-    full = fit.timeseries.set_index("year")[names]
-    shown = full.loc[: _last_year(fit._setup)]
-    rows, series = [], [shown.reset_index().assign(peel=0, converged=fit.converged)]
-    for peel, (setup, found_mode) in enumerate(_peels(fit, peels, progress), start=1):
-        row, found, _ = refit_row(setup, found_mode)
-        years = range(setup.years[0], _last_year(setup) + 1)
-        values = {name: evaluate.series(setup, found, name)[0, : len(years)] for name in names}
+    found = _peels(fit, peels, progress)
+    shown = fit.timeseries[["year", *found[0].series]].head(len(compared_years(fit._setup)))
+    rows, series = [], [shown.assign(peel=0, converged=fit.converged)]
+    for peel, (setup, found_mode, values) in enumerate(found, start=1):
+        row, years = refit_row(setup, found_mode)[0], compared_years(setup)
         labels = {"peel": peel, "converged": row["converged"]}
         series.append(pd.DataFrame({"year": years, **values, **labels}))
         last = {name: each[-1] for name, each in values.items()}
         rows.append({"peel": peel, "last_year": years[-1], **last, **row})
     table = pd.DataFrame(rows)
-    good = table[table["converged"]]
-    rho = {name: mohns_rho(list(good[name]), list(full[name][good["last_year"]])) for name in names}
     summary = {
-        "mohns_rho": rho,
-        "peels": {"run": peels, "converged": len(good)},
+        "mohns_rho": rho_by_series(fit, found),
+        "peels": {"run": peels, "converged": int(table["converged"].sum())},
         "warnings": failures(table, "peels"),
     }
     return Diagnostics(
@@ -107,7 +74,7 @@ def hindcast(model: Model | Fit, *, peels: int = 5, progress: bool = True) -> Di
     """
     fit = as_fit(model)
     whole, rows = fit._setup, []
-    for setup, found_mode in _peels(fit, peels, progress):
+    for setup, found_mode, _ in _peels(fit, peels, progress):
         details = evaluate.evaluate(_with_later_catches(setup, whole), found_mode.x[None])[1]
         for index in (data for data in whole.problem.data if isinstance(data, Index)):
             seen, observed = np.asarray(index.mask) > 0, np.exp(index.observed)

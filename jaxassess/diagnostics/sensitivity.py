@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from jaxassess.advice.basis import basis_for
-from jaxassess.advice.policy import policy_for
+from jaxassess.advice.framework import plan_for
 from jaxassess.advice.status import NEXT_CATCH
 from jaxassess.diagnostics.result import SHOWN, Diagnostics, failures
 from jaxassess.errors import InputError
@@ -33,7 +33,7 @@ def compare(
     def describe(source: Fit | Model) -> tuple[dict[str, Any], pd.DataFrame]:
         fit = as_fit(source)
         setup, basis = fit._setup, basis_for(fit)
-        advice = NEXT_CATCH(setup.problem.without_pin(), fit.x, policy_for(setup, basis))
+        advice = NEXT_CATCH(setup.problem.without_pin(), fit.x, plan_for(fit, basis).policy)
         row: dict[str, Any] = {
             "converged": fit.converged,
             **{name: fit.estimates[name].value for name in SHOWN},
@@ -43,7 +43,7 @@ def compare(
             "objective": fit.objective,
             "aic": fit.aic,
             "reason": "" if fit.converged else " ".join(fit.warnings),
-            "target": basis.target,
+            "target": basis.stated_target,
         }
         return row, fit.timeseries[["year", "ssb", "depletion"]].assign(converged=fit.converged)
 

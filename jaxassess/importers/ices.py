@@ -8,75 +8,9 @@ import numpy as np
 from jaxassess.errors import InputError, year_spans
 from jaxassess.importers import lowestoft, sam, sam_config
 from jaxassess.importers.draft import Draft
-from jaxassess.importers.lowestoft import Matrix, Survey
-from jaxassess.settings.gaps import fill_false_zeros
+from jaxassess.importers.ices_tables import aligned, landings_and_discards, whole_catch
+from jaxassess.importers.lowestoft import Survey
 from jaxassess.tables.table import Floats
-
-
-def _aligned(draft: Draft, matrix: Matrix, role: str, fill: bool = True) -> Floats:
-    """On the catch's years, and the next where the file has it; gaps take that age's mean."""
-    if matrix.ages != draft.ages:
-        raise InputError(
-            f"{matrix.path}, line 4: has ages {year_spans(matrix.ages)}, but the catch has "
-            f"{year_spans(draft.ages)}"
-        )
-    if absent := set(draft.years) - set(matrix.years):
-        raise InputError(f"{matrix.path}, line 3: has no {role} for {year_spans(absent)}")
-    first = draft.years[0] - matrix.years[0]
-    values = matrix.values[first : first + len(draft.years) + fill].copy()
-    gaps = np.isnan(values) | ((values == 0) & (role == "natural mortality"))
-    if fill and gaps.any():
-        for column in np.flatnonzero(gaps.all(axis=0)):
-            raise InputError(
-                f"{matrix.path}, line {matrix.lines[first]}: no year has {role} at age "
-                f"{draft.ages[column]}"
-            )
-        values = np.where(gaps, np.nanmean(np.where(gaps, np.nan, values), axis=0), values)
-        years = year_spans(draft.years[0] + np.flatnonzero(gaps.any(axis=1)))
-        draft.note(f"Missing {role} in {years} took the mean of the other years at that age.")
-    if fill and role.endswith(("weights", "maturity")):
-        values, zeros = fill_false_zeros(values, "maturity" if role == "maturity" else "weight")
-        if zeros.any():
-            years = year_spans(draft.years[0] + np.flatnonzero(zeros.any(axis=1)))
-            draft.note(
-                f"Zero {role} in {years} were taken as missing, and filled from the nearest years."
-            )
-    return values
-
-
-def _catch(draft: Draft, files: dict[str, Matrix]) -> tuple[Floats, Floats]:
-    """Numbers and mean weights at age, with discards."""
-
-    def part(kind: str) -> tuple[Floats, Floats]:
-        weights = files.get(f"{kind} weights") or files.get("catch weights")
-        if weights is None:
-            raise InputError(
-                f"{draft.source}: found no file of {kind} weights (named like cw.dat or WECA)"
-            )
-        numbers = _aligned(draft, files[f"{kind} numbers"], f"{kind} numbers", fill=False)
-        return numbers, _aligned(draft, weights, f"{kind} weights")[: len(numbers)]
-
-    if "catch numbers" in files:
-        if "discarded weights" in files or "discarded numbers" in files:
-            draft.note(
-                "Landings and discards are one catch; the files that split it were not used."
-            )
-        return part("catch")
-    numbers, weights = part("landed")
-    draft.note(f"The catch is from {files['landed numbers'].path.name}.")
-    if "discarded numbers" in files and np.nansum(files["discarded numbers"].values) > 0:
-        discarded, their_weights = part("discarded")
-        if (unknown := np.isnan(discarded).any(axis=1)).any():
-            years = year_spans(draft.years[0] + np.flatnonzero(unknown))
-            draft.note(
-                f"Discards are missing in {years}; they were taken as none, so the catch is low."
-            )
-        discarded = np.nan_to_num(discarded)
-        total = numbers + discarded
-        mixed = (numbers * weights + discarded * their_weights) / np.where(total > 0, total, 1.0)
-        draft.note("Discards were merged with the landings.")
-        return total, np.where(total > 0, mixed, weights)
-    return numbers, weights
 
 
 def _fleet(
@@ -190,11 +124,9 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
                 f"{path}: found no file of {role} (named like {endings[0]}.dat or "
                 f"{endings[1].upper()})"
             )
-    if "catch numbers" in paths:  # the files that only split it are not needed
-        paths = {
-            role: p for role, p in paths.items() if not role.startswith(("landed", "discarded"))
-        } | {role: p for role, p in paths.items() if role == "discarded weights"}
-    files = {role: lowestoft.read_matrix(p, role) for role, p in paths.items()}
+    only_split = ("landed", "discarded") if "catch numbers" in paths else ("landed fraction",)
+    needed = (role for role in paths if not role.startswith(only_split))
+    files = {role: lowestoft.read_matrix(paths[role], role) for role in needed}
     if (catch := files.get("catch numbers") or files.get("landed numbers")) is None:
         raise InputError(f"{path}: found no file of catch numbers (named like cn.dat or CANUM)")
     draft = Draft(path, catch.path.resolve().parent.name, catch.years, catch.ages)
@@ -209,7 +141,7 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
         "natural_before_spawning": "M before spawning",
     }
     biology = {
-        key: _aligned(draft, files[role], role) for key, role in names.items() if role in files
+        key: aligned(draft, files[role], role) for key, role in names.items() if role in files
     }
     if len(biology) < len(names):
         draft.note(
@@ -217,7 +149,7 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
         )
     if draft.ages[0] == 0 and biology["maturity"][:, 0].any():
         draft.note("Fish of age 0 do not spawn here, though the maturity file says that some do.")
-    numbers, weights = _catch(draft, files)
+    numbers, weights = whole_catch(draft, files)
     surveys = _surveys(draft, survey_paths)
     samplers = [sam.Sampler("the catch", draft.ages)] + [
         # One with no age of the stock's is dropped later, but still has its row in the keys.
@@ -226,6 +158,7 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
     ]
     model = sam.Translation(draft, config, samplers)
     fleet = _fleet(draft, model, numbers, weights)
+    fleet |= landings_and_discards(draft, paths, numbers, weights)
     mortality = float(np.median(biology["natural_mortality"]))
     draft.settings |= model.stock(numbers, weights, mortality)
     draft.settings |= {

@@ -25,6 +25,7 @@ ROLES = {
     "landed weights": ("lw", "weland"),
     "discarded numbers": ("dn", "disnum"),
     "discarded weights": ("dw", "wedis"),
+    "landed fraction": ("lf", "lanfrac"),
 }
 _INDEX_ORDER = ("total catch", *list(ROLES)[:7])
 _SUFFIXES = ("", ".dat", ".txt", ".low", ".idx", ".ind", ".tun", ".vpa")

@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxassess.model.covariates import ON_MORTALITY
-from jaxassess.model.problem import Problem
+from jaxassess.model.problem import Fleet, Problem
 from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.model.schedules import Schedule
-from jaxassess.population.life import LifeHistory, average
+from jaxassess.population.life import TINY, Landings, LifeHistory, average
 
 
 def walking_selectivity(problem: Problem, deviations: Deviations) -> Array:
@@ -25,6 +25,16 @@ def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> 
     def by_fleet(schedules: list[Array]) -> Array:
         return jnp.stack(jnp.broadcast_arrays(*schedules), axis=1)
 
+    def landings(fleet: Fleet, caught: Array) -> tuple[Array, Array]:
+        """By number and by weight. Discards are the rest of `caught`, so the two always add up."""
+        if (given := fleet.discarding) is None:
+            return jnp.ones_like(caught), caught
+        fraction = at(given.landed_fraction)
+        kept = fraction * (at(given.landed_weight) if given.landed_weight else caught)
+        if given.discard_weight is not None:
+            kept = caught * kept / (kept + (1 - fraction) * at(given.discard_weight) + TINY)
+        return fraction, jnp.where(fraction < 1, jnp.minimum(kept, caught), caught)
+
     mortality, weight = at(biology.natural_mortality), at(biology.weight)
     if ON_MORTALITY in deviations:
         mortality = mortality * jnp.exp(deviations[ON_MORTALITY])
@@ -36,12 +46,17 @@ def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> 
         selectivity = walking_selectivity(problem, deviations)
     else:
         selectivity = by_fleet([at(fleet.selectivity) for fleet in problem.fleets])
+    caught, split = [at(f.weight) if f.weight else weight for f in problem.fleets], None
+    if any(fleet.discarding for fleet in problem.fleets):
+        parts = zip(*map(landings, problem.fleets, caught), strict=True)
+        split = Landings(*(by_fleet(list(part)) for part in parts))
     return LifeHistory(
         natural_mortality=-jnp.log(mortality) if biology.mortality_is_survival else mortality,
         weight=weight,
         fecundity=fecundity,
         selectivity=selectivity,
-        catch_weight=by_fleet([at(f.weight) if f.weight else weight for f in problem.fleets]),
+        catch_weight=by_fleet(caught),
+        landings=split,
         shares=problem.catches.shares,
         before_spawning=None if before is None else (at(before[0]), at(before[1])),
         harvest=problem.harvest,

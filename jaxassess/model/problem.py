@@ -85,9 +85,17 @@ class Initial:
 
 
 @pytree
+class Discarding:
+    landed_fraction: Schedule
+    landed_weight: Schedule | None
+    discard_weight: Schedule | None
+
+
+@pytree
 class Fleet:
     selectivity: Schedule
     weight: Schedule | None
+    discarding: Discarding | None
     key: str = static()  # "fleets.NAME"
     f_rows: tuple[int, ...] = static()  # the years in which it has a log F in the vector
 

@@ -86,3 +86,8 @@ def with_later_rows(tree: Any, years_on: Array) -> Any:
         return replace(shape, table=jnp.where(years_on > 0, row, shape.table))
 
     return jax.tree.map(move, tree, is_leaf=lambda node: isinstance(node, Shape))
+
+
+def has_later_rows(tree: Any) -> bool:
+    shapes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Shape))
+    return any(isinstance(shape, Shape) and shape.later is not None for shape in shapes)

@@ -178,7 +178,7 @@ def trajectory(problem: Problem, stock: Stock) -> Trajectory:
         years = dynamics.run_years(curve, initial, conditions, problem.baranov_steps)
     fishing = _fishing(problem, stock, years.f)
     catch_per_f = (years.numbers * exposure(life, fishing))[:, None, :] * life.selectivity
-    landed = dynamics.landed_weight(life, problem.catches.counted)
+    landed = dynamics.recorded_weight(life, problem.catches.counted)
     recorded = years.f * jnp.sum(catch_per_f * landed, axis=2)
     return Trajectory(initial, deficit, years, fishing, catch_per_f, recorded)
 

@@ -1,6 +1,9 @@
 """Plots. Each takes a Matplotlib axis and a result, draws on the axis, and returns it."""
 
 from jaxassess.plots.advice_plots import kobe, projection_fan, risk_curves, yield_curve
+from jaxassess.plots.at_age_plots import ages_by_year, at_age
+from jaxassess.plots.chain_plots import ranks, trace
+from jaxassess.plots.ices_plots import long_run, standard_graph
 from jaxassess.plots.prior_plots import pairs, prior_posterior, productivity
 from jaxassess.plots.review_plots import (
     comparison,
@@ -29,6 +32,8 @@ from jaxassess.plots.stock_plots import (
 
 __all__ = [
     "age_fit",
+    "ages_by_year",
+    "at_age",
     "comparison",
     "data_overview",
     "hindcasts",
@@ -36,6 +41,7 @@ __all__ = [
     "influence",
     "jitters",
     "kobe",
+    "long_run",
     "mean_age",
     "pairs",
     "peels",
@@ -45,6 +51,7 @@ __all__ = [
     "productivity",
     "profile",
     "projection_fan",
+    "ranks",
     "residual_bubbles",
     "residual_quantiles",
     "risk_curves",
@@ -52,7 +59,9 @@ __all__ = [
     "self_test_coverage",
     "self_test_errors",
     "series",
+    "standard_graph",
     "state_residuals",
     "stock_recruit",
+    "trace",
     "yield_curve",
 ]

@@ -109,7 +109,7 @@ def kobe(ax: Axes, advice: Advice) -> Axes:
             alpha=0.25,
             rasterized=True,
         )
-    year = advice.summary["year"]
+    year = advice._status_year
     ax.plot(ssb[1:], f[:-1], ".-", color=INK, linewidth=0.7, markersize=3)
     ax.plot(ssb[1], f[0], "s", color="white", markeredgecolor=INK, label=f"{year - len(f) + 2}")
     ax.plot(
@@ -132,7 +132,7 @@ def kobe(ax: Axes, advice: Advice) -> Axes:
 
 
 def risk_curves(ax: Axes, advice: Advice) -> Axes:
-    """The chance of each outcome against next year's catch."""
+    """The chance of each outcome against the catch in the year of the advice."""
     table = advice._sampled("risk_curves")
     for position, (column, name) in enumerate(criteria(advice).items()):
         ax.plot(table["catch"], table[column], label=name, **style.line(position))
@@ -149,6 +149,11 @@ def projection_fan(ax: Axes, advice: Advice, option: str | None = None) -> Axes:
     option = pick(option, list(table["option"].unique()), "option")
     own = table[table["option"] == option]
     band(ax, past["year"], _middle(past), past["lower"], past["upper"], "past, 95%", style.GREY)
+    if "intermediate" in advice.tables:
+        between = _rows(advice, "intermediate", "depletion")
+        first = own.get("depletion_50", own.get("depletion")).iloc[0]
+        years = [*between["year"], own["year"].iloc[0]]
+        ax.plot(years, [*_middle(between), first], ":", color=INK, label="intermediate")
     if "depletion_50" in own:
         for low, high in (("05", "95"), ("25", "75")):
             ax.fill_between(

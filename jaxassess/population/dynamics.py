@@ -34,6 +34,7 @@ class Removals(NamedTuple):
     total_f: Float[Array, "*year"] | None = None  # split so as to give the fleets their shares
     repeat_f: Float[Array, "*year fleet"] | None = None  # 1 to fish as in the year before
     counted: Float[Array, "*year fleet"] | None = None  # 1 where the catch is in numbers
+    counts_as: Float[Array, "*year fleet"] | None = None  # each fleet's weight in `total_f`
 
 
 class Conditions(NamedTuple):
@@ -58,7 +59,7 @@ def _youngest(numbers: Array) -> np.ndarray:
     return np.arange(numbers.shape[-1]) == 0
 
 
-def landed_weight(life: LifeHistory, counted: Array | None) -> Float[Array, "*year fleet age"]:
+def recorded_weight(life: LifeHistory, counted: Array | None) -> Float[Array, "*year fleet age"]:
     """What one fish adds to a fleet's recorded catch."""
     if counted is None:
         return life.catch_weight
@@ -89,7 +90,7 @@ def _given_rates(life: LifeHistory, state: State, numbers: Array, removals: Remo
     """The F that does not have to be solved from a catch."""
     f = jnp.zeros_like(state.f) if removals.f is None else removals.f
     if removals.total_f is not None:
-        f = f + fleet_rates(life, numbers, removals.total_f)
+        f = f + fleet_rates(life, numbers, removals.total_f, removals.counts_as)
     if removals.f is not None or removals.total_f is not None:
         f = possible_rates(life, f)
     return f if removals.repeat_f is None else f + removals.repeat_f * state.f
@@ -101,7 +102,7 @@ def _fish(life: LifeHistory, state: State, numbers: Array, removals: Removals, s
         return given
     by_rate = (removals.f, removals.total_f, removals.repeat_f)
     other = 0.0 if all(part is None for part in by_rate) else fishing_at_age(life, given)
-    vulnerable = numbers * life.selectivity * landed_weight(life, removals.counted)
+    vulnerable = numbers * life.selectivity * recorded_weight(life, removals.counted)
     return given + fishing_rates(life, vulnerable, removals.catch, other, steps)
 
 

@@ -1,6 +1,7 @@
 """One year's schedules at age, and what a fishing rate does to a fish under them."""
 
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,13 @@ _HARVEST_LIMIT = 0.999
 TINY = 1e-60  # keeps 0 / 0 and log(0) out of a collapsed stock; its cube is still a float
 
 
+class Landings(NamedTuple):
+    """The part of the catch that is not discarded, for each fish caught."""
+
+    numbers: Float[Array, "*year fleet age"]
+    weight: Float[Array, "*year fleet age"]
+
+
 @pytree
 class LifeHistory:
     """Schedules at age, from `life_history`. Each may also have a leading axis of years."""
@@ -27,6 +35,7 @@ class LifeHistory:
     shares: Float[Array, "*year fleet"]
     # Fractions of the year's natural and fishing mortality that come before spawning.
     before_spawning: tuple[Array, Array] | None = None
+    landings: Landings | None = None  # None if the catch is not split
     harvest: Harvest = static(default="continuous")
     plus_group: bool = static(default=True)
 
@@ -89,6 +98,11 @@ def catch_rate(life: LifeHistory, numbers: Array, f: Array) -> Float[Array, "*ye
 def catch_weight(life: LifeHistory, numbers: Array, f: Array) -> Float[Array, "*year"]:
     """The weight that all fleets take at these rates."""
     return jnp.sum(f * catch_rate(life, numbers, f), axis=-1)
+
+
+def landed(life: LifeHistory) -> LifeHistory:
+    """The same, with a catch that counts only what is landed."""
+    return life if life.landings is None else replace(life, catch_weight=life.landings.weight)
 
 
 def average(life: LifeHistory, weights: Float[Array, " year"]) -> LifeHistory:

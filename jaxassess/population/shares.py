@@ -29,9 +29,19 @@ def split_for_shares(
 
 
 def fleet_rates(
-    life: LifeHistory, numbers: Float[Array, " age"], total_f: Array
+    life: LifeHistory,
+    numbers: Float[Array, " age"],
+    total_f: Array,
+    counts_as: Float[Array, " fleet"] | None = None,
 ) -> Float[Array, " fleet"]:
-    """The rates that add to `total_f` and give the fleets their shares of this year's catch."""
-    return total_f * split_for_shares(
-        life.shares, lambda split: catch_rate(life, numbers, total_f * split)
+    """The rates that add to `total_f` and give the fleets their shares of this year's catch.
+
+    `counts_as` weights each fleet's rate in that total, as for a mean F over some ages.
+    """
+
+    def rates(split: Array) -> Array:
+        return total_f * (split if counts_as is None else split / (split @ counts_as + TINY))
+
+    return rates(
+        split_for_shares(life.shares, lambda split: catch_rate(life, numbers, rates(split)))
     )

@@ -12,6 +12,14 @@ from matplotlib.figure import Figure
 from jaxassess.display import number
 
 
+class Card(NamedTuple):
+    title: str
+    value: str
+    unit: str
+    interval: str
+    meaning: str
+
+
 class Picture(NamedTuple):
     caption: str
     source: str
@@ -22,6 +30,7 @@ class Grid(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     flagged: list[bool]
+    folded: bool = False  # shown only when the reader asks
 
 
 class Section(NamedTuple):
@@ -62,7 +71,7 @@ def _cell(value: Any) -> str:
     return number(value, 3) if isinstance(value, float) else str(value)
 
 
-def grid(caption: str, frame: Any, columns: Mapping[str, Any]) -> Grid:
+def grid(caption: str, frame: Any, columns: Mapping[Any, Any]) -> Grid:
     """`columns` maps a column to its heading, or to its heading and how to write its values."""
     specs = {
         name: (spec, _cell) if isinstance(spec, str) else spec

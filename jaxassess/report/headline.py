@@ -1,21 +1,13 @@
 """The report's first screen, in plain words."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from jaxassess.advice.basis import f_name
 from jaxassess.advice.result import Advice
 from jaxassess.display import number
-from jaxassess.report.blocks import percent
+from jaxassess.report.blocks import Card, percent
 from jaxassess.results.bundle import Results
-
-
-class Card(NamedTuple):
-    title: str
-    value: str
-    unit: str
-    interval: str
-    meaning: str
 
 
 def _middle(figure: dict[str, float]) -> float:
@@ -58,6 +50,15 @@ def cards(advice: Advice) -> list[Card]:
             card("MSY proxy", "proxy_yield", f"{unit} a year", f"The long-run catch at {proxy}."),
             card(f"Fmsy proxy, {proxy}", "target_f", "a year", "Used since MSY is not credible."),
         ]
+    limits = [
+        card(f"ABC, {year}", "abc", unit, f"Acceptable biological catch, at {target_words(given)}.")
+    ]
+    if advice._framework == "us":
+        buffer = f"{percent(summary['abc_over_ofl'])} of the OFL, for a P* of {given['p_star']:g}."
+        limits = [
+            card(f"ABC, {year}", "abc", unit, f"Acceptable biological catch: {buffer}"),
+            card(f"OFL, {year}", "ofl", unit, f"The overfishing limit, at {target_words(given)}."),
+        ]
     return [
         card(
             f"Advised catch, {year}",
@@ -65,11 +66,9 @@ def cards(advice: Advice) -> list[Card]:
             unit,
             f"The optimum yield: the ABC after the {rule_name(given)} rule.",
         ),
+        *limits,
         card(
-            f"ABC, {year}", "abc", unit, f"Acceptable biological catch, at {target_words(given)}."
-        ),
-        card(
-            f"Stock status, {year}",
+            f"Stock status, {advice._status_year}",
             "depletion",
             "of unfished",
             "Spawning biomass against its level with no fishing.",
@@ -78,9 +77,24 @@ def cards(advice: Advice) -> list[Card]:
     ]
 
 
+def adjustments(summary: dict[str, Any]) -> list[str]:
+    text = []
+    if (rho := summary.get("rho_adjustment")) is not None:
+        text.append(
+            f"The status and the advice are adjusted for Mohn's rho: {rho['ssb']:+.2f} in spawning "
+            f"biomass, and {rho['f']:+.2f} in F."
+        )
+    if (plan := summary.get("rebuilding")) is not None and not math.isnan(plan["f_rebuild"]):
+        text.append(
+            f"An F of {number(plan['f_rebuild'], 3)} rebuilds the stock by {plan['by']}, with a "
+            f"chance of at least {percent(plan['chance'])}."
+        )
+    return text
+
+
 def sentences(results: Results, advice: Advice) -> list[str]:
     summary, chances = advice.summary, advice.summary.get("probabilities")
-    year = summary["year"]
+    year = advice._status_year
     size, rate = _middle(summary["ssb_over_ssb_msy"]), _middle(summary["f_over_fmsy"])
     goal, pace = "that gives MSY", "the rate that gives it"
     if advice._benchmark != "msy":
@@ -96,14 +110,19 @@ def sentences(results: Results, advice: Advice) -> list[str]:
             f"{percent(chances['ssb_below_ssb_msy'])}, that fishing was above "
             f"that rate {percent(chances['f_above_fmsy'])}, and that the stock is under "
             f"{summary['settings']['overfished']:.0%} of unfished "
-            f"{percent(chances['overfished'])}. Figures are posterior medians."
+            f"{percent(chances['overfished'])}. "
+            + (
+                "Figures are those of the best fit, and chances those of its normal approximation."
+                if math.isnan(summary["abc"]["median"])
+                else "Figures are posterior medians."
+            )
         )
     else:
         text.append(
             "Figures are those of the best fit, with approximate intervals. Risks need the "
             "posterior, from jaxassess run."
         )
-    fit = results.fit
+    text, fit = text + adjustments(summary), results.fit
     if advice._benchmark == "msy" and any(
         abs(summary[name]["mode"] / fit.estimates[name].value - 1) > 0.005
         for name in ("msy", "fmsy")
@@ -114,9 +133,12 @@ def sentences(results: Results, advice: Advice) -> list[str]:
             f"years; the fit's own MSY ({number(fit.estimates['msy'].value, 3)}), Fmsy "
             f"({number(fit.estimates['fmsy'].value, 3)}) and depletion refer to other years."
         )
-    elif abs(summary["depletion"]["mode"] - fit.estimates["final_depletion"].value) > 0.005:
+    elif (
+        "rho_adjustment" not in summary
+        and abs(summary["depletion"]["mode"] - fit.estimates["final_depletion"].value) > 0.005
+    ):
         text.append(
-            f"The status is that at the target F, with the biology of the advice's years; the "
+            f"The status is that at the forecast's F, with the biology of the advice's years; the "
             f"fit's own depletion is {percent(fit.estimates['final_depletion'].value)}."
         )
     return text

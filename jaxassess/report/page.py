@@ -1,15 +1,40 @@
 """report.html: one file that needs no network."""
 
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
 from jaxassess import __version__, plots
 from jaxassess.advice.advise import advise
+from jaxassess.advice.result import Advice
 from jaxassess.assessment_file import FILE_NAME, assessment_files
-from jaxassess.report import headline, review_sections, sections
+from jaxassess.report import advice_sections, headline, ices_sections, review_sections, sections
 from jaxassess.report.blocks import Grid, picture
 from jaxassess.results.bundle import Part, Results, gather
+
+
+def _first_screen(results: Results, advice: Advice) -> dict[str, Any]:
+    if advice._framework == "ices":
+        return {
+            "cards": ices_sections.cards(advice),
+            "sentences": ices_sections.sentences(advice) + headline.adjustments(advice.summary),
+            "opening": ices_sections.graphs(advice),
+        }
+    result, size = (
+        results.posterior or results.fit,
+        "Spawning biomass as a share of the unfished stock's.",
+    )
+    return {
+        "cards": headline.cards(advice),
+        "sentences": headline.sentences(results, advice),
+        "opening": [
+            picture(size, plots.series, result, "depletion"),
+            picture(
+                "The stock's path. The lower right is large and lightly fished.", plots.kobe, advice
+            ),
+        ],
+    }
 
 
 def report_html(*parts: Part | Results | None) -> str:
@@ -18,7 +43,8 @@ def report_html(*parts: Part | Results | None) -> str:
     fit, result = results.fit, results.posterior or results.fit
     advice = results.advice or advise(result)
     body = [
-        sections.advice_section(advice),
+        *(ices_sections.sections(advice) if advice._framework == "ices" else ()),
+        advice_sections.advice_section(advice),
         sections.stock_section(result),
         sections.fit_section(fit),
     ]
@@ -34,6 +60,7 @@ def report_html(*parts: Part | Results | None) -> str:
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.tests["grid"] = lambda block: isinstance(block, Grid)
+    environment.tests["prose"] = lambda cell: len(cell) > 6 and cell[0].isalpha() or len(cell) > 16
     template = environment.from_string(
         Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     )
@@ -41,19 +68,7 @@ def report_html(*parts: Part | Results | None) -> str:
         name=fit.model.name,
         converged=results.converged,
         warnings=gather(results, advice).warnings,
-        cards=headline.cards(advice),
-        sentences=headline.sentences(results, advice),
-        opening=[
-            picture(
-                "Spawning biomass as a share of the unfished stock's.",
-                plots.series,
-                result,
-                "depletion",
-            ),
-            picture(
-                "The stock's path. The lower right is large and lightly fished.", plots.kobe, advice
-            ),
-        ],
+        **_first_screen(results, advice),
         sections=body,
         notes=[*fit.notes, *advice.summary.get("notes", ())],
         settings=assessment_files(fit.model._given)[FILE_NAME],

@@ -1,124 +1,29 @@
-"""The report's sections on the advice, the stock, the fit, the priors and the sampler."""
+"""The report's sections on the stock, the fit, the priors and the sampler."""
 
-import numpy as np
 import pandas as pd
 
 from jaxassess import plots
-from jaxassess.advice.result import Advice
 from jaxassess.display import number
 from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.implied import implied_priors
 from jaxassess.inference.posterior import Posterior
-from jaxassess.plots.advice_plots import criteria
+from jaxassess.plots.at_age_plots import PANELS_ACROSS
 from jaxassess.plots.style import fit_of, words
 from jaxassess.report.blocks import Grid, Section, grid, percent, picture
-from jaxassess.report.headline import rule_name
 
 Result = Fit | Posterior
 _MOST_PRIOR_PLOTS = 10
 
 
-def _reference_grid(advice: Advice, unit: str) -> Grid:
-    table, given = advice.reference_points, advice.summary["settings"]
-    names = {
-        "msy": "MSY" if advice._benchmark == "msy" else "Greatest yield (no credible MSY)",
-        "depletion": f"Depletion {given['depletion']:.0%}",
-        "spr": f"SPR {given['spr']:.0%}",
-        "f0.1": "F0.1",
-        "fmax": "Fmax",
-        "unfished": "Unfished",
-    }
-    wide = table.assign(middle=table["median"].fillna(table["mode"])).pivot(
-        index="point", columns="quantity", values="middle"
-    )
-    reached = table.groupby("point")["share_reached"].first()
-    wide = wide.where(reached > 0.5, axis=0).loc[list(names)].assign(point=list(names.values()))
-    wide = wide.iloc[int(np.isnan(advice.summary["msy"]["mode"])) :]
-    columns = {
-        "point": "Point",
-        "f": "F",
-        "fbar": "Mean F",
-        "catch": f"Yield{unit}",
-        "ssb": f"SSB{unit}",
-        "depletion": ("Depletion", percent),
-        "spr": ("SPR", percent),
-        "exploitation": ("Exploitation", percent),
-    }
-    return grid(
-        "Reference points. A dash means that no fishing rate gives the point.", wide, columns
-    )
-
-
-def advice_section(advice: Advice) -> Section:
-    year, rule = advice.summary["year"], rule_name(advice.summary["settings"])
-    unit = f" ({advice.summary['units']})" if advice.summary["units"] else ""
-    pictures = [
-        picture(f"Depletion under the {rule} harvest rule.", plots.projection_fan, advice),
-        picture(
-            "What the stock gives in the long run at each fishing rate.", plots.yield_curve, advice
-        ),
+def _at_age_grids(fit: Fit) -> list[Grid]:
+    tables = {"Numbers at age": fit.numbers_at_age, "F at age": fit.f_at_age}
+    columns = {"year": "Year"} | {age: str(age) for age in fit.model.ages}
+    return [
+        grid(f"{title}, at the mode.", table.reset_index(), columns)._replace(folded=True)
+        for title, table in tables.items()
+        if len(fit.model.ages) > 1
     ]
-    lead = {"option": "Option", "year": "Year", "catch": f"Catch{unit}"}
-    if "decision_table" in advice.tables:
-        pictures.insert(
-            0,
-            picture(
-                f"The risks of each catch in {year}; SSB is that of {year + 1}.",
-                plots.risk_curves,
-                advice,
-            ),
-        )
-        risk = advice.risk_table
-        shown = (
-            risk[risk["risk"].round(2).isin([0.05, 0.1, 0.25, 0.5, 0.75, 0.9])]
-            if len(risk) > 10
-            else risk
-        )
-        spread = {
-            f"depletion_{p}": (name, percent)
-            for p, name in (("05", "Depletion: 5%"), ("50", "median"), ("95", "95%"))
-        }
-        tables = [
-            grid(
-                f"Risk table: the largest catch in {year}{unit} that keeps each outcome to this "
-                "chance. Zero means that it is likelier even with no fishing.",
-                shown,
-                {"risk": ("Chance", percent), **criteria(advice)},
-            ),
-            grid(
-                "Decision table. Each catch is held whatever the stock turns out to be; the "
-                "rule's are its medians. The last column is the share of draws whose stock could "
-                "not give the catch.",
-                advice.decision_table,
-                {
-                    **lead,
-                    **spread,
-                    "ssb_50": f"SSB{unit}",
-                    "f_50": "F",
-                    "fbar_50": "Mean F",
-                    "share_short": ("Short", percent),
-                },
-            ),
-        ]
-    else:
-        columns = {
-            **lead,
-            "abc": "ABC",
-            "depletion": ("Depletion", percent),
-            "ssb": f"SSB{unit}",
-            "f": "F",
-            "fbar": "Mean F",
-            "share_short": ("Taken in full", lambda short: "no" if short else "yes"),
-        }
-        tables = [
-            grid(
-                "Projections from the best fit, with mean recruitment.",
-                advice.tables["mode_projection"],
-                columns,
-            )
-        ]
-    return Section("Advice", [pictures, *tables, _reference_grid(advice, unit)])
 
 
 def stock_section(result: Result) -> Section:
@@ -136,6 +41,8 @@ def stock_section(result: Result) -> Section:
     pictures.append(picture("Recruits against their parents.", plots.stock_recruit, result))
     if len(result.model.ages) > 1:
         pictures.append(picture("How much each age is exposed.", plots.selectivity, result))
+        pictures.append(picture("Numbers at age.", plots.at_age, result, "numbers"))
+        pictures.append(picture("F at age.", plots.at_age, result, "f"))
     table = pd.DataFrame(
         [{"name": words(name), **each._asdict()} for name, each in fit_of(result).estimates.items()]
     )
@@ -151,7 +58,8 @@ def stock_section(result: Result) -> Section:
         "ess": "ESS",
         "rhat": ("R-hat", number),
     }
-    return Section("Stock", [pictures, grid("Estimates.", table.dropna(subset="value"), columns)])
+    estimates = grid("Estimates.", table.dropna(subset="value"), columns)
+    return Section("Stock", [pictures, estimates, *_at_age_grids(fit_of(result))])
 
 
 def fit_section(fit: Fit) -> Section:
@@ -159,6 +67,7 @@ def fit_section(fit: Fit) -> Section:
     pictures = [
         picture("The data.", plots.data_overview, fit, height=max(3.2, 0.2 * len(data_sets)))
     ]
+    by_year = []
     for key, data in data_sets.items():
         if not data.mask.any():
             continue
@@ -177,6 +86,9 @@ def fit_section(fit: Fit) -> Section:
                     "Residuals; the largest circles are 4 sd.", plots.residual_bubbles, fit, key
                 )
             )
+            rows = -(-int(data.mask.any(axis=1).sum()) // PANELS_ACROSS)
+            caption = "Shares at age by year: observed as bars, and fitted as a line."
+            by_year.append(picture(caption, plots.ages_by_year, fit, key, height=0.4 + 0.5 * rows))
     parts = pd.DataFrame(
         {
             "part": [*map(words, fit.components), "Total"],
@@ -193,6 +105,7 @@ def fit_section(fit: Fit) -> Section:
         [
             verdict + aic,
             pictures,
+            by_year,
             grid(
                 "The objective, a negative log density.",
                 parts,
@@ -264,10 +177,19 @@ def sampler_section(posterior: Posterior) -> Section:
         for pair in (("msy", "fmsy"), ("ssb0", "steepness"), ("msy", "natural_mortality"))
         if set(pair) <= set(varied)
     ]
+    mixed = {name: each.ess for name, each in posterior.estimates.items() if each.ess > 0}
+    worst = min(mixed, key=mixed.__getitem__, default="final_ssb")
+    chains = [
+        picture(
+            "The chains, for the quantity that mixed least well.", plots.trace, posterior, worst
+        ),
+        picture("Its ranks. Chains that agree give level lines.", plots.ranks, posterior, worst),
+    ]
     return Section(
         "Sampler",
         [
             text,
-            [picture("Draws from the posterior.", plots.pairs, posterior, *pair) for pair in pairs],
+            chains
+            + [picture("Draws from the posterior.", plots.pairs, posterior, *p) for p in pairs],
         ],
     )

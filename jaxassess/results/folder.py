@@ -58,6 +58,8 @@ def _fit_files(fit: Fit) -> dict[str, str | bytes]:
     )
     return own_code | {
         "timeseries.csv": csv_text(fit._columns, zip(*fit._columns.values(), strict=True)),
+        "numbers_at_age.csv": frame_text(fit.numbers_at_age.reset_index()),
+        "f_at_age.csv": frame_text(fit.f_at_age.reset_index()),
         "mode.npz": arrays.getvalue(),
     }
 
@@ -175,6 +177,8 @@ def save_results(
             files |= {
                 f"{prefix}{table}.csv": frame_text(frame) for table, frame in part.tables.items()
             }
+    if results.advice is not None:
+        files |= results.advice._files()
     if report is not None:
         files[REPORT] = report
     summary = _summary(results) | {"inputs": digest, "files": sorted(files)}

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxassess.advice.basis import basis_for
+from jaxassess.advice.basis import msy_doubt
 from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import portable
@@ -86,7 +86,7 @@ def posterior_tree(tree: xr.DataTree, setup: Setup, path: Path) -> xr.DataTree:
 
 def first_release_advice(summary: dict[str, Any], fit: Fit) -> dict[str, Any]:
     """Its figures as they were saved, with a warning if they rest on no credible MSY."""
-    doubt, warnings = basis_for(fit).doubt, list(summary["warnings"])
+    doubt, warnings = msy_doubt(fit), list(summary["warnings"])
     if doubt is not None and summary["settings"]["target"] == "msy":
         warnings.append(
             f"This advice was saved by jaxassess 0.1, at an Fmsy that is not credible because "

@@ -1,16 +1,89 @@
 """The `[advice]` section."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal, TypedDict
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, TypedDict
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from jaxassess.settings.base import NonNegative, Proportion, Section, Span, Whole
+from jaxassess.settings.base import (
+    Flag,
+    NonNegative,
+    Number,
+    Positive,
+    Proportion,
+    Section,
+    Span,
+    Whole,
+    number_or,
+)
 
 Target = Literal["msy", "depletion", "spr", "f0.1", "fmax"]
+Framework = Literal["forty-ten", "us", "ices"]
+FutureRecruitment = Literal["curve", "mean", "geometric-mean", "resampled"]
+CurveName = Literal["ricker", "hockey-stick", "beverton-holt"]
+BLIM_RULES = ("breakpoint", "lowest", "large-year-class")
+BTRIGGER_RULES = ("bpa", "percentile")
+LAST_F = "last"
+Rho = Annotated[Number, Field(gt=-1)]
+
+
+class Intermediate(Section):
+    """What is fished in a year between the data and the advice."""
+
+    catch: NonNegative | None = None
+    f: Annotated[float | str, number_or(LAST_F, zero=True)] | None = None
+    fbar: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _one_of_them(self) -> "Intermediate":
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError("give exactly one of catch, f and fbar")
+        return self
+
+
+class RhoAdjustment(Section):
+    """Mohn's rho, as stated; or if `ssb` is left out, from this many peels."""
+
+    ssb: Rho | None = None
+    f: Rho | None = None
+    peels: Annotated[Whole, Field(ge=1)] = 7
+
+    @model_validator(mode="after")
+    def _stated_or_peeled(self) -> "RhoAdjustment":
+        if self.ssb is None and self.f is not None:
+            raise ValueError("`f` needs `ssb` too")
+        if self.ssb is not None and "peels" in self.model_fields_set:
+            raise ValueError("give `ssb` or `peels`, not both")
+        return self
+
+
+class LongRun(Section):
+    """The simulation behind ICES's reference points."""
+
+    curves: Annotated[tuple[CurveName, ...], Field(min_length=1)] = (
+        "ricker",
+        "hockey-stick",
+        "beverton-holt",
+    )
+    recruitment_years: Span | None = None
+    biology_years: Span | None = None
+    selectivity_years: Span | None = None
+    f_error: Annotated[NonNegative, Field(le=2)] = 0.212
+    f_error_correlation: Annotated[NonNegative, Field(lt=1)] = 0.423
+    ssb_error: Annotated[NonNegative, Field(le=2)] = 0.0
+    runs: Annotated[Whole, Field(ge=20, le=20_000)] = 1000
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, Mapping) else value
+
+
+def _switch(value: Any) -> Any:
+    return {True: {}, False: None}[value] if isinstance(value, bool) else value
 
 
 class Advice(Section):
+    framework: Framework = "forty-ten"
     horizon: Annotated[Whole, Field(ge=1, le=200)] = 3
     catches: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=1000)] | None = None
     f: Annotated[tuple[NonNegative, ...], Field(max_length=100)] = ()
@@ -22,9 +95,41 @@ class Advice(Section):
     rule_limit: Annotated[NonNegative, Field(lt=1)] = 0.1
     rule_threshold: Proportion = 0.4
     risk_levels: tuple[Proportion, ...] = tuple(step / 20 for step in range(1, 20))
-    biology_years: Span | None = None
     reference_years: Span | None = None
     exploitable_age: Annotated[Whole, Field(ge=0)] | None = None
+
+    # The forecast's assumptions.
+    intermediate: (
+        Annotated[tuple[Intermediate, ...], Field(max_length=10), BeforeValidator(_listed)] | None
+    ) = None
+    biology_years: Span | None = None
+    selectivity_years: Span | None = None
+    future_recruitment: FutureRecruitment = "curve"
+    recruitment_years: Span | None = None
+    fishing_noise: Flag = False
+    draws: Annotated[Whole, Field(ge=0, le=100_000)] = 1000
+    rho_adjustment: Annotated[RhoAdjustment | None, BeforeValidator(_switch)] = None
+
+    # US practice.
+    p_star: Annotated[Proportion, Field(le=0.5)] = 0.4
+    ofl_sd: NonNegative | None = None
+    rebuild_by: Whole | None = None
+    rebuild_chance: Proportion = 0.5
+    rebuild_to: Proportion | None = None
+
+    # ICES. Each F is a mean over `fbar_ages`.
+    fmsy: Positive | None = None
+    fmsy_range: tuple[Positive, Positive] | None = None
+    fpa: Positive | None = None
+    flim: Positive | None = None
+    blim: Annotated[float | str, number_or(*BLIM_RULES)] | None = None
+    bpa: Positive | None = None
+    btrigger: Annotated[float | str, number_or(*BTRIGGER_RULES)] = "bpa"
+    long_run: LongRun = Field(default_factory=LongRun)
+    tac: NonNegative | None = None
+    last_advice: NonNegative | None = None
+    stock_code: str = ""
+    contact: str = ""
 
     @model_validator(mode="after")
     def _ordered(self) -> "Advice":
@@ -36,6 +141,7 @@ class Advice(Section):
 class AdviceKeywords(TypedDict, total=False):
     """The same settings as keywords, for type checkers, but for the levels and the options."""
 
+    framework: Framework | None
     horizon: int | None
     target: Target | None
     overfished: float | None
@@ -43,9 +149,33 @@ class AdviceKeywords(TypedDict, total=False):
     rule_limit: float | None
     rule_threshold: float | None
     risk_levels: Sequence[float] | None
-    biology_years: Sequence[int] | int | None
     reference_years: Sequence[int] | int | None
     exploitable_age: int | None
+    intermediate: Sequence[Mapping[str, float | str]] | Mapping[str, float | str] | None
+    biology_years: Sequence[int] | int | None
+    selectivity_years: Sequence[int] | int | None
+    future_recruitment: FutureRecruitment | None
+    recruitment_years: Sequence[int] | int | None
+    fishing_noise: bool | None
+    draws: int | None
+    rho_adjustment: Mapping[str, float] | bool | None
+    p_star: float | None
+    ofl_sd: float | None
+    rebuild_by: int | None
+    rebuild_chance: float | None
+    rebuild_to: float | None
+    fmsy: float | None
+    fmsy_range: Sequence[float] | None
+    fpa: float | None
+    flim: float | None
+    blim: float | str | None
+    bpa: float | None
+    btrigger: float | str | None
+    long_run: Mapping[str, Any] | None
+    tac: float | None
+    last_advice: float | None
+    stock_code: str | None
+    contact: str | None
 
 
 class WithLevels(AdviceKeywords, total=False):

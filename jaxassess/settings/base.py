@@ -5,7 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, TypeVar
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    model_validator,
+)
 
 from jaxassess.errors import InputError, suggest, year_spans
 
@@ -75,6 +82,21 @@ def number(value: Any) -> float:
     if not abs(value) < 1e300 or math.isnan(value):
         raise ValueError(f"expected a finite number, found {describe(value)}")
     return float(value)
+
+
+def number_or(*words: str, zero: bool = False) -> PlainValidator:
+    """A positive number, or with `zero` one that is not negative; or else one of these words."""
+
+    def read(value: Any) -> float | str:
+        if isinstance(value, str):
+            if value not in words:
+                raise ValueError(f"expected a number, found '{value}'; {suggest(value, words)}")
+            return value
+        if number(value) < 0 or (value == 0 and not zero):
+            raise ValueError(f"must be {'at least' if zero else 'above'} 0, found {value:g}")
+        return float(value)
+
+    return PlainValidator(read)
 
 
 def _span(value: Any) -> Any:

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxassess.errors import suggest
-from jaxassess.settings import observed, state_checks
-from jaxassess.settings.advice import Advice
+from jaxassess.settings import advice_checks, observed, state_checks
 from jaxassess.settings.assessment import MAX_PARAMETERS, PRODUCTIVITIES, SCALES, Assessment
 from jaxassess.settings.base import require, walk, within
 from jaxassess.settings.observers import Fleet, Survey
@@ -306,16 +305,4 @@ def check(settings: Assessment) -> None:
         if isinstance(observer, Survey):
             _survey(settings, key, observer)
     _extras(settings)
-    check_advice(settings, settings.advice)
-
-
-def check_advice(settings: Assessment, advice: Advice) -> None:
-    require(
-        settings.has_curve or advice.target != "msy",
-        "advice.target",
-        'there is no MSY where recruitment is a random walk; choose a proxy, such as "spr"',
-    )
-    within(advice.biology_years, settings.year_range, "advice.biology_years")
-    within(advice.reference_years, settings.year_range, "advice.reference_years")
-    if advice.exploitable_age is not None:
-        within((advice.exploitable_age,) * 2, settings.age_range, "advice.exploitable_age")
+    advice_checks.check(settings, settings.advice)

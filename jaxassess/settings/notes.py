@@ -11,7 +11,7 @@ from jaxassess.errors import year_spans
 from jaxassess.settings import catch_shares, gaps, observed
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.base import walk
-from jaxassess.settings.observers import Ages, Fleet, Survey
+from jaxassess.settings.observers import DISCARD_KEYS, Ages, Fleet, Survey
 from jaxassess.settings.schedules import Blocks, Scaled, varies_by_year
 from jaxassess.settings.states import MEAN_RECRUITMENT_YEARS
 from jaxassess.tables.table import Table
@@ -21,9 +21,8 @@ def _schedules(settings: Assessment) -> Iterator[tuple[str, object]]:
     """Each setting that is by age, with its key."""
     yield from ((f"biology.{name}", value) for name, value in settings.biology)
     for key, observer in settings.observers():
-        yield from (
-            (f"{key}.{name}", getattr(observer, name)) for name in ("selectivity", "weight")
-        )
+        for name in ("selectivity", "weight", *DISCARD_KEYS):
+            yield f"{key}.{name}", getattr(observer, name, None)
 
 
 def _tables(settings: Assessment) -> Iterator[tuple[str, Table]]:

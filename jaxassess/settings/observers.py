@@ -16,6 +16,7 @@ from jaxassess.settings.base import (
     Span,
     Whole,
     YearFraction,
+    walk,
 )
 from jaxassess.settings.own import OwnCode, is_own, own_code, takes
 from jaxassess.settings.priors import (
@@ -24,10 +25,12 @@ from jaxassess.settings.priors import (
     Domain,
     NonNegativeScalar,
     PositiveScalar,
+    Prior,
     Scalar,
 )
 from jaxassess.settings.schedules import (
     Deviations,
+    Fraction,
     Selectivity,
     SelectivityDeviations,
     SurveySelectivity,
@@ -38,6 +41,7 @@ from jaxassess.settings.states import Fishing, Multiplier
 from jaxassess.tables.table import Table
 
 UNSTRUCTURED = "unstructured"
+DISCARD_KEYS = ("landed_fraction", "landed_weight", "discard_weight")
 
 
 class _Keys(NamedTuple):
@@ -157,6 +161,20 @@ class Fleet(Observer):
     selectivity: Selectivity = None
     fishing: Fishing | None = None
     catch_multipliers: tuple[Multiplier, ...] = ()
+    landed_fraction: Fraction = None
+    landed_weight: Weight = None
+    discard_weight: Weight = None
+
+    @model_validator(mode="after")
+    def _discards_are_known(self) -> "Fleet":
+        for name in DISCARD_KEYS:
+            if any(isinstance(node, Prior) for _, node in walk(getattr(self, name))):
+                raise ValueError(f"`{name}` cannot be estimated, since no data bear on it")
+        if self.landed_weight is not None and self.landed_fraction is None:
+            raise ValueError("`landed_weight` needs `landed_fraction`")
+        if self.discard_weight is not None and self.landed_weight is None:
+            raise ValueError("`discard_weight` needs `landed_weight`")
+        return self
 
     @property
     def catch_has_error(self) -> bool:

@@ -14,7 +14,14 @@ from jaxassess.errors import InputError
 from jaxassess.tables.table import AgeingError, Table
 
 _MARKED = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT_COLUMNS = ("data", "survey", "run", "option", "quantity", "prior", "reason")
+_TEXT_COLUMNS = (
+    *("data", "survey", "run", "option", "quantity", "prior", "reason"),
+    *("basis", "note", "method", "assumption", "setting"),
+)
+
+
+class Verbatim(str):
+    """Text of our own, such as a rounded "+9.5", that a spreadsheet may read as it likes."""
 
 
 def _cell(value: Any) -> str:
@@ -28,7 +35,7 @@ def _cell(value: Any) -> str:
         return "" if math.isnan(value) else repr(float(value))
     text = str(value)
     # A spreadsheet would run it as a formula; the apostrophe is their mark for text.
-    return f"'{text}" if text.startswith(_MARKED) else text
+    return f"'{text}" if text.startswith(_MARKED) and not isinstance(value, Verbatim) else text
 
 
 def csv_text(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:

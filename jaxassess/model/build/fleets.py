@@ -7,7 +7,7 @@ from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import STRUCTURE, Effect, ParameterTable
 from jaxassess.model.build.schedules import Estimation, schedule
 from jaxassess.model.data.base import DataSet
-from jaxassess.model.problem import Catches, Fleet, Survey
+from jaxassess.model.problem import Catches, Discarding, Fleet, Survey
 from jaxassess.model.schedules import Schedule
 from jaxassess.population.pytree import leaf
 from jaxassess.settings import catch_shares
@@ -32,12 +32,20 @@ def _selectivity(
     return schedule(axes, table, f"{key}.selectivity", observer.selectivity, how, deviations)
 
 
-def _weight(
-    axes: Axes, table: ParameterTable, key: str, observer: given.Fleet | given.Survey
+def optional_schedule(
+    axes: Axes, table: ParameterTable, key: str, observer: given.Observer, name: str = "weight"
 ) -> Schedule | None:
-    if observer.weight is None:
+    spec = getattr(observer, name)
+    return None if spec is None else schedule(axes, table, f"{key}.{name}", spec)
+
+
+def discarding(axes: Axes, table: ParameterTable, key: str, spec: given.Fleet) -> Discarding | None:
+    fraction, kept, discarded = (
+        optional_schedule(axes, table, key, spec, name) for name in given.DISCARD_KEYS
+    )
+    if fraction is None:
         return None
-    return schedule(axes, table, f"{key}.weight", observer.weight)
+    return Discarding(landed_fraction=fraction, landed_weight=kept, discard_weight=discarded)
 
 
 def _needs_f_after_the_data(settings: Assessment) -> bool:
@@ -85,7 +93,8 @@ def fleet(
     fished = bool(np.any(landed[:, column] > 0) or estimated.any())
     built = Fleet(
         selectivity=_selectivity(axes, table, key, spec, data, fished or not axes.peeled),
-        weight=_weight(axes, table, key, spec),
+        weight=optional_schedule(axes, table, key, spec),
+        discarding=discarding(axes, table, key, spec),
         key=key,
         f_rows=tuple(rows),
     )
@@ -117,7 +126,7 @@ def survey(
     timed = spec.timing is not None and (spec.timing > 0 or spec.units == "ssb")
     built = Survey(
         selectivity=selectivity,
-        weight=_weight(axes, table, key, spec),
+        weight=optional_schedule(axes, table, key, spec),
         timing=leaf(spec.timing or 0.0) if timed else None,
         key=key,
         units=spec.units,

@@ -6,8 +6,8 @@ from jaxassess.model import states as model
 from jaxassess.model.build import data_sets, groups
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.cohorts import first_guess
+from jaxassess.model.build.fleets import discarding, optional_schedule
 from jaxassess.model.build.parameter_table import DETAIL, VARIANCE, Effect, ParameterTable
-from jaxassess.model.build.schedules import schedule
 from jaxassess.model.data.base import DataSet
 from jaxassess.model.problem import Catches, Fleet
 from jaxassess.model.schedules import Schedule, Shape
@@ -118,11 +118,13 @@ def build(
         walks.append(walk := _walk(axes, table, key, spec.fishing))
         starts.append(_by_group(walk, log_f))
         labels += [(f"{key}.log_f", label) for label in _group_labels(walk, ages)]
-        weight = (
-            None if spec.weight is None else schedule(axes, table, f"{key}.weight", spec.weight)
+        fleet = Fleet(
+            weight=optional_schedule(axes, table, key, spec),
+            selectivity=_reference_selectivity(axes, table, walk, starts[-1]),
+            discarding=discarding(axes, table, key, spec),
+            key=key,
+            f_rows=(),
         )
-        selectivity = _reference_selectivity(axes, table, walk, starts[-1])
-        fleet = Fleet(selectivity=selectivity, weight=weight, key=key, f_rows=())
         fleets.append((fleet, [data_sets.catch_at_age(axes, table, key, spec, data)]))
     table.blocks[model.BLOCK] = [
         Effect(f"{name}[{year}, {label}]", start, DETAIL, True)

@@ -1,0 +1,68 @@
+"""The decision table, and the same options from the mode."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxassess.advice.draws import Draws
+from jaxassess.advice.framework import Plan
+from jaxassess.advice.projection import project_on
+from jaxassess.tables.table import Floats
+
+_PERCENTILES = (5, 25, 50, 75, 95)
+_RULE_LABEL = "harvest rule"
+_SUMMARISED = ("ssb", "depletion", "f", "relative_spr", "fbar", "landings", "discards")
+
+
+def default_catches(abc: float, last: float) -> list[float]:
+    scale = abc if abc > 0.05 * last else last
+    rounded = (float(f"{share * scale:.2g}") for share in (0, 0.5, 0.75, 1, 1.25, 1.5))
+    return sorted({*rounded, float(f"{last:.3g}")})
+
+
+def _table(
+    runs: xr.Dataset, spr: float, summarise: Callable[[Any], dict[str, Any]]
+) -> pd.DataFrame:
+    asked = runs["catch"] + runs["shortfall"]
+    columns = {"catch": asked.median("draw"), "share_short": (runs["shortfall"] > 0).mean("draw")}
+    runs = runs.assign(relative_spr=(1 - runs["spr"]) / (1 - spr))
+    for name in (name for name in _SUMMARISED if name in runs):
+        columns |= {f"{name}{suffix}": values for suffix, values in summarise(runs[name]).items()}
+    return xr.Dataset(columns).to_dataframe(["option", "year"]).reset_index()
+
+
+def _percentiles(values: xr.DataArray) -> dict[str, Any]:
+    return {
+        f"_{p:02d}": values.quantile(p / 100, "draw").drop_vars("quantile") for p in _PERCENTILES
+    }
+
+
+def projections(
+    plan: Plan, draws: Draws, catches: Sequence[float], advised: float | None, seed: int
+) -> dict[str, pd.DataFrame]:
+    """The rule's catches are set from its median and then held, as a manager would have to.
+
+    `advised` takes the place of the first of them.
+    """
+    given = plan.settings
+
+    def run(x: Floats, noise: bool, stream: Any = None) -> xr.Dataset:
+        # Both passes have the same number of options, so that they share one compilation.
+        options = {f"catch {catch:.6g}": catch for catch in catches}
+        held = options if stream is None else {_RULE_LABEL: stream, **options}
+        rules = {_RULE_LABEL: "ices" if plan.ices else given.rule} if stream is None else {}
+        return project_on(plan, x, given.horizon, held, given.f, rules, noise, seed)
+
+    at_mode = run(plan.fit.x[None], False).roll(option=1, roll_coords=True)
+    table = _table(at_mode, given.spr, lambda values: {"": values.isel(draw=0, drop=True)})
+    table.insert(2, "abc", at_mode["abc"].to_numpy().ravel())
+    if not draws.are_random:
+        return {"mode_projection": table}
+    stream = run(draws.x, True)["catch"].sel(option=_RULE_LABEL).median("draw").to_numpy()
+    if advised is not None:
+        stream = np.append(advised, stream[1:])
+    decisions = _table(run(draws.x, True, stream), given.spr, _percentiles)
+    return {"mode_projection": table, "decision_table": decisions}

@@ -1,0 +1,84 @@
+"""A basis made ready for use: with the parts that take refits, draws or a simulation."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from jaxassess.advice import status
+from jaxassess.advice.basis import Basis
+from jaxassess.advice.draws import Draws, draws_of
+from jaxassess.advice.ices.points import IcesPoints, ices_points
+from jaxassess.advice.policy import Policy, policy_for
+from jaxassess.advice.rules import IcesRule
+from jaxassess.errors import InputError
+from jaxassess.inference import peels
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.posterior import Posterior
+from jaxassess.population.pytree import leaf
+from jaxassess.settings.advice import Advice, RhoAdjustment
+
+
+class Plan(NamedTuple):
+    fit: Fit
+    basis: Basis
+    policy: Policy
+    rho: dict[str, float] | None = None
+    ices: IcesPoints | None = None
+
+    @property
+    def settings(self) -> Advice:
+        return self.basis.settings
+
+    @property
+    def year(self) -> int:
+        """That of the advice."""
+        return self.fit._setup.years[-1] + len(self.settings.intermediate or ())
+
+
+def _rho(fit: Fit, given: RhoAdjustment) -> dict[str, float]:
+    if given.ssb is not None:
+        return {"ssb": given.ssb, "f": given.f or 0.0}
+    if given.peels > peels.most_peels(fit.model):
+        raise InputError(f"advice.rho_adjustment.peels: there are too few years for {given.peels}")
+    found = peels.peeled(fit, given.peels, progress=False)
+    if failed := sum(not peel.mode.converged for peel in found):
+        raise InputError(
+            f"advice.rho_adjustment: {failed} of {given.peels} peels did not converge. Run "
+            "`diagnose`, and state the values to use, as in { ssb = 0.3, f = -0.2 }"
+        )
+    rho = peels.rho_by_series(fit, found)
+    return {"ssb": rho["ssb"], "f": float(np.nan_to_num(rho.get("fbar", rho["f"])))}
+
+
+def _buffer(fit: Fit, given: Advice, policy: Policy, draws: Draws, seed: int) -> float:
+    """ABC over the overfishing limit: the catch whose chance of being above that limit is P*."""
+    if given.ofl_sd is not None:
+        return float(np.exp(given.ofl_sd * special.ndtri(given.p_star)))
+    if not draws.are_random:
+        raise InputError(
+            "advice.p_star: needs the spread of the overfishing limit, and this fit gives no "
+            "draws. Give ofl_sd, or advise from a posterior"
+        )
+    limits = status.stock_statuses(fit._setup.problem, policy, draws.x, seed, True).next_year.abc
+    low, middle = np.quantile(limits, [given.p_star, 0.5])
+    return float(low / middle) if middle > 0 else 1.0
+
+
+def plan_for(
+    result: Fit | Posterior, basis: Basis, seed: int = 1, draws: Draws | None = None
+) -> Plan:
+    fit, given = result if isinstance(result, Fit) else result.fit, basis.settings
+    policy, rho, ices = policy_for(fit, basis), None, None
+    if given.rho_adjustment is not None:
+        rho = _rho(fit, given.rho_adjustment)
+        policy = policy._replace(
+            numbers_adjustment=leaf(1 / (1 + rho["ssb"])), f_adjustment=leaf(1 / (1 + rho["f"]))
+        )
+    if given.framework == "us":
+        draws = draws or draws_of(result, given.draws * (given.ofl_sd is None), seed)
+        policy = policy._replace(buffer=leaf(_buffer(fit, given, policy, draws, seed)))
+    if given.framework == "ices":
+        ices = ices_points(result, given, seed)
+        policy = policy._replace(ices=IcesRule(*(leaf(ices[name]) for name in IcesRule._fields)))
+    return Plan(fit, basis, policy, rho, ices)

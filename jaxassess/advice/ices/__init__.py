@@ -1,0 +1,1 @@
+"""Advice in the form that ICES gives it. Every F here is a mean over `fbar_ages`."""

@@ -1,0 +1,74 @@
+"""What the ICES framework adds to the advice."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jaxassess.advice.draws import Draws
+from jaxassess.advice.framework import Plan
+from jaxassess.advice.ices import history
+from jaxassess.advice.ices.scenarios import catch_scenarios
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.posterior import Posterior
+
+_ACCEPTED_RISK = 0.05
+
+
+class IcesAdvice(NamedTuple):
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+    def catch(self, row: int) -> dict[str, float]:
+        """That of the advice, which is row 0, or of Fmsy, which is row 1."""
+        own = self.tables["catch_scenarios"].iloc[row]
+        return {"median": own["catch"], "lower": own["catch_lower"], "upper": own["catch_upper"]}
+
+
+def _warnings(plan: Plan, advised: pd.Series) -> Iterator[str]:
+    assert plan.ices is not None
+    yield from plan.ices.warnings
+    if advised["ssb"] < plan.ices["blim"]:
+        outcome = "no catch can be advised" if advised["catch"] == 0 else "the catch is cut"
+        yield f"The stock is below Blim in {plan.year}, so {outcome}."
+    elif advised["below_blim"] > _ACCEPTED_RISK:
+        yield (
+            f"With the advised catch, the chance that SSB is below Blim in {plan.year + 1} is "
+            f"{advised['below_blim']:.0%}."
+        )
+    elif advised["ssb_after"] < plan.ices["blim"]:
+        yield f"The advised catch would leave SSB below Blim in {plan.year + 1}."
+
+
+def ices_advice(
+    result: Fit | Posterior, plan: Plan, draws: Draws, between: pd.DataFrame | None, seed: int
+) -> IcesAdvice:
+    """`between` is the table of the intermediate years."""
+    points, settings = plan.ices, plan.fit.model._settings
+    assert points is not None
+    series = history.stock_summary(result)
+    last_f = series["fbar"].iloc[-2] * float(plan.policy.f_adjustment)
+    status = {
+        "fbar_over_fmsy": last_f / points["fmsy"] if points["fmsy"] else float("nan"),
+        "ssb_over_btrigger": series["ssb"].iloc[-1]
+        * float(plan.policy.numbers_adjustment)
+        / points["btrigger"],
+    }
+    if between is not None:
+        middle = between.assign(value=between["median"].fillna(between["mode"]))
+        values = middle.set_index(["quantity", "year"])["value"]
+        last_f = values["fbar" if settings.fbar_ages else "f"].iloc[-1]
+    scenarios = catch_scenarios(plan, draws, last_f, seed)
+    advised = scenarios.iloc[0]
+    summary = {name: value for name, (value, _) in points.found.items()} | status
+    summary |= {
+        "advice": {name: advised[name] for name in ("basis", "catch", "fbar", "ssb", "ssb_after")},
+        "fbar_ages": "-".join(map(str, settings.fbar_ages or ())),
+        "recruit_age": settings.ages[0],
+        "number_units": settings.units.numbers,
+    }
+    tables = {"catch_scenarios": scenarios, "ices_points": points.table(), "stock_summary": series}
+    if points.long_run is not None:
+        tables["long_run"] = points.long_run
+    return IcesAdvice(summary, tables, list(_warnings(plan, advised)))

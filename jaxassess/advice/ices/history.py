@@ -1,0 +1,113 @@
+"""The fitted stock year by year, as ICES's reference points and standard graphs need it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+
+from jaxassess.advice.forecast import fbar_scale
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.posterior import Posterior
+from jaxassess.inference.programs import Program
+from jaxassess.model.parameters import unpack
+from jaxassess.model.problem import Problem
+from jaxassess.model.stock import stock_from, trajectory
+from jaxassess.population import equilibrium
+from jaxassess.population.life import TINY, average, landed
+from jaxassess.population.pytree import returned
+
+_Z95 = 1.959963984540054
+ByYear = Float[Array, "year age"]
+
+
+@returned
+class Biology(NamedTuple):
+    natural_mortality: ByYear
+    fecundity: ByYear
+    catch_weight: ByYear
+    natural_before_spawning: ByYear
+    fishing_before_spawning: ByYear
+
+
+@returned
+class Fishery(NamedTuple):
+    """All fleets as one."""
+
+    selectivity: ByYear  # F at age, over mean F
+    landed_share: ByYear  # of the catch's weight
+
+
+@returned
+class History(NamedTuple):
+    biology: Biology
+    fishery: Fishery
+    caught: Float[Array, "year fleet age"]  # numbers
+    catch_weight: Float[Array, "year fleet age"]
+    landed_weight: Float[Array, "year fleet age"]
+
+
+def _history(problem: Problem, x: Array) -> History:
+    stock, years = stock_from(problem, unpack(problem, x)[0]), len(problem.last_year)
+    path = trajectory(problem, stock)
+    life = jax.tree.map(lambda each: jnp.broadcast_to(each, (years, *each.shape[1:])), stock.life)
+    last_f = problem.last_year @ path.years.f.sum(axis=1)
+    split = equilibrium.effort_shares(average(life, problem.last_year), last_f)
+    fishing = life.selectivity * (split / (fbar_scale(problem, life) @ split)[:, None])[..., None]
+    selectivity, weight = fishing.sum(axis=1), jnp.sum(fishing * life.catch_weight, axis=1)
+    kept = jnp.sum(fishing * landed(life).catch_weight, axis=1)
+    before = life.before_spawning or (0 * weight, 0 * weight)
+    return History(
+        Biology(life.natural_mortality, life.fecundity, weight / (selectivity + TINY), *before),
+        Fishery(selectivity, kept / (weight + TINY)),
+        path.years.f[..., None] * path.catch_per_f,
+        life.catch_weight,
+        landed(life).catch_weight,
+    )
+
+
+_HISTORY = Program(_history)
+
+
+def history_of(fit: Fit) -> History:
+    return _HISTORY(fit._setup.problem.without_pin(), fit.x)
+
+
+def estimates(result: Fit | Posterior) -> pd.DataFrame:
+    """By year, with 95% intervals: the posterior's medians, or else the mode."""
+    fit = result if isinstance(result, Fit) else result.fit
+    table = pd.DataFrame({"year": fit._columns["year"]})
+    for name in ("recruits", "ssb", "biomass", "fbar"):
+        source, columns = name if name in fit._columns else "f", ("", "_lower", "_upper")
+        values = [fit._columns[source + column] for column in columns]
+        if isinstance(result, Posterior):
+            draws = result.draws[source].to_numpy().reshape(-1, len(table))
+            values = list(np.quantile(draws, [0.5, 0.025, 0.975], axis=0))
+        table = table.assign(**{name + c: each for c, each in zip(columns, values, strict=True)})
+    table.loc[len(table) - 1, ["fbar", "fbar_lower", "fbar_upper"]] = np.nan  # it is an assumption
+    return table
+
+
+def final_ssb_sd(table: pd.DataFrame) -> float:
+    """Of the logarithm, from `estimates`."""
+    return float(np.log(table["ssb_upper"] / table["ssb_lower"]).iloc[-1] / (2 * _Z95))
+
+
+def stock_summary(result: Fit | Posterior) -> pd.DataFrame:
+    """`estimates`, with the catch as it was reported; or as fitted, where it was not."""
+    fit = result if isinstance(result, Fit) else result.fit
+    found, setup = history_of(fit), fit._setup
+    caught = np.array(found.caught)
+    for column, (name, fleet) in enumerate(setup.settings.fleets.items()):
+        reported, fitted = setup.data.series[f"fleets.{name}.catch"].values, caught[:, column]
+        known = ~np.isnan(reported).all(axis=1, keepdims=True)
+        if fleet.fishing is None:  # a total, which takes the fitted ages
+            each = 1.0 if fleet.counts_fish else found.catch_weight[:, column]
+            reported = fitted * reported / (np.sum(fitted * each, axis=1, keepdims=True) + TINY)
+        caught[:, column] = np.where(known, np.nan_to_num(reported), fitted)
+    caught[-1] = np.nan
+    table = estimates(result).assign(catch=np.sum(caught * found.catch_weight, axis=(1, 2)))
+    table["landings"] = np.sum(caught * found.landed_weight, axis=(1, 2))
+    return table.assign(discards=(table["catch"] - table["landings"]).clip(lower=0))

@@ -1,0 +1,201 @@
+"""The catch scenario table. In a row all draws share one F, at which the median meets its basis."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxassess.advice.draws import Draws
+from jaxassess.advice.forecast import (
+    Outcome,
+    Outset,
+    fbar_scale,
+    forecast_at,
+    taken,
+    two_years,
+)
+from jaxassess.advice.framework import Plan
+from jaxassess.advice.ices.points import NAMES
+from jaxassess.advice.policy import Policy
+from jaxassess.display import number, plain_number
+from jaxassess.inference import evaluate
+from jaxassess.inference.programs import Program
+from jaxassess.model.problem import Problem
+from jaxassess.population.life import F_LIMIT, TINY
+from jaxassess.population.pytree import leaf, row_of
+from jaxassess.population.roots import first_root
+
+_RULE, _F, _CATCH, _SSB_AFTER, _SAME_SSB = range(5)
+_MET = 1e-6
+_ROWS_AT_ONCE = 16  # so that one compiled program serves most tables
+
+
+class _Row(NamedTuple):
+    basis: str
+    kind: int
+    level: float = 0.0
+
+
+def _outcomes(problem: Problem, outsets: Outset, fbar: Array) -> Outcome:
+    """[draw]"""
+
+    def one(outset: Outset, effort: Array) -> Outcome:
+        year, after = two_years(
+            problem, outset.curve, outset.state, outset.conditions, fbar * effort
+        )
+        life = row_of(outset.conditions.life, 0)
+        found = taken(problem, life, year.numbers, year.f) | {"ssb": year.ssb, "ssb_after": after}
+        found["fbar"] = found["landed_fbar"] = year.f @ fbar_scale(problem, life)
+        if life.landings is not None:
+            kept = replace(life, selectivity=life.selectivity * life.landings.numbers)
+            # With no `fbar_ages`, F is split as the catch's numbers are.
+            ages = year.numbers if problem.fbar is None else problem.fbar
+            share = (year.f @ kept.selectivity @ ages) / (year.f @ life.selectivity @ ages + TINY)
+            found["landed_fbar"] = share * found["fbar"]
+        return found
+
+    effort = outsets.effort[:, 0]
+    return jax.vmap(one)(outsets, effort / jnp.median(effort))
+
+
+def _scenarios(
+    problem: Problem, policy: Policy, x: Array, keys: Array, noise: Array, rows: tuple[Array, Array]
+) -> Outcome:
+    """[row, draw]"""
+    assert policy.ices is not None
+
+    def outset(draw: tuple[Array, Array]) -> Outset:
+        forecast = forecast_at(problem, draw[0], policy)
+        return forecast.outset(2, jax.random.wrap_key_data(draw[1]), noise)
+
+    outsets = jax.lax.map(outset, (x, keys))
+
+    def medians(fbar: Array) -> Array:
+        found = _outcomes(problem, outsets, fbar)
+        return jnp.median(jnp.stack([found["ssb"], found["ssb_after"], found["catch"]]), axis=1)
+
+    def spawners(fbar: Array) -> tuple[Array, Array]:
+        ssb, after, _ = medians(fbar)
+        return ssb, after
+
+    advised = policy.ices.rate(spawners)
+
+    def solve(row: tuple[Array, Array]) -> Outcome:
+        kind, level = row
+
+        def margin(fbar: Array) -> Array:
+            ssb, after, catch = medians(fbar)
+            wanted = jnp.where(kind == _SAME_SSB, ssb, level) + TINY
+            return jnp.where(kind == _CATCH, (level - catch) / wanted, after / wanted - 1)
+
+        def root() -> Array:
+            zero = jnp.zeros(())
+            return jax.lax.cond(margin(zero) > 0, lambda: first_root(margin, F_LIMIT), lambda: zero)
+
+        stated = jnp.where(kind == _RULE, advised, level)
+        return _outcomes(problem, outsets, jax.lax.cond(kind > _F, root, lambda: stated))
+
+    return jax.lax.map(solve, rows)
+
+
+_SCENARIOS = Program(_scenarios)
+
+
+def _rows(plan: Plan, last_f: float, tac: float | None) -> Iterator[_Row]:
+    points, given, year = plan.ices, plan.settings, plan.year
+    assert points is not None
+    yield _Row("", _RULE)
+    yield _Row("F = Fmsy", _F, points["fmsy"])
+    yield _Row("F = 0", _F, 0.0)
+    for name in ("fmsy_lower", "fmsy_upper", "fpa", "flim"):
+        if name in points.found:
+            yield _Row(f"F = {NAMES[name]}", _F, points[name])
+    yield _Row(f"F = F({year - 1})", _F, last_f)
+    same = points["bpa"] == points["btrigger"]
+    for name in ("blim", "bpa", "btrigger")[: 3 - same]:
+        also = " = MSY Btrigger" * (same and name == "bpa")
+        yield _Row(f"SSB({year + 1}) = {NAMES[name]}{also}", _SSB_AFTER, points[name])
+    yield _Row(f"SSB({year + 1}) = SSB({year})", _SAME_SSB)
+    if tac is not None:
+        yield _Row(f"Catch = TAC({year - 1})", _CATCH, tac)
+    yield from (_Row(f"Catch = {plain_number(c)}", _CATCH, c) for c in given.catches or ())
+    yield from (_Row(f"F = {f:g}", _F, f) for f in given.f)
+
+
+def _advised_basis(plan: Plan, row: dict[str, float]) -> str:
+    assert plan.ices is not None
+    fmsy, share = plan.ices["fmsy"], min(row["ssb"] / plan.ices["btrigger"], 1.0)
+    if row["ssb"] < plan.ices["blim"] and row["fbar"] < fmsy * share * (1 - _MET):
+        zero = f"zero catch, as SSB({plan.year + 1}) stays below Blim"
+        return f"MSY approach: {zero if row['fbar'] == 0 else f'SSB({plan.year + 1}) = Blim'}"
+    return "MSY approach: Fmsy" + f" × SSB({plan.year}) / MSY Btrigger" * (share < 1)
+
+
+def _unmet(row: _Row, found: dict[str, float]) -> str:
+    """Why no F meets the basis; or nothing, if one does."""
+    name = {_F: "fbar", _CATCH: "catch"}.get(row.kind, "ssb_after")
+    wanted = found["ssb"] if row.kind == _SAME_SSB else row.level
+    if row.kind == _RULE or abs(found[name] - wanted) <= _MET * wanted:
+        return ""
+    if name == "ssb_after" and found[name] < wanted:
+        return f"No F reaches this: even with no catch, SSB would be {number(found[name], 3)}."
+    what = {"fbar": "F", "catch": "the catch", "ssb_after": "SSB"}[name]
+    return f"No F reaches this: at the limit on F, {what} would be {number(found[name], 3)}."
+
+
+def _change(new: float, old: float | None) -> float:
+    return 100 * (new / old - 1) if old else np.nan
+
+
+def _record(plan: Plan, row: _Row, draws: Outcome, tac: float | None) -> dict[str, object]:
+    assert plan.ices is not None
+    found = {name: float(np.median(values)) for name, values in draws.items()}
+    # Medians need not add up, so the total's is split in the parts' proportions.
+    landed = found.get("landings", found["catch"])
+    landings = found["catch"] * landed / (landed + found.get("discards", 0.0) + TINY)
+    landed_fbar = min(found["landed_fbar"], found["fbar"])
+    figures = {
+        "catch": found["catch"],
+        "landings": landings,
+        "discards": max(found["catch"] - landings, 0.0),
+        "fbar": found["fbar"],
+        "fbar_landings": landed_fbar,
+        "fbar_discards": found["fbar"] - landed_fbar,
+        "ssb": found["ssb"],
+        "ssb_after": found["ssb_after"],
+        "ssb_change": _change(found["ssb_after"], found["ssb"]),
+        "tac_change": _change(found["catch"], tac),
+        "advice_change": _change(found["catch"], plan.settings.last_advice),
+        "below_blim": np.mean(draws["ssb_after"] < plan.ices["blim"]),
+    }
+    for name in ("catch", "ssb", "ssb_after"):
+        ends = np.quantile(draws[name], [0.025, 0.975])
+        figures |= {f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+    if len(draws["catch"]) == 1:
+        figures |= {key: np.nan for key in figures if key.endswith(("_lower", "_upper", "_blim"))}
+    note = _unmet(row, found)
+    shown = {name: np.nan if note else value for name, value in figures.items()}
+    return {"basis": row.basis or _advised_basis(plan, found), **shown, "note": note}
+
+
+def catch_scenarios(plan: Plan, draws: Draws, last_f: float, seed: int) -> pd.DataFrame:
+    """`last_f` is that of the year before the advice's. The advice comes first, and then Fmsy."""
+    given, records = plan.settings, []
+    tac = (
+        given.tac
+        if given.tac is not None or not given.intermediate
+        else given.intermediate[-1].catch
+    )
+    rows, keys = list(_rows(plan, last_f, tac)), evaluate.draw_keys(seed, len(draws.x))
+    shared = (plan.fit._setup.problem.without_pin(), plan.policy, draws.x, keys)
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        some = rows[first : first + _ROWS_AT_ONCE]
+        _, kinds, levels = zip(*some, *[_Row("", _F)] * (_ROWS_AT_ONCE - len(some)), strict=True)
+        found = _SCENARIOS(*shared, leaf(draws.are_random), (leaf(kinds, int), leaf(levels)))
+        records += [_record(plan, row, row_of(found, at), tac) for at, row in enumerate(some)]
+    return pd.DataFrame(records)
