@@ -46,6 +46,8 @@ FEATURES = {
     "extra data": (False, True),
     "mean f": (False, True),
     "index weights": (False, True),
+    "discards": (False, True),
+    "intermediate": (None, [{"f": "last"}], [{"f": 0.1}, {"catch": 0.0}]),
 }
 COUNT = int(os.environ.get("JAXASSESS_COMBINATIONS", 5))
 
@@ -105,6 +107,7 @@ def fleet_settings(has, position, random, noise):
     if position == 0:
         fleet["units"] = "numbers" if has["catch in numbers"] else "biomass"
         fleet["unknown_catch_years"] = [FIRST, LAST - 1] if has["catch"] == "partly unknown" else []
+        fleet["landed_fraction"] = np.linspace(0.3, 1, AGES) if has["discards"] else None
         if varied := deviations(has["selectivity"], 0.2 * noise, random):
             on_curve = has["selectivity"] == "a50"
             span = [has["first age"], has["first age"] + 1]
@@ -175,7 +178,8 @@ def settings(has, seed, noise=1.0):
                 **(weighted if has["index weights"] else {}),
             }
         },
-        "advice": {"biology_years": [LAST - 4, LAST]} if has["biology years"] else {},
+        "advice": {"intermediate": has["intermediate"]}
+        | ({"biology_years": [LAST - 4, LAST]} if has["biology years"] else {}),
     }
 
 

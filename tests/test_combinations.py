@@ -6,6 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxassess as ja
+from jaxassess.advice.basis import basis_for
+from jaxassess.advice.draws import draws_of
+from jaxassess.advice.framework import plan_for
+from jaxassess.advice.ices.scenarios import catch_scenarios
 from jaxassess.tables.table import Table
 from tests import stocks
 from tests.combinations import COMBINATIONS, FEATURES, drawn, settings
@@ -70,7 +74,7 @@ def test_a_long_projection_at_fmsy_settles_on_msy(number):
         fit = drawn(number, seed).fit
         msy = targets(fit)
         end = ja.project(fit, f=[float(msy["f"])], horizon=LONG_RUN, noise=False).isel(year=-1)
-        for name in ("catch", "ssb", "depletion", "spr", *["fbar"] * ("fbar" in msy)):
+        for name in {"catch", "ssb", "depletion", "spr", "fbar", "landings"} & set(msy):
             assert end[name].item() == pytest.approx(float(msy[name]), rel=1e-4), name
 
 
@@ -96,6 +100,23 @@ def test_the_abc_taken_as_a_catch_gives_the_target_f(number):
         abc = briefly(fit, catches=[0], noise=False)["abc"][0, 0].item()
         taken = briefly(fit, catches=[abc], noise=False).isel(draw=0, year=0)
         assert taken["f"].item() == pytest.approx(float(targets(fit)["f"]), rel=1e-6)
+
+
+def assert_ices_advice_is_what_a_projection_gives(fit):
+    """At a trigger that the stock is under, so that the rule slides."""
+    ssb = fit.estimates["final_ssb"].value
+    given = {"framework": "ices", "fmsy": 0.2, "blim": ssb / 100, "btrigger": 4 * ssb, "draws": 0}
+    plan = plan_for(fit, basis_for(fit, given))
+    advised = catch_scenarios(plan, draws_of(fit, 0, 1), 0.1, 1).iloc[0]
+    assert advised["fbar"] == pytest.approx(0.2 * advised["ssb"] / (4 * ssb))
+    run = briefly(fit, catches=[advised["catch"]], noise=False, **given).isel(draw=0, year=0)
+    assert float(run.get("fbar", run["f"])) == pytest.approx(advised["fbar"], rel=1e-5)
+    assert float(run["ssb"]) == pytest.approx(advised["ssb"], rel=1e-5)
+    assert float(run.get("landings", run["catch"])) == pytest.approx(advised["landings"], rel=1e-5)
+
+
+def test_ices_advice_taken_as_a_catch_gives_its_f(number):
+    assert_ices_advice_is_what_a_projection_gives(drawn(number, SEEDS[0]).fit)
 
 
 def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):

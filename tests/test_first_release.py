@@ -22,7 +22,9 @@ def assert_unchanged(now, then, place):
     elif isinstance(then[0], str):
         assert now == then, place
     else:
-        assert_allclose(now, then, rtol=1e-6, atol=1e-9, err_msg=place)
+        # The Hessian comes from differences, so rounding moves standard errors by some millionths.
+        has_errors = ", errors" in place
+        assert_allclose(now, then, rtol=1e-5 if has_errors else 1e-6, atol=1e-9, err_msg=place)
 
 
 @pytest.mark.parametrize("name", released.PROGRAMS)

@@ -105,11 +105,17 @@ def test_a_fits_draws_have_the_spread_of_the_delta_method(noisy):
     assert halfway == pytest.approx(advice.summary["abc"]["mode"], rel=0.03)
 
 
-def test_a_poor_normal_approximation_is_named():
-    assert (
-        "normal approximation is poor"
-        in ja.advise(ja.fit(ja.load("pacific_hake_lrgs"))).warnings[-1]
+def test_a_fits_risks_are_near_the_posteriors(noisy):
+    posterior = ja.sample(noisy, progress=False)
+    ours, theirs = (ja.advise(each).risk_table["f_above_fmsy"] for each in (noisy, posterior))
+    assert_allclose(ours, theirs, rtol=0.1)
+
+
+def test_a_rough_normal_approximation_is_named():
+    vague = stocks.noisy_model(1).replace(
+        {"surveys.autumn.sd": 2, "fleets.trawl.ages.sample_size": 0.1}
     )
+    assert "rough for a fit this uncertain" in ja.advise(ja.fit(vague)).warnings[-1]
 
 
 def test_p_star_is_the_chance_that_the_abc_is_above_the_overfishing_limit(hake_posterior):

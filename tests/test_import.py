@@ -34,6 +34,23 @@ def test_ices_files_read_to_their_values(tmp_path):
     assert_allclose(survey.index.values[4:], SEEN[4:, 1:5])
 
 
+@pytest.mark.parametrize("holds", ["fractions", "numbers", "too many"])
+def test_ices_files_of_landings_split_the_catch(tmp_path, holds):
+    files, fraction = foreign.ices(), np.linspace(0.4, 1, 7)
+    rows = {"fractions": foreign.each_year(fraction), "numbers": CAUGHT * fraction}
+    heading = "".join(files["cw.dat"].splitlines(keepends=True)[:5])
+    files["lf.dat"] = heading + foreign.lines(*rows.get(holds, 2 * CAUGHT))
+    files["lw.dat"] = heading + foreign.lines(*foreign.each_year(1.1 * WEIGHT))
+    draft, model = convert.read("ices", foreign.write(tmp_path, files))
+    fleet = model._settings.fleets["fishery"]
+    if holds == "too many":
+        assert fleet.landed_fraction is None
+        assert any("lf.dat, line 6: is more than the catch" in note for note in draft.notes)
+    else:
+        assert_allclose(fleet.landed_fraction.values[-1], fraction)
+        assert_allclose(fleet.landed_weight.values[-1], 1.1 * WEIGHT)
+
+
 @pytest.mark.parametrize(("kind", "options"), [("asap", ("--first-age", 0)), ("ss3", ())])
 def test_two_commands_give_the_stock_back(cli, tmp_path, kind, options):
     status, output, _ = cli(

@@ -113,7 +113,8 @@ def test_every_setting_is_documented():
     def sections(kind):
         return [each for child in kind.__subclasses__() for each in (child, *sections(child))]
 
-    reference = (ROOT / "docs" / "assessment-file.md").read_text()
+    pages = ("assessment-file.md", "advice.md", "ices.md")
+    reference = "".join((ROOT / "docs" / name).read_text() for name in pages)
     keys = {key for section in sections(Section) for key in section.model_fields} - {
         "schedules",
         "block_of_year",
@@ -129,6 +130,7 @@ def test_links_and_code_in_the_docs(page, cli, tmp_path, monkeypatch):
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "docs").symlink_to(ROOT / "docs")  # as in a clone
     for language, code in re.findall(
         r"^```(python|sh|toml)\n(.*?)^```", text, re.MULTILINE | re.DOTALL
     ):

@@ -12,7 +12,7 @@ from jaxassess.inference.state_space import search
 from jaxassess.model.objective import negative_log_posterior
 from tests import stocks
 from tests.state_stocks import COMBINATIONS, FEATURES, draw, fitted
-from tests.test_combinations import briefly, times
+from tests.test_combinations import assert_ices_advice_is_what_a_projection_gives, briefly, times
 
 pytestmark = pytest.mark.parametrize("number", range(len(COMBINATIONS)))
 
@@ -111,6 +111,10 @@ def test_a_projection_starts_from_the_fit_and_the_abc_gives_the_target_f(number)
     has = COMBINATIONS[number]
     if has["first age"] or not has["late spawning"]:  # or else the recruits answer to this F
         assert taken["biomass"].item() == pytest.approx(fit.timeseries["biomass"].iloc[-1])
+
+
+def test_ices_advice_taken_as_a_catch_gives_its_f(number):
+    assert_ices_advice_is_what_a_projection_gives(fitted(number)[1])
 
 
 def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):

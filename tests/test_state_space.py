@@ -8,7 +8,8 @@ from numpyro import handlers
 from numpyro.infer.util import log_density
 
 import jaxassess as ja
-from jaxassess.inference.state_space import search
+from jaxassess.inference.state_space import marginal, search
+from jaxassess.inference.state_space.tridiagonal import Tridiagonal
 from jaxassess.tables.table import Table
 from tests.state_stocks import FLAT
 
@@ -153,3 +154,10 @@ def test_the_search_lowers_for_cuda(fit):
 def test_what_does_not_go_with_states_is_refused_by_name(changes, message):
     with pytest.raises(ja.InputError, match=message):
         ja.load("state_space").replace(changes)
+
+
+def test_a_hessian_that_fails_only_within_its_last_block_gets_a_ridge():
+    diagonal = np.tile(np.eye(3), (4, 1, 1))
+    diagonal[-1, 1, 1] = -1
+    factor = marginal._factorise_with_ridge(Tridiagonal(diagonal, 0 * diagonal))
+    assert np.isfinite(factor.inverse).all()

@@ -40,12 +40,13 @@ def _recruitment(plan: Plan) -> str:
 
 def _rows(plan: Plan, draws: Draws) -> Iterator[tuple[str, str]]:
     given, setup = plan.settings, plan.fit._setup
-    yield "Year of the advice", str(plan.year)
     for year, each in enumerate(given.intermediate or (), start=setup.years[-1]):
         yield f"Fishing in {year}", intermediate_words(each)
     yield "Recruitment", _recruitment(plan)
     own = "each year's own row" if has_later_rows(setup.problem) else "the latest"
     biology = f"the mean of {_years(given.biology_years)}" if given.biology_years else own
+    if given.biology_years and given.intermediate:
+        biology += f"; in {setup.years[-1]} the stock's are the assessment's own"
     yield "Weights, maturity and M", biology
     years = given.selectivity_years or given.biology_years
     walks = ", from which F at age walks on at random" * given.fishing_noise

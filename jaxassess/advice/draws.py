@@ -10,14 +10,13 @@ from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.state_space import directions
 from jaxassess.tables.table import Floats
 
-_MOST_ROUNDS = 5
-_SHORTFALL = 1e-3  # the log of catch asked over catch taken, past which a draw is impossible
-_MOST_REFUSED, _MOST_DRIFT = 0.1, 0.15
+_ROUGH = 0.5  # the CV of final SSB past which a normal is a poor guide to the tails
 
 
 class Draws(NamedTuple):
     x: Floats  # [draw, parameter]
     source: Literal["posterior", "normal", "mode"]  # "mode" is that one vector, with no noise
+    anchor: Floats | None = None  # the mode, if each draw's history is to be made linear about it
     warnings: tuple[str, ...] = ()
 
     @property
@@ -39,29 +38,19 @@ def _about_the_mode(fit: Fit, factor: Floats, count: int, random: np.random.Gene
 
 
 def _normal(fit: Fit, factor: Floats, count: int, seed: int) -> Draws:
-    """Less those that could not have given the catches, which a posterior would not hold either."""
-    random, kept, sizes = np.random.default_rng(seed), list[Floats](), []
-    allowed = np.max(np.abs(fit._details.log_shortfall)) + _SHORTFALL
-    while sum(map(len, kept)) < count and len(kept) < _MOST_ROUNDS:
-        x = _about_the_mode(fit, factor, count, random)
-        found = evaluate.evaluate(fit._setup.problem, x)[0]
-        possible = np.isfinite(found.checks.objective) & (found.checks.shortfall < allowed)
-        kept.append(x[possible])
-        sizes.append(found.derived["final_ssb"][possible])
-    x, advice = np.concatenate(kept), "Sample the posterior before relying on its risks."
-    if len(x) < count:
-        text = f"Most draws about the best fit are impossible, so the forecast has none. {advice}"
-        return Draws(fit.x[None], "mode", (text,))
-    refused = 1 - len(x) / (count * len(kept))
-    drift = np.median(np.concatenate(sizes)) / fit.estimates["final_ssb"].value - 1
-    poor = (
-        f"The forecast's normal approximation is poor: {refused:.0%} of its draws could not have "
-        f"given the catches, and the median final SSB of the rest is {drift:+.0%} from the best "
-        f"fit's. {advice}"
-    )
-    return Draws(
-        x[:count], "normal", (poor,) * bool(refused > _MOST_REFUSED or abs(drift) > _MOST_DRIFT)
-    )
+    x, warnings = _about_the_mode(fit, factor, count, np.random.default_rng(seed)), []
+    unfished = evaluate.evaluate(fit._setup.problem, x)[0].derived["ssb0"]
+    possible = np.isfinite(unfished) & (unfished > 0)
+    value, se = fit.estimates["final_ssb"]
+    if se > _ROUGH * value or not possible.all():
+        warnings.append(
+            f"The risks rest on a normal approximation, which is rough for a fit this uncertain: "
+            f"final SSB has a CV of {se / value:.0%}. Sample the posterior before relying on them."
+        )
+    if possible.mean() < 0.5:
+        return Draws(fit.x[None], "mode", None, tuple(warnings))
+    is_scanned = fit._states is None and len(fit.x)
+    return Draws(x[possible], "normal", fit.x if is_scanned else None, tuple(warnings))
 
 
 def draws_of(result: Fit | Posterior, count: int, seed: int) -> Draws:

@@ -167,6 +167,18 @@ class Forecast(NamedTuple):
             f=state.f * self.policy.f_adjustment,
         )
 
+    def _as_assessed_at_first(self, life: LifeHistory) -> LifeHistory:
+        """The year after the data keeps the stock's own biology, and so the assessment's SSB."""
+        row, stated = future.next_row(self.problem), self.policy.biology_years.stated
+
+        def keep(coming: Array, fitted: Array) -> Array:
+            own = fitted[jnp.minimum(row, len(fitted) - 1)]
+            return coming.at[0].set(jnp.where(stated, own, coming[0]))
+
+        names = ("natural_mortality", "weight", "fecundity", "before_spawning")
+        kept = (jax.tree.map(keep, getattr(life, n), getattr(self.stock.life, n)) for n in names)
+        return replace(life, **dict(zip(names, kept, strict=True)))
+
     def outset(self, years: int, key: Array, noise: Array | float) -> Outset:
         between = self.policy.intermediate
         count = 0 if between is None else len(between.catch)
@@ -178,6 +190,8 @@ class Forecast(NamedTuple):
             conditions, effort = conditions._replace(life=life), total / self.policy.usual_f
         if between is None:
             return Outset(self.curve, self._start(), conditions, effort, None)
+
+        conditions = conditions._replace(life=self._as_assessed_at_first(conditions.life))
 
         def fish(state: State, row: Array) -> tuple[State, Outcome]:
             now, given = row_of((conditions, between), row)
@@ -222,6 +236,22 @@ class Forecast(NamedTuple):
         return catch_weight(row_of(years.life, 0), year.numbers, year.f)
 
 
+def _linear(problem: Problem, mode: Array, x: Array) -> Trajectory:
+    """The history at `x`, were its logarithms linear in the parameters, as in the delta method.
+
+    Under known catches the true one is far from that: a normal draw leaves the curved ridge that
+    the data allow, and the stock then dies out or swells.
+    """
+
+    def history(at: Array) -> Trajectory:
+        return trajectory(problem, stock_from(problem, unpack(problem, at)[0]))
+
+    def moved(value: Array, change: Array) -> Array:
+        return value * jnp.exp(change / jnp.where(value > 0, value, jnp.inf))
+
+    return jax.tree.map(moved, *jax.jvp(history, (mode,), (x - mode,)))
+
+
 def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:
     stock = stock_from(problem, unpack(problem, x)[0])
     life = future.lasting_life(problem, stock, policy.reference_years)
@@ -230,4 +260,7 @@ def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:
     curve = future.lasting_curve(problem, stock)
     per_recruit = equilibrium.unfished(life).ssb
     unfished = equilibrium.sustained_recruits(curve, per_recruit) * per_recruit
-    return Forecast(problem, policy, stock, trajectory(problem, stock), life, curve, unfished)
+    path = (
+        trajectory(problem, stock) if policy.anchor is None else _linear(problem, policy.anchor, x)
+    )
+    return Forecast(problem, policy, stock, path, life, curve, unfished)

@@ -51,6 +51,12 @@ def _rho(fit: Fit, given: RhoAdjustment) -> dict[str, float]:
     return {"ssb": rho["ssb"], "f": float(np.nan_to_num(rho.get("fbar", rho["f"])))}
 
 
+def _for_draws(policy: Policy, draws: Draws | None) -> Policy:
+    if draws is None or draws.anchor is None:
+        return policy
+    return policy._replace(anchor=leaf(draws.anchor))
+
+
 def _buffer(fit: Fit, given: Advice, policy: Policy, draws: Draws, seed: int) -> float:
     """ABC over the overfishing limit: the catch whose chance of being above that limit is P*."""
     if given.ofl_sd is not None:
@@ -60,6 +66,7 @@ def _buffer(fit: Fit, given: Advice, policy: Policy, draws: Draws, seed: int) ->
             "advice.p_star: needs the spread of the overfishing limit, and this fit gives no "
             "draws. Give ofl_sd, or advise from a posterior"
         )
+    policy = _for_draws(policy, draws)
     limits = status.stock_statuses(fit._setup.problem, policy, draws.x, seed, True).next_year.abc
     low, middle = np.quantile(limits, [given.p_star, 0.5])
     return float(low / middle) if middle > 0 else 1.0
@@ -68,6 +75,7 @@ def _buffer(fit: Fit, given: Advice, policy: Policy, draws: Draws, seed: int) ->
 def plan_for(
     result: Fit | Posterior, basis: Basis, seed: int = 1, draws: Draws | None = None
 ) -> Plan:
+    """`draws` are those that it will be used on, if they are not just the mode."""
     fit, given = result if isinstance(result, Fit) else result.fit, basis.settings
     policy, rho, ices = policy_for(fit, basis), None, None
     if given.rho_adjustment is not None:
@@ -76,9 +84,9 @@ def plan_for(
             numbers_adjustment=leaf(1 / (1 + rho["ssb"])), f_adjustment=leaf(1 / (1 + rho["f"]))
         )
     if given.framework == "us":
-        draws = draws or draws_of(result, given.draws * (given.ofl_sd is None), seed)
-        policy = policy._replace(buffer=leaf(_buffer(fit, given, policy, draws, seed)))
+        spread = draws or draws_of(result, given.draws * (given.ofl_sd is None), seed)
+        policy = policy._replace(buffer=leaf(_buffer(fit, given, policy, spread, seed)))
     if given.framework == "ices":
         ices = ices_points(result, given, seed)
         policy = policy._replace(ices=IcesRule(*(leaf(ices[name]) for name in IcesRule._fields)))
-    return Plan(fit, basis, policy, rho, ices)
+    return Plan(fit, basis, _for_draws(policy, draws), rho, ices)

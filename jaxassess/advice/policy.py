@@ -48,6 +48,7 @@ class Policy(NamedTuple):
     f_adjustment: Array
     buffer: Array  # ABC over the catch at the target F
     ices: IcesRule | None
+    anchor: Array | None  # as in `Draws`
 
 
 def criteria(points: Sequence[tuple[str, float]]) -> Criteria:
@@ -116,4 +117,5 @@ def policy_for(fit: Fit, basis: Basis) -> Policy:
         f_adjustment=leaf(1.0),
         buffer=leaf(1.0),
         ices=None,
+        anchor=None,
     )

@@ -141,7 +141,7 @@ def project(
         raise InputError("draws: this fit has no normal approximation that can be drawn from")
     for warning in draws.warnings:
         warnings.warn(warning, stacklevel=2)
-    plan = plan_for(result, basis, seed)
+    plan = plan_for(result, basis, seed, draws if draws.are_random else None)
     return project_on(plan, draws.x, basis.settings.horizon, catches, f, rules, noise, seed)
 
 

@@ -81,8 +81,5 @@ class Advice(TableSet):
 
     def _rows(self) -> list[list[str]]:
         if self._framework == "ices":
-            rows = sheet.rounded_scenarios(self.tables["catch_scenarios"], self.summary["year"])
-            if rows[0][-1] != "Note":
-                return rows
-            return [[row[0], row[1] or "no F can", *row[2:-1]] for row in rows]  # to fit a screen
+            return sheet.for_a_screen(self.tables["catch_scenarios"], self.summary["year"])
         return frame_rows(self.tables["advice"].dropna(axis=1, how="all"))

@@ -10,9 +10,9 @@ from matplotlib.colors import LogNorm
 from jaxassess.diagnostics.residuals import cells
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
-from jaxassess.plots.style import BLUE, GREY, finish, fit_of, pick, plain, words
+from jaxassess.plots.style import BLUE, INK, finish, fit_of, pick, plain, words
 
-PANELS_ACROSS = 8
+PANELS_ACROSS = 6
 _PANEL_WIDTH, _PANEL_HEIGHT = 0.86, 0.72  # of the room that each has
 
 
@@ -34,7 +34,7 @@ def ages_by_year(ax: Axes, result: Fit | Posterior, name: str | None = None) -> 
             for x, top in zip(edges, seen, strict=True)
         ]
         lines.append(np.column_stack([edges + 0.45 * width, fitted]))
-        ax.text(left + _PANEL_WIDTH, bottom + 0.74, str(year), ha="right", fontsize=6, color=GREY)
+        ax.text(left + _PANEL_WIDTH, bottom + 0.74, str(year), ha="right", fontsize=7.5, color=INK)
     ax.add_collection(PolyCollection(bars, facecolors="#c9c9c9", linewidths=0))
     ax.add_collection(LineCollection(lines, colors=BLUE, linewidths=0.9))
     ax.set(xlim=(0, PANELS_ACROSS), ylim=(0.95 - math.ceil(len(lines) / PANELS_ACROSS), 1))

@@ -178,6 +178,9 @@ def selectivity(ax: Axes, result: Result) -> Axes:
     """Each fleet's and survey's selectivity in the last year; earlier ones are faint."""
     fit = fit_of(result)
     for position, (key, curves) in enumerate(fit._details.selectivity.items()):
+        index = fit._setup.problem.data_sets.get(f"{key}.index")
+        if index is not None and index.mask.shape[1] > 1 and np.all(curves == 1):
+            continue  # its q at each age does that work
         curves, look = curves[: len(fit.model.years)], style.line(position)
         ax.plot(
             fit.model.ages,

@@ -32,6 +32,14 @@ class Grid(NamedTuple):
     flagged: list[bool]
     folded: bool = False  # shown only when the reader asks
 
+    @property
+    def columns_of_words(self) -> list[bool]:
+        """Which hold phrases, and so read best from the left."""
+        return [
+            any(" " in row[column] and row[column][0].isalpha() for row in self.rows)
+            for column in range(len(self.header))
+        ]
+
 
 class Section(NamedTuple):
     title: str

@@ -81,7 +81,9 @@ def graphs(advice: Advice) -> list[Picture]:
 
 def sections(advice: Advice) -> list[Section]:
     year, unit = advice.summary["year"], advice.summary["units"] or "catch units"
-    header, *rows = sheet.rounded_scenarios(advice.tables["catch_scenarios"], year)
+    table = advice.tables["catch_scenarios"]
+    header, *rows = sheet.for_a_screen(table, year)
+    notes = [f"{basis}. {note}" for basis, note in table[["basis", "note"]].to_numpy() if note]
     caption = f"Catch scenarios, in {unit}. The first is the advice."
     points = [
         [NAMES[name], sheet.ices_round(value) if name.startswith("f") else number(value, 4), method]
@@ -102,6 +104,6 @@ def sections(advice: Advice) -> list[Section]:
         blocks.append([picture(text, plots.long_run, advice, name) for name, text in texts.items()])
     scenarios = Grid(caption, header, rows, [False] * len(rows))
     return [
-        Section("Catch scenarios", [scenarios, *assumption_grids(advice)]),
+        Section("Catch scenarios", [scenarios, *notes, *assumption_grids(advice)]),
         Section("ICES reference points", blocks),
     ]

@@ -60,7 +60,6 @@ def report_html(*parts: Part | Results | None) -> str:
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.tests["grid"] = lambda block: isinstance(block, Grid)
-    environment.tests["prose"] = lambda cell: len(cell) > 6 and cell[0].isalpha() or len(cell) > 16
     template = environment.from_string(
         Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     )

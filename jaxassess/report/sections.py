@@ -88,7 +88,7 @@ def fit_section(fit: Fit) -> Section:
             )
             rows = -(-int(data.mask.any(axis=1).sum()) // PANELS_ACROSS)
             caption = "Shares at age by year: observed as bars, and fitted as a line."
-            by_year.append(picture(caption, plots.ages_by_year, fit, key, height=0.4 + 0.5 * rows))
+            by_year.append(picture(caption, plots.ages_by_year, fit, key, height=0.4 + 0.6 * rows))
     parts = pd.DataFrame(
         {
             "part": [*map(words, fit.components), "Total"],

@@ -31,6 +31,7 @@ NAMES = {
 AGREED = "as given"
 _Z90, _LEAST_SD = 1.645, 0.2
 _FEWEST_PAIRS, _DRAWN_YEARS = 8, 5
+_RECENT_YEARS, _REGIME = 10, 1.5
 _GRID_POINTS, _MOST_F, _LEAST_SPR = 40, 2.0, 0.03
 _BLIM_METHODS = {
     "breakpoint": "the bend of a hockey stick fitted to the stock and its recruits",
@@ -177,12 +178,26 @@ def _simulated(
     return found, constant.assign(below_blim_with_rule=with_rule["below_blim"])
 
 
+def _about_recent_recruits(fit: Fit, series: pd.DataFrame, given: LongRun) -> list[str]:
+    """The simulation takes all its year classes as one regime."""
+    ssb, recruits = _pairs(fit, series, given)
+    curve = row_of(best_curves(ssb, recruits, np.ones((1, len(ssb))), given.curves), 0)
+    expected = curve.median_recruits(ssb[-_RECENT_YEARS:])
+    share = float(np.exp(np.mean(np.log(recruits[-_RECENT_YEARS:] / expected))))
+    text = (
+        f"The last {_RECENT_YEARS} year classes were {share:.0%} of what the long simulation "
+        "expects from their parents. If that will last, set advice.long_run.recruitment_years."
+    )
+    return [] if 1 / _REGIME < share < _REGIME else [text]
+
+
 def ices_points(result: Fit | Posterior, given: Advice, seed: int) -> IcesPoints:
     fit, series = result if isinstance(result, Fit) else result.fit, history.estimates(result)
     (found, warnings), table = _biomass_points(fit, series, given), None
     if given.fmsy is None:
         simulated, table = _simulated(fit, series, given, found, seed)
         found |= simulated
+        warnings += _about_recent_recruits(fit, series, given.long_run)
     lower, upper = given.fmsy_range or (None, None)
     stated = {"fmsy": given.fmsy, "fmsy_lower": lower, "fmsy_upper": upper}
     stated |= {"fpa": given.fpa, "flim": given.flim}

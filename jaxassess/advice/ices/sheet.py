@@ -78,6 +78,12 @@ def rounded_scenarios(table: pd.DataFrame, year: int) -> list[list[str]]:
     return [list(row) for row in zip(*(each for each in written if any(each[1:])), strict=True)]
 
 
+def for_a_screen(table: pd.DataFrame, year: int) -> list[list[str]]:
+    """The same, with a mark in place of each note."""
+    rows = rounded_scenarios(table.assign(note=""), year)
+    return [[basis, catch or "no F can", *rest] for basis, catch, *rest in rows]
+
+
 def _add(parent: ElementTree.Element, fields: Mapping[str, Any]) -> None:
     for name, value in fields.items():
         if isinstance(value, float):

@@ -40,6 +40,10 @@ class Curves(NamedTuple):
     sd: Float[Array, "*run"]
     correlation: Float[Array, "*run"]  # at lag 1, of the real residuals about it
 
+    def median_recruits(self, ssb: Floats) -> Floats:
+        """Of one curve."""
+        return np.asarray(self.height * _shapes(ssb / self.bend, np)[int(self.kind)])
+
     def for_the_year_step(self) -> StockRecruit:
         form = _OneOfThem(kind=self.kind)
         return StockRecruit(r0=self.height, ssb0=self.bend, inverse_kappa=self.sd, relation=form)

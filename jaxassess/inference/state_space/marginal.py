@@ -55,7 +55,7 @@ def _factorise_with_ridge(hessian: Tridiagonal) -> Factor:
         return tridiagonal.factorise(raised), jnp.maximum(4 * carry[1], 0.25)
 
     def failed(carry: tuple[Factor, Array]) -> Array:
-        return ~jnp.isfinite(carry[0].inverse[-1, -1, -1]) & (carry[1] < 1e9)
+        return ~jnp.isfinite(carry[0].half_log_determinant) & (carry[1] < 1e9)
 
     unknown = Factor(*[hessian.below * jnp.nan] * 2)
     return jax.lax.while_loop(failed, attempt, (unknown, jnp.zeros(())))[0]
