@@ -17,7 +17,6 @@ from benchmarks.public_stocks import public_folder
 from benchmarks.sam_stocks import OBJECTIVES
 from jaxassess.inference.state_space import search
 
-ROUNDS = 2
 _OURS = """
 import sys, time
 from pathlib import Path
@@ -43,10 +42,6 @@ def _root() -> Path:
     return root
 
 
-def _spread(ratios: np.ndarray) -> str:
-    return f"**{ratios.min():.1f}–{ratios.max():.1f}**"
-
-
 def beside_sam() -> str:
     def result(*command: str) -> list[float]:
         text = processes.output(*command, one_core=True)
@@ -58,14 +53,12 @@ def beside_sam() -> str:
             ("Rscript", "benchmarks/time_sam.R", str(_root() / "ices" / name)),
             (sys.executable, "-c", _OURS, str(_root()), name),
         )
-        found = np.array([[result(*each) for each in commands] for _ in range(ROUNDS)])
-        theirs, ours = found[:, 0], found[:, 1]
-        if not np.allclose(theirs[:, 0], ours[:, 0], rtol=0, atol=1e-4):
+        theirs, ours = (result(*each) for each in commands)
+        if abs(theirs[0] - ours[0]) > 1e-4:
             raise SystemExit(f"{name}: the two programs did not reach the same objective")
         cells: list[object] = [f"`{name}`"]
         for job in (1, 2):
-            cells += [theirs[:, job].mean(), ours[:, job].mean()]
-            cells.append(_spread(theirs[:, job] / ours[:, job]))
+            cells += [theirs[job], ours[job], f"**{theirs[job] / ours[job]:.1f}**"]
         print(cells, flush=True)
         rows.append(cells)
     header = ["stock", "fit: SAM (s)", "ours", "ratio", "five peels: SAM (s)", "ours", "ratio"]

@@ -1,17 +1,35 @@
-# Times SAM on one stock: Rscript time.R FOLDER. Prints its objective, then the seconds for a fit
-# with standard errors and for five peels.
+# Times SAM on one stock: Rscript time_sam.R FOLDER [refits]. Prints its objective, then the seconds
+# for a fit with standard errors and for five peels; or with `refits`, those for each refit.
 suppressMessages(library(stockassessment))
 folder <- commandArgs(trailingOnly = TRUE)[1]
-table <- function(name) read.ices(list.files(folder, paste0(name, "\\.dat$"), full.names = TRUE))
+read <- function(name) read.ices(list.files(folder, paste0(name, "\\.dat$"), full.names = TRUE))
 
 data <- setup.sam.data(
-  surveys = table("survey"), residual.fleet = table("cn"), prop.mature = table("mo"),
-  stock.mean.weight = table("sw"), catch.mean.weight = table("cw"),
-  dis.mean.weight = table("dw"), land.mean.weight = table("lw"), prop.f = table("pf"),
-  prop.m = table("pm"), natural.mortality = table("nm"), land.frac = table("lf")
+  surveys = read("survey"), residual.fleet = read("cn"), prop.mature = read("mo"),
+  stock.mean.weight = read("sw"), catch.mean.weight = read("cw"),
+  dis.mean.weight = read("dw"), land.mean.weight = read("lw"), prop.f = read("pf"),
+  prop.m = read("pm"), natural.mortality = read("nm"), land.frac = read("lf")
 )
 settings <- loadConf(data, file.path(folder, "results", "SAM_model.cfg"), patch = TRUE)
 start <- defpar(data, settings)
 fitting <- system.time(fit <- sam.fit(data, settings, start, silent = TRUE))
+if (length(commandArgs(trailingOnly = TRUE)) > 1) {
+  # As in a closed loop: one more year of data, from the last estimates, with no standard errors.
+  last <- max(data$years)
+  earlier <- runwithout(fit, year = last, silent = TRUE)$pl
+  for (name in c("logN", "logF")) earlier[[name]] <- cbind(earlier[[name]], earlier[[name]][, ncol(earlier[[name]])])
+  warm <- modifyList(start, earlier[setdiff(names(start), "missing")])
+  warm <- Map(function(new, old) if (length(new) == length(old)) new else old, warm, start)
+  model <- function() {
+    parameters <- c(warm, list(missing = fit$pl$missing))
+    made <- TMB::MakeADFun(fit$obj$env$data, parameters[names(fit$obj$env$parameters)],
+      random = names(table(names(fit$obj$env$par)[fit$obj$env$random])), DLL = "stockassessment", silent = TRUE)
+    nlminb(made$par, made$fn, made$gr, control = list(eval.max = 2000, iter.max = 1000))
+  }
+  taken <- system.time(for (i in 1:3) found <- model())
+  stopifnot(abs(found$objective - fit$opt$objective) < 1e-3)
+  cat("\nresult", taken[["elapsed"]] / 3, "\n")
+  quit()
+}
 peeling <- system.time(retro(fit, year = 5, ncores = 1, silent = TRUE))
 cat("\nresult", format(fit$opt$objective, digits = 12), fitting[["elapsed"]], peeling[["elapsed"]], "\n")

@@ -23,7 +23,7 @@ _ORDER = (
     "variance.observation_share",
     "variance.inverse_total_sd",
 )
-_INDEX, _AGES = "surveys.acoustic.index", "fleets.fishery.ages"
+DATA_SETS = _INDEX, _AGES = "surveys.acoustic.index", "fleets.fishery.ages"
 REPORTED = ("msy", "fmsy", "natural_mortality", "steepness", "ssb0", "recruitment.sd")
 
 

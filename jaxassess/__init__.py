@@ -50,6 +50,9 @@ _HOMES = {
     "simulation.study": ["study", "Scenario"],
     "simulation.self_test": ["self_test"],
     "simulation.calibration": ["bootstrap_steepness", "calibrate_steepness"],
+    "closed_loop.evaluate": ["mse"],
+    "closed_loop.result": ["Evaluation"],
+    "closed_loop.perception": ["LoopStatus"],
     "report.page": ["report_html"],
     "results.folder": ["load_results", "save_results"],
     "importers.convert": ["import_assessment"],
@@ -58,8 +61,10 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = [
     "Advice",
     "Diagnostics",
+    "Evaluation",
     "Fit",
     "InputError",
+    "LoopStatus",
     "Model",
     "Posterior",
     "Scenario",
@@ -87,6 +92,7 @@ __all__ = [
     "load",
     "load_results",
     "model_with",
+    "mse",
     "numpyro_model",
     "objective",
     "plots",
@@ -117,6 +123,9 @@ if TYPE_CHECKING:  # what editors and type checkers see
     from jaxassess.advice.result import Advice
     from jaxassess.advice.rules import Status
     from jaxassess.assessment_file import example_names, load, save
+    from jaxassess.closed_loop.evaluate import mse
+    from jaxassess.closed_loop.perception import LoopStatus
+    from jaxassess.closed_loop.result import Evaluation
     from jaxassess.diagnostics.diagnose import diagnose
     from jaxassess.diagnostics.influence import influence
     from jaxassess.diagnostics.predictive import predictive_check

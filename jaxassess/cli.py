@@ -344,6 +344,37 @@ def simulate(
         _finish(folder, saved, found, advice, report=True, failed=not found.summary["converged"])
 
 
+@app.command()
+def mse(
+    model: Annotated[
+        str,
+        typer.Argument(metavar="MODEL", help="The true stock: as for `fit`, or a results folder."),
+    ],
+    settings: Annotated[
+        Path, typer.Option(metavar="FILE", help="A TOML file with an [mse] section.")
+    ],
+    out: Out = None,
+    seed: Seed = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a dask.distributed cluster.")
+    ] = None,
+) -> None:
+    """Test management procedures in a closed loop, and report on them."""
+    import shutil
+
+    from jaxassess.closed_loop.design import design_for
+
+    is_saved = (Path(model) / "summary.json").exists()
+    with _revising(Path(model), out) if is_saved else _working_on(model, out) as (saved, folder):
+        design_for(saved.fit.model if is_saved else saved, settings)  # refused before any compiling
+        saved = saved if is_saved else _with_earlier(folder, ja.fit(saved))
+        result, chunks = saved.posterior or saved.fit, folder / "unfinished_mse"
+        found = ja.mse(result, settings, seed=seed, folder=chunks, client=scheduler)
+        ja.save_results(folder, saved, _shown(found))
+        shutil.rmtree(chunks)
+        _finish(folder, saved, found, saved.advice or ja.advise(result, seed=seed), report=True)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -87,7 +87,7 @@ def test_two_fleets_projected_at_fmsy_reach_msy():
 
 def test_projecting_the_historical_catches_and_deviations_gives_back_the_history(noisy):
     setup = noisy._setup
-    policy = policy_for(noisy, basis_for(noisy))
+    policy = policy_for(setup, basis_for(noisy))
 
     @jax.jit
     def replay(problem, x):
@@ -176,7 +176,7 @@ def test_projections_carry_process_errors_on():
         {"biology.natural_mortality_deviations": walk, "fleets.trawl.selectivity_deviations": ar1}
     )
     fit = stocks.fit_at(model, np.random.default_rng(0).normal(0, 0.02, len(model.parameter_names)))
-    policy = policy_for(fit, basis_for(fit))
+    policy = policy_for(fit._setup, basis_for(fit))
 
     @jax.jit
     def futures(keys):

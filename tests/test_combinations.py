@@ -1,5 +1,6 @@
 """What must hold for every combination of features."""
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,6 +11,7 @@ from jaxassess.advice.basis import basis_for
 from jaxassess.advice.draws import draws_of
 from jaxassess.advice.framework import plan_for
 from jaxassess.advice.ices.scenarios import catch_scenarios
+from jaxassess.closed_loop import design, prepare, truth
 from jaxassess.tables.table import Table
 from tests import stocks
 from tests.combinations import COMBINATIONS, FEATURES, drawn, settings
@@ -117,6 +119,47 @@ def assert_ices_advice_is_what_a_projection_gives(fit):
 
 def test_ices_advice_taken_as_a_catch_gives_its_f(number):
     assert_ices_advice_is_what_a_projection_gives(drawn(number, SEEDS[0]).fit)
+
+
+def assert_the_closed_loop_is_a_projection(fit):
+    """With no noise; and it samples each data set when it should. Returns those data."""
+    years, quiet = 4, {"uncertainty": False, "process_error": False, "observation_error": False}
+    procedures = {"it": {"estimator": "perfect", "rule": {"form": "constant-f", "f": 0.2}}}
+    planned = design.design_for(fit.model, quiet | {"years": years, "procedures": procedures})
+    world = prepare.source_for(fit, planned)[0].world
+    names = [data.name for data in world.future_data]
+
+    @jax.jit
+    def first_years(world):
+        true = truth.truth_at(world, fit.x, jax.random.key(0), years)
+
+        def advance(state, pair):
+            state, year, now = true.advance(state, *pair)
+            return state, (year.f.sum(), true.sample(pair[0], now, year, jax.random.key(0), names))
+
+        return jax.lax.scan(
+            advance, true.outset.state, (np.arange(years), expected["catch"].values)
+        )[1]
+
+    expected = briefly(fit, f=[0.2], noise=False, intermediate=[]).isel(draw=0)
+    f, data = first_years(world)
+    assert_allclose(f, 0.2, rtol=1e-5)
+    for name, years_sampled in planned.sampling.items():
+        if name in names:
+            seen = np.isfinite(data[name]).any(axis=1)
+            assert [
+                year
+                for year, flag in zip(planned.years, seen, strict=True)
+                if flag and year in years_sampled
+            ] == list(years_sampled), name
+    return data
+
+
+def test_the_closed_loop_is_a_projection_with_every_data_set(number):
+    fit = drawn(number, SEEDS[0]).fit
+    data = assert_the_closed_loop_is_a_projection(fit)
+    last = ja.residuals(fit).tables["residuals"].query("data == 'surveys.autumn.index'")
+    assert data["surveys.autumn.index"][1, 0] == pytest.approx(last["predicted"].iloc[-1], rel=0.5)
 
 
 def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):

@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -165,3 +166,16 @@ def test_everything_lowers_for_cuda(hake):
         exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
         assert exported.platforms == ("cuda",)
         assert "lapack" not in exported.mlir_module() and "callback" not in exported.mlir_module()
+
+
+def test_programs_are_let_go_before_the_process_runs_out_of_mappings(monkeypatch):
+    from jaxassess.inference import programs
+
+    first, second = programs.Program(jnp.sin), programs.Program(jnp.cos)
+    monkeypatch.setattr(programs, "_PROGRAMS", [first, second])
+    monkeypatch.setattr(programs.jax, "clear_caches", lambda: None)  # the other tests' stay
+    first(0.5)
+    monkeypatch.setattr(programs, "_MOST_MAPPINGS", 0.0)
+    second(0.5)
+    assert not any(first._compiled.values())
+    assert first(0.5) == pytest.approx(np.sin(0.5))

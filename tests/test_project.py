@@ -30,6 +30,7 @@ LAYERS = [
     "advice",
     "diagnostics",
     "simulation",
+    "closed_loop",
     "results",
     "plots",
     "report",
@@ -113,7 +114,7 @@ def test_every_setting_is_documented():
     def sections(kind):
         return [each for child in kind.__subclasses__() for each in (child, *sections(child))]
 
-    pages = ("assessment-file.md", "advice.md", "ices.md")
+    pages = ("assessment-file.md", "advice.md", "ices.md", "mse.md")
     reference = "".join((ROOT / "docs" / name).read_text() for name in pages)
     keys = {key for section in sections(Section) for key in section.model_fields} - {
         "schedules",

@@ -72,8 +72,9 @@ def test_ices_and_asap_forms_read_to_the_same_data(name):
     assert_allclose(ices.biology.maturity.values, asap.biology.maturity.values)
     assert_allclose(ices.biology.weight.values, asap.biology.spawning_weight.values)
     for by_age, total in zip(ices.surveys.values(), asap.surveys.values(), strict=True):
-        assert by_age.index.years == total.index.years
-        assert_allclose(np.nansum(by_age.index.values, axis=1), total.index.values[:, 0], rtol=1e-5)
+        totals = np.nansum(by_age.index.values, axis=1)
+        assert tuple(np.array(by_age.index.years)[totals > 0]) == total.index.years
+        assert_allclose(totals[totals > 0], total.index.values[:, 0], rtol=1e-5)
 
 
 def test_li_et_al_2021_errors_are_within_a_tenth_of_asaps():

@@ -11,8 +11,13 @@ from jaxassess.inference import evaluate
 from jaxassess.inference.state_space import search
 from jaxassess.model.objective import negative_log_posterior
 from tests import stocks
-from tests.state_stocks import COMBINATIONS, FEATURES, draw, fitted
-from tests.test_combinations import assert_ices_advice_is_what_a_projection_gives, briefly, times
+from tests.state_stocks import COMBINATIONS, FEATURES, WEIGHT, draw, fitted
+from tests.test_combinations import (
+    assert_ices_advice_is_what_a_projection_gives,
+    assert_the_closed_loop_is_a_projection,
+    briefly,
+    times,
+)
 
 pytestmark = pytest.mark.parametrize("number", range(len(COMBINATIONS)))
 
@@ -115,6 +120,13 @@ def test_a_projection_starts_from_the_fit_and_the_abc_gives_the_target_f(number)
 
 def test_ices_advice_taken_as_a_catch_gives_its_f(number):
     assert_ices_advice_is_what_a_projection_gives(fitted(number)[1])
+
+
+def test_the_closed_loop_is_a_projection_with_every_data_set(number):
+    fit = fitted(number)[1]
+    caught = assert_the_closed_loop_is_a_projection(fit)
+    weight = sum(np.nansum(v * WEIGHT, axis=1) for k, v in caught.items() if k.endswith(".catch"))
+    assert_allclose(weight, briefly(fit, f=[0.2], noise=False)["catch"][0], rtol=1e-5)
 
 
 def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):

@@ -8,10 +8,12 @@ from numpyro import handlers
 from numpyro.infer.util import log_density
 
 import jaxassess as ja
+from jaxassess.closed_loop import design
 from jaxassess.inference.state_space import marginal, search
 from jaxassess.inference.state_space.tridiagonal import Tridiagonal
 from jaxassess.tables.table import Table
 from tests.state_stocks import FLAT
+from tests.test_mse import one_run
 
 QUIET = {"progress": False}
 ADVICE = ["abc", "msy", "final_depletion"]
@@ -106,6 +108,23 @@ def test_the_commands_end_in_a_report_that_leaves_out_each_survey(cli, tmp_path,
     assert "One-step-ahead" in (tmp_path / "report.html").read_text()
     again, first = (ja.advise(each).tables["advice"] for each in (saved.fit, fit))
     assert_allclose(again[["mode", "upper"]], first[["mode", "upper"]], rtol=1e-5)
+
+
+def test_a_refit_in_the_closed_loop_is_a_fit_to_the_longer_files(fit):
+    settings = {"years": 4, "procedures": {"it": {"rule": {"form": "constant-f", "f": 0.25}}}}
+    outcomes, data = one_run(fit, settings)
+    assert not outcomes["failed"].any()
+    last = fit.model.years[-1]
+    changes = {"years": [fit.model.years[0], last + 3], "leading.years": [last - 4, last]}
+    for name, (table, _) in design.data_tables(fit.model._settings).items():
+        new = data[name][:3, : table.values.shape[1]]
+        kept = [row for row in range(3) if last + 1 + row not in table.years]
+        years = (*table.years, *(last + 1 + row for row in kept))
+        values = np.vstack([table.values, new[kept]])
+        changes[name] = Table(name, values, years, table.ages, table.plus)
+    longer = ja.fit(fit.model.replace(changes))
+    expected = ja.project(longer, f=[0.25], horizon=1, noise=False)["catch"].item()
+    assert outcomes["advised_catch"][3] == pytest.approx(expected, rel=2e-3)
 
 
 def test_numpyros_density_is_the_joint_one(fit):

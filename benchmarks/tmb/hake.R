@@ -72,6 +72,16 @@ result <- switch(task,
     }))
     list(seconds = taken / length(values), objective = values)
   },
+  refits = {
+    # One run of a closed loop: each year starts from the last one's mode, with no standard errors.
+    years <- fromJSON(paste0(task, ".json"), simplifyDataFrame = FALSE)$years
+    x <- given$start
+    taken <- seconds(for (data in years) {
+      model <- make(data, c(x, numeric(7 + length(data$landings) - length(x))))
+      x <- unname(minimise(model$par, model$fn, model$gr)$par)
+    })
+    list(seconds = taken / length(years), last = x)
+  },
   metropolis = {
     set.seed(1)
     model <- make(modifyList(given$data, list(jacobian = 1L)))

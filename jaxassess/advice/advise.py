@@ -109,7 +109,7 @@ def reference_points(
             raise InputError(f"{kind}: must be between 0 and 1, found {level:g}")
     points = criteria([("msy", 0.0), *levels, ("slope", 0.1), ("slope", 0.0)])
     first = leaf(0, int)
-    policy = policy_for(fit, basis)._replace(points=points, target=first, benchmark=first)
+    policy = policy_for(fit._setup, basis)._replace(points=points, target=first, benchmark=first)
     found = status.stock_statuses(fit._setup.problem, policy, x, 0, False)
     names = ["msy", *(f"{kind} {level:g}" for kind, level in levels), "f0.1", "fmax", "unfished"]
     variables = {

@@ -46,7 +46,7 @@ def last_years(setup: Setup, count: int, last: int | None = None) -> tuple[int, 
     return max(last - count + 1, setup.years[0]), last
 
 
-def _with_defaults(setup: Setup, given: Advice) -> Advice:
+def with_defaults(setup: Setup, given: Advice) -> Advice:
     """Those that depend on the framework or on the data."""
     found: dict[str, Any] = {}
     if given.future_recruitment != "curve":
@@ -63,7 +63,7 @@ def basis_for(result: Fit | Posterior, changes: Mapping[str, Any] | None = None)
     if not isinstance(result, Fit | Posterior):
         raise InputError(f"expected a fit or a posterior, found a {type(result).__name__}")
     setup = (result if isinstance(result, Fit) else result.fit)._setup
-    settings = _with_defaults(setup, changed_advice(setup.settings, result.model._given, changes))
+    settings = with_defaults(setup, changed_advice(setup.settings, result.model._given, changes))
     if (doubt := msy_doubt(result)) is None:
         return Basis(settings, settings.target or "msy", "msy", None)
     target = settings.target or "spr"

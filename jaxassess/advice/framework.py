@@ -77,7 +77,7 @@ def plan_for(
 ) -> Plan:
     """`draws` are those that it will be used on, if they are not just the mode."""
     fit, given = result if isinstance(result, Fit) else result.fit, basis.settings
-    policy, rho, ices = policy_for(fit, basis), None, None
+    policy, rho, ices = policy_for(fit._setup, basis, fit), None, None
     if given.rho_adjustment is not None:
         rho = _rho(fit, given.rho_adjustment)
         policy = policy._replace(

@@ -57,7 +57,9 @@ def criteria(points: Sequence[tuple[str, float]]) -> Criteria:
 
 
 def _weights(setup: Setup, span: tuple[int, int]) -> Array:
-    inside = (setup.axes.years >= span[0]) & (setup.axes.years <= span[1])
+    """A span moves back if a peel ends before it does."""
+    years = setup.axes.years + max(span[1] - setup.years[-1], 0)
+    inside = (years >= span[0]) & (years <= span[1])
     return leaf(inside / inside.sum())
 
 
@@ -81,8 +83,9 @@ def _recruits(setup: Setup, given: Advice) -> FutureRecruits | None:
     )
 
 
-def policy_for(fit: Fit, basis: Basis) -> Policy:
-    given, setup = basis.settings, fit._setup
+def policy_for(setup: Setup, basis: Basis, fit: Fit | None = None) -> Policy:
+    """The `fit` is needed only for `fishing_noise`."""
+    given = basis.settings
 
     def period(span: tuple[int, int] | None) -> Period:
         return Period(_weights(setup, span or (setup.years[-1],) * 2), leaf(bool(span), bool))
@@ -95,7 +98,9 @@ def policy_for(fit: Fit, basis: Basis) -> Policy:
         "fmax": ("slope", 0.0),
     }
     selectivity = period(given.selectivity_years) if given.selectivity_years else None
-    last_row = len(setup.years) - 1
+    usual_f = None
+    if given.fishing_noise and fit is not None:
+        usual_f = leaf(np.sum(fit._details.fleet_f[len(setup.years) - 1]))
     return Policy(
         biology_years=period(given.biology_years),
         reference_years=period(given.reference_years or given.biology_years),
@@ -103,7 +108,7 @@ def policy_for(fit: Fit, basis: Basis) -> Policy:
         reference_selectivity_years=None if given.reference_years else selectivity,
         intermediate=_intermediate(given.intermediate) if given.intermediate else None,
         recruits=_recruits(setup, given),
-        usual_f=leaf(np.sum(fit._details.fleet_f[last_row])) if given.fishing_noise else None,
+        usual_f=usual_f,
         exploitable=leaf(setup.axes.ages >= (given.exploitable_age or 0)),
         points=criteria([points[name] for name in TARGETS]),
         target=leaf(TARGETS.index(basis.target), int),

@@ -42,3 +42,10 @@ def doubt(
     if not kappa < 1 / NEAR_EDGE:
         return "the fit is on the edge of the feasible region, where kappa is infinite"
     return "yield still rises at the limit on F" if at_limit(fmsy, rate_limit) else None
+
+
+def least_credible_inverse_kappa(settings: Assessment) -> float:
+    """`flat_recruitment` as one number, for compiled code. Above 1, no stock has a credible MSY."""
+    if flat_recruitment(settings, 0.5, 4.0):
+        return 2.0
+    return 0.0 if settings.recruitment.form == "ricker" else (1 - 1e-7) / _HIGHEST_KAPPA

@@ -142,11 +142,13 @@ def minimise(
     plan: Plan,
     memory: Any = None,
     rough: Array | Approximation | None = None,
+    measure_at_end: Array | None = None,
 ) -> tuple[Search, Any]:
     """A local minimum near `x`, and the memory there. Pure: it works under `jit` and `vmap`.
 
     `rough` is for costly objectives: the first Hessian, or a way to guess any. The Hessians that
-    are then measured are by forward rather than central differences.
+    are then measured are by forward rather than central differences. With `measure_at_end` false,
+    the Hessian that is returned is the last that was used.
     """
     size, costly = len(x), rough is not None
     guess = rough if isinstance(rough, Approximation) else None
@@ -155,6 +157,8 @@ def minimise(
         round_, descends = _round(plan, now.round), now.stage == DESCEND
         most_steps = round_.size + _STEPS_BEYOND_SIZE
         is_rough = costly & (now.stage == MEASURE) & (now.round == 0)
+        if measure_at_end is not None:
+            is_rough |= (now.stage == FINISH) & ~measure_at_end
         if guess is not None:
             early = now.round < _APPROXIMATE_ROUNDS
             is_rough = jnp.where(now.stage == FINISH, ~guess.finish_exactly, early)

@@ -4,6 +4,7 @@ JAX's own disk cache saves compiling but not tracing, which costs as much. So th
 is stored too, under a key made of this package's source and the structure of the arguments.
 """
 
+import gc
 import hashlib
 import importlib.metadata
 import os
@@ -27,6 +28,8 @@ R = TypeVar("R")
 _CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
 _TRACED_OPTIONS = ("jax_default_prng_impl", "jax_threefry_partitionable")
+_MOST_MAPPINGS = 0.5  # as a share of the limit
+_PROGRAMS: list["Program[Any]"] = []
 
 # Handing a call to another thread takes longer than a gradient does. JAX reads this when it
 # first computes.
@@ -97,6 +100,24 @@ def _fetch(path: Path) -> bytes | None:
     return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
 
 
+def _is_short_of_mappings() -> bool:
+    """Each kernel takes some of the few that Linux allows, and XLA crashes without them."""
+    try:
+        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") > _MOST_MAPPINGS * limit
+    except (OSError, ValueError):
+        return False
+
+
+def _make_room() -> None:
+    """Programs that are let go come back from the disk when they are next called."""
+    if _is_short_of_mappings():
+        for program in _PROGRAMS:
+            program._compiled = dict.fromkeys([*program._compiled])
+        jax.clear_caches()
+        gc.collect()
+
+
 class Program(Generic[R]):
     """`jax.jit` with a disk cache, for the host to call. It returns NumPy arrays.
 
@@ -104,12 +125,13 @@ class Program(Generic[R]):
     named tuples that are marked `@returned`.
     """
 
-    compilations = 0  # by all programs in this process, whether or not from disk
+    compilations = 0  # of new shapes in this process, whether or not from disk
 
     def __init__(self, function: Callable[..., R]) -> None:
         self.function = function
         self._compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()
+        _PROGRAMS.append(self)
 
     def _traced(self, structure: Any, leaves: list[Any]) -> Any:
         def flat(*arrays: Any) -> R:
@@ -141,13 +163,14 @@ class Program(Generic[R]):
                 if (compiled := self._compiled.get(key)) is None:
                     if not jax.config.values["jax_enable_x64"]:
                         raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
+                    _make_room()
                     compiled = (
                         jax.jit(self._traced(structure, leaves))
                         .lower(*leaves)
                         .compile(_CPU_OPTIONS if jax.default_backend() == "cpu" else None)
                     )
+                    Program.compilations += key not in self._compiled
                     self._compiled[key] = compiled
-                    Program.compilations += 1
         return lambda: jax.tree.map(np.asarray, compiled(*leaves))
 
     def __call__(self, *arguments: Any) -> R:

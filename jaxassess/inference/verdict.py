@@ -17,7 +17,7 @@ GRADIENT_LIMIT = 1e-4
 SHORTFALL_LIMIT = 1e-4
 _NEAR_BOUND = 1e-5  # as a share of the range, or of the start's distance from the bound
 _FLAT = 1e-4  # a standard error of 100 on a log or logit scale
-_SPIKE_SD, _FALLING_SD = 5e-3, 0.05  # the second for a search that stalled on its way in
+SPIKE_SD, _FALLING_SD = 5e-3, 0.05  # the second for a search that stalled on its way in
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +169,7 @@ def judge(
     trapped = (sides != 0) & (sides * gradient > 0) & (np.diag(hessian) < -1e-12)
     trapped &= np.abs(gradient) > 1e-3 * np.exp(-np.abs(x[:size]))
     factor, blamed, saddle = covariance_factor(hessian, active & (sides == 0))
-    spikes = _spikes(setup, found, _SPIKE_SD if max_gradient < GRADIENT_LIMIT else _FALLING_SD)
+    spikes = _spikes(setup, found, SPIKE_SD if max_gradient < GRADIENT_LIMIT else _FALLING_SD)
 
     failures = [
         f"The sd of {name} has collapsed to zero, a spike of the joint density and no estimate. "

@@ -4,6 +4,7 @@ Reference points and projections both come from here, so that a long projection 
 reference points say. Noise is centred: a projection without it is the mean of those with it.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from jaxassess.model import covariates
 from jaxassess.model.covariates import ON_MORTALITY, ON_RECRUITMENT
 from jaxassess.model.life import life_by_year
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import INITIAL, RECRUITMENT, Continuation, yearly_normals
+from jaxassess.model.processes import INITIAL, RECRUITMENT, Continuation, Process, yearly_normals
 from jaxassess.model.schedules import with_later_rows
 from jaxassess.model.stock import Stock, Trajectory, log_recruitment, trajectory
 from jaxassess.population import dynamics
@@ -107,24 +108,46 @@ def _states_ahead(
     return jnp.exp(logs).at[:, 0].multiply(effect).at[0].set(1.0).at[0, 0].set(first)
 
 
+def _continuations(
+    problem: Problem, stock: Stock, years: int, key: Array
+) -> Iterator[tuple[Process, Continuation]]:
+    for number, process in enumerate(problem.processes):
+        if process.name != INITIAL:
+            own_key = jax.random.fold_in(key, number)
+            yield process, process.continuation(stock.scalars, next_row(problem), years, own_key)
+
+
+def _centred(process: Process, ahead: Continuation) -> Array:
+    return ahead.noise - process.is_log_factor * ahead.variance / 2
+
+
+def deviations_ahead(
+    problem: Problem, stock: Stock, years: int, key: Array, noise: Array
+) -> dict[str, Float[Array, "year column"]]:
+    """From the year after the data, with the noise of `coming_years`. Surveys' are among them."""
+    row = next_row(problem)
+    found = {
+        process.name: ahead.memory * stock.deviations[process.name][row]
+        + noise * _centred(process, ahead)
+        for process, ahead in _continuations(problem, stock, years, key)
+    }
+    return found | covariates.effects_ahead(problem.covariates, stock.scalars, years)
+
+
 def coming_years(
     problem: Problem, stock: Stock, period: Period, years: int, key: Array, noise: Array | float
 ) -> Conditions:
     """[year] conditions from the year after the data, with no removals yet. `noise` is 1 or 0."""
     row, noise = next_row(problem), jnp.asarray(noise, float)
     recruitment, deviations = jnp.ones(years), {}
-    for number, process in enumerate(problem.processes):
-        if process.name == INITIAL:
-            continue
-        ahead = process.continuation(stock.scalars, row, years, jax.random.fold_in(key, number))
+    for process, ahead in _continuations(problem, stock, years, key):
         if process.name == RECRUITMENT:
             recruitment = _recruitment(problem, stock, ahead, noise)
             continue
         fitted = stock.deviations[process.name]
-        centred = ahead.noise - process.is_log_factor * ahead.variance / 2
         carried_on = (ahead.memory * fitted[row])[:, None]
         deviations[process.name] = (
-            jnp.where(period.stated, fitted, carried_on) + noise * centred[:, None]
+            jnp.where(period.stated, fitted, carried_on) + noise * _centred(process, ahead)[:, None]
         )
     effects = covariates.effects_ahead(problem.covariates, stock.scalars, years)
     if ON_RECRUITMENT in effects:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -176,7 +177,19 @@ def trajectory(problem: Problem, stock: Stock) -> Trajectory:
         conditions = Conditions(life, stock.recruitment, stock.removals)
         curve = stock.production.curve
         years = dynamics.run_years(curve, initial, conditions, problem.baranov_steps)
-    fishing = _fishing(problem, stock, years.f)
+    return _with_catches(problem, stock, initial, deficit, years)
+
+
+def one_year_path(problem: Problem, stock: Stock, year: Year) -> Trajectory:
+    """Of a stock with one row of years. Nothing reads its initial state."""
+    years = jax.tree.map(lambda each: each[None], year)
+    return _with_catches(problem, stock, State(year.numbers, year.ssb, year.f), year.ssb, years)
+
+
+def _with_catches(
+    problem: Problem, stock: Stock, initial: State, deficit: Array, years: Year
+) -> Trajectory:
+    life, fishing = stock.life, _fishing(problem, stock, years.f)
     catch_per_f = (years.numbers * exposure(life, fishing))[:, None, :] * life.selectivity
     landed = dynamics.recorded_weight(life, problem.catches.counted)
     recorded = years.f * jnp.sum(catch_per_f * landed, axis=2)

@@ -4,6 +4,7 @@ from jaxassess.plots.advice_plots import kobe, projection_fan, risk_curves, yiel
 from jaxassess.plots.at_age_plots import ages_by_year, at_age
 from jaxassess.plots.chain_plots import ranks, trace
 from jaxassess.plots.ices_plots import long_run, standard_graph
+from jaxassess.plots.mse_plots import kobe_shares, trade_off, trajectories
 from jaxassess.plots.prior_plots import pairs, prior_posterior, productivity
 from jaxassess.plots.review_plots import (
     comparison,
@@ -41,6 +42,7 @@ __all__ = [
     "influence",
     "jitters",
     "kobe",
+    "kobe_shares",
     "long_run",
     "mean_age",
     "pairs",
@@ -63,5 +65,7 @@ __all__ = [
     "state_residuals",
     "stock_recruit",
     "trace",
+    "trade_off",
+    "trajectories",
     "yield_curve",
 ]

@@ -11,6 +11,7 @@ from jaxassess.advice.result import Advice
 from jaxassess.assessment_file import FILE_NAME, assessment_files
 from jaxassess.report import advice_sections, headline, ices_sections, review_sections, sections
 from jaxassess.report.blocks import Grid, picture
+from jaxassess.report.mse_section import mse_section
 from jaxassess.results.bundle import Part, Results, gather
 
 
@@ -43,6 +44,7 @@ def report_html(*parts: Part | Results | None) -> str:
     fit, result = results.fit, results.posterior or results.fit
     advice = results.advice or advise(result)
     body = [
+        *([mse_section(results.mse)] if results.mse is not None else ()),
         *(ices_sections.sections(advice) if advice._framework == "ices" else ()),
         advice_sections.advice_section(advice),
         sections.stock_section(result),

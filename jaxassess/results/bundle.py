@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxassess.advice.result import Advice
+from jaxassess.closed_loop.result import Evaluation
 from jaxassess.diagnostics.result import Diagnostics
 from jaxassess.display import TableSet
 from jaxassess.errors import InputError
@@ -18,8 +19,9 @@ TABLE_SETS: dict[str, tuple[type[TableSet], str]] = {
     "advice": (Advice, ""),
     "diagnostics": (Diagnostics, "diagnostics/"),
     "self_test": (SelfTest, "self_test/"),
+    "mse": (Evaluation, "mse/"),
 }
-Part = Fit | Posterior | Advice | Diagnostics | SelfTest
+Part = Fit | Posterior | Advice | Diagnostics | SelfTest | Evaluation
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Results:
     advice: Advice | None = None
     diagnostics: Diagnostics | None = None
     self_test: SelfTest | None = None
+    mse: Evaluation | None = None
 
     @property
     def converged(self) -> bool:
@@ -38,7 +41,7 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        parts = (self.fit, self.posterior, self.advice, self.diagnostics, self.self_test)
+        parts = (self.fit, self.posterior, self.advice, self.diagnostics, self.self_test, self.mse)
         return [warning for part in parts if part is not None for warning in part.warnings]
 
 

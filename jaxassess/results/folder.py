@@ -265,7 +265,7 @@ def _load_posterior(folder: Path, summary: dict[str, Any], fit: Fit) -> Posterio
 
 
 def load_results(folder: str | Path, *, model: Model | None = None) -> Results:
-    """A results folder as its `fit`, `posterior`, `advice`, `diagnostics` and `self_test`.
+    """A results folder as its `fit`, `posterior`, `advice`, `diagnostics`, `self_test` and `mse`.
 
     Results made with code of your own can be read and reported as they are. To work anything out
     from them, give the `model` that has the code.

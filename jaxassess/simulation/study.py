@@ -1,11 +1,8 @@
 """Simulation studies over a design: saved as they go, resumable, and able to use a cluster."""
 
 import hashlib
-import json
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,19 +15,16 @@ import pandas as pd
 from jaxassess import __version__
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
-from jaxassess.files import locked, write_together
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup, build
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.base import walk
 from jaxassess.settings.checks import own_parts
-from jaxassess.simulation import batch
+from jaxassess.simulation import batch, chunks
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DRAW, Recipe, Source, model_of, name_the_truth, recipe_for
-from jaxassess.tables.write import frame_text, read_frame
 
 FORMAT = 2
-_MANIFEST = "study.json"
 _YEAR_STEP, _AGE_STEP = 12, 8
 
 
@@ -144,59 +138,6 @@ def run_chunk(
     return pd.DataFrame(rows)
 
 
-def _saved_chunks(
-    folder: Path, manifest: dict[str, Any], check: Callable[[int], str]
-) -> list[pd.DataFrame]:
-    path = folder / _MANIFEST
-    if not path.exists():
-        if any(folder.glob("chunk-*.csv")):
-            raise InputError(f"{folder}: holds chunks but no {_MANIFEST}; choose another folder")
-        write_together(folder, {_MANIFEST: json.dumps(manifest, indent=1)})
-    try:
-        saved = json.loads(path.read_text())
-    except ValueError as error:
-        raise InputError(f"{path}: is damaged ({error})") from None
-    chunks = [read_frame(chunk) for chunk in sorted(folder.glob("chunk-*.csv"))]
-    changed = [key for key, value in manifest.items() if saved.get(key) != value]
-    done = {
-        pair for chunk in chunks for pair in zip(chunk["point"], chunk["settings"], strict=True)
-    }
-    if changed or any(check(index) != was for index, was in sorted(done)):
-        what = changed[0] if changed else "model"
-        raise InputError(
-            f"{folder}: holds a study with another {what}, which cannot be resumed with this one; "
-            "choose another folder"
-        )
-    return chunks
-
-
-def _locally(job: Callable[[Any], pd.DataFrame], work: Sequence[Any]) -> Iterator[pd.DataFrame]:
-    pool = ThreadPoolExecutor(bars.cores())
-    try:
-        yield from (
-            future.result() for future in as_completed([pool.submit(job, each) for each in work])
-        )
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _on_cluster(
-    job: Callable[[Any], pd.DataFrame], work: Sequence[Any], client: Any
-) -> Iterator[pd.DataFrame]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "a cluster needs dask.distributed: install jaxassess with its `dask` extra"
-        ) from None
-    with ExitStack() as stack:
-        if isinstance(client, str):
-            client = stack.enter_context(distributed.Client(client))
-        futures = [client.submit(job, each, pure=False) for each in work]
-        stack.callback(client.cancel, futures)
-        yield from (result for _, result in distributed.as_completed(futures, with_results=True))
-
-
 def study(
     scenario: Maker,
     design: pd.DataFrame | Sequence[Mapping[str, Any]],
@@ -240,32 +181,30 @@ def study(
         "padding": pad,
         "design": digest,
     }
-    with ExitStack() as stack:
-        chunks = []
-        if folder is not None:
-            stack.enter_context(locked(Path(folder)))
-            chunks = _saved_chunks(
-                Path(folder),
-                manifest,
-                lambda index: _prepare(scenario, points[index], pad).fingerprint,
-            )
-        done = {number for chunk in chunks for number in chunk["replicate"]}
+    saved_in = None if folder is None else Path(folder)
+
+    def plan(saved: list[pd.DataFrame]) -> list[tuple[Any, int]]:
+        made = {
+            pair for each in saved for pair in zip(each["point"], each["settings"], strict=True)
+        }
+        if any(_prepare(scenario, points[at], pad).fingerprint != was for at, was in sorted(made)):
+            raise chunks.cannot_resume(saved_in, "model")
+        done = {number for each in saved for number in each["replicate"]}
         left = [number for number in range(len(points) * replicates) if number not in done]
         groups = [left[first : first + chunk_size] for first in range(0, len(left), chunk_size)]
-        work = [
-            (numbers, {n // replicates: points[n // replicates] for n in numbers})
+        return [
+            ((numbers, {n // replicates: points[n // replicates] for n in numbers}), len(numbers))
             for numbers in groups
         ]
-        job = partial(run_chunk, scenario, replicates, seed, pad, lanes)
-        advance = stack.enter_context(bars.bar("Replicates", len(left), progress))
-        for chunk in _locally(job, work) if client is None else _on_cluster(job, work, client):
-            if folder is not None:
-                write_together(
-                    Path(folder), {f"chunk-{chunk['replicate'][0]:09d}.csv": frame_text(chunk)}
-                )
-            chunks.append(chunk)
-            advance(len(chunk))
-    results = pd.concat(chunks).drop(columns="settings").sort_values("replicate", ignore_index=True)
+
+    job = chunks.Job(
+        run=partial(run_chunk, scenario, replicates, seed, pad, lanes),
+        plan=plan,
+        name=lambda chunk: f"{chunk['replicate'][0]:09d}",
+        size=len,
+    )
+    found = chunks.run(job, manifest, saved_in, client, "Replicates", progress)
+    results = pd.concat(found).drop(columns="settings").sort_values("replicate", ignore_index=True)
     settings = frame.reindex(results["point"]).reset_index(drop=True)
     clashes = {name: f"{name}_design" for name in settings if name in results}
     return settings.rename(columns=clashes).join(results)

@@ -16,7 +16,7 @@ from jaxassess.tables.table import AgeingError, Table
 _MARKED = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMNS = (
     *("data", "survey", "run", "option", "quantity", "prior", "reason"),
-    *("basis", "note", "method", "assumption", "setting"),
+    *("basis", "note", "method", "assumption", "setting", "scenario", "procedure", "period"),
 )
 
 
@@ -88,7 +88,9 @@ def read_frame(path: Path) -> Any:
 
     try:
         text = dict.fromkeys(_TEXT_COLUMNS, str)
-        frame = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text)
+        frame = pd.read_csv(
+            path, keep_default_na=False, na_values=[""], dtype=text, float_precision="round_trip"
+        )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({error})") from None
     for name in set(_TEXT_COLUMNS) & set(frame):

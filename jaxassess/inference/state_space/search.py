@@ -100,14 +100,18 @@ def state_search(
 STATE_SEARCH = Program(state_search)
 
 
+def plan(setup: Setup, moving: np.ndarray) -> Plan:
+    free = moving[: len(setup.scalars)]
+    return Plan(
+        leaf(np.argsort(~free, kind="stable"), int), leaf([free.sum()], int), leaf(_TOLERANCE)
+    )
+
+
 def arguments(
     setup: Setup, x: Floats, moving: np.ndarray, exact_hessian: bool
 ) -> tuple[object, ...]:
-    count = len(setup.scalars)
-    order = leaf(np.argsort(~moving[:count], kind="stable"), int)
-    plan = Plan(order, leaf([moving[:count].sum()], int), leaf(_TOLERANCE))
-    is_variance = leaf(setup.phases[:count] == VARIANCE, bool)
-    return setup.problem, x, plan, is_variance, leaf(exact_hessian, bool)
+    is_variance = leaf(setup.phases[: len(setup.scalars)] == VARIANCE, bool)
+    return setup.problem, x, plan(setup, moving), is_variance, leaf(exact_hessian, bool)
 
 
 def spread_at(setup: Setup, x: Floats) -> StateSpread:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -94,6 +95,7 @@ class Lumping:
 @pytree
 class DataSet:
     is_composition: ClassVar[bool] = False
+    yearly_fields: ClassVar[tuple[str, ...]] = ("observed", "mask")  # whose first axis is years
 
     observed: Float[Array, "year column"]  # on the scale that the likelihood works on
     mask: Float[Array, "year column"]
@@ -115,6 +117,15 @@ class DataSet:
         that are left out with a weight of 0 keep the spread that was stated.
         """
         return self.weight**0 if self.spread_is_estimated else self.weight + (self.weight == 0)
+
+    def in_years(self, rows: Array) -> Self:
+        """The same data set in only these rows of years."""
+
+        def cut(values: Array) -> Array:
+            return values if len(values) == 1 else values[rows]
+
+        fields = {name: jax.tree.map(cut, getattr(self, name)) for name in self.yearly_fields}
+        return replace(self, **fields)
 
     def constants(self, scalars: Scalars) -> dict[str, Array]:
         """What `predict` needs that is the same for any stock. It finds them among the scalars."""

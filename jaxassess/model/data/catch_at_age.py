@@ -1,5 +1,7 @@
 """The catch at age of a fleet whose F is a state."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -15,6 +17,8 @@ from jaxassess.population.pytree import pytree, static
 @pytree
 class CatchAtAge(Lognormal):
     """What is reported is the true catch over its multiplier."""
+
+    yearly_fields: ClassVar[tuple[str, ...]] = (*Lognormal.yearly_fields, "multiplied_years")
 
     multiplied_years: Float[Array, "year multiplier"] | None = None
     multipliers: Names = static(default=())  # [multiplier, age], flattened

@@ -50,6 +50,10 @@ class Composition(DataSet):
     """A likelihood gives `by_year` and `draw`, and overrides what else it does differently."""
 
     is_composition: ClassVar[bool] = True
+    yearly_fields: ClassVar[tuple[str, ...]] = (
+        *DataSet.yearly_fields,
+        *("sample_size", "constant", "ageing_error", "pooling"),
+    )
     takes_francis_weight: ClassVar[bool] = False
     # The setting that is at its conditional estimate unless it is given.
     conditional_setting: ClassVar[str | None] = None

@@ -1,6 +1,7 @@
 """An extra data set: a user's `function(year, **parameters)` gives each year's distribution."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from jaxassess.model.data import distributions
 from jaxassess.model.data.base import Cells, DataSet, Prediction, StockYear, View, spread_of
 from jaxassess.model.own import Traced, require_finite, require_shape
 from jaxassess.model.processes import Deviations, Scalars
-from jaxassess.population.pytree import pytree, row_of, static
+from jaxassess.population.pytree import leaf, pytree, row_of, static
 
 Given = dict[str, dict[str, Array]]  # the fields of a `StockYear`, and the user's parameters
 
@@ -47,6 +48,9 @@ class Extra(DataSet):
     own_log_density: Traced = static()
     own_draw: Traced = static()
     own_moments: Traced = static()
+
+    def in_years(self, rows: Array) -> Self:
+        return replace(super().in_years(rows), rows=leaf(np.arange(len(rows)), int))
 
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
         assert view.years is not None

@@ -1,6 +1,7 @@
 """Lognormal observations: catch that is observed with error, and survey indices."""
 
-from typing import Self
+from dataclasses import replace
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +32,14 @@ from jaxassess.population.pytree import pytree, static
 class Lognormal(DataSet):
     """`observed` holds logarithms. The density is theirs, so that it does not depend on units."""
 
+    yearly_fields: ClassVar[tuple[str, ...]] = (
+        "observed",
+        "mask",
+        "table_sd",
+        "relative_sd",
+        "gaps",
+    )
+
     table_sd: Float[Array, "year column"] | None  # 0 where the table gives none
     # These three are the names of scalars.
     sd: str | None = static(default=None)
@@ -46,6 +55,14 @@ class Lognormal(DataSet):
     @property
     def ages_go_together(self) -> bool:
         return self.correlation is not None
+
+    def in_years(self, rows: Array) -> Self:
+        found, errors = super().in_years(rows), self.correlation
+        if errors is None:
+            return found
+        return replace(
+            found, correlation=replace(errors, pattern_of_year=errors.pattern_of_year[rows])
+        )
 
     def constants(self, scalars: Scalars) -> dict[str, Array]:
         found = {}
@@ -151,6 +168,9 @@ class Index(Lognormal):
     catchability_by_age: bool = static(default=False)
     process: str | None = static(default=None)
     power: Names | None = static(default=None)  # the index is q times what is there, to this power
+
+    def in_years(self, rows: Array) -> Self:
+        return replace(super().in_years(rows), periods=self.periods[:, rows])
 
     def constants(self, scalars: Scalars) -> dict[str, Array]:
         found = super().constants(scalars)

@@ -1,0 +1,1 @@
+"""Management strategy evaluation: simulate the stock, sample it, assess it, set the catch."""

@@ -1,0 +1,228 @@
+"""The settings of an evaluation, checked against its models. Nothing is compiled here."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxassess.assessment_file import load, read_toml
+from jaxassess.errors import InputError, suggest
+from jaxassess.model.assessment import Model
+from jaxassess.settings import observed
+from jaxassess.settings.assessment import MAX_YEARS, Assessment
+from jaxassess.settings.base import describe, require, validate, within
+from jaxassess.settings.mse import BASE, ESTIMATORS, Change, Mse, Procedure, Rule, Tuning
+from jaxassess.tables.table import Table
+
+INDEX_YEARS = 5  # the observations that a rule sees
+_RECENT_YEARS, _FEWEST_YEARS = 5, 3
+_MOST_CELLS = 50_000_000
+_TERMS = {"short": (0, 5), "medium": (5, 10), "long": (10, None)}
+
+
+class Design(NamedTuple):
+    settings: Mse
+    model: Model
+    estimators: dict[str, Model]  # by the name of each procedure that refits one
+    sampling: dict[str, range]  # the future years of each data set
+
+    @property
+    def years(self) -> range:
+        first = self.model.years[-1] + 1
+        return range(first, first + self.settings.years)
+
+    @property
+    def scenarios(self) -> dict[str, Change]:
+        return {BASE: Change()} | self.settings.scenarios
+
+    @property
+    def periods(self) -> dict[str, range]:
+        """The whole run comes first."""
+        stated = {name: range(a, b + 1) for name, (a, b) in self.settings.periods.items()}
+        usual = {name: self.years[slice(*ends)] for name, ends in _TERMS.items()}
+        return {"all": self.years} | (
+            stated or {name: span for name, span in usual.items() if span}
+        )
+
+    def index_of(self, procedure: Procedure) -> str | None:
+        """The data set that its rule sees: the one it names, or else the first that goes on."""
+        if procedure.survey is not None:
+            return f"surveys.{procedure.survey}.index"
+        known = (name for name, years in self.sampling.items() if years and name.endswith(".index"))
+        return next(known, None)
+
+
+def data_tables(settings: Assessment) -> dict[str, tuple[Table, tuple[int, ...]]]:
+    """Each data set's table, and the years that are left out of it."""
+    found: dict[str, tuple[Table, tuple[int, ...]]] = {}
+    for key, observer in settings.observers():
+        for name in ("catch", "index"):
+            if (table := getattr(observer, name, None)) is not None:
+                found[f"{key}.{name}"] = table, getattr(observer, "exclude_years", ())
+        if observer.ages is not None:
+            found[f"{key}.ages"] = observer.ages.file, observer.ages.exclude_years
+    return found | {f"extra_data.{n}.data": (e.data, ()) for n, e in settings.extra_data.items()}
+
+
+def sampled_years(table: Table, excluded: tuple[int, ...]) -> np.ndarray:
+    years = np.array(table.years)
+    return years[~np.isnan(table.values).all(axis=1) & ~np.isin(years, excluded)]
+
+
+def _sampling(settings: Assessment, given: Mse) -> dict[str, range]:
+    """A data set of the last five years goes on at its usual interval, unless another is stated."""
+    tables, last, found = data_tables(settings), settings.years[1], {}
+    names = [name for name in tables if not name.endswith(".catch")]
+    for key in given.sampling:
+        known = [*dict.fromkeys(name.rpartition(".")[0] for name in names), *names]
+        require(key in known, f"mse.sampling.{key}", f"is not a data set; {suggest(key, known)}")
+    for name, (table, excluded) in tables.items():
+        years = sampled_years(table, excluded)
+        seen, gaps = years.max(initial=last - _RECENT_YEARS), np.diff(years[-_RECENT_YEARS:])
+        usual = int(np.median(gaps) if len(gaps) else 1) * (seen > last - _RECENT_YEARS)
+        step = given.sampling.get(name, given.sampling.get(name.rpartition(".")[0], usual))
+        step = 1 if name.endswith(".catch") else step
+        planned = range(seen + step, last + given.years + 1, step) if step else range(0)
+        found[name] = planned[sum(year <= last for year in planned) :]
+    return found
+
+
+def _estimating_model(place: str, estimator: Any, truth: Model, folder: Path) -> Model:
+    if isinstance(estimator, Model):
+        return estimator
+    if not isinstance(estimator, str | Path):
+        raise InputError(f"{place}: expected a name or a model, found {describe(estimator)}")
+    if estimator == "assessment":
+        return truth
+    try:
+        return load(folder / estimator if (folder / estimator).exists() else estimator)
+    except InputError as error:
+        hint = "" if (folder / estimator).exists() else f". The words are {', '.join(ESTIMATORS)}"
+        raise InputError(f"{place}: {error}{hint}") from None
+
+
+def _layout(settings: Assessment, name: str, table: Table) -> tuple[object, ...]:
+    """What two data sets must share for one to stand in for the other."""
+    observer = dict(settings.observers()).get(name.rpartition(".")[0])
+    units = getattr(observer, "counts_fish", None) if name.endswith(".catch") else None
+    return table.ages and (settings.ages, observed.own_ages(table)), units
+
+
+def _check_estimator(place: str, own: Assessment, truth: Assessment, given: Procedure) -> None:
+    cause = f"must end in {truth.years[1]}, as the true stock's data do"
+    require(own.years[1] == truth.years[1], f"{place}.estimator", cause)
+    theirs = data_tables(truth)
+    for name, (table, _) in data_tables(own).items():
+        require(name in theirs, f"{place}.estimator", f"needs {name}, which the true stock lacks")
+        alike = _layout(own, name, table) == _layout(truth, name, theirs[name][0])
+        require(alike, f"{place}.estimator", f"its {name} has other ages or units than the truth's")
+    cause = "must have the fleets of the true stock"
+    require(own.fleets.keys() == truth.fleets.keys(), f"{place}.estimator", cause)
+    require(
+        own.has_states or not own.integrates_out or given.hold_variances,
+        f"{place}.hold_variances",
+        "must be true, since Laplace's method is not refitted in the loop. The variances then stay "
+        "at its estimates",
+    )
+
+
+def _check_procedure(design: Design, name: str, given: Procedure) -> None:
+    place, truth = f"mse.procedures.{name}", design.model._settings
+    own = design.estimators.get(name, design.model)._settings
+    most = len(own.year_range) - _FEWEST_YEARS
+    cause = f"with management_lag, leaves too few of the {len(own.year_range)} years of data"
+    require(given.years_between <= most, f"{place}.data_lag", cause)
+    cause = f"must be fewer than the {design.settings.years} years"
+    require(len(given.first_catches) < design.settings.years, f"{place}.first_catches", cause)
+    if given.refits:
+        _check_estimator(place, own, truth, given)
+    cause = 'there is no Fmsy where recruitment is a random walk; use "target" or a number'
+    require(own.has_curve or given.rule.f != "fmsy", f"{place}.rule.f", cause)
+    surveys = [key for key, survey in truth.surveys.items() if survey.index is not None]
+    if given.survey is not None:
+        cause = f"has no index; {suggest(given.survey, surveys)}"
+        require(given.survey in surveys, f"{place}.survey", cause)
+    if given.rule.form == "index" or given.estimator == "index":
+        index = design.index_of(given)
+        require(index and design.sampling[index], f"{place}.survey", "needs an index that goes on")
+        assert index is not None
+        seen = sampled_years(*data_tables(truth)[index]) <= truth.years[1] - given.years_between
+        require(seen.sum() >= INDEX_YEARS, f"{place}.survey", f"needs {INDEX_YEARS} past values")
+
+
+def with_parameters(rule: Rule, values: Mapping[str, float]) -> dict[str, Any]:
+    """The settings of the rule, with these of its numbers changed."""
+    given = {key: getattr(rule, key) for key in rule.model_fields_set}
+    return given | (
+        {"parameters": {**rule.parameters, **values}} if callable(rule.form) else {**values}
+    )
+
+
+def _check_tuning(design: Design, tuning: Tuning) -> None:
+    procedures = design.settings.procedures
+    cause = f"is not one of the procedures; {suggest(tuning.procedure, procedures)}"
+    require(tuning.procedure in procedures, "mse.tune.procedure", cause)
+    taken = f"{tuning.procedure} tuned" in procedures
+    require(not taken, "mse.tune.procedure", f"'{tuning.procedure} tuned' is already a procedure")
+    rule = procedures[tuning.procedure].rule
+    known = (
+        [*rule.parameters] if callable(rule.form) else [k for k in rule.own_keys if k != "scales"]
+    )
+    for name in tuning.parameters:
+        cause = f"is not a number of the rule; {suggest(name, known)}"
+        require(name in known, f"mse.tune.parameters.{name}", cause)
+    for ends in zip(*tuning.parameters.values(), strict=True):
+        given = with_parameters(rule, dict(zip(tuning.parameters, ends, strict=True)))
+        validate(Rule, given, "mse.tune.parameters", {})
+    if rule.form == "forty-ten":
+        limit, threshold = (
+            tuning.parameters.get(k, [getattr(rule, k)] * 2) for k in ("limit", "threshold")
+        )
+        require(limit[1] < threshold[0], "mse.tune.parameters", "limit must stay below threshold")
+    if tuning.period is not None:
+        cause = f"is not a period; {suggest(tuning.period, design.periods)}"
+        require(tuning.period in design.periods, "mse.tune.period", cause)
+
+
+def _check(design: Design) -> None:
+    given, truth = design.settings, design.model._settings
+    require(len(truth.year_range) + given.years <= MAX_YEARS, "mse.years", "are too many")
+    cells = given.runs * given.years * len(given.procedures) * len(design.scenarios)
+    cause = f"× years × procedures × scenarios is {cells:,}, past the limit of {_MOST_CELLS:,}"
+    require(cells <= _MOST_CELLS, "mse.runs", cause)
+    for name, span in given.periods.items():
+        require(name != "all", "mse.periods.all", "that name is kept for the whole run")
+        within(span, design.years, f"mse.periods.{name}")
+    for name, change in given.scenarios.items():
+        place = f"mse.scenarios.{name}"
+        within(
+            None if change.start is None else (change.start,) * 2, design.years, f"{place}.start"
+        )
+        flat = truth.recruitment.form in ("mean", "random-walk")
+        flat |= truth.advice.future_recruitment != "curve"
+        cause = "needs a stock-recruit curve; change `recruitment` instead"
+        require(change.productivity == 1 or not flat, f"{place}.productivity", cause)
+    for name, procedure in given.procedures.items():
+        _check_procedure(design, name, procedure)
+    if given.tune is not None:
+        _check_tuning(design, given.tune)
+
+
+def design_for(model: Model, settings: Mapping[str, Any] | str | Path) -> Design:
+    """`settings` is the `[mse]` section, or a file that has one."""
+    source, folder = "mse", Path()
+    if isinstance(settings, str | Path):
+        source, folder = f"{settings}: mse", Path(settings).parent
+        if not isinstance(section := read_toml(Path(settings)).get("mse"), dict):
+            raise InputError(f"{settings}: has no [mse] section")
+        settings = section
+    given = validate(Mse, settings, source, {})
+    estimators = {
+        name: _estimating_model(f"mse.procedures.{name}.estimator", each.estimator, model, folder)
+        for name, each in given.procedures.items()
+        if each.refits
+    }
+    design = Design(given, model, estimators, _sampling(model._settings, given))
+    _check(design)
+    return design

@@ -1,0 +1,228 @@
+"""`mse`: a management strategy evaluation."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxassess.closed_loop import loop, metrics, prepare, runs, tuning
+from jaxassess.closed_loop.design import Design, design_for, with_parameters
+from jaxassess.closed_loop.prepare import Source
+from jaxassess.closed_loop.result import Evaluation
+from jaxassess.closed_loop.runs import Case
+from jaxassess.errors import InputError
+from jaxassess.inference.fit import as_fit, require_code
+from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.posterior import Posterior
+from jaxassess.model.assessment import Model
+from jaxassess.population.pytree import leaf
+from jaxassess.settings.base import validate
+from jaxassess.settings.mse import BASE, Procedure, Rule, Tuning
+from jaxassess.simulation.simulate import model_of
+
+_CALIBRATION_RUNS = 100
+_OTHER_STREAMS = 1_000_003  # tuning's seeds are this far from the evaluation's
+_FEW_FAILURES = 0.01
+_NOT_SAVED = ("evaluations", "below")
+
+
+def _own_rule(given: Procedure) -> loop.OwnRule | None:
+    return given.rule.form if callable(given.rule.form) else None
+
+
+def _limit(design: Design) -> tuple[str, float]:
+    """What risk is counted against: an SSB, or a depletion."""
+    given, stated = design.settings, design.model._settings.advice.blim
+    if given.blim is None and isinstance(stated, float) and "limit" not in given.model_fields_set:
+        return "ssb", stated
+    return ("depletion", given.limit) if given.blim is None else ("ssb", given.blim)
+
+
+def _tuned(
+    source: Source, given: Tuning, case: Case, seed: int, progress: bool, client: Any
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """On random numbers that the evaluation itself never meets."""
+    design, procedure, found = source.design, case.procedure, dict[str, Any]()
+    count, seed = given.runs or design.settings.runs, seed + _OTHER_STREAMS
+    if procedure.estimator is not None:
+        vectors = source.vectors(min(count, _CALIBRATION_RUNS), seed)
+        full = runs.run_cases([case], vectors, seed, "Calibrating", progress, client=client)[0]
+        if np.isnan(full["estimated_ssb"]).all():
+            raise InputError("mse.tune: every refit failed, so no shortcut can be calibrated")
+        found["shortcut"] = tuning.calibrated(full).model_dump()
+        procedure = replace(procedure, estimator=None, shortcut=leaf([*found["shortcut"].values()]))
+    period = given.period or [*design.periods][-1]
+    quantity, level = _limit(design)
+    trial = tuning.Trial(
+        world=case.world,
+        procedure=procedure,
+        vectors=leaf(source.vectors(count, seed)),
+        keys=leaf(runs.keys_for(seed, range(count)), np.uint32),
+        years=leaf(np.array(design.periods[period]) - design.years[0], int),
+        limit=leaf(level),
+        limit_is_ssb=leaf(quantity == "ssb", bool),
+        usual_catch=leaf(np.mean(source.fit._columns["catch"][:-1]) or 1.0),
+    )
+    best, steps = tuning.tune(given, case.own_rule, trial, progress)
+    chosen = steps[steps["chosen"]].iloc[0]
+    found |= {"procedure": f"{given.procedure} tuned", "parameters": best, "period": period}
+    return found | {"risk_in_tuning": float(chosen["risk"]), "limit": given.risk}, steps
+
+
+def _about_tuning(given: Tuning, found: dict[str, Any], table: pd.DataFrame) -> list[str]:
+    """Also adds the risk on fresh runs to `found`."""
+    wanted = {"scenario": BASE, "procedure": found["procedure"], "period": found["period"]}
+    wanted["metric"] = f"risk{given.risk_type}"
+    row = table[(table[list(wanted)] == pd.Series(wanted)).all(axis=1)].iloc[0]
+    found |= {"risk_on_fresh_runs": float(row["value"]), "its_error": float(row["error"])}
+    warnings = [
+        f"The tuned {name} is at the end of its range, so a better one may lie beyond."
+        for name, value in found["parameters"].items()
+        if np.isclose(value, given.parameters[name], rtol=1e-9, atol=0).any()
+    ]
+    if given.risk is not None and found["risk_in_tuning"] > given.risk:
+        warnings.append(f"Nothing that tuning tried kept the risk to {given.risk:.1%}.")
+    elif given.risk is not None and row["value"] > given.risk + 2 * np.nan_to_num(row["error"]):
+        warnings.append(
+            f"On fresh runs the tuned rule's risk is {row['value']:.1%}, above the limit of "
+            f"{given.risk:.1%} by more than chance explains. Tune to a lower limit."
+        )
+    return warnings
+
+
+def _summarised(
+    source: Source, cases: list[Case], outcomes: list[dict[str, Any]]
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame], list[str]]:
+    design, (quantity, level) = source.design, _limit(source.design)
+    summary: dict[str, Any] = {}
+    tables: dict[str, list[pd.DataFrame]] = {"performance": [], "trajectories": [], "runs": []}
+    warnings = []
+    for case, found in zip(cases, outcomes, strict=True):
+        found["below"] = 1.0 * (found[quantity] < level)
+        count, years = found["catch"].shape
+        labels = {
+            "replicate": np.repeat(np.arange(count), years),
+            "year": np.tile(design.years, count),
+        }
+        own = {
+            "performance": metrics.performance(
+                found, design.periods, source.fit._columns["catch"][:-1]
+            ),
+            "trajectories": metrics.trajectories(found, design.years),
+            "runs": pd.DataFrame(
+                labels | {k: v.ravel() for k, v in found.items() if k not in _NOT_SAVED}
+            ),
+        }
+        for name, table in own.items():
+            table.insert(0, "procedure", case.name)
+            table.insert(0, "scenario", case.scenario)
+            tables[name].append(table)
+        figures = metrics.headline(found, own["performance"], int(np.sum(case.procedure.is_due)))
+        if case.scenario == BASE:
+            summary[case.name] = figures
+        else:
+            summary[case.name].setdefault("scenarios", {})[case.scenario] = figures
+        if (share := figures["failed_fits"] / figures["fits"]) > _FEW_FAILURES:
+            what = (
+                "refits failed" if case.procedure.estimator else "rule's catches were not numbers"
+            )
+            warnings.append(
+                f"For '{case.name}' in the scenario '{case.scenario}', {share:.1%} of the {what}. "
+                "Those years followed its fallback, and are counted with the rest."
+            )
+    return summary, {k: pd.concat(v, ignore_index=True) for k, v in tables.items()}, warnings
+
+
+def mse(
+    source: Model | Fit | Posterior,
+    settings: Mapping[str, Any] | str | Path,
+    *,
+    seed: int = 1,
+    folder: str | Path | None = None,
+    chunk_size: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> Evaluation:
+    """Test management procedures in a closed loop, with `source` as the true stock.
+
+    `settings` is the `[mse]` section as a dict, or a TOML file that has it. From Python, a
+    procedure's `estimator` can be a `Model`, and its rule a JAX function from a `LoopStatus` to a
+    catch. A model is fitted first. Each run's random numbers depend only on `seed` and its number.
+    `folder`, `chunk_size` and `client` are as for `study`.
+    """
+    design = design_for(model_of(source), settings)
+    for name, value, least in (("seed", seed, 0), ("chunk_size", chunk_size or 1, 1)):
+        if not (isinstance(value, int) and value >= least):
+            raise InputError(f"{name}: expected at least {least}, found {value!r}")
+    given = design.settings
+    for name, each in given.procedures.items():
+        if (own := _own_rule(each)) is not None:
+            loop.traced_rule(own, each.rule.parameters, f"mse.procedures.{name}.rule")
+    truth, warnings = prepare.source_for(
+        as_fit(source) if isinstance(source, Model) else source, design
+    )
+    require_code(truth.fit._setup)
+    fits = {
+        name: truth.fit if model is design.model else as_fit(model)
+        for name, model in design.estimators.items()
+    }
+    cases = [
+        Case(
+            BASE, name, truth.world, prepare.procedure_for(truth, name, each, fits), _own_rule(each)
+        )
+        for name, each in given.procedures.items()
+    ]
+    tuned = steps = None
+    if given.tune is not None:
+        name = given.tune.procedure
+        case = cases[[*given.procedures].index(name)]
+        tuned, steps = _tuned(truth, given.tune, case, seed, progress, client)
+        best = with_parameters(given.procedures[name].rule, tuned["parameters"])
+        rule = prepare.rule_numbers(validate(Rule, best, "mse.tune", {}))
+        cases.append(
+            case._replace(name=tuned["procedure"], procedure=replace(case.procedure, rule=rule))
+        )
+    cases = [
+        case._replace(
+            scenario=name, world=case.world._replace(scenario=prepare.scenario_of(change, design))
+        )
+        for name, change in design.scenarios.items()
+        for case in cases
+    ]
+    saved = None if folder is None else Path(folder)
+    vectors = truth.vectors(given.runs, seed)
+    outcomes = runs.run_cases(cases, vectors, seed, "Runs", progress, saved, client, chunk_size)
+    summary, tables, of_runs = _summarised(truth, cases, outcomes)
+    if given.tune is not None and tuned is not None:
+        of_runs += _about_tuning(given.tune, tuned, tables["performance"])
+        summary["tuning"], tables["tuning"] = tuned, steps
+    quantity, level = _limit(design)
+    summary["settings"] = {
+        "years": given.years,
+        "runs": given.runs,
+        "seed": seed,
+        "risk_of": quantity,
+        "risk_under": level,
+        "units": design.model._settings.units.biomass,
+        "procedures": {name: described(each) for name, each in given.procedures.items()},
+        "scenarios": {
+            name: each.model_dump(exclude_unset=True) for name, each in given.scenarios.items()
+        },
+    }
+    return Evaluation(summary | {"warnings": [*warnings, *of_runs]}, tables)
+
+
+def described(given: Procedure) -> dict[str, Any]:
+    """Its settings as they were stated, with names in place of models and code."""
+    found = given.model_dump(exclude_unset=True, exclude={"estimator", "rule"})
+    rule, estimator = with_parameters(given.rule, {}), given.estimator
+    rule["form"] = getattr(given.rule.form, "__name__", str(given.rule.form))
+    name = estimator.name if isinstance(estimator, Model) else str(estimator)
+    return {
+        "estimator": name,
+        "rule": dict(sorted(rule.items(), key=lambda item: (item[0] != "form", item[0]))),
+        **found,
+    }

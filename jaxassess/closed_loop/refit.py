@@ -1,0 +1,148 @@
+"""The assessment in the loop. It is given the record of data and the catches set, and no more."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxassess.advice.forecast import forecast_at
+from jaxassess.advice.policy import Policy
+from jaxassess.closed_loop.perception import Perceived, Proxy, goals_of
+from jaxassess.closed_loop.truth import Record
+from jaxassess.inference.minimise import Plan, minimise
+from jaxassess.inference.state_space.search import state_search
+from jaxassess.inference.verdict import GRADIENT_LIMIT, SHORTFALL_LIMIT, SPIKE_SD
+from jaxassess.model.data.base import DataSet
+from jaxassess.model.data.lognormal import Lognormal
+from jaxassess.model.objective import negative_log_posterior
+from jaxassess.model.parameters import unpack
+from jaxassess.model.problem import Problem
+from jaxassess.model.stock import log_shortfall, stock_from, trajectory
+from jaxassess.population.pytree import select
+
+_STALE_AFTER = 30  # evaluations; a search that takes more calls for a new Hessian
+
+
+class Assessment(NamedTuple):
+    """The model as it stands in one year: a peel of the whole, with marks in place of new data."""
+
+    problem: Problem
+    policy: Policy
+    plan: Plan
+    # For each parameter that is new this year, the one of the year before; else itself.
+    forerunners: Int[Array, " parameter"]
+    keeps_start: Float[Array, " parameter"]  # 0 for a new deviation, which starts at none
+
+
+class Memory(NamedTuple):
+    """What one refit leaves for the next."""
+
+    x: Array
+    hessian: Array | None  # a state-space search makes its own
+    is_stale: Array
+
+
+class Estimator(NamedTuple):
+    by_year: Assessment  # with a leading axis of the loop's years
+    first: Memory
+    proxy: Proxy
+    is_simulated: dict[str, Array]  # [year], by data set
+    floors: dict[str, Array]  # under which a proportion is raised
+    is_variance: Array
+    trusts_last: Array  # after a failure, whether the last estimates give advice
+
+
+def _on_all_years(values: Array, rows: int) -> Array:
+    """The loop's years are the last, but for the one after them."""
+    return jnp.pad(values, [(rows - len(values) - 1, 1), (0, 0)], constant_values=jnp.nan)
+
+
+def _with_new(data: DataSet, values: Array, is_new: Array, floor: Array) -> DataSet:
+    usable = values > 0 if isinstance(data, Lognormal) else ~jnp.isnan(values)
+    values = jnp.where(usable, jnp.maximum(values, floor), 1.0)
+    if data.is_composition:
+        values = values / jnp.maximum(jnp.sum(data.mask * values, axis=1, keepdims=True), 1e-300)
+        values = jnp.maximum(values, floor)
+    observed = data.with_values(values).observed
+    usable &= jnp.isfinite(observed)  # a likelihood of logarithms cannot take a zero
+    return replace(
+        data,
+        observed=jnp.where(is_new & usable, observed, data.observed),
+        mask=jnp.where(is_new, data.mask * usable, data.mask),
+    )
+
+
+def with_record(estimator: Estimator, problem: Problem, record: Record) -> Problem:
+    """Only where the peel has a mark does the record count, so no later year can."""
+    rows, catches = len(problem.last_year), problem.catches
+    values = {name: _on_all_years(each, rows) for name, each in record.items()}
+    is_new = {name: each[:, None] for name, each in estimator.is_simulated.items()}
+    data = [
+        _with_new(each, values[each.name], is_new[each.name], estimator.floors[each.name])
+        for each in problem.data
+    ]
+    if problem.states is None:
+        names = [f"{fleet.key}.catch" for fleet in problem.fleets]
+        caught = jnp.nan_to_num(jnp.hstack([values[name] for name in names]))
+        new = jnp.hstack([is_new[name] for name in names])
+        if catches.known is not None:
+            known = jnp.where(new & (catches.known > 0), caught, catches.known)
+            catches = replace(catches, known=known)
+        if catches.estimated is not None:
+            catches = replace(catches, estimated=catches.estimated * ~(new & (caught == 0)))
+    return replace(problem, data=tuple(data), catches=catches)
+
+
+def _warm(now: Assessment, memory: Memory) -> Memory:
+    x = memory.x[now.forerunners] * now.keeps_start
+    if memory.hessian is None:
+        return memory._replace(x=x)
+    is_old = now.forerunners == jnp.arange(len(x))
+    alone = jnp.diag(jnp.diag(memory.hessian)[now.forerunners])
+    return Memory(x, jnp.where(is_old[:, None] & is_old, memory.hessian, alone), memory.is_stale)
+
+
+def _is_sound(problem: Problem, x: Array) -> Array:
+    """All catch is taken, and no estimated sd has collapsed."""
+    stock = stock_from(problem, unpack(problem, x)[0])
+    sound = jnp.max(jnp.abs(log_shortfall(stock, trajectory(problem, stock)))) <= SHORTFALL_LIMIT
+    for process in (each for each in problem.processes if problem.is_estimated(each.sd)):
+        sound &= stock.scalars[process.sd] > SPIKE_SD
+    return sound
+
+
+def refit(estimator: Estimator, now: Assessment, memory: Memory) -> tuple[Memory, Array, Array]:
+    """The new memory, whether the fit converged, and its evaluations. A failure leaves the last."""
+    problem, start = now.problem, _warm(now, memory)
+    if not len(now.plan.order):
+        return start, _is_sound(problem, start.x), jnp.zeros((), int)
+    if problem.states is not None:
+        no = jnp.zeros((), bool)
+        found = state_search(problem, start.x, now.plan, estimator.is_variance, no)[0]
+        after = start._replace(x=found.x)
+    else:
+        both = jax.value_and_grad(lambda x: negative_log_posterior(problem, x))
+        found = minimise(
+            lambda x, _: (*both(x), None), start.x, now.plan, None, start.hessian, start.is_stale
+        )[0]
+        descent = found.evaluations - start.is_stale * now.plan.counts[-1]
+        after = Memory(found.x, found.hessian, ~start.is_stale & (descent > _STALE_AFTER))
+    is_free = jnp.arange(len(now.plan.order)) < now.plan.counts[-1]
+    steepest = jnp.max(jnp.where(is_free, jnp.abs(found.gradient[now.plan.order]), 0.0))
+    converged = (
+        jnp.isfinite(found.value) & (steepest < GRADIENT_LIMIT) & _is_sound(problem, found.x)
+    )
+    return select(converged, after, start), converged, found.evaluations
+
+
+def perceive(estimator: Estimator, now: Assessment, x: Array, between: Array) -> Perceived:
+    """`between` are the catches of the years from the end of its data to the one being advised."""
+    policy = now.policy
+    if policy.intermediate is not None:
+        policy = policy._replace(intermediate=policy.intermediate._replace(catch=between))
+    forecast = forecast_at(now.problem, x, policy)
+    outset = forecast.outset(2, jax.random.key(0), 0.0)
+    goals = goals_of(forecast, estimator.proxy)
+    return Perceived(now.problem, outset.curve, outset.state, outset.conditions, goals)

@@ -1,0 +1,148 @@
+"""Many runs of each procedure in each scenario, in chunks."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxassess import __version__
+from jaxassess.closed_loop import loop
+from jaxassess.closed_loop.refit import Memory
+from jaxassess.closed_loop.truth import World
+from jaxassess.progress import serial_blas
+from jaxassess.simulation import chunks
+from jaxassess.simulation.study import replicate_key
+from jaxassess.tables.table import Floats
+
+FORMAT = 1
+_REFITTED_RUNS, _QUICK_RUNS = 20, 250  # in a chunk
+
+
+class Case(NamedTuple):
+    """One procedure in one scenario."""
+
+    scenario: str
+    name: str
+    world: World
+    procedure: loop.Procedure
+    own_rule: loop.OwnRule | None
+
+
+class _Work(NamedTuple):
+    number: int
+    case: Case
+    runs: list[int]
+    vectors: Floats
+
+
+@lru_cache(maxsize=16)
+def _with_own_rule(rule: loop.OwnRule, version: str) -> Callable[..., Any]:
+    """`version` tells apart one function whose globals have changed."""
+    return jax.jit(partial(loop.run, own_rule=rule))
+
+
+def _rule_version(case: Case) -> str:
+    """What a user's rule computes, as traced now."""
+    if case.own_rule is None:
+        return ""
+    return loop.traced_rule(case.own_rule, case.procedure.rule.values)
+
+
+def keys_for(seed: int, runs: list[int] | range) -> np.ndarray:
+    return np.array([replicate_key(seed, run) for run in runs])
+
+
+@serial_blas()
+def _run_chunk(seed: int, work: _Work) -> pd.DataFrame:
+    case = work.case
+    program = (
+        loop.RUN if case.own_rule is None else _with_own_rule(case.own_rule, _rule_version(case))
+    )
+    shared = jax.device_put((case.world, case.procedure))
+    found = [
+        program(*shared, x, key)[0]
+        for x, key in zip(work.vectors, keys_for(seed, work.runs), strict=True)
+    ]
+    years = len(case.procedure.is_due)
+    labels = {
+        "case": work.number,
+        "replicate": np.repeat(work.runs, years),
+        "year": np.tile(np.arange(years), len(work.runs)),
+    }
+    return pd.DataFrame(
+        labels | {name: np.concatenate([run[name] for run in found]) for name in found[0]}
+    )
+
+
+def _rounded(procedure: loop.Procedure) -> loop.Procedure:
+    """With its first estimates rounded, and none of their Hessian."""
+    if (estimator := procedure.estimator) is None:
+        return procedure
+    return replace(
+        procedure,
+        estimator=estimator._replace(
+            first=Memory(estimator.first.x.round(4) + 0, None, estimator.first.is_stale)
+        ),
+    )
+
+
+def _digest(cases: list[Case], vectors: Floats) -> str:
+    """Of every input. Estimates are rounded, since a refit's last digits vary."""
+    digest = hashlib.sha256()
+    for case in cases:
+        case = case._replace(
+            world=case.world._replace(policy=case.world.policy._replace(anchor=None))
+        )
+        leaves, structure = jax.tree.flatten((case.world, _rounded(case.procedure)))
+        digest.update(repr((case.scenario, case.name, structure, _rule_version(case))).encode())
+        for each in leaves:
+            digest.update(np.asarray(each, np.float32).tobytes())
+    digest.update((vectors[:1].round(3) + 0).tobytes())
+    return digest.hexdigest()
+
+
+def run_cases(
+    cases: list[Case],
+    vectors: Floats,
+    seed: int,
+    label: str,
+    progress: bool,
+    folder: Path | None = None,
+    client: Any = None,
+    chunk_size: int | None = None,
+) -> list[dict[str, Floats]]:
+    """For each case, every outcome by [run, year]."""
+    manifest = {"format": FORMAT, "version of jaxassess": __version__, "seed": seed}
+    manifest |= {"number of runs": len(vectors), "design": _digest(cases, vectors)}
+
+    def plan(saved: list[pd.DataFrame]) -> list[tuple[_Work, int]]:
+        done = {
+            pair for each in saved for pair in zip(each["case"], each["replicate"], strict=True)
+        }
+        work = []
+        for number, case in enumerate(cases):
+            size = chunk_size or (
+                _QUICK_RUNS if case.procedure.estimator is None else _REFITTED_RUNS
+            )
+            left = [run for run in range(len(vectors)) if (number, run) not in done]
+            groups = (left[first : first + size] for first in range(0, len(left), size))
+            work += [(_Work(number, case, runs, vectors[runs]), len(runs)) for runs in groups]
+        return work
+
+    job = chunks.Job(
+        run=partial(_run_chunk, seed),
+        plan=plan,
+        name=lambda chunk: f"{chunk['case'][0]:05d}-{chunk['replicate'][0]:09d}",
+        size=lambda chunk: chunk["replicate"].nunique(),
+    )
+    table = pd.concat(chunks.run(job, manifest, folder, client, label, progress))
+    return [
+        {name: own[name].to_numpy(float).reshape(len(vectors), -1) for name in table.columns[3:]}
+        for _, own in table.sort_values(["case", "replicate", "year"]).groupby("case")
+    ]

@@ -1,0 +1,209 @@
+"""The true stock of one run: its future, its year step, and the data that it gives. Pure JAX."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxassess.advice.forecast import Forecast, Outset, forecast_at, step
+from jaxassess.advice.policy import Policy
+from jaxassess.closed_loop.perception import Goals, Perceived, Proxy, goals_of
+from jaxassess.model import future
+from jaxassess.model.data.base import DataSet, Prediction, View
+from jaxassess.model.data.lognormal import Index
+from jaxassess.model.observe import views
+from jaxassess.model.problem import Problem
+from jaxassess.model.stock import Stock, one_year_path
+from jaxassess.population import equilibrium
+from jaxassess.population.dynamics import Conditions, Removals, State, Year
+from jaxassess.population.life import catch_weight
+from jaxassess.population.pytree import row_of, select
+from jaxassess.population.recruitment import StockRecruit
+
+_LEAST_KAPPA = 1.01
+Record = dict[str, Float[Array, "year column"]]  # by data set; NaN where nothing has been seen
+
+
+class Scenario(NamedTuple):
+    """As `settings.mse.Change`, with `start` counted from the first year of the loop."""
+
+    natural_mortality: Array
+    productivity: Array
+    recruitment: Array
+    catchability_drift: Array
+    unreported_catch: Array
+    start: Array
+
+
+class World(NamedTuple):
+    """All that is true, but for a run's own parameters and random numbers."""
+
+    problem: Problem
+    policy: Policy
+    proxy: Proxy
+    future_data: tuple[DataSet, ...]  # [year of the loop]: where data will be, and their errors
+    scenario: Scenario
+    process_error: Array
+    observation_error: Array
+    catch_sd: Array
+    most_f: Array  # at any age
+
+
+class Benchmarks(NamedTuple):
+    goals: Goals
+    f: Array  # these two are at MSY, or at its proxy
+    ssb: Array
+
+
+def _benchmarks(forecast: Forecast, proxy: Proxy) -> Benchmarks:
+    f = forecast.reference_f(forecast.policy.benchmark)
+    return Benchmarks(goals_of(forecast, proxy), f, forecast.settled(f).ssb)
+
+
+def _more_productive(curve: StockRecruit, factor: Array) -> StockRecruit:
+    changed = jnp.minimum(curve.inverse_kappa / factor, 1 / _LEAST_KAPPA)
+    return replace(curve, inverse_kappa=jnp.where(factor == 1, curve.inverse_kappa, changed))
+
+
+def _under(forecast: Forecast, scenario: Scenario) -> Forecast:
+    """With the reference points that hold once the scenario has begun."""
+    life, curve = (
+        forecast.reference_life,
+        _more_productive(forecast.reference_curve, scenario.productivity),
+    )
+    life = replace(life, natural_mortality=life.natural_mortality * scenario.natural_mortality)
+    curve = replace(curve, r0=curve.r0 * scenario.recruitment)
+    per_recruit = equilibrium.unfished(life).ssb
+    unfished = equilibrium.sustained_recruits(curve, per_recruit) * per_recruit
+    return forecast._replace(reference_life=life, reference_curve=curve, unfished_ssb=unfished)
+
+
+class Truth(NamedTuple):
+    world: World
+    forecast: Forecast
+    outset: Outset  # as the stock was fitted, with no scenario
+    deviations: dict[str, Array]  # [year, column]
+    fitted: dict[str, Prediction]  # whose conditional q and variances are the true ones
+    benchmarks: Benchmarks  # [before the scenario, under it]
+
+    def has_changed(self, year: Array) -> Array:
+        return year >= self.world.scenario.start
+
+    def benchmarks_in(self, year: Array) -> Benchmarks:
+        return row_of(self.benchmarks, 1 * self.has_changed(year))
+
+    def _curve(self, year: Array) -> StockRecruit:
+        factor = jnp.where(self.has_changed(year), self.world.scenario.productivity, 1.0)
+        return _more_productive(self.outset.curve, factor)
+
+    def _conditions(self, years: Array) -> Conditions:
+        """Of one year, or of several."""
+        now, scenario = row_of(self.outset.conditions, years), self.world.scenario
+        changed = self.has_changed(years)
+        mortality = (
+            now.life.natural_mortality
+            * jnp.where(changed, scenario.natural_mortality, 1.0)[..., None]
+        )
+        return now._replace(
+            life=replace(now.life, natural_mortality=mortality),
+            recruitment=now.recruitment * jnp.where(changed, scenario.recruitment, 1.0),
+        )
+
+    def known_exactly(self, state: State, year: Array) -> Perceived:
+        years, goals = self._conditions(year + jnp.arange(2)), self.benchmarks_in(year).goals
+        return Perceived(self.world.problem, self._curve(year), state, years, goals)
+
+    def known_but_for(self, error: Array, state: State, year: Array) -> Perceived:
+        """Every age is out by this factor, and the scenario is not suspected."""
+        years = row_of(self.outset.conditions, year + jnp.arange(2))
+        real = self.known_exactly(state, year)
+        young = step(real.problem, real.curve, state, row_of(real.years, 0), Removals())[1].recruits
+        seen = state._replace(survivors=state.survivors * error)
+        expected = step(real.problem, self.outset.curve, seen, row_of(years, 0), Removals())[1]
+        factor = error * young / jnp.where(expected.recruits > 0, expected.recruits, 1.0)
+        years = years._replace(recruitment=years.recruitment.at[0].multiply(factor))
+        goals = row_of(self.benchmarks.goals, 0)
+        return Perceived(self.world.problem, self.outset.curve, seen, years, goals)
+
+    def unreported(self, year: Array) -> Array:
+        """The true catch over the reported one."""
+        return 1 + self.has_changed(year) * self.world.scenario.unreported_catch
+
+    def advance(self, state: State, year: Array, catch: Array) -> tuple[State, Year, Conditions]:
+        problem, curve, now = self.world.problem, self._curve(year), self._conditions(year)
+        most = self.world.most_f
+        hardest = Removals(
+            total_f=most if problem.harvest == "continuous" else -jnp.expm1(-most),
+            counts_as=jnp.max(now.life.selectivity, axis=1),
+        )
+        at_most = step(problem, curve, state, now, hardest)[1]
+        taken = jnp.minimum(catch, catch_weight(now.life, at_most.numbers, at_most.f))
+        return *step(problem, curve, state, now, Removals(catch=taken * now.life.shares)), now
+
+    def _stock_in(self, year: Array, now: Conditions, happened: Year) -> Stock:
+        """With one row of years."""
+        deviations = row_of(self.deviations, year[None])
+        for column, walk in enumerate(self.world.problem.walks):
+            deviations[walk.name] = (happened.f[column] * now.life.selectivity[column])[None]
+        life = jax.tree.map(lambda each: each[None], now.life)
+        return self.forecast.stock._replace(life=life, deviations=deviations)
+
+    def sample(
+        self, year: Array, now: Conditions, happened: Year, key: Array, names: list[str]
+    ) -> dict[str, Float[Array, " column"]]:
+        """That year's data for these data sets."""
+        world, stock = self.world, self._stock_in(year, now, happened)
+        problem, last = world.problem, future.next_row(world.problem)
+        path = one_year_path(problem, stock, happened)
+        seen = views(replace(problem, first_year=problem.first_year + last + year), stock, path)
+        found = {
+            f"{fleet.key}.catch": path.recorded_catch[0, column, None]
+            for column, fleet in enumerate(problem.fleets)
+        }
+        drift = (1 + world.scenario.catchability_drift) ** jnp.maximum(
+            year - world.scenario.start + 1, 0
+        )
+        for number, whole in enumerate(world.future_data):
+            if whole.name not in names:
+                continue
+            data, view = whole.in_years(year[None]), seen[whole.observer]
+            # A survey's own schedules still have every year, of which the last goes on.
+            numbers, amount = (
+                each[jnp.minimum(last, len(each) - 1)][None] for each in (view.numbers, view.amount)
+            )
+            scalars = stock.scalars | data.constants(stock.scalars)
+            prediction = data.predict(View(numbers, amount, view.years), scalars, stock.deviations)
+            prediction = data.with_conditional_of(prediction, self.fitted[data.name])
+            drawn = data.draw(prediction, jax.random.fold_in(key, number))
+            values = select(world.observation_error, drawn, data.expected(prediction))[0]
+            values = values * drift if isinstance(data, Index) else values
+            has_value = data.points if data.is_composition else data.mask
+            found[data.name] = jnp.where(has_value[0] > 0, values, jnp.nan)
+        for column, fleet in enumerate(problem.fleets):
+            fished, catch = happened.f[column] > 0, f"{fleet.key}.catch"
+            found[catch] = jnp.where(fished, found[catch] / self.unreported(year), 0.0)
+            if (ages := f"{fleet.key}.ages") in found:  # with no catch there are no fish to age
+                found[ages] = jnp.where(fished, found[ages], jnp.nan)
+        return {name: found[name] for name in names}
+
+
+def truth_at(world: World, x: Array, key: Array, years: int) -> Truth:
+    problem, noise = world.problem, 1.0 * world.process_error
+    forecast = forecast_at(problem, x, world.policy)
+    stock, seen = forecast.stock, views(problem, forecast.stock, forecast.path)
+    both = jax.tree.map(
+        lambda changed: jnp.stack([jnp.ones_like(changed), changed]), world.scenario
+    )
+    return Truth(
+        world=world,
+        forecast=forecast,
+        outset=forecast.outset(years + 1, key, noise),
+        deviations=future.deviations_ahead(problem, stock, years, key, noise),
+        fitted={
+            d.name: d.predict(seen[d.observer], stock.scalars, stock.deviations)
+            for d in problem.data
+        },
+        benchmarks=jax.lax.map(lambda each: _benchmarks(_under(forecast, each), world.proxy), both),
+    )

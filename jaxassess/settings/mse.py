@@ -1,0 +1,213 @@
+"""The `[mse]` section: a management strategy evaluation."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from jaxassess.errors import suggest
+from jaxassess.settings.base import (
+    Flag,
+    NonNegative,
+    Number,
+    Positive,
+    Proportion,
+    Section,
+    Span,
+    Whole,
+    describe,
+    number,
+    number_or,
+)
+
+BASE = "base"  # the scenario that changes nothing
+ESTIMATORS = ("assessment", "shortcut", "index", "perfect")
+F_WORDS = ("fmsy", "target")
+# Each form of rule, with its keys.
+RULE_KEYS = {
+    "constant-f": ("f", "multiplier"),
+    "constant-catch": ("catch",),
+    "forty-ten": ("f", "multiplier", "limit", "threshold", "scales"),
+    "ices": ("fmsy", "btrigger", "blim"),
+    "index": ("gain", "goal", "pull"),
+}
+_TIMING = (
+    *("data_lag", "management_lag", "interval", "first_catches"),
+    *("most_rise", "most_fall", "limits_above"),
+)
+_KEPT_NAMES = ("warnings", "tables", "settings", "tuning")  # keys of the summary
+
+
+def _form(value: Any) -> Any:
+    if callable(value) or (isinstance(value, str) and value in RULE_KEYS):
+        return value
+    if value == "40:10":
+        return "forty-ten"
+    raise ValueError(f"{describe(value)} is unknown; {suggest(str(value), RULE_KEYS)}")
+
+
+class Rule(Section):
+    """`form` can also be a JAX function, which takes `parameters` as keywords."""
+
+    form: Annotated[Any, PlainValidator(_form)]
+    f: Annotated[float | str, number_or(*F_WORDS, zero=True)] = "target"
+    multiplier: NonNegative = 1.0
+    catch: NonNegative | None = None
+    limit: Annotated[NonNegative, Field(lt=1)] = 0.1
+    threshold: Annotated[Positive, Field(le=1)] = 0.4
+    scales: Literal["catch", "f"] = "catch"
+    fmsy: NonNegative | None = None
+    btrigger: Positive | None = None
+    blim: NonNegative = 0.0
+    gain: NonNegative = 1.0
+    goal: Positive | None = None
+    pull: NonNegative = 0.0
+    parameters: dict[str, Number] = Field(default_factory=dict)
+
+    @property
+    def own_keys(self) -> tuple[str, ...]:
+        return ("parameters",) if callable(self.form) else RULE_KEYS[self.form]
+
+    @property
+    def needs_the_stock(self) -> bool:
+        return self.form in ("constant-f", "forty-ten", "ices")
+
+    @model_validator(mode="after")
+    def _keys_suit_the_form(self) -> "Rule":
+        name = "a rule of your own" if callable(self.form) else f'"{self.form}"'
+        for key in sorted(self.model_fields_set - {"form", *self.own_keys}):
+            raise ValueError(f"{name} does not use `{key}`")
+        needed = {"constant-catch": ("catch",), "ices": ("fmsy", "btrigger")}
+        for key in () if callable(self.form) else needed.get(self.form, ()):
+            if getattr(self, key) is None:
+                raise ValueError(f"{name} needs `{key}`")
+        if self.limit >= self.threshold:
+            raise ValueError("limit must be below threshold")
+        if (self.goal is None) != (self.pull == 0):
+            raise ValueError("give `goal` and `pull` together")
+        return self
+
+
+def _rule(value: Any) -> Any:
+    return value if isinstance(value, Mapping) else {"form": value}
+
+
+class Shortcut(Section):
+    """The error in the log of the stock's size, an AR(1)."""
+
+    sd: Annotated[NonNegative, Field(le=3)] = 0.2
+    correlation: Annotated[Number, Field(gt=-1, lt=1)] = 0.5
+    bias: Annotated[Number, Field(ge=-3, le=3)] = 0.0
+
+
+class Procedure(Section):
+    estimator: Any = "assessment"  # one of `ESTIMATORS`, another assessment's name, or a `Model`
+    rule: Annotated[Rule, BeforeValidator(_rule)]
+    hold_variances: Flag = False
+    fallback: Literal["last-catch", "last-estimates"] = "last-catch"
+    shortcut: Shortcut = Field(default_factory=Shortcut)
+    survey: str | None = None
+    data_lag: Annotated[Whole, Field(ge=1)] = 1
+    management_lag: Annotated[Whole, Field(ge=0)] = 0
+    interval: Annotated[Whole, Field(ge=1)] = 1
+    first_catches: tuple[NonNegative, ...] = ()
+    most_rise: NonNegative | None = None
+    most_fall: Annotated[NonNegative, Field(le=1)] | None = None
+    limits_above: NonNegative | None = None
+
+    @property
+    def refits(self) -> bool:
+        return not isinstance(self.estimator, str) or self.estimator not in ESTIMATORS[1:]
+
+    @property
+    def years_between(self) -> int:
+        """Those between the last of the data and the one whose catch is being set."""
+        return self.data_lag - 1 + self.management_lag
+
+    @model_validator(mode="after")
+    def _keys_suit_the_estimator(self) -> "Procedure":
+        given = self.model_fields_set
+        for key in sorted(given & {"hold_variances", "fallback"}) * (not self.refits):
+            raise ValueError(f"`{key}` is for an estimator that is refitted")
+        if "shortcut" in given and self.estimator != "shortcut":
+            raise ValueError('`shortcut` is for estimator = "shortcut"')
+        if self.estimator == "index" and (self.rule.needs_the_stock or self.limits_above):
+            what = "`limits_above`" if self.limits_above else f'the rule "{self.rule.form}"'
+            raise ValueError(f"an index gives no size of the stock, which {what} needs")
+        return self
+
+
+class Change(Section):
+    """How the true stock differs, from `start` on. The first three are factors."""
+
+    natural_mortality: Positive = 1.0
+    productivity: Positive = 1.0
+    recruitment: Positive = 1.0
+    catchability_drift: Annotated[Number, Field(gt=-1, le=1)] = 0.0
+    unreported_catch: NonNegative = 0.0
+    start: Whole | None = None
+
+
+def _range(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"expected [least, most], found {describe(value)}")
+    if not number(value[0]) < number(value[1]):
+        raise ValueError(f"expected [least, most], but {value[0]} is not below {value[1]}")
+    return float(value[0]), float(value[1])
+
+
+class Tuning(Section):
+    procedure: str
+    parameters: Annotated[
+        dict[str, Annotated[tuple[float, float], PlainValidator(_range)]], Field(min_length=1)
+    ]
+    risk: Proportion | None = None
+    risk_type: Literal[1, 3] = 3
+    period: str | None = None
+    utility_power: Annotated[NonNegative, Field(le=1)] = 1.0
+    steps: Annotated[Whole, Field(ge=5, le=10_000)] = 40
+    runs: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+
+
+class Mse(Section):
+    years: Annotated[Whole, Field(ge=2, le=200)] = 20
+    runs: Annotated[Whole, Field(ge=1, le=100_000)] = 200
+    procedures: Annotated[dict[str, Procedure], Field(min_length=1, max_length=100)]
+    scenarios: Annotated[dict[str, Change], Field(max_length=100)] = Field(default_factory=dict)
+    uncertainty: Flag = True
+    process_error: Flag = True
+    observation_error: Flag = True
+    catch_sd: Annotated[NonNegative, Field(le=2)] = 0.0
+    most_f: Annotated[Positive, Field(le=4)] = 2.0
+    sampling: dict[str, Annotated[Whole, Field(ge=0)]] = Field(default_factory=dict)
+    blim: Positive | None = None
+    limit: Proportion = 0.2
+    periods: dict[str, Span] = Field(default_factory=dict)
+    tune: Tuning | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        """Timing and limits that are given here hold for every procedure without its own."""
+        if not isinstance(given, Mapping):
+            raise ValueError(f"expected a table of settings, found {describe(given)}")
+        shared = {key: given[key] for key in _TIMING if key in given}
+        given = {key: value for key, value in given.items() if key not in shared}
+        if problem := cls.unknown_key(given):
+            raise ValueError(problem)
+        if isinstance(procedures := given.get("procedures"), Mapping):
+            given["procedures"] = {
+                name: {**shared, **own} if isinstance(own, Mapping) else own
+                for name, own in procedures.items()
+            }
+        return given
+
+    @model_validator(mode="after")
+    def _names_are_free(self) -> "Mse":
+        for name in sorted(self.procedures.keys() & set(_KEPT_NAMES)):
+            raise ValueError(f"procedures.{name}: that name is kept for the summary's own use")
+        if BASE in self.scenarios:
+            raise ValueError(f"scenarios.{BASE}: that name is kept for the stock as it was fitted")
+        if self.blim is not None and "limit" in self.model_fields_set:
+            raise ValueError("give `blim` or `limit`, not both")
+        return self
