@@ -259,7 +259,8 @@ def test_the_command_on_a_results_folder_with_the_lagged_model_as_estimator(cli,
     ja.save_results(tmp_path / "results", hake)
     (tmp_path / "mse.toml").write_text(
         '[mse]\nyears = 5\nruns = 6\n[mse.procedures."<b>=lagged"]\n'
-        'estimator = "pacific_hake_lrgs"\nrule = { form = "constant-f", f = "fmsy", multiplier = 0.5 }\n'
+        'estimator = "pacific_hake_lrgs"\n'
+        'rule = { form = "constant-f", f = "fmsy", multiplier = 0.5 }\n'
     )
     assert cli("mse", tmp_path / "results", "--settings", tmp_path / "mse.toml")[0] == 0
     summary = json.loads((tmp_path / "results/summary.json").read_text())["mse"]["<b>=lagged"]

@@ -26,7 +26,7 @@ def fit():
 
 def test_it_is_led_by_msy_and_fmsy_at_the_selectivity_of_its_states(fit):
     assert fit.converged, fit.warnings
-    years = fit.model._settings.leading.years
+    years = fit.model._settings.leading_years
     point = ja.reference_points(fit, reference_years=years).sel(point="msy", draw=0)
     assert float(point["catch"]) == pytest.approx(fit.estimates["msy"].value, rel=1e-3)
     assert float(point["f"]) == pytest.approx(fit.estimates["fmsy"].value, rel=1e-3)
@@ -89,7 +89,9 @@ def test_influence_agrees_with_refits(fit):
         ]
         found = np.log(ja.compare(models, **QUIET).table[ADVICE])
         ours = points.loc[key, last, table.ages[column]][ADVICE].astype(float)
-        assert_allclose(ours, (found.iloc[1] - found.iloc[0]) / 0.02, rtol=0.03, atol=2e-3)
+        theirs = (found.iloc[1] - found.iloc[0]) / 0.02
+        assert_allclose(ours.drop("msy"), theirs.drop("msy"), rtol=0.03)
+        assert ours["msy"] == pytest.approx(theirs["msy"], abs=0.01)  # its selectivity is held
 
 
 def test_the_commands_end_in_a_report_that_leaves_out_each_survey(cli, tmp_path, fit):
