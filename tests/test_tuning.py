@@ -73,7 +73,7 @@ def test_under_a_limit_on_risk_it_matches_a_grid_with_a_tenth_of_the_runs(noisy,
         "tune": {"procedure": "it", "parameters": ranges, "risk": 0.05, "runs": 300},
     }
     found = ja.mse(noisy, settings, **QUIET)
-    steps, (given, _, trial, _) = found.tables["tuning"], trials[0]
+    steps, (given, _, trial, *_) = found.tables["tuning"], trials[0]
     at = tuning.scorer(given, None, trial)
     grid = itertools.product(*(np.linspace(*ends, 20) for ends in ranges.values()))
     catch, risk = np.array([at(np.array(values))[1] for values in grid]).T
@@ -90,7 +90,7 @@ def test_under_a_limit_on_risk_it_matches_a_grid_with_a_tenth_of_the_runs(noisy,
 def test_a_shortcut_is_calibrated_from_the_full_loop_which_then_checks_the_answer(noisy):
     settings = {
         "years": 6,
-        "runs": 60,
+        "runs": 200,
         "procedures": {"full": {"rule": "forty-ten"}},
         "tune": {"procedure": "full", "parameters": {"f": [0.05, 0.6]}, "risk": 0.1, "steps": 15},
     }
@@ -98,5 +98,7 @@ def test_a_shortcut_is_calibrated_from_the_full_loop_which_then_checks_the_answe
     runs = found.tables["runs"].query("procedure == 'full'")
     errors = np.log(runs["estimated_ssb"] / runs["ssb"])
     assert found.summary["tuning"]["shortcut"]["sd"] == pytest.approx(errors.std(), rel=0.3)
-    assert found.summary["full tuned"]["fits"] == 360
-    assert found.summary["tuning"]["risk_on_fresh_runs"] < 0.25
+    assert found.summary["full tuned"]["fits"] == 1200
+    # The shortcut alone would allow an F whose risk in the full loop is over 0.2.
+    error = np.sqrt(0.1 * 0.9 * 2 / 200)
+    assert found.summary["tuning"]["risk_on_fresh_runs"] == pytest.approx(0.1, abs=2 * error)

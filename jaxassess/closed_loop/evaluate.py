@@ -41,6 +41,12 @@ def _limit(design: Design) -> tuple[str, float]:
     return ("depletion", given.limit) if given.blim is None else ("ssb", given.blim)
 
 
+def _with_rule_at(case: Case, design: Design, parameters: dict[str, float]) -> Case:
+    given = with_parameters(design.settings.procedures[case.name].rule, parameters)
+    rule = prepare.rule_numbers(validate(Rule, given, "mse.tune", {}))
+    return case._replace(procedure=replace(case.procedure, rule=rule))
+
+
 def _tuned(
     source: Source, given: Tuning, case: Case, seed: int, progress: bool, client: Any
 ) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -66,7 +72,13 @@ def _tuned(
         limit_is_ssb=leaf(quantity == "ssb", bool),
         usual_catch=leaf(np.mean(source.fit._columns["catch"][:-1]) or 1.0),
     )
-    best, steps = tuning.tune(given, case.own_rule, trial, progress)
+
+    def in_full(parameters: dict[str, float]) -> metrics.Runs:
+        cases, vectors = [_with_rule_at(case, design, parameters)], np.asarray(trial.vectors)
+        return runs.run_cases(cases, vectors, seed, "Correcting", progress, client=client)[0]
+
+    check = None if case.procedure.estimator is None else in_full
+    best, steps = tuning.tune(given, case.own_rule, trial, progress, check)
     chosen = steps[steps["chosen"]].iloc[0]
     found |= {"procedure": f"{given.procedure} tuned", "parameters": best, "period": period}
     return found | {"risk_in_tuning": float(chosen["risk"]), "limit": given.risk}, steps
@@ -180,11 +192,8 @@ def mse(
         name = given.tune.procedure
         case = cases[[*given.procedures].index(name)]
         tuned, steps = _tuned(truth, given.tune, case, seed, progress, client)
-        best = with_parameters(given.procedures[name].rule, tuned["parameters"])
-        rule = prepare.rule_numbers(validate(Rule, best, "mse.tune", {}))
-        cases.append(
-            case._replace(name=tuned["procedure"], procedure=replace(case.procedure, rule=rule))
-        )
+        best = _with_rule_at(case, design, tuned["parameters"])
+        cases.append(best._replace(name=tuned["procedure"]))
     cases = [
         case._replace(
             scenario=name, world=case.world._replace(scenario=prepare.scenario_of(change, design))

@@ -4,10 +4,10 @@ The limit is put as a percentile of SSB, which is smooth where a count of runs i
 goes uphill along that limit, and then back inside it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from jaxtyping import Array, Float
 from jaxassess.closed_loop import loop
 from jaxassess.closed_loop.metrics import Runs
 from jaxassess.closed_loop.truth import World
+from jaxassess.population.pytree import leaf
 from jaxassess.progress import bar
 from jaxassess.settings.mse import Shortcut, Tuning
 from jaxassess.tables.table import Floats
@@ -65,6 +66,19 @@ def _percentile(margins: Float[Array, "value year"], chance: float) -> Float[Arr
     return smooth + jax.lax.stop_gradient(ranked[rank] - smooth)
 
 
+def _margins(trial: Trial, found: Mapping[str, Any]) -> Float[Array, "... year"]:
+    """How far the stock is above the limit in the years that count, as a logarithm."""
+    size = jnp.where(trial.limit_is_ssb, found["ssb"], found["depletion"])
+    return jnp.log(size / trial.limit + 1e-12)[..., trial.years]
+
+
+def _safety(given: Tuning, margins: Float[Array, "run year"]) -> tuple[Array, Array]:
+    """The margin on risk, and the risk."""
+    margins = margins.reshape(-1, 1) if given.risk_type == 1 else margins
+    margin = jnp.ones(()) if given.risk is None else jnp.min(_percentile(margins, given.risk))
+    return margin, jnp.max(jnp.mean(margins < 0, axis=0, dtype=float))
+
+
 def _scores(
     given: Tuning, own_rule: loop.OwnRule | None, trial: Trial, values: Array
 ) -> tuple[Array, Array]:
@@ -77,19 +91,15 @@ def _scores(
 
     def one(row: tuple[Array, Array]) -> tuple[Array, Array]:
         found = loop.run(trial.world, procedure, *row, own_rule)[0]
-        size = jnp.where(trial.limit_is_ssb, found["ssb"], found["depletion"])
-        return found["catch"][trial.years], jnp.log(size / trial.limit + 1e-12)[trial.years]
+        return found["catch"][trial.years], _margins(trial, found)
 
     catch, margins = jax.lax.map(one, (trial.vectors, trial.keys), batch_size=_RUNS_AT_ONCE)
     relative, power = catch / trial.usual_catch, given.utility_power
     if power < 1:
         relative = relative + _LEAST_CATCH
     utility = jnp.mean(jnp.log(relative) if power == 0 else relative**power)
-    margins = margins.reshape(-1, 1) if given.risk_type == 1 else margins
-    margin = jnp.ones(()) if given.risk is None else jnp.min(_percentile(margins, given.risk))
-    return jnp.stack([utility, margin]), jnp.stack(
-        [catch.mean(), jnp.max(jnp.mean(margins < 0, axis=0))]
-    )
+    margin, risk = _safety(given, margins)
+    return jnp.stack([utility, margin]), jnp.stack([catch.mean(), risk])
 
 
 def scorer(
@@ -142,9 +152,18 @@ def climb(evaluate: Callable[[Floats], tuple[Floats, Floats]], start: Floats, st
 
 
 def tune(
-    given: Tuning, own_rule: loop.OwnRule | None, trial: Trial, progress: bool
+    given: Tuning,
+    own_rule: loop.OwnRule | None,
+    trial: Trial,
+    progress: bool,
+    in_full: Callable[[dict[str, float]], Runs] | None = None,
 ) -> tuple[dict[str, float], pd.DataFrame]:
-    """The best parameters that were tried, or if none met the limit the safest; and every step."""
+    """The best parameters that were tried, or if none met the limit the safest; and every step.
+
+    A real assessment's errors follow the stock, as a shortcut's do not, and that adds risk. So
+    `in_full` tries the first answer in the full loop, on the same random numbers; the limit is
+    moved by the gap between the two margins, and the climb is made again.
+    """
     low, high = np.array(list(given.parameters.values())).T
 
     @jax.jit
@@ -155,19 +174,29 @@ def tune(
 
         return jax.jacfwd(both, has_aux=True)(place)
 
-    rows = []
-    with bar("Tuning", given.steps, progress) as advance:
-
-        def evaluate(place: Floats) -> tuple[Floats, Floats]:
-            slopes, (values, shown) = jax.tree.map(np.asarray, with_slopes(trial, place))
-            rows.append([*(low + place * (high - low)), *values, *shown])
-            advance(1)
-            return values, slopes
-
-        climb(evaluate, np.full(len(low), 0.5), given.steps)
     names = [f"rule.{name}" for name in given.parameters]
-    steps = pd.DataFrame(rows, columns=[*names, "objective", "margin", "mean_catch", "risk"])
-    safe = steps[steps["margin"] >= 0]
-    best = safe["objective"].idxmax() if len(safe) else steps["margin"].idxmax()
-    steps = steps.assign(chosen=steps.index == best).rename_axis("step").reset_index()
-    return dict(zip(given.parameters, steps.loc[best, names].astype(float), strict=True)), steps
+
+    def best_of(trial: Trial) -> tuple[dict[str, float], pd.DataFrame]:
+        rows = []
+        with bar("Tuning", given.steps, progress) as advance:
+
+            def evaluate(place: Floats) -> tuple[Floats, Floats]:
+                slopes, (values, shown) = jax.tree.map(np.asarray, with_slopes(trial, place))
+                rows.append([*(low + place * (high - low)), *values, *shown])
+                advance(1)
+                return values, slopes
+
+            climb(evaluate, np.full(len(low), 0.5), given.steps)
+        steps = pd.DataFrame(rows, columns=[*names, "objective", "margin", "mean_catch", "risk"])
+        safe = steps[steps["margin"] >= 0]
+        best = safe["objective"].idxmax() if len(safe) else steps["margin"].idxmax()
+        steps = steps.assign(chosen=steps.index == best).rename_axis("step").reset_index()
+        values = steps.loc[best, names].astype(float)
+        return dict(zip(given.parameters, values, strict=True)), steps
+
+    best, steps = best_of(trial)
+    if in_full is None or given.risk is None:
+        return best, steps
+    real = _safety(given, _margins(trial, in_full(best)))[0]
+    gap = steps["margin"][steps["chosen"]].item() - float(real)
+    return best_of(trial._replace(limit=leaf(trial.limit * np.exp(gap))))

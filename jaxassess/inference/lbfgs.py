@@ -14,6 +14,7 @@ from jaxassess.population.pytree import select
 _LONGEST_MOVE = 2.0  # in any one coordinate; they are logs and logits
 _SHORTEST_LENGTH = 1e-7
 _MEMORY = 12
+_NOISE = 1e-7  # in a value that comes from an inner solve
 
 
 class Descent(NamedTuple):
@@ -59,7 +60,7 @@ def next_move(descent: Descent, whiten: Array) -> Array:
 def _is_better(descent: Descent, value: Array, rise: Array, whitened: Array) -> Array:
     fell_enough = rise < 1e-4 * descent.length * descent.slope
     # Near the mode the value is lost in rounding, and only the gradient can judge a step.
-    level = rise <= 1e-12 * (1 + jnp.abs(value))
+    level = rise <= _NOISE + 1e-12 * jnp.abs(value)
     flatter = jnp.sum(whitened**2) < jnp.sum(descent.history.updates**2)
     return (fell_enough | (level & flatter)) & jnp.all(jnp.isfinite(whitened))
 

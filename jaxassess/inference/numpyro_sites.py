@@ -138,8 +138,11 @@ class States(distributions.Distribution):
     def __init__(self, problem: Problem, parameters: Parameters, start: np.ndarray) -> None:
         self.problem, self.parameters = problem, parameters
         self.start = start.reshape(len(problem.last_year), -1)
-        self.support = constraints.independent(_Within(Range(None, None, self.start)), 2)
         super().__init__((), self.start.shape, validate_args=False)
+
+    @property
+    def support(self) -> Any:  # type: ignore[override]
+        return constraints.independent(_Within(Range(None, None, self.start)), 2)
 
     def _stock(self, states: Any) -> Stock:
         return stock_from(self.problem, self.parameters._replace(states=jnp.asarray(states)))

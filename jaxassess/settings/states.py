@@ -1,15 +1,22 @@
 """The settings of a state-space model: random survival, and F at age as random walks."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
 from jaxassess.settings.at_age import PositiveAtAge, read_groups
 from jaxassess.settings.base import Flag, Section, Span
-from jaxassess.settings.priors import CorrelationScalar
+from jaxassess.settings.priors import Domain, Prior, Scalar, scalar
 
 MEAN_RECRUITMENT_YEARS = 10  # whose mean stands for the future, where there is no curve
 AS_RECRUITMENT = "recruitment"  # the group of ages whose sd of survival is that of recruitment
+_NEAR_ONE = 0.9999
+
+
+def _step_correlation(value: Any) -> Scalar:
+    """Data often put it at 1, where the states' Hessian is singular, so an estimate stops short."""
+    given = scalar(value, Domain(-1.0, 1.0))
+    return given.within(Domain(-_NEAR_ONE, _NEAR_ONE)) if isinstance(given, Prior) else given
 
 
 class Survival(Section):
@@ -24,7 +31,7 @@ class Fishing(Section):
 
     sd: PositiveAtAge
     groups: Annotated[tuple[int | str, ...], PlainValidator(read_groups)] | None = None
-    correlation: CorrelationScalar | None = None
+    correlation: Annotated[Scalar, PlainValidator(_step_correlation)] | None = None
     structure: Literal["ar1", "equal"] = "ar1"
 
     def groups_of(self, ages: range) -> tuple[int | str, ...]:
