@@ -94,7 +94,7 @@ def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_key(k)} = {_inline(v)}" for k, v in value.items()) + " }"
     if isinstance(value, list | tuple):
-        if any(isinstance(item, Mapping) for item in value):
+        if any(isinstance(item, Mapping) or len(str(item)) > 40 for item in value):
             return "[\n" + "".join(f"    {_inline(item)},\n" for item in value) + "]"
         return f"[{', '.join(map(_inline, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -144,7 +144,8 @@ def assessment_files(
             for name, observer in table.items():
                 lines += section((key, name), observer)
         elif isinstance(table, Mapping):
-            lines += section((key,), table)
+            lines += section((key,), {k: v for k, v in table.items() if k != "growth"})
+            lines += section((key, "growth"), table["growth"]) if "growth" in table else []
     return {**files, FILE_NAME: "\n".join(lines) + "\n"}
 
 

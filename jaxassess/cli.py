@@ -231,10 +231,15 @@ def import_(
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="SAM's configuration, for ICES files.")
     ] = None,
+    at_estimates: Annotated[
+        bool, typer.Option("--at-estimates", help="Fix an SS3 model's parameters at its estimates.")
+    ] = False,
 ) -> None:
     """Write an assessment file and tables from another program's files."""
     folder = out or Path(f"{path.resolve().stem}_assessment")
-    notes = ja.import_assessment(kind, path, folder, first_age=first_age, config=config)
+    notes = ja.import_assessment(
+        kind, path, folder, first_age=first_age, config=config, at_estimates=at_estimates
+    )
     print("Dropped or approximated:", *(f"- {note}" for note in notes), sep="\n")
     print(f"\nWrote {folder / 'assessment.toml'}. Next: jaxassess fit {folder}")
 

@@ -95,7 +95,7 @@ def test_projecting_the_historical_catches_and_deviations_gives_back_the_history
         factors = forecast.stock.recruitment[10:]
         future = forecast.conditions(len(factors), jax.random.key(0), 0.0)
         steps = (future._replace(recruitment=factors), Removals(catch=problem.catches.known[10:]))
-        start = state_entering(forecast.path.initial, forecast.path.years, 10)
+        start = state_entering(forecast.stock.life, forecast.path.initial, forecast.path.years, 10)
         return jax.lax.scan(lambda now, step: forecast.step(now, *step), start, steps)[1].ssb
 
     assert_allclose(replay(setup.problem, noisy.x), noisy.timeseries["ssb"][10:], rtol=1e-9)

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from jaxassess.settings.observers import LIKELIHOODS
+from jaxassess.settings.samples import LIKELIHOODS
 from tests.conftest import ROOT
 
 # A part may import only from those before it.

@@ -159,7 +159,7 @@ class Forecast(NamedTuple):
 
     def _start(self) -> State:
         """Its F is the one that "last" repeats: where F is a state, this year's own."""
-        state = future.next_state(self.problem, self.path)
+        state = future.next_state(self.problem, self.stock, self.path)
         if self.stock.states is not None:
             state = state._replace(f=self.path.years.f[future.next_row(self.problem)])
         return state._replace(

@@ -13,6 +13,7 @@ from jaxassess.settings import observed
 from jaxassess.settings.assessment import MAX_YEARS, Assessment
 from jaxassess.settings.base import describe, require, validate, within
 from jaxassess.settings.mse import BASE, ESTIMATORS, Change, Mse, Procedure, Rule, Tuning
+from jaxassess.settings.observers import Fleet
 from jaxassess.tables.table import Table
 
 INDEX_YEARS = 5  # the observations that a rule sees
@@ -60,8 +61,8 @@ def data_tables(settings: Assessment) -> dict[str, tuple[Table, tuple[int, ...]]
         for name in ("catch", "index"):
             if (table := getattr(observer, name, None)) is not None:
                 found[f"{key}.{name}"] = table, getattr(observer, "exclude_years", ())
-        if observer.ages is not None:
-            found[f"{key}.ages"] = observer.ages.file, observer.ages.exclude_years
+        for name, given in observer.samples.items():
+            found[f"{key}.{name}"] = given.file, given.exclude_years
     return found | {f"extra_data.{n}.data": (e.data, ()) for n, e in settings.extra_data.items()}
 
 
@@ -82,7 +83,7 @@ def _sampling(settings: Assessment, given: Mse) -> dict[str, range]:
         seen, gaps = years.max(initial=last - _RECENT_YEARS), np.diff(years[-_RECENT_YEARS:])
         usual = int(np.median(gaps) if len(gaps) else 1) * (seen > last - _RECENT_YEARS)
         step = given.sampling.get(name, given.sampling.get(name.rpartition(".")[0], usual))
-        step = 1 if name.endswith(".catch") else step
+        step = 1 if name.endswith(".catch") else step * (not name.endswith(".equilibrium_catch"))
         planned = range(seen + step, last + given.years + 1, step) if step else range(0)
         found[name] = planned[sum(year <= last for year in planned) :]
     return found
@@ -105,7 +106,11 @@ def _estimating_model(place: str, estimator: Any, truth: Model, folder: Path) ->
 def _layout(settings: Assessment, name: str, table: Table) -> tuple[object, ...]:
     """What two data sets must share for one to stand in for the other."""
     observer = dict(settings.observers()).get(name.rpartition(".")[0])
-    units = getattr(observer, "counts_fish", None) if name.endswith(".catch") else None
+    if observer is not None and name.rpartition(".")[2] in observer.other_samples:
+        return table.sexes, table.lengths, table.length_ends, table.ages
+    units = None
+    if isinstance(observer, Fleet) and name.endswith(".catch"):
+        units = observer.counts_fish, observer.catch_of
     return table.ages and (settings.ages, observed.own_ages(table)), units
 
 

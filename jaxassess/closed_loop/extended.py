@@ -8,11 +8,15 @@ import numpy as np
 
 from jaxassess.closed_loop.design import data_tables, sampled_years
 from jaxassess.model.assessment import Model
-from jaxassess.settings import catch_shares, gaps, observed
+from jaxassess.settings import catch_shares, gaps, sampled
 from jaxassess.settings.extras import Covariate
+from jaxassess.settings.samples import KINDS, PARTS, part_and_kind
 from jaxassess.tables.table import Floats, Table
 
 _LIKE_THE_LAST = 3  # new samples have the ages, the sds and the sizes of this many
+_NOT_SCHEDULES = {"catch", "index", "observation_weights", "years", "given", "discards"} | {
+    f"{start}{kind}" for start in ("", *PARTS) for kind in KINDS
+}
 
 
 def _recent_mean(values: Floats) -> Floats:
@@ -28,9 +32,10 @@ def _with_samples(name: str, table: Table, excluded: tuple[int, ...], years: lis
     used = np.isin(own, sampled_years(table, excluded))
     if name.endswith(".catch"):  # the fishery may have been closed of late
         used &= np.nansum(table.values, axis=1) > 0
-    recent = np.flatnonzero(used)[-_LIKE_THE_LAST:]
+    # Years can differ in how they were sexed, or in their lengths, so then only the last counts.
+    recent = np.flatnonzero(used)[-(1 if table.sexes or table.lengths else _LIKE_THE_LAST) :]
     row = _recent_mean(table.values[recent])
-    if name.endswith(".ages"):
+    if part_and_kind(name.rpartition(".")[2])[1] in ("ages", "lengths", "ages_at_length"):
         row = np.where(np.isnan(row), np.nan, 1.0)
     elif name.endswith(".data"):
         row = table.values[recent[-1]]
@@ -67,17 +72,23 @@ def _longer(node: Any, role: str, years: range, more: int) -> Any:
     """Settings of the stock or of an observer, with their schedules and deviations carried on."""
     if isinstance(node, Table):
         return _longer_schedule(node, role, years, more) if node.years else node
+    if isinstance(node, list):
+        return [_longer(each, role, years, more) for each in node]
     if not isinstance(node, Mapping):
         return node
     found = dict(node)
-    if "blocks" in node:
-        blocks = [_longer(block, role, years, more) for block in node["blocks"]]
-        return found | {"blocks": _longer_blocks(blocks, years[-1], more)}
-    if (role.endswith("_deviations") or role == "recruitment") and "years" in node:
+    if role == "trend":
+        return {"years": [years[0], years[-1]]} | found
+    if role == "bias_correction":  # a ramp falls at the end of the data, wherever that is
+        return found | {"years": np.add(node["years"], [0, 0, more, more]).tolist()}
+    if (role.endswith("deviations") or role == "recruitment") and "years" in node:
         first, last = np.broadcast_to(node["years"], 2).tolist()
         found["years"] = [first, last + more * (last >= years[-1] or role == "recruitment")]
-    for key in node.keys() - {"catch", "index", "ages", "observation_weights", "years"}:
-        found[key] = _longer(node[key], role if key in ("pattern", "file") else key, years, more)
+    for key in node.keys() - _NOT_SCHEDULES:
+        own_role = role if key in ("pattern", "file", "blocks", "female", "male", "times") else key
+        found[key] = _longer(node[key], own_role, years, more)
+    if "blocks" in node:
+        found["blocks"] = _longer_blocks(found["blocks"], years[-1], more)
     return found
 
 
@@ -107,7 +118,7 @@ def extended(model: Model, more: int, sampling: Mapping[str, range]) -> Model:
 
     if settings.has_curve:
         given["leading"] = given["leading"] | {"years": list(settings.leading_years)}
-    shares = catch_shares.future_shares(settings, observed.read_all(settings).catch(settings)[:-1])
+    shares = catch_shares.future_shares(settings, sampled.read_all(settings).catch(settings)[:-1])
     for name, share in zip(settings.fleets, shares, strict=True):
         put("fleets", name, {"share": float(share)} if len(shares) > 1 else {})
     for name, covariate in settings.covariates.items():
@@ -119,6 +130,8 @@ def extended(model: Model, more: int, sampling: Mapping[str, range]) -> Model:
         new += [years[-1] + more + 1] * (years[-1] + 1 in past)
         (section, _, rest), longer = name.partition("."), _with_samples(name, table, excluded, new)
         owner, _, key = rest.rpartition(".")
-        value = given[section][owner][key] | {"file": longer} if key == "ages" else longer
-        put(section, owner, {key: value})
+        if key in ("catch", "index", "data"):
+            put(section, owner, {key: longer})
+        elif key != "equilibrium_catch":
+            put(section, owner, {key: given[section][owner][key] | {"file": longer}})
     return Model._from(given, model._source, model._folder)

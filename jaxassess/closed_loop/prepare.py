@@ -176,7 +176,11 @@ def estimator_for(fit: Fit, design: Design, given: Procedure, is_due: np.ndarray
     settings = extended(fit.model, design.settings.years, design.sampling)._settings
     whole = build(settings if settings.has_states else settings.fitted_jointly())
     real, first = data_tables(fit.model._settings), design.years[0]
-    ages = {f"{key}.ages": each.ages for key, each in settings.observers() if each.ages}
+    floors = {
+        f"{key}.{name}": getattr(each, "floor", None)
+        for key, observer in settings.observers()
+        for name, each in observer.samples.items()
+    }
     years = whole.axes.years
     return Estimator(
         by_year=_assessments(fit, whole, given, is_due, first),
@@ -186,7 +190,7 @@ def estimator_for(fit: Fit, design: Design, given: Procedure, is_due: np.ndarray
             name: leaf((years >= first) & ~np.isin(years, sampled_years(*each)), bool)
             for name, each in real.items()
         },
-        floors={name: leaf((name in ages and ages[name].floor) or -np.inf) for name in real},
+        floors={name: leaf(floors.get(name) or -np.inf) for name in real},
         is_variance=leaf(whole.phases[: len(whole.scalars)] == VARIANCE, bool),
         trusts_last=leaf(given.fallback == "last-estimates", bool),
     )

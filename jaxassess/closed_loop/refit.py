@@ -15,6 +15,7 @@ from jaxassess.inference.minimise import Plan, minimise
 from jaxassess.inference.state_space.search import state_search
 from jaxassess.inference.verdict import GRADIENT_LIMIT, SHORTFALL_LIMIT, SPIKE_SD
 from jaxassess.model.data.base import DataSet
+from jaxassess.model.data.compositions import Composition
 from jaxassess.model.data.lognormal import Lognormal
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.parameters import unpack
@@ -62,7 +63,7 @@ def _on_all_years(values: Array, rows: int) -> Array:
 def _with_new(data: DataSet, values: Array, is_new: Array, floor: Array) -> DataSet:
     usable = values > 0 if isinstance(data, Lognormal) else ~jnp.isnan(values)
     values = jnp.where(usable, jnp.maximum(values, floor), 1.0)
-    if data.is_composition:
+    if isinstance(data, Composition):
         values = values / jnp.maximum(jnp.sum(data.mask * values, axis=1, keepdims=True), 1e-300)
         values = jnp.maximum(values, floor)
     observed = data.with_values(values).observed

@@ -11,7 +11,7 @@ from jaxassess.advice.forecast import Forecast, Outset, forecast_at, step
 from jaxassess.advice.policy import Policy
 from jaxassess.closed_loop.perception import Goals, Perceived, Proxy, goals_of
 from jaxassess.model import future
-from jaxassess.model.data.base import DataSet, Prediction, View
+from jaxassess.model.data.base import DataSet, Prediction
 from jaxassess.model.data.lognormal import Index
 from jaxassess.model.observe import views
 from jaxassess.model.problem import Problem
@@ -170,11 +170,11 @@ class Truth(NamedTuple):
                 continue
             data, view = whole.in_years(year[None]), seen[whole.observer]
             # A survey's own schedules still have every year, of which the last goes on.
-            numbers, amount = (
-                each[jnp.minimum(last, len(each) - 1)][None] for each in (view.numbers, view.amount)
+            own = jax.tree.map(
+                lambda each: each[jnp.minimum(last, len(each) - 1)][None], view._replace(years=None)
             )
             scalars = stock.scalars | data.constants(stock.scalars)
-            prediction = data.predict(View(numbers, amount, view.years), scalars, stock.deviations)
+            prediction = data.predict(own._replace(years=view.years), scalars, stock.deviations)
             prediction = data.with_conditional_of(prediction, self.fitted[data.name])
             drawn = data.draw(prediction, jax.random.fold_in(key, number))
             values = select(world.observation_error, drawn, data.expected(prediction))[0]
@@ -184,8 +184,9 @@ class Truth(NamedTuple):
         for column, fleet in enumerate(problem.fleets):
             fished, catch = happened.f[column] > 0, f"{fleet.key}.catch"
             found[catch] = jnp.where(fished, found[catch] / self.unreported(year), 0.0)
-            if (ages := f"{fleet.key}.ages") in found:  # with no catch there are no fish to age
-                found[ages] = jnp.where(fished, found[ages], jnp.nan)
+            for name in found:  # with no catch there are no fish to sample
+                if name != catch and name.rpartition(".")[0] == fleet.key:
+                    found[name] = jnp.where(fished, found[name], jnp.nan)
         return {name: found[name] for name in names}
 
 

@@ -158,10 +158,9 @@ _DERIVATIVES = Program(_derivatives)
 def _observations(fit: Fit, found: _Inputs) -> pd.DataFrame:
     problem, parts = fit._setup.problem, []
     table, shown = residuals.cells(fit), slice(len(_OF_INTEREST))
+    labels = [*residuals.label_columns(table), "observed", "predicted"]
     for data in problem.data:
-        own = table.loc[
-            table["data"] == data.name, ["data", "year", "age", "observed", "predicted"]
-        ]
+        own = table.loc[table["data"] == data.name, labels]
         slope, at = found.data[data.name]["observed"][shown], np.nonzero(data.mask)
         both = data.sensitivity(fit._details.predictions[data.name], slope)
         own, (per_log, pull) = own.copy(), (np.asarray(each)[:, at[0], at[1]] for each in both)
@@ -185,11 +184,7 @@ def _observations(fit: Fit, found: _Inputs) -> pd.DataFrame:
                 )
             )
     columns = [
-        "data",
-        "year",
-        "age",
-        "observed",
-        "predicted",
+        *labels,
         *_OF_INTEREST,
         *(f"{name}_pull" for name in _OF_INTEREST),
     ]
@@ -245,7 +240,9 @@ def influence(model: Model | Fit) -> Diagnostics:
         drop=True
     )
     tables = {
-        "influence_top": top[["data", "year", "age", "observed", "predicted", "abc", "abc_pull"]],
+        "influence_top": top[
+            [*residuals.label_columns(top), "observed", "predicted", "abc", "abc_pull"]
+        ],
         "influence_observations": observations,
         "influence_weights": pd.DataFrame(weights, columns=["data", *_OF_INTEREST]),
         "influence_priors": prior_table,

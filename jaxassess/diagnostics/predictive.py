@@ -74,12 +74,12 @@ def predictive_check(posterior: Posterior, *, seed: int = 1) -> Diagnostics:
             observed = np.asarray(data.values())[at]
             lower, upper = np.quantile(values[:, *at], [0.025, 0.975], axis=0)
             inside = float(np.mean((lower <= observed) & (observed <= upper)))
-            age = posterior.model.ages[0] + at[1] if data.mask.shape[1] > 1 else np.nan
+            labels = data.labels(posterior.model.ages[0])
             intervals += pd.DataFrame(
                 {
                     "data": name,
                     "year": setup.years[0] + at[0],
-                    "age": age,
+                    **{label: each[at[1]] for label, each in labels.items()},
                     "observed": observed,
                     "lower": lower,
                     "upper": upper,
@@ -88,10 +88,11 @@ def predictive_check(posterior: Posterior, *, seed: int = 1) -> Diagnostics:
         rows.append(
             {"data": name, "p_value": float(found[name].further.mean()), "share_inside": inside}
         )
+    sexed = ["sex"] * any("sex" in row for row in intervals)
     tables = {
         "predictive": pd.DataFrame(rows, columns=["data", "p_value", "share_inside"]),
         "predictive_intervals": pd.DataFrame(
-            intervals, columns=["data", "year", "age", "observed", "lower", "upper"]
+            intervals, columns=["data", "year", "age", *sexed, "observed", "lower", "upper"]
         ),
     }
     return Diagnostics({}, tables)

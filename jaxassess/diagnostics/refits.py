@@ -197,13 +197,13 @@ def production_check(model: Model | Fit) -> Diagnostics:
         )
     x = fit.x.copy()
     processes = [
-        dataclasses.replace(p, active=0 * p.active) if p.name == RECRUITMENT else p
+        dataclasses.replace(p, active=0 * p.active, summed=None) if p.name == RECRUITMENT else p
         for p in problem.processes
     ]
     if problem.process(RECRUITMENT) is not None:
         x[problem.layout.span(RECRUITMENT)] = 0
     no_ages = {data.name: {"weight": leaf(0.0)} for data in problem.data if data.is_composition}
-    held = (".selectivity", ".ages.")
+    held = ("selectivity", ".ages.", "growth.", ".retention", ".landed_", ".discard_")
     scalars = [
         p._replace(
             active=p.active and p.phase == STRUCTURE and not any(part in p.name for part in held)

@@ -35,11 +35,8 @@ def _cells(
     fit: Fit, data: DataSet, random: np.random.Generator | None, one_step: Floats | None
 ) -> pd.DataFrame:
     rows, ages = np.nonzero(data.mask)
-    labels = {
-        "data": data.name,
-        "year": fit.model.years[0] + rows,
-        "age": fit.model.ages[0] + ages if data.mask.shape[1] > 1 else np.nan,
-    }
+    labels = {"data": data.name, "year": fit.model.years[0] + rows}
+    labels |= {name: each[ages] for name, each in data.labels(fit.model.ages[0]).items()}
     found = data.cells(fit._details.predictions[data.name], random)._asdict()
     if one_step is not None:
         found["quantile_residual"] = one_step
@@ -47,6 +44,16 @@ def _cells(
         name: np.broadcast_to(each, data.mask.shape)[rows, ages] for name, each in found.items()
     }
     return pd.DataFrame(labels | values)
+
+
+def label_columns(table: pd.DataFrame) -> list[str]:
+    """Those that say what a row is of. Only some models have the last three."""
+    return ["data", "year", "age", *(n for n in ("length", "sex", "sample") if n in table)]
+
+
+def bin_name(table: pd.DataFrame) -> str:
+    """What the columns of one data set are by."""
+    return "length" if "length" in table and table["age"].isna().all() else "age"
 
 
 def cells(
@@ -58,24 +65,29 @@ def cells(
         for data in fit._setup.problem.data
     ]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-    return table.reindex(columns=["data", "year", "age", *Cells._fields])
+    return table.reindex(columns=[*label_columns(table), *Cells._fields])
 
 
 def mean_ages(table: pd.DataFrame) -> pd.DataFrame:
-    """By year, for one composition; the residual is standardised where there is a sample size."""
-    ages = table["age"]
+    """By year, for one composition, or its mean lengths. A year's samples count by their sizes.
+
+    The residual is standardised where there is a sample size.
+    """
+    ages = table[bin_name(table)]
+    samples = [table[name].fillna(0) for name in ("year", "sample") if name in table]
     moments = {
         "observed": table["observed"] * ages,
         "predicted": table["predicted"] * ages,
-        "square": table["predicted"] * ages**2,
+        "variance": table["predicted"] * ages**2,
     }
-    by_year = pd.DataFrame(moments).groupby(table["year"]).sum()
-    variance = (by_year.pop("square") - by_year["predicted"] ** 2) / table.groupby("year")[
-        "sample_size"
-    ].first()
-    return by_year.assign(
-        residual=(by_year["observed"] - by_year["predicted"]) / np.sqrt(variance)
-    ).reset_index()
+    means = pd.DataFrame(moments).groupby(samples).sum()
+    sizes = table["sample_size"].groupby(samples).first()
+    shares = sizes.fillna(1.0) / sizes.fillna(1.0).groupby("year").transform("sum")
+    means["variance"] = shares * (means["variance"] - means["predicted"] ** 2) / sizes
+    by_year = means.mul(shares, axis=0).groupby("year").sum(min_count=1)
+    gaps = by_year["observed"] - by_year["predicted"]
+    sd = np.sqrt(by_year.pop("variance"))
+    return by_year.assign(residual=gaps / sd).reset_index()
 
 
 def _francis_weight(data: DataSet, table: pd.DataFrame) -> float:
@@ -136,7 +148,7 @@ def reweight(model: Model | Fit, *, rounds: int = 10) -> Fit:
         if getattr(data, "takes_francis_weight", False)
     ]
     if not keys:
-        raise InputError(f"{fit.model.name}: has no multinomial ages to reweight")
+        raise InputError(f"{fit.model.name}: has no multinomial ages or lengths to reweight")
     for _ in range(rounds):
         table, data = cells(fit), fit._setup.problem.data_sets
         found = {key: _francis_weight(data[key], table[table["data"] == key]) for key in keys}

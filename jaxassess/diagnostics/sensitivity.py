@@ -15,6 +15,7 @@ from jaxassess.inference.fit import as_fit, summarise
 from jaxassess.inference.fit_result import Fit
 from jaxassess.model.assessment import Model
 from jaxassess.progress import tracked
+from jaxassess.settings.samples import Ages
 
 _SHIFTS = (0.8, 1.2)
 
@@ -108,11 +109,11 @@ def _usual_runs(model: Model) -> dict[str, dict[str, Any]]:
                 f"surveys.{name}.exclude_years": [*survey.exclude_years, years[-1]]
             }
     for key, observer in settings.observers():
-        if observer.ages is not None:
-            name = key.partition(".")[2]
-            runs[f"half the weight on {name} ages"] = {
-                f"{key}.ages.likelihood_weight": observer.ages.likelihood_weight / 2
-            }
+        for name, given in observer.samples.items():
+            if isinstance(given, Ages):
+                runs[f"half the weight on {key.partition('.')[2]} {name.replace('_', ' ')}"] = {
+                    f"{key}.{name}.likelihood_weight": given.likelihood_weight / 2
+                }
     for name, extra in settings.extra_data.items():
         if extra.likelihood_weight:
             runs[f"without {name}"] = {f"extra_data.{name}.likelihood_weight": 0}

@@ -15,7 +15,11 @@ _PROGRAMS = {"ices": "ICES (Lowestoft)", "asap": "ASAP 3", "ss3": "Stock Synthes
 
 
 def read(
-    kind: str, path: Path, first_age: int | None = None, config: Path | None = None
+    kind: str,
+    path: Path,
+    first_age: int | None = None,
+    config: Path | None = None,
+    at_estimates: bool = False,
 ) -> tuple[Draft, Model]:
     if kind not in _PROGRAMS:
         raise InputError(f"'{kind}' cannot be imported; {suggest(kind, _PROGRAMS)}")
@@ -27,10 +31,13 @@ def read(
         raise InputError(
             f"config is SAM's file, for ICES data; {_PROGRAMS[kind]} files have their own"
         )
+    if at_estimates and kind != "ss3":
+        raise InputError(f"at_estimates is for Stock Synthesis; {_PROGRAMS[kind]} files hold none")
     if kind == "ices":
         draft = ices.read(path, config)
     else:
-        draft = asap.read(path, first_age) if kind == "asap" else ss3.read(path)
+        draft = asap.read(path, first_age) if kind == "asap" else ss3.read(path, at_estimates)
+    draft.close()
     model = Model._from(draft.given(), str(draft.source), path)
     for warning in input_warnings(model._settings):
         draft.note(warning)
@@ -44,20 +51,26 @@ def import_assessment(
     *,
     first_age: int | None = None,
     config: str | Path | None = None,
+    at_estimates: bool = False,
 ) -> list[str]:
     """Write `folder/assessment.toml` and its tables from "ices", "asap" or "ss3" files.
 
     Returns what was dropped or approximated, which also heads the file. `first_age` is the true
     first age of an ASAP model, which its file does not store. `config` is SAM's configuration file,
-    for ICES data: the model is then the one that it states.
+    for ICES data: the model is then the one that it states. `at_estimates` fixes every parameter of
+    a Stock Synthesis model at its value in `ss3.par` or `ss.par`, so that `fit` just runs it.
     """
-    draft, model = read(kind, Path(path), first_age, None if config is None else Path(config))
+    draft, model = read(
+        kind, Path(path), first_age, None if config is None else Path(config), at_estimates
+    )
     heading = [
         f"Imported from {_PROGRAMS[kind]} files ({draft.source.resolve().name}).",
         "Dropped or approximated:",
     ]
     for note in draft.notes:
         heading += textwrap.wrap(note, 96, initial_indent="- ", subsequent_indent="  ")
-    comments = {k: v for k, v in COMMENTS.items() if config is None or k != "leading.msy"}
+    comments = dict(COMMENTS)
+    if config is not None or kind == "ss3":  # the priors are then the source's
+        del comments["leading.msy"]
     write_new(Path(folder), assessment_files(model._given, heading, comments))
     return draft.notes

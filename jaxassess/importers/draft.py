@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxassess.importers.ledger import Ledger
 from jaxassess.tables.table import Floats, Table
 
 _RECENT_YEARS = 5
@@ -20,6 +21,7 @@ COMMENTS = {
     "fit.estimate_gaps": "Empty cells are random effects, as in SAM. That matters only beside a "
     "variance_power.",
     "leading.steepness": "Fixed in the source. To lead with MSY and Fmsy, replace both lines.",
+    "warnings": "These are shown with every result. Delete one when you have dealt with it.",
     "initial.sd": "Numbers at age in the first year are estimated, with this log sd about "
     "equilibrium.",
     "fit.method": "Deviations and yearly F are integrated out, so their variances can be "
@@ -51,12 +53,25 @@ class Draft:
     name: str
     years: range
     ages: range
+    ledger: Ledger
     settings: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Of a change to the population's history. It follows the model into its results."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def close(self) -> None:
+        """List what was read and never used."""
+        warnings, notes = self.ledger.account()
+        self.warnings, self.notes = [*self.warnings, *warnings], [*self.notes, *notes]
+        self.settings["warnings"] = self.warnings or None
 
     def table(
         self,
@@ -106,6 +121,8 @@ class Draft:
 
     def given(self) -> dict[str, Any]:
         order = (
+            "sexes",
+            "warnings",
             "plus_group",
             "fbar_ages",
             "biology",
@@ -117,6 +134,7 @@ class Draft:
             "fit",
             "fleets",
             "surveys",
+            "advice",
         )
         head = {
             "name": self.name,

@@ -9,6 +9,7 @@ from jaxassess.errors import InputError, year_spans
 from jaxassess.importers import lowestoft, sam, sam_config
 from jaxassess.importers.draft import Draft
 from jaxassess.importers.ices_tables import aligned, landings_and_discards, whole_catch
+from jaxassess.importers.ledger import Ledger
 from jaxassess.importers.lowestoft import Survey
 from jaxassess.tables.table import Floats
 
@@ -70,7 +71,7 @@ def _on_the_stock(draft: Draft, survey: Survey) -> Survey:
 def _surveys(draft: Draft, paths: list[Path]) -> list[Survey]:
     found = []
     for path in paths:
-        surveys, promised = lowestoft.read_surveys(path)
+        surveys, promised = lowestoft.read_surveys(draft.ledger, path)
         if promised not in (None, len(surveys)):
             draft.note(
                 f"{path.name} promises {promised} surveys on line 2 but holds {len(surveys)}. Is "
@@ -91,7 +92,14 @@ def _survey_settings(
             )
             continue
         index = draft.table(survey.values, survey.ages, listed=survey.years)
-        found[draft.free_name(survey.name, found)] = {"index": index, **model.survey(fleet)}
+        own = found[draft.free_name(survey.name, found)] = {"index": index, **model.survey(fleet)}
+        if own.get("timing") is not None:
+            survey.dates.has_no_effect("span")  # beyond that timing
+        if survey.ages is None and not model.is_stated:
+            draft.note(
+                f"Survey {survey.name}: an index of age -1 was taken as spawning biomass; the file "
+                "does not say which quantity it is."
+            )
     if not found:
         draft.note("No survey was found, so recent stock sizes will be poorly known.")
     return found
@@ -126,10 +134,11 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
             )
     only_split = ("landed", "discarded") if "catch numbers" in paths else ("landed fraction",)
     needed = (role for role in paths if not role.startswith(only_split))
-    files = {role: lowestoft.read_matrix(paths[role], role) for role in needed}
+    ledger = Ledger()
+    files = {role: lowestoft.read_matrix(ledger, paths[role], role) for role in needed}
     if (catch := files.get("catch numbers") or files.get("landed numbers")) is None:
         raise InputError(f"{path}: found no file of catch numbers (named like cn.dat or CANUM)")
-    draft = Draft(path, catch.path.resolve().parent.name, catch.years, catch.ages)
+    draft = Draft(path, catch.path.resolve().parent.name, catch.years, catch.ages, ledger)
     config = _configuration(draft, configuration)
     if others:
         draft.note(f"Not used: {', '.join(p.name for p in others)}.")
@@ -148,12 +157,16 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
             "A file of mortality before spawning is missing, so that share is taken as zero."
         )
     if draft.ages[0] == 0 and biology["maturity"][:, 0].any():
-        draft.note("Fish of age 0 do not spawn here, though the maturity file says that some do.")
+        draft.warn("Fish of age 0 do not spawn here, though the maturity file says that some do.")
     numbers, weights = whole_catch(draft, files)
     surveys = _surveys(draft, survey_paths)
     samplers = [sam.Sampler("the catch", draft.ages)] + [
         # One with no age of the stock's is dropped later, but still has its row in the keys.
-        sam.Sampler(each.name, each.ages or None, float(each.timing))
+        sam.Sampler(
+            each.name,
+            each.ages or None,
+            float(np.mean(each.dates.span if each.ages else each.dates.peek("span"))),
+        )
         for each in surveys
     ]
     model = sam.Translation(draft, config, samplers)

@@ -26,6 +26,8 @@ def aligned(draft: Draft, matrix: Matrix, role: str, fill: bool = True) -> Float
         raise InputError(f"{matrix.path}, line 3: has no {role} for {year_spans(absent)}")
     first = draft.years[0] - matrix.years[0]
     values = matrix.values[first : first + len(draft.years) + fill].copy()
+    if spare := set(matrix.years) - set(range(draft.years[0], draft.years[0] + len(values))):
+        draft.note(f"{matrix.path.name}: the rows for {year_spans(spare)} were dropped.")
     gaps = np.isnan(values) | ((values == 0) & (role == "natural mortality"))
     if fill and gaps.any():
         for column in np.flatnonzero(gaps.all(axis=0)):
@@ -66,7 +68,7 @@ def whole_catch(draft: Draft, files: dict[str, Matrix]) -> tuple[Floats, Floats]
         discarded, their_weights = part("discarded")
         if (unknown := np.isnan(discarded).any(axis=1)).any():
             years = year_spans(draft.years[0] + np.flatnonzero(unknown))
-            draft.note(
+            draft.warn(
                 f"Discards are missing in {years}; they were taken as none, so the catch is low."
             )
         discarded = np.nan_to_num(discarded)
@@ -121,7 +123,7 @@ def landings_and_discards(
     """A fleet's settings. The fit does not need these files, so a fault in one is only a note."""
     roles = [role for role in paths if role.startswith(("landed", "discarded"))]
     try:
-        files = {role: lowestoft.read_matrix(paths[role], role) for role in roles}
+        files = {role: lowestoft.read_matrix(draft.ledger, paths[role], role) for role in roles}
         return _split(draft, files, caught, weights)
     except InputError as error:
         draft.note(f"Landings and discards are not apart, because of {error}.")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxassess.errors import InputError
-from jaxassess.importers.reader import Reader
+from jaxassess.importers.ledger import Bears, Field, Ledger, Record, Source
 from jaxassess.settings.assessment import MAX_AGES, MAX_YEARS
 from jaxassess.tables.table import Floats
 from jaxassess.tables.text import read_lines
@@ -44,7 +44,7 @@ class Survey(NamedTuple):
     name: str
     years: range
     ages: range | None  # None for spawning biomass
-    timing: float
+    dates: Record
     values: Floats  # per unit of effort
 
 
@@ -101,67 +101,74 @@ def find_files(path: Path) -> tuple[dict[str, Path], list[Path], list[Path]]:
     return found, surveys, [p for p in files if p not in (*found.values(), *surveys, *indexes)]
 
 
-def _span(reader: Reader, what: str, least: int, most: int, longest: int) -> range:
-    first = reader.whole(f"the first {what}", least, most)
-    last = reader.whole(f"the last {what}", first, first + longest)
-    reader.skip_to_line_end()
+def _span(source: Source, what: str, least: int, most: int, longest: int) -> range:
+    first = source.count(f"the first {what}", least, most)
+    last = source.count(f"the last {what}", first, first + longest)
+    source.rest_of_line(f"what follows the {what}s")
     return range(first, last + 1)
 
 
-def _values(reader: Reader, count: int, what: str, most: float = np.inf) -> Floats:
-    row = reader.row(count, what, missing=True)
+def _values(source: Source, count: int, what: str, most: float = np.inf, spare: int = 0) -> Floats:
+    """A line. Any `spare` numbers at its end are dropped."""
+    past = Field("spare", "columns past the last age of {}", Bears.OTHER, width=spare)
+    record = source.ledger.record(what.rpartition(" of ")[2])
+    row = source.row(record, what, Field("values", what, width=count), past, missing=True).values
     for value in row[row > most]:
-        raise reader.error(f"{what} cannot be {value:g}")
+        raise source.error(f"{what} cannot be {value:g}")
     return np.where(row < 0, np.nan, row)
 
 
-def read_matrix(path: Path, role: str) -> Matrix:
-    reader = Reader(path, titles=2)  # the second line's file-type code is unreliable
+def read_matrix(ledger: Ledger, path: Path, role: str) -> Matrix:
+    source = Source(ledger, path, titles=2)  # the second line's file-type code is unreliable
     years, ages = (
-        _span(reader, "year", 0, 9999, MAX_YEARS),
-        _span(reader, "age", 0, MAX_AGES, MAX_AGES),
+        _span(source, "year", 0, 9999, MAX_YEARS),
+        _span(source, "age", 0, MAX_AGES, MAX_AGES),
     )
-    layout = reader.whole("the layout code", 1, 5)
-    reader.skip_to_line_end()
-    reader.require(layout != 4, "layout code 4 is not defined; expected 1, 2, 3 or 5")
+    layout = source.count("the layout code", 1, 5)
+    source.rest_of_line("what follows the layout code")
+    source.require(layout != 4, "layout code 4 is not defined; expected 1, 2, 3 or 5")
     most = 1.0 if role == "maturity" or role.endswith("spawning") else np.inf
     rows, lines = [], []
     for _ in years if layout in (1, 5) else range(1):
-        rows.append(_values(reader, len(ages) if layout in (1, 2) else 1, role, most))
-        lines.append(reader.line)
-    if (more := reader.peek()) and re.fullmatch(r"[-\d.]+", more[0]):
-        reader.words("more rows")
-        raise reader.error(f"more rows than the header promises, for {years[0]} to {years[-1]}")
+        rows.append(_values(source, len(ages) if layout in (1, 2) else 1, role, most))
+        lines.append(source.line)
+    if re.fullmatch(r"[-\d.]+", source.next_word()):
+        source.name("more rows")
+        raise source.error(f"more rows than the header promises, for {years[0]} to {years[-1]}")
     values = np.array(np.broadcast_to(rows, (len(years), len(ages))))
     return Matrix(
-        path, reader.text[0].strip(), years, ages, values, lines * (len(years) // len(lines))
+        path, source.text[0].strip(), years, ages, values, lines * (len(years) // len(lines))
     )
 
 
-def read_surveys(path: Path) -> tuple[list[Survey], int | None]:
+def _survey(source: Source) -> Survey:
+    name = " ".join(source.name("a survey's name"))
+    source.require(
+        not re.fullmatch(r"[-\d.e+]+( [-\d.e+NA]+)+", name),
+        "expected a survey's name, found numbers",
+    )
+    years = _span(source, "year", 0, 9999, MAX_YEARS)
+    dates = source.row(
+        source.ledger.record(name),
+        "sex, effort code and survey dates",
+        Field("codes", "the codes for sex and effort of {}", Bears.OTHER, idle=1, width=2),
+        Field("span", "the dates of {}", Bears.OTHER, idle=0, width=2),
+    )
+    span = dates.peek("span")
+    source.require(np.all((span >= 0) & (span <= 1)), "survey dates must be fractions of the year")
+    ages = _span(source, "age", -1, MAX_AGES, MAX_AGES)
+    source.require(ages[0] >= 0 or len(ages) == 1, "ages are -1 -1 for spawning biomass")
+    # Columns past the last age are allowed only if every row has them, so that none has shifted.
+    spare, what = max(source.width() - 1 - len(ages), 0), f"effort and the index of {name}"
+    rows = np.array([_values(source, 1 + len(ages), what, spare=spare) for _ in years])
+    effort = np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
+    return Survey(name, years, ages if ages[0] >= 0 else None, dates, rows[:, 1:] / effort)
+
+
+def read_surveys(ledger: Ledger, path: Path) -> tuple[list[Survey], int | None]:
     """The surveys, and how many the header promises if it follows the 100 + n rule."""
-    reader, surveys = Reader(path, titles=1), list[Survey]()
-    promised = reader.whole("the number of surveys") - 100
-    while reader.peek() or not surveys:
-        name = " ".join(reader.words("a survey's name"))
-        reader.require(
-            not re.fullmatch(r"[-\d.e+]+( [-\d.e+NA]+)+", name),
-            "expected a survey's name, found numbers",
-        )
-        years = _span(reader, "year", 0, 9999, MAX_YEARS)
-        start, end = reader.row(4, "sex, effort code and survey dates")[2:]
-        reader.require(
-            0 <= start <= 1 and 0 <= end <= 1, "survey dates must be fractions of the year"
-        )
-        ages = _span(reader, "age", -1, MAX_AGES, MAX_AGES)
-        reader.require(ages[0] >= 0 or len(ages) == 1, "ages are -1 -1 for spawning biomass")
-        rows = np.array(
-            [_values(reader, 1 + len(ages), f"effort and the index of {name}") for _ in years]
-        )
-        effort = np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
-        surveys.append(
-            Survey(
-                name, years, ages if ages[0] >= 0 else None, (start + end) / 2, rows[:, 1:] / effort
-            )
-        )
+    source = Source(ledger, path, titles=1)
+    promised, surveys = source.count("the number of surveys", -99_999) - 100, list[Survey]()
+    while source.width() or not surveys:
+        surveys.append(_survey(source))
     return surveys, promised if 0 < promised < 100 else None

@@ -79,9 +79,6 @@ class Reader:
         self.require(fits, f"{what} must be a whole number from {least} to {most}, found {value:g}")
         return int(value)
 
-    def wholes(self, count: int, what: str, least: int, most: int) -> list[int]:
-        return [self.whole(what, least, most) for _ in range(count)]
-
     def row(self, count: int | None, what: str, missing: bool = False) -> Floats:
         """One line, which must hold `count` numbers."""
         words = self.words(what)
@@ -104,6 +101,6 @@ class Reader:
                 raise self.error(f"{what} cannot be {value:g}")
         return found
 
-    def skip_to_line_end(self) -> None:
-        if self._word:
-            self.words("the end of the line")
+    @property
+    def is_within_a_line(self) -> bool:
+        return self._word > 0

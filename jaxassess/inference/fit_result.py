@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
@@ -74,16 +75,19 @@ class Fit(Printable):
 
     @property
     def numbers_at_age(self) -> pd.DataFrame:
-        """[year, age] at the start of each year, in catch units over weight units."""
+        """[year, age] at the start of each year, in catch units over weight units; sexes pooled."""
         import pandas as pd
 
         years, ages = self._setup.years, self.model.ages
-        numbers = self._details.numbers[: len(years), : len(ages)]
+        numbers = self._by_sex(self._details.numbers).sum(axis=1)[: len(years), : len(ages)]
         return pd.DataFrame(numbers, pd.Index(years, name="year"), pd.Index(ages, name="age"))
 
     @property
     def f_at_age(self) -> pd.DataFrame:
-        """[year, age]: the fishing rate of all fleets together, in the years of the catch."""
+        """[year, age]: the fishing rate of all fleets together, in the years of the catch.
+
+        With two sexes it is their mean.
+        """
         import pandas as pd
 
         details, years, ages = self._details, self.model.years, self.model.ages
@@ -91,8 +95,13 @@ class Fit(Printable):
             details.fleet_f[:, column, None] * details.selectivity[fleet.key]
             for column, fleet in enumerate(self._setup.problem.fleets)
         ]
-        total = np.sum(by_fleet, axis=0)[: len(years), : len(ages)]
+        total = self._by_sex(np.sum(by_fleet, axis=0)).mean(axis=1)[: len(years), : len(ages)]
         return pd.DataFrame(total, pd.Index(years, name="year"), pd.Index(ages, name="age"))
+
+    def _by_sex(self, values: ArrayLike) -> Floats:
+        """[year, sex, age]"""
+        values = np.asarray(values)
+        return values.reshape(len(values), self._setup.problem.sexes, -1)
 
     @cached_property
     def _details(self) -> Details:

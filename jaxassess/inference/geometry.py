@@ -81,9 +81,9 @@ def _block(
     """`moves` is how the whole vector follows each parameter."""
     active = np.repeat(np.asarray(process.active), process.columns)
     projection = np.diag(active)
-    if process.sum_to_zero:
-        same_column = np.kron(np.outer(process.active, process.active), np.eye(process.columns))
-        projection -= same_column / max(np.sum(process.active), 1)
+    if (summed := process.summed) is not None:
+        same_column = np.kron(np.outer(summed, summed), np.eye(process.columns))
+        projection -= same_column / max(np.sum(summed), 1)
     used, basis = np.linalg.eigh(projection)
     scaled = used > 0.5
     own = basis[:, scaled].T @ covariance[span, span] @ basis[:, scaled]

@@ -35,6 +35,10 @@ def numpyro_prior(prior: Prior) -> Any:
         "gamma": distributions.Gamma,
         "inverse-gamma": distributions.InverseGamma,
     }
+    if prior.prior == "scaled-beta":
+        least, most = prior.support
+        stretch = transforms.AffineTransform(least, most - least, constraints.unit_interval)
+        return distributions.TransformedDistribution(distributions.Beta(*prior.numbers), stretch)
     if prior.prior in families:
         return families[prior.prior](*prior.numbers)
     bounded = math.isfinite(prior.upper - prior.lower)

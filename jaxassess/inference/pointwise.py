@@ -53,7 +53,8 @@ def with_log_likelihood(posterior: Posterior) -> Posterior:
         values.append(found[data.name][:, row, column])
         names += [data.name] * len(row)
         years.append(setup.years[0] + row)
-        ages.append(setup.settings.ages[0] + column * (1.0 if data.points.shape[1] > 1 else np.nan))
+        by_age = data.labels(setup.settings.ages[0])["age"]
+        ages.append(by_age[column] * (1.0 if data.points.shape[1] > 1 else np.nan))
     labels = {
         "data": np.array(names, object),
         "year": np.concatenate(years),

@@ -174,7 +174,10 @@ def _variables(setup: Setup, found: Outputs) -> dict[str, tuple[tuple[str, ...],
             variables[name] = (("year",), values[:, :, 0])
         else:
             variables[name] = (("year", f"{name}_age"), values)
-    return variables | {name: (("age",), values) for name, values in found.at_age.items()}
+    for name, values in found.at_age.items():
+        by_sex = values.reshape(len(values), setup.settings.sexes, -1)
+        variables[name] = (("age",), values) if by_sex.shape[1] == 1 else (("sex", "age"), by_sex)
+    return variables
 
 
 def collect(fit: Fit, found: Draw, sampler: dict[str, Any]) -> Posterior:
@@ -193,6 +196,7 @@ def collect(fit: Fit, found: Draw, sampler: dict[str, Any]) -> Posterior:
     )
     lead, axes = ("chain", "draw"), {"chain": np.arange(chains), "draw": np.arange(draws)}
     labels: dict[str, Any] = {"year": list(setup.years), "age": list(fit.model.ages)}
+    labels |= {"sex": ["female", "male"]} if setup.settings.sexes == 2 else {}
     for key, observer in setup.settings.observers():
         if (given := observer.selectivity_deviations) is not None and given.on == "ages":
             low, high = given.age_range or setup.settings.ages

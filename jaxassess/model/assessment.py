@@ -13,6 +13,8 @@ from jaxassess.model.summary import describe
 from jaxassess.settings import checks
 from jaxassess.settings.assessment import FORMAT, Assessment, Extent
 from jaxassess.settings.base import Section, validate
+from jaxassess.settings.curves import Constant
+from jaxassess.settings.growth import stated_bins
 from jaxassess.settings.own import is_distribution, is_own
 from jaxassess.settings.priors import Prior
 from jaxassess.settings.schedules import Blocks
@@ -29,6 +31,8 @@ _TABLES = (
     "series",
     "data",
     "observation_weights",
+    "offsets",
+    "given",
 )  # keys whose vectors are by year
 
 
@@ -39,6 +43,8 @@ class _Keywords(TypedDict, total=False):
     name: str
     years: Sequence[int]
     ages: Sequence[int]
+    sexes: int
+    warnings: Sequence[str]
     plus_group: bool
     fbar_ages: Sequence[int]
     harvest: str
@@ -78,6 +84,8 @@ def _with_tables(given: Any, checked: Any) -> Any:
     """`given`, with the tables that were read in place of their file names."""
     if isinstance(checked, Table | AgeingError):
         return checked if is_table(given) or isinstance(given, AgeingError) else given
+    if isinstance(checked, Constant):
+        return _with_tables(given, checked.value)
     if isinstance(checked, Blocks):
         blocks = [
             {"years": block["years"], **(inner if isinstance(inner, dict) else {"file": inner})}
@@ -85,7 +93,9 @@ def _with_tables(given: Any, checked: Any) -> Any:
             for inner in [_with_tables(block, schedule)]
         ]
         return {**given, "blocks": blocks}
-    if isinstance(table := getattr(checked, "file", None), Table):
+    if isinstance(given, list) and isinstance(checked, tuple) and len(given) == len(checked):
+        return [_with_tables(*pair) for pair in zip(given, checked, strict=True)]
+    if isinstance(table := getattr(checked, "file", None), Table) and is_table(given):
         rest = given.items() if isinstance(given, Mapping) else ()
         given = {"file": table, **{k: v for k, v in rest if k not in Source.model_fields}}
     if isinstance(given, Mapping) and isinstance(checked, Section | dict):
@@ -141,6 +151,7 @@ class Model:
             raise InputError(f"{source}: {problem}")
         extent = validate(Extent, sizes, source, {})
         context = {"years": extent.year_range, "ages": extent.age_range, "folder": folder}
+        context |= {"sexes": extent.sexes, "lengths": stated_bins(given)}
         self._settings = validate(Assessment, given, source, context)
         self._given: dict[str, Any] = _with_tables(given, self._settings)
         self._source, self._folder = source, folder

@@ -38,8 +38,8 @@ def next_row(problem: Problem) -> Array:
     return jnp.argmax(problem.last_year) + 1
 
 
-def next_state(problem: Problem, path: Trajectory) -> State:
-    return dynamics.state_entering(path.initial, path.years, next_row(problem))
+def next_state(problem: Problem, stock: Stock, path: Trajectory) -> State:
+    return dynamics.state_entering(stock.life, path.initial, path.years, next_row(problem))
 
 
 def _lasting(problem: Problem, stock: Stock) -> dict[str, Array]:

@@ -1,13 +1,18 @@
 """The schedules of mortality, growth, fecundity and selectivity that the parameters give."""
 
+from collections.abc import Iterable
+from functools import reduce
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxassess.model.covariates import ON_MORTALITY
-from jaxassess.model.problem import Fleet, Problem
+from jaxassess.model.gear import Gear
+from jaxassess.model.growth import over_lengths
+from jaxassess.model.problem import Fleet, Problem, Survey
 from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.model.schedules import Schedule
-from jaxassess.population.life import TINY, Landings, LifeHistory, average
+from jaxassess.population.life import Landings, LifeHistory, average
 
 
 def walking_selectivity(problem: Problem, deviations: Deviations) -> Array:
@@ -15,49 +20,117 @@ def walking_selectivity(problem: Problem, deviations: Deviations) -> Array:
     return jnp.stack([walk.selectivity(deviations[walk.name]) for walk in problem.walks], axis=-2)
 
 
-def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> LifeHistory:
-    """Each schedule has a leading axis of years, or of length 1 if it never changes."""
+def gear_of(
+    problem: Problem, observer: Fleet | Survey, scalars: Scalars, deviations: Deviations
+) -> Gear:
+    biology, growth = problem.biology, problem.biology.growth
+
+    def by_age(schedule: Schedule | None) -> Array | None:
+        return schedule and schedule.at(scalars, problem.ages, deviations)
+
+    def by_length(schedule: Schedule | None) -> Array | None:
+        return schedule and growth and growth.by_length(schedule, scalars, deviations)
+
+    gear = Gear(by_age(observer.weight or biology.weight))
+    if growth is not None:
+        gear = gear._replace(
+            key=growth.key(scalars, problem.ages, observer.growth_time)[None],
+            midpoints=growth.midpoints[None],
+            selected=by_length(observer.length_selectivity),
+            weight_at_length=by_length(biology.weight_at_length),
+        )
+    if (given := observer.discarding) is None:
+        return gear
+    if given.by_length:
+        kept, dies = by_length(given.landed_fraction), by_length(given.mortality)
+        return gear._replace(kept_at_length=kept, dies_at_length=dies)
+    return gear._replace(
+        kept=by_age(given.landed_fraction),
+        dies=by_age(given.mortality),
+        landed_weight=by_age(given.landed_weight),
+        discard_weight=by_age(given.discard_weight),
+    )
+
+
+def _mortality(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
     biology = problem.biology
+    mortality = biology.natural_mortality.at(scalars, problem.ages, deviations)
+    if biology.growth is not None and biology.lorenzen_age is not None:
+        mortality = mortality * biology.growth.lorenzen(scalars, problem.ages, biology.lorenzen_age)
+    if ON_MORTALITY in deviations:
+        mortality = mortality * jnp.exp(deviations[ON_MORTALITY])
+    return -jnp.log(mortality) if biology.mortality_is_survival else mortality
+
+
+def _weight(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
+    """At the start of the year."""
+    biology = problem.biology
+    if biology.weight is not None:
+        return biology.weight.at(scalars, problem.ages, deviations)
+    assert biology.growth is not None
+    assert biology.weight_at_length is not None
+    weights = biology.growth.by_length(biology.weight_at_length, scalars, deviations)
+    return over_lengths(biology.growth.key(scalars, problem.ages, 0.0), weights)
+
+
+def _fecundity(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
+    biology = problem.biology
+    fecundity = problem.ages[None] > 0  # a fish cannot be its own parent
+    if problem.sexes > 1:
+        fecundity = jnp.hstack([fecundity, jnp.zeros_like(fecundity)])  # only females count
+    for factor in biology.fecundity:
+        fecundity = fecundity * factor.at(scalars, problem.ages, deviations)
+    if (growth := biology.growth) is None or not biology.fecundity_at_length:
+        return fecundity
+    factors = (growth.by_length(each, scalars, deviations) for each in biology.fecundity_at_length)
+    key = growth.key(scalars, problem.ages, biology.spawning_time)
+    return fecundity * over_lengths(key, reduce(jnp.multiply, factors))
+
+
+def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> LifeHistory:
+    """Each schedule has a leading axis of years, or of length 1 if it never changes.
+
+    Selectivity and catch weights are those of the fish that die, whether landed or discarded.
+    """
+    before = problem.biology.before_spawning
+    gears = [gear_of(problem, fleet, scalars, deviations) for fleet in problem.fleets]
 
     def at(schedule: Schedule) -> Array:
         return schedule.at(scalars, problem.ages, deviations)
 
-    def by_fleet(schedules: list[Array]) -> Array:
+    def by_fleet(schedules: Iterable[Array]) -> Array:
         return jnp.stack(jnp.broadcast_arrays(*schedules), axis=1)
 
-    def landings(fleet: Fleet, caught: Array) -> tuple[Array, Array]:
-        """By number and by weight. Discards are the rest of `caught`, so the two always add up."""
-        if (given := fleet.discarding) is None:
-            return jnp.ones_like(caught), caught
-        fraction = at(given.landed_fraction)
-        kept = fraction * (at(given.landed_weight) if given.landed_weight else caught)
-        if given.discard_weight is not None:
-            kept = caught * kept / (kept + (1 - fraction) * at(given.discard_weight) + TINY)
-        return fraction, jnp.where(fraction < 1, jnp.minimum(kept, caught), caught)
+    def killed(fleet: Fleet, gear: Gear) -> Array:
+        count = gear.numbers("dead")
+        return at(fleet.selectivity) if isinstance(count, float) else at(fleet.selectivity) * count
 
-    mortality, weight = at(biology.natural_mortality), at(biology.weight)
-    if ON_MORTALITY in deviations:
-        mortality = mortality * jnp.exp(deviations[ON_MORTALITY])
-    fecundity = problem.ages[None] > 0  # a fish cannot be its own parent
-    for factor in biology.fecundity:
-        fecundity = fecundity * at(factor)
-    before = biology.before_spawning
     if any(walk.name in deviations for walk in problem.walks):
         selectivity = walking_selectivity(problem, deviations)
     else:
-        selectivity = by_fleet([at(fleet.selectivity) for fleet in problem.fleets])
-    caught, split = [at(f.weight) if f.weight else weight for f in problem.fleets], None
+        selectivity = by_fleet(map(killed, problem.fleets, gears))
+    caught, split, shares = (
+        [gear.per_fish("dead", gear.weights("dead")) for gear in gears],
+        None,
+        None,
+    )
     if any(fleet.discarding for fleet in problem.fleets):
-        parts = zip(*map(landings, problem.fleets, caught), strict=True)
-        split = Landings(*(by_fleet(list(part)) for part in parts))
+        ones = jnp.ones_like(caught[0][:1])
+        split = Landings(
+            by_fleet(gear.per_fish("dead", ones * gear.numbers("landed")) for gear in gears),
+            by_fleet(gear.per_fish("dead", gear.weights("landed")) for gear in gears),
+        )
+    if problem.sexes > 1:
+        shares = jnp.stack([scalars["female_share"], 1 - scalars["female_share"]])[None]
     return LifeHistory(
-        natural_mortality=-jnp.log(mortality) if biology.mortality_is_survival else mortality,
-        weight=weight,
-        fecundity=fecundity,
+        natural_mortality=_mortality(problem, scalars, deviations),
+        weight=_weight(problem, scalars, deviations),
+        fecundity=_fecundity(problem, scalars, deviations),
         selectivity=selectivity,
         catch_weight=by_fleet(caught),
         landings=split,
         shares=problem.catches.shares,
+        sex_shares=shares,
         before_spawning=None if before is None else (at(before[0]), at(before[1])),
         harvest=problem.harvest,
         plus_group=problem.plus_group,

@@ -11,7 +11,7 @@ from jaxassess.model.leading import maximum_yield
 from jaxassess.model.observe import ObservedStock, observed_from
 from jaxassess.model.parameters import Parameters, Transform, unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import Process, Scalars
+from jaxassess.model.processes import Process
 from jaxassess.model.quantities import quantities
 from jaxassess.model.stock import Stock, log_shortfall
 from jaxassess.population import equilibrium
@@ -82,8 +82,12 @@ def penalties(problem: Problem, parameters: Parameters, observed: ObservedStock)
     return 0.5 * total
 
 
-def _log_stretch(problem: Problem, process: Process, scalars: Scalars) -> Array | float:
-    return 0.0 if problem.marginal else process.log_stretch(scalars)
+def _for_the_mode(problem: Problem, process: Process, parameters: Parameters) -> Array | float:
+    """What a joint fit adds to a process's density. An integral over it has none of this."""
+    if problem.marginal:
+        return 0.0
+    scalars, innovations = parameters.scalars, parameters.innovations[process.name]
+    return process.log_stretch(scalars) + process.ramp_penalty(scalars, innovations)
 
 
 def outlook_of(problem: Problem, observed: ObservedStock) -> Array:
@@ -119,7 +123,7 @@ def components_but_states(
     }
     for process in problem.processes:
         density = process.negative_log_density(scalars, parameters.innovations[process.name])
-        parts[process.name] = density + _log_stretch(problem, process, scalars)
+        parts[process.name] = density + _for_the_mode(problem, process, parameters)
     stated = -layout.prior.log_density(transform.natural)
     parts["priors"] = (
         jnp.sum(jnp.where(layout.active > 0, stated, 0.5 * transform.unbounded**2))
@@ -129,7 +133,9 @@ def components_but_states(
     return parts | {"penalties": penalties(problem, parameters, observed)}
 
 
-def log_volume(problem: Problem, transform: Transform, observed: ObservedStock) -> Array:
+def log_volume(
+    problem: Problem, parameters: Parameters, transform: Transform, observed: ObservedStock
+) -> Array:
     """What turns the density that `fit` maximises into the posterior over the vector.
 
     That is the Jacobians, and the integral over each q that is at its conditional estimate.
@@ -137,7 +143,7 @@ def log_volume(problem: Problem, transform: Transform, observed: ObservedStock) 
     layout = problem.layout
     total = jnp.sum(layout.active * (1 - layout.flat_in_log) * transform.log_slopes)
     for process in problem.processes:
-        total += _log_stretch(problem, process, observed.stock.scalars)
+        total += _for_the_mode(problem, process, parameters)
     for data in problem.data:
         total += data.log_integral(observed.predictions[data.name])
     return total + log_prior_space(problem, observed)
@@ -164,4 +170,4 @@ def negative_log_posterior(
     total += pin_penalty(problem, transform, observed)
     if isinstance(volume, float) and volume == 0:
         return total
-    return total - volume * log_volume(problem, transform, observed)
+    return total - volume * log_volume(problem, parameters, transform, observed)

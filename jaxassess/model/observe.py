@@ -3,14 +3,25 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxassess.model.data.base import Prediction, StockYear, View
 from jaxassess.model.data.extra import Extra
+from jaxassess.model.data.sampled import Sampled
+from jaxassess.model.gear import Gear, Met
+from jaxassess.model.life import gear_of
 from jaxassess.model.parameters import Parameters, unpack
-from jaxassess.model.problem import Problem, Survey
-from jaxassess.model.stock import Stock, Trajectory, series, stock_from, trajectory
-from jaxassess.population.life import TINY, exposure, survival_until
+from jaxassess.model.problem import Fleet, Problem, Survey
+from jaxassess.model.stock import (
+    Stock,
+    Trajectory,
+    equilibrium_catch,
+    series,
+    stock_from,
+    trajectory,
+)
+from jaxassess.population.life import TINY, LifeHistory, exposure, survival_until
 
 
 class ObservedStock(NamedTuple):
@@ -21,21 +32,42 @@ class ObservedStock(NamedTuple):
     predictions: dict[str, Prediction]
 
 
+def _by_age(problem: Problem, stock: Stock, observer: Fleet | Survey) -> Array:
+    """Selectivity, less any part of it that is by length."""
+    if observer.selectivity is None:
+        assert isinstance(observer, Survey)
+        return stock.life.selectivity[:, observer.follows]
+    return observer.selectivity.at(stock.scalars, problem.ages, stock.deviations)
+
+
+def _gear(problem: Problem, stock: Stock, observer: Fleet | Survey) -> Gear:
+    return gear_of(problem, observer, stock.scalars, stock.deviations)
+
+
+def _part(survey: Survey) -> str:
+    return "all" if survey.discarding is None else "landed"
+
+
 def selectivities(problem: Problem, stock: Stock) -> dict[str, Array]:
-    """[year or 1, age], by the key of each fleet and survey."""
+    """[year or 1, age], by the key of each fleet and survey. A fleet's is of the fish it kills."""
     by_fleet = stock.life.selectivity
     found = {fleet.key: by_fleet[:, column] for column, fleet in enumerate(problem.fleets)}
     for survey in problem.surveys:
-        if survey.selectivity is None:
-            found[survey.key] = by_fleet[:, survey.follows]
-        else:
-            found[survey.key] = survey.selectivity.at(stock.scalars, problem.ages, stock.deviations)
+        by_age, rest = (
+            _by_age(problem, stock, survey),
+            _gear(problem, stock, survey).numbers(_part(survey)),
+        )
+        found[survey.key] = by_age if isinstance(rest, float) else by_age * rest
     return found
 
 
 def _fishery_view(problem: Problem, stock: Stock, path: Trajectory, survey: Survey) -> View:
-    """For an index of the catch, of fishable biomass or of mean F."""
+    """For an index of the catch, of fishable biomass or of F."""
     life, numbers, fishing = stock.life, path.years.numbers, path.fishing
+    if survey.units == "f":
+        return View(
+            numbers, path.years.f[:, survey.follows, None] * (np.arange(numbers.shape[1]) == 0)
+        )
     if survey.units == "fbar":
         assert problem.fbar is not None
         return View(numbers, fishing * problem.fbar)
@@ -47,28 +79,65 @@ def _fishery_view(problem: Problem, stock: Stock, path: Trajectory, survey: Surv
     return View(numbers, mid_year * weight_rate / (fishing.sum(axis=1, keepdims=True) + TINY))
 
 
+def _alive(life: LifeHistory, path: Trajectory, survey: Survey) -> Array:
+    """[year, age]: the fish that are there when the survey is."""
+    numbers = path.years.numbers
+    if survey.year_round:
+        return numbers * exposure(life, path.fishing)
+    if survey.timing is not None:
+        return numbers * survival_until(life, path.fishing, survey.timing, survey.timing)
+    if survey.units in ("ssb", "depletion") and life.before_spawning is not None:
+        return numbers * survival_until(life, path.fishing, *life.before_spawning)
+    return numbers
+
+
 def _survey_view(
     problem: Problem, stock: Stock, path: Trajectory, survey: Survey, selectivity: Array
 ) -> View:
-    if survey.units in ("catch", "fishable", "fbar"):
+    if survey.units in ("catch", "fishable", "fbar", "f"):
         return _fishery_view(problem, stock, path, survey)
-    life, numbers = stock.life, path.years.numbers * selectivity
-    if survey.timing is not None:
-        numbers = numbers * survival_until(life, path.fishing, survey.timing, survey.timing)
-    elif survey.units == "ssb" and life.before_spawning is not None:
-        numbers = numbers * survival_until(life, path.fishing, *life.before_spawning)
+    life, gear = stock.life, _gear(problem, stock, survey)
+    alive = _alive(life, path, survey)
+    numbers, met = alive * selectivity, Met(alive * _by_age(problem, stock, survey), gear)
     if survey.units == "numbers":
-        return View(numbers, numbers)
-    weight = life.fecundity if survey.units == "ssb" else life.weight
-    if survey.weight is not None:
-        weight = survey.weight.at(stock.scalars, problem.ages, stock.deviations)
-    return View(numbers, numbers * weight)
+        return View(numbers, numbers, met=met)
+    if survey.units != "biomass":
+        scale = stock.production.curve.ssb0 if survey.units == "depletion" else 1.0
+        return View(numbers, numbers * life.fecundity / scale, met=met)
+    if problem.biology.growth is None and survey.weight is None and survey.discarding is None:
+        return View(numbers, numbers * life.weight, met=met)
+    return View(numbers, met.fish * gear.weights(_part(survey)), met=met)
+
+
+def _fleet_view(problem: Problem, stock: Stock, path: Trajectory, column: int) -> View:
+    fleet, met = problem.fleets[column], None
+    if any(isinstance(data, Sampled) and data.observer == fleet.key for data in problem.data):
+        exposed = path.years.numbers * exposure(stock.life, path.fishing)
+        met = Met(
+            exposed * _by_age(problem, stock, fleet),
+            _gear(problem, stock, fleet),
+            path.years.f[:, column, None],
+            equilibrium_catch(problem, stock)[None, column, None],
+        )
+    return View(path.catch_per_f[:, column], path.recorded_catch[:, column, None], met=met)
+
+
+def _pooled(problem: Problem, view: View) -> View:
+    """With the sexes together."""
+
+    def together(values: Array) -> Array:
+        by_sex = values.shape[1] == problem.sexes * len(problem.ages)
+        return values.reshape(len(values), problem.sexes, -1).sum(axis=1) if by_sex else values
+
+    if problem.sexes == 1:
+        return view
+    return view._replace(numbers=together(view.numbers), amount=together(view.amount))
 
 
 def _stock_years(problem: Problem, stock: Stock, path: Trajectory) -> StockYear:
     life, years = stock.life, path.years
     by_age = {
-        "ages": problem.ages,
+        "ages": jnp.tile(problem.ages, problem.sexes),
         "natural_mortality": life.natural_mortality,
         "weight": life.weight,
     }
@@ -88,7 +157,7 @@ def _stock_years(problem: Problem, stock: Stock, path: Trajectory) -> StockYear:
 def views(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, View]:
     curves = selectivities(problem, stock)
     found = {
-        fleet.key: View(path.catch_per_f[:, column], path.recorded_catch[:, column, None])
+        fleet.key: _fleet_view(problem, stock, path, column)
         for column, fleet in enumerate(problem.fleets)
     }
     for walk in problem.walks:
@@ -98,10 +167,9 @@ def views(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, View]:
         if isinstance(data, Extra):
             numbers = path.years.numbers
             found[data.observer] = View(numbers, numbers, _stock_years(problem, stock, path))
-    return found | {
-        survey.key: _survey_view(problem, stock, path, survey, curves[survey.key])
-        for survey in problem.surveys
-    }
+    for survey in problem.surveys:
+        found[survey.key] = _survey_view(problem, stock, path, survey, curves[survey.key])
+    return {key: _pooled(problem, view) for key, view in found.items()}
 
 
 def observe(problem: Problem, stock: Stock) -> ObservedStock:

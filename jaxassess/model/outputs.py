@@ -8,10 +8,11 @@ from jaxtyping import Array, Float
 
 from jaxassess.model import objective, quantities
 from jaxassess.model.data.base import Conditional, Prediction
+from jaxassess.model.life import gear_of
 from jaxassess.model.observe import observed_from, selectivities
 from jaxassess.model.parameters import unpack
-from jaxassess.model.problem import Problem
-from jaxassess.model.stock import log_shortfall, series
+from jaxassess.model.problem import Fleet, Problem, Survey
+from jaxassess.model.stock import Stock, log_shortfall, series
 from jaxassess.population.life import rate_limit
 from jaxassess.population.pytree import returned
 from jaxassess.population.recruitment import recruits
@@ -59,6 +60,20 @@ class Details(NamedTuple):
     predictions: dict[str, Prediction]
     rate_limit: Array  # the largest F at which Fmsy is sought
     stock_recruit: Float[Array, "2 point"]  # spawning biomass, and the curve's recruits from it
+    # With growth: the mean and sd of `length` [2, sex, age], and curves [year or 1, sex, length].
+    by_length: dict[str, Array]
+
+
+def _by_length(problem: Problem, stock: Stock) -> dict[str, Array]:
+    if (growth := problem.biology.growth) is None:
+        return {}
+    found = {"length": growth.lengths(stock.scalars, problem.ages, 0.0)}
+    observers: tuple[Fleet | Survey, ...] = (*problem.fleets, *problem.surveys)
+    for observer in observers:
+        gear = gear_of(problem, observer, stock.scalars, stock.deviations)
+        curves = {"selectivity": gear.selected, "retention": gear.kept_at_length}
+        found |= {f"{observer.key}.{k}": each for k, each in curves.items() if each is not None}
+    return found
 
 
 def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
@@ -76,6 +91,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         log_shortfall=log_shortfall(stock, path),
         selectivity=selectivities(problem, stock),
         predictions=predictions,
+        by_length=_by_length(problem, stock),
         rate_limit=jnp.asarray(rate_limit(stock.production.life)),
         stock_recruit=jnp.stack([ssb, jax.vmap(recruits, (None, 0))(curve, ssb)]),
     )
@@ -84,6 +100,8 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         for key, curve in details.selectivity.items()
     }
     at_age["final_numbers"] = jnp.sum(last[:-1, None] * details.numbers[1:], axis=0)
+    if details.by_length:
+        at_age["mean_length"] = details.by_length["length"][0].ravel()
     conditional = {data.name: data.conditional(predictions[data.name]) for data in problem.data}
     checks = Checks(
         objective=sum(details.components.values(), jnp.zeros(())),

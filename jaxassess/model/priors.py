@@ -4,6 +4,8 @@ Every family is a case of one density, so a change of prior never compiles again
 
     log p(v) = constant - ((v - mean) / sd)² / 2 - ((ln v - log_mean) / log_sd)² / 2
                + power ln v + complement_power ln(1 - v) - rate v - inverse_scale / v
+
+where v is the value less `origin`, times 1 + `stretch`.
 """
 
 import math
@@ -35,6 +37,8 @@ class _Terms(NamedTuple):
     complement_power: Any = 0.0
     rate: Any = 0.0
     inverse_scale: Any = 0.0
+    origin: Any = 0.0
+    stretch: Any = 0.0
 
 
 def _terms(prior: Prior) -> _Terms:
@@ -47,9 +51,11 @@ def _terms(prior: Prior) -> _Terms:
             return _Terms(-math.log(b) - HALF_LOG_2PI, mean=a, inverse_sd=1 / b)
         case "lognormal":
             return _Terms(-math.log(b) - HALF_LOG_2PI, log_mean=a, inverse_log_sd=1 / b, power=-1)
-        case "beta":
-            constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
-            return _Terms(constant, power=a - 1, complement_power=b - 1)
+        case "beta" | "scaled-beta":
+            origin, width = prior.support[0], prior.support[1] - prior.support[0]
+            constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b) - math.log(width)
+            powers = {"power": a - 1, "complement_power": b - 1}
+            return _Terms(constant, **powers, origin=origin, stretch=1 / width - 1)
         case "gamma":
             return _Terms(a * math.log(b) - math.lgamma(a), power=a - 1, rate=b)
         case "inverse-gamma":
@@ -73,11 +79,15 @@ def location_change(prior: Prior) -> Floats:
         "gamma": _Terms(rate=-b),
         "inverse-gamma": _Terms(inverse_scale=b),
     }
+    if prior.prior == "scaled-beta":
+        shift = (prior.typical or 0.0) * (a + b) / (prior.support[1] - prior.support[0])
+        return np.array(_Terms(power=shift, complement_power=-shift), float)
     return np.array(changes.get(prior.prior, _Terms()), float)
 
 
 def log_density(table: Array, value: Array) -> Array:
     terms = _Terms(*table)
+    value = (value - terms.origin) * (1 + terms.stretch)
     positive = (terms.power != 0) | (terms.inverse_log_sd != 0) | (terms.inverse_scale != 0)
     safe = jnp.where(positive, value, 1.0)
     log_value = jnp.log(safe)
@@ -133,8 +143,8 @@ def frozen(prior: Prior) -> Any:
             return stats.norm(a, b)
         case "lognormal":
             return stats.lognorm(b, scale=math.exp(a))
-        case "beta":
-            return stats.beta(a, b)
+        case "beta" | "scaled-beta":
+            return stats.beta(a, b, prior.support[0], prior.support[1] - prior.support[0])
         case "gamma":
             return stats.gamma(a, scale=1 / b)
         case "inverse-gamma":

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.model.covariates import Covariate
 from jaxassess.model.data.base import DataSet
+from jaxassess.model.growth import Growth
 from jaxassess.model.own import Traced
 from jaxassess.model.priors import Priors
 from jaxassess.model.processes import Process, Scalars
@@ -53,10 +54,15 @@ class Layout:
 @pytree
 class Biology:
     natural_mortality: Schedule
-    weight: Schedule
+    weight: Schedule | None  # None if it is by length
     fecundity: tuple[Schedule, ...]  # factors
     before_spawning: tuple[Schedule, Schedule] | None
     mortality_is_survival: bool = static(default=False)
+    growth: Growth | None = None
+    weight_at_length: Schedule | None = None
+    fecundity_at_length: tuple[Schedule, ...] = ()  # factors
+    spawning_time: float = static(default=0.0)  # at which spawners' lengths are taken
+    lorenzen_age: Array | None = None
 
 
 @pytree
@@ -81,7 +87,9 @@ class Initial:
     catch: Float[Array, " fleet"]  # the initial F is split in proportion to its weight
     counted: Float[Array, " fleet"] | None  # 1 where that catch is in numbers
     fished: Float[Array, " fleet"]  # 1 where the first year has a log F
-    f: Literal["none", "scalar", "first-year"] = static()
+    given: Float[Array, " age"] | None  # known log deviations of its year classes
+    f: Literal["none", "scalar", "first-year", "by-fleet"] = static()
+    is_sustained: bool = static()  # whether its recruits are those of its F, or else R0
 
 
 @pytree
@@ -89,6 +97,8 @@ class Discarding:
     landed_fraction: Schedule
     landed_weight: Schedule | None
     discard_weight: Schedule | None
+    mortality: Schedule | None
+    by_length: bool = static()  # of the fraction and the mortality
 
 
 @pytree
@@ -96,6 +106,8 @@ class Fleet:
     selectivity: Schedule
     weight: Schedule | None
     discarding: Discarding | None
+    length_selectivity: Schedule | None = None
+    growth_time: float = static(default=0.0)  # the fraction of the year at which lengths are taken
     key: str = static()  # "fleets.NAME"
     f_rows: tuple[int, ...] = static()  # the years in which it has a log F in the vector
 
@@ -110,9 +122,12 @@ class Catches:
     repeated: Array | None  # 1 after the data, where F stays as it was
     counted: Float[Array, "1 fleet"] | None
     shares: Float[Array, "1 fleet"]
+    landed: Float[Array, "1 fleet"] | None = None
 
     def removals(self, f: Array | None) -> Removals:
-        return Removals(catch=self.known, f=f, repeat_f=self.repeated, counted=self.counted)
+        return Removals(
+            catch=self.known, f=f, repeat_f=self.repeated, counted=self.counted, landed=self.landed
+        )
 
 
 @pytree
@@ -123,6 +138,10 @@ class Survey:
     key: str = static()  # "surveys.NAME"
     units: str = static()
     follows: int | None = static(default=None)
+    year_round: bool = static(default=False)
+    discarding: Discarding | None = None  # its fleet's, if it sees only what that lands
+    length_selectivity: Schedule | None = None
+    growth_time: float = static(default=0.0)
 
 
 @pytree
@@ -151,6 +170,7 @@ class Problem:
     processes: tuple[Process, ...]
     states: States | None
     covariates: tuple[Covariate, ...]
+    given_recruitment: Float[Array, " year"] | None  # known log deviations
     fbar: Float[Array, " age"] | None  # the weights of the ages in mean F
     derived_priors: Priors
     pin: Pin | None
@@ -158,6 +178,7 @@ class Problem:
     bias_correction: bool = static()
     harvest: Harvest = static()
     plus_group: bool = static()
+    sexes: int = static()
     lag: int = static()
     baranov_steps: int = static()
     marginal: bool = static()  # whether `fit` integrates random effects out

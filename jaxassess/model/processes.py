@@ -32,6 +32,8 @@ class Continuation(NamedTuple):
 class Process:
     active: Float[Array, " row"]  # 0 for innovations that a peel or padding leaves out
     relative_sd: Float[Array, " year"] | None = None  # where the sd changes by year
+    summed: Float[Array, " row"] | None = None  # 1 for the active rows that sum to zero
+    ramp: Float[Array, " row"] | None = None  # how much of the bias correction the mode takes
     name: str = static()
     kind: Literal["independent", "ar1", "random-walk"] = static()
     first_row: int = static()
@@ -41,7 +43,6 @@ class Process:
     sd: str = static()
     correlation: str | None = static(default=None)
     column_correlation: str | None = static(default=None)
-    sum_to_zero: bool = static(default=False)
     is_log_factor: bool = static(default=True)  # false where it moves a curve's parameter
 
     @property
@@ -55,13 +56,38 @@ class Process:
 
     @property
     def freedom(self) -> Array:
-        return jnp.maximum(jnp.sum(self.active) - self.sum_to_zero, 0.0) * self.columns
+        tied = 0.0 if self.summed is None else jnp.max(self.summed, initial=0.0)
+        return (jnp.sum(self.active) - tied) * self.columns
 
     def _used(self, innovations: Array) -> Float[Array, "row column"]:
         kept = innovations * self.active[:, None]
-        if self.sum_to_zero:
-            return kept - self.active[:, None] * jnp.sum(kept, axis=0) / self._rows_used
-        return kept
+        return kept if self.summed is None else kept - self._summed_mean(kept)
+
+    def _summed_mean(self, values: Array) -> Float[Array, "row column"]:
+        assert self.summed is not None
+        total = jnp.sum(self.summed[:, None] * values, axis=0)
+        return self.summed[:, None] * total / jnp.maximum(jnp.sum(self.summed), 1.0)
+
+    def _ramp_shifts(self, scalars: Scalars) -> tuple[Array, Array | float]:
+        """Where the mode pulls each deviation, and the mean of that over those with a fixed sum.
+
+        To correct by b σ² / 2 and shrink towards zero is to correct by all of σ² / 2 and shrink
+        towards (1 - b) σ² / 2. Put so, the ramp changes the mode's penalty and not the model.
+        """
+        assert self.ramp is not None
+        shift = (self.active * (1 - self.ramp))[:, None] * scalars[self.sd] ** 2 / 2
+        return shift, 0.0 if self.summed is None else self._summed_mean(shift)
+
+    def ramp_penalty(self, scalars: Scalars, innovations: Array) -> Array | float:
+        if self.ramp is None:
+            return 0.0
+        sd, used, (shift, level) = (
+            scalars[self.sd],
+            self._used(innovations),
+            self._ramp_shifts(scalars),
+        )
+        moved = jnp.sum((used + level - shift) ** 2 - used**2) / (2 * sd**2)
+        return moved - jnp.sum(self.active * (1 - self.ramp)) * jnp.log(sd)
 
     def _on_all_rows(self, rows: Array) -> Array:
         after = self.length - self.first_row - len(rows)
@@ -81,13 +107,15 @@ class Process:
         return _recur(shocks.T, correlation, jnp.sqrt(1 - correlation**2)).T
 
     def _through_years(self, rows: Array, keep: Array | float, scale: Array | float) -> Array:
-        if self.kind == "independent":
+        if self.kind == "independent" or self.first_row >= self.length:
             return rows
         path = _recur(rows[self.first_row :], keep, scale)
         return jnp.pad(path, [(self.first_row, 0), (0, 0)])
 
     def deviations(self, scalars: Scalars, innovations: Array) -> Float[Array, "year column"]:
-        shocks = self._on_all_rows(self._across_columns(scalars, self._used(innovations)))
+        used = self._used(innovations)
+        used = used if self.ramp is None else used + self._ramp_shifts(scalars)[1]
+        shocks = self._on_all_rows(self._across_columns(scalars, used))
         if self.relative_sd is not None:
             shocks = shocks * self.relative_sd[:, None]
         return self._through_years(shocks, *self._memory(scalars))

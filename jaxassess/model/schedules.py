@@ -1,4 +1,4 @@
-"""Schedules by year and age, as functions of the parameters."""
+"""Schedules by year, and by age or length, as functions of the parameters."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxassess.model.arguments import Argument
 from jaxassess.model.own import Traced
 from jaxassess.model.processes import Deviations, Scalars
-from jaxassess.population.curves import CURVES
+from jaxassess.population.curves import CURVES, LINKS
 from jaxassess.population.pytree import pytree, static
 
 _AGES = ("a50", "a50_down", "peak")  # a deviation adds to these, and multiplies the others
@@ -31,21 +32,30 @@ class Shape:
     table: Float[Array, "#year #age"] | None = None
     later: Float[Array, "later #age"] | None = None  # its rows past the year after the data
     form: str | Traced | None = static(default=None)
-    # Each argument of the curve, with the name of its scalar.
-    arguments: tuple[tuple[str, str], ...] = static(default=())
+    arguments: tuple[Argument, ...] = ()
+    keywords: tuple[str, ...] = static(default=())  # of the arguments
+    # With these, `form` names a link function of the arguments' weighted sum.
+    weights: Float[Array, "argument age"] | None = None
     estimated_at_age: tuple[str | None, ...] | None = static(default=None)
 
-    def at(self, scalars: Scalars, ages: Array, moved: dict[str, Array]) -> Array:
+    def at(
+        self, scalars: Scalars, ages: Array, deviations: Deviations, moved: dict[str, Array]
+    ) -> Array:
         """`moved` holds the deviations of any of the curve's arguments."""
         if self.form is not None:
-            arguments = {key: scalars[name] for key, name in self.arguments}
+            values = (each.at(scalars, deviations) for each in self.arguments)
+            arguments = dict(zip(self.keywords, values, strict=True))
             for key, by in moved.items():
                 arguments[key] = (
                     arguments[key] + by if key in _AGES else arguments[key] * jnp.exp(by)
                 )
             if isinstance(self.form, Traced):
                 return _own_curve(self.form, ages, arguments, set(moved))
-            curve = CURVES[self.form](ages[None], **arguments)
+            if self.weights is None:
+                curve = CURVES[self.form](ages[None], **arguments)
+            else:
+                columns = jnp.broadcast_arrays(*map(jnp.atleast_2d, arguments.values()))
+                curve = LINKS[self.form](jnp.hstack(columns) @ self.weights)
             return curve if self.table is None else curve * self.table
         assert self.table is not None
         if self.estimated_at_age is None:
@@ -62,12 +72,26 @@ class Schedule:
     spread: Float[Array, "column age"] | None = None  # which ages each deviation moves
     process: str | None = static(default=None)
     varied: str | None = static(default=None)  # the curve's argument, if deviations are in one
+    sexes: int = static(default=1)
+    male: "Schedule | None" = None  # where it is not the females'
+    factor_for: int | None = static(default=None)  # the sex whose is a factor on the other's
+    peak_at_one: bool = static(default=False)
 
     def at(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
-        """[year or 1, age]. If its own process is not among `deviations`, it has none."""
+        """[year or 1, age of each sex]. If its process is not among `deviations`, it has none."""
+        female = self._of_one_sex(scalars, ages, deviations)
+        if self.sexes == 1:
+            return female
+        both = [female, female if self.male is None else self.male.at(scalars, ages, deviations)]
+        if self.factor_for is not None:
+            both[self.factor_for] = both[0] * both[1]
+        found = jnp.hstack(jnp.broadcast_arrays(*both))
+        return found / found.max(axis=1, keepdims=True) if self.peak_at_one else found
+
+    def _of_one_sex(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
         own = None if self.process is None else deviations.get(self.process)
         moved = {} if own is None or self.varied is None else {self.varied: own}
-        parts = [shape.at(scalars, ages, moved) for shape in self.shapes]
+        parts = [shape.at(scalars, ages, deviations, moved) for shape in self.shapes]
         result = parts[0]
         if self.blocks is not None:
             result = sum((self.blocks[i] * part for i, part in enumerate(parts)), jnp.zeros(()))

@@ -72,6 +72,8 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
     recruitment = log_recruitment(problem, scalars, deviations)
     if covariates.ON_RECRUITMENT in deviations:
         recruitment = recruitment + deviations[covariates.ON_RECRUITMENT][:, 0]
+    if problem.given_recruitment is not None:
+        recruitment = recruitment + problem.given_recruitment
     layout, f, first_f = problem.states, None, None
     if estimated is not None and parameters.log_f is not None:
         f = estimated * jnp.exp(parameters.log_f)
@@ -132,6 +134,8 @@ def _initial_f(problem: Problem, stock: Stock, life: LifeHistory) -> Float[Array
     if initial.f == "first-year":
         assert stock.first_f is not None
         return stock.first_f
+    if initial.f == "by-fleet":
+        return jnp.stack([stock.scalars[f"{fleet.key}.initial_f"] for fleet in problem.fleets])
     catch = initial.catch
     if initial.counted is not None:
         selected = life.selectivity * equilibrium.unfished(life).numbers
@@ -140,14 +144,30 @@ def _initial_f(problem: Problem, stock: Stock, life: LifeHistory) -> Float[Array
     return stock.scalars["initial.f"] * catch / jnp.sum(catch)
 
 
-def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
-    """The state that enters the first year, and its deficit."""
+def _before_the_data(problem: Problem, stock: Stock) -> tuple[LifeHistory, Array, Array, Array]:
+    """The equilibrium's schedules, F by fleet, recruits and deficit."""
     life, curve = row_of(stock.life, 0), stock.production.curve
     f = _initial_f(problem, stock, life)
-    if INITIAL in stock.deviations:
-        year_classes, deficit = curve.r0 * jnp.exp(stock.deviations[INITIAL][:, 0]), jnp.zeros(())
-    else:
-        year_classes, deficit = dynamics.initial_recruits(curve, life, f)
+    if problem.initial.is_sustained:
+        return life, f, *dynamics.initial_recruits(curve, life, f)
+    return life, f, curve.r0, jnp.zeros(())
+
+
+def equilibrium_catch(problem: Problem, stock: Stock) -> Float[Array, " fleet"]:
+    """In each fleet's own units."""
+    life, f, young, _ = _before_the_data(problem, stock)
+    exposed = equilibrium.per_recruit(life, f).numbers * exposure(life, fishing_at_age(life, f))
+    weight = dynamics.recorded_weight(life, row_of(problem.catches.removals(None), 0))
+    return young * f * jnp.sum(exposed * life.selectivity * weight, axis=1)
+
+
+def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
+    """The state that enters the first year, and its deficit."""
+    life, f, year_classes, deficit = _before_the_data(problem, stock)
+    estimated = stock.deviations[INITIAL][:, 0] if INITIAL in stock.deviations else None
+    for logs in (estimated, problem.initial.given):
+        if logs is not None:
+            year_classes = year_classes * jnp.tile(jnp.exp(logs), problem.sexes)
     return dynamics.initial_state(life, f, year_classes, problem.lag), deficit
 
 
@@ -191,7 +211,7 @@ def _with_catches(
 ) -> Trajectory:
     life, fishing = stock.life, _fishing(problem, stock, years.f)
     catch_per_f = (years.numbers * exposure(life, fishing))[:, None, :] * life.selectivity
-    landed = dynamics.recorded_weight(life, problem.catches.counted)
+    landed = dynamics.recorded_weight(life, problem.catches.removals(None))
     recorded = years.f * jnp.sum(catch_per_f * landed, axis=2)
     return Trajectory(initial, deficit, years, fishing, catch_per_f, recorded)
 

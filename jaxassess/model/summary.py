@@ -3,15 +3,16 @@
 import numpy as np
 
 from jaxassess.errors import year_spans
-from jaxassess.settings import observed
+from jaxassess.settings import observed, sampled
 from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES, Assessment
 from jaxassess.settings.at_age import Grouped
 from jaxassess.settings.base import walk
 from jaxassess.settings.checks import own_parts
+from jaxassess.settings.deviations import Process
 from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.priors import Prior
-from jaxassess.settings.schedules import Process
+from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 
@@ -40,9 +41,15 @@ def _data_lines(settings: Assessment, key: str, observer: Fleet | Survey) -> lis
     elif observer.index is not None:
         index = observed.index(settings, key, observer, observer.index).values
         lines.append(f"index of {observer.units}: {_series(settings, index)}")
-    if observer.ages is not None:
-        shares = observed.proportions(settings, key, observer, observer.ages).values
-        lines.append(f"ages, {observer.ages.likelihood_name}: {_coverage(settings, shares)}")
+    if (ages := observer.plain_ages) is not None:
+        shares = observed.proportions(settings, key, observer, ages).values
+        lines.append(f"ages, {ages.likelihood_name}: {_coverage(settings, shares)}")
+    for name, given in observer.other_samples.items():
+        values = sampled.sample(settings, f"{key}.{name}", observer, given).values
+        years = _coverage(settings, np.fmax.reduce(values, axis=1, keepdims=True))
+        likelihood = f", {given.likelihood_name}" if isinstance(given, Ages) else ""
+        sexes = f", {' and '.join(given.file.sexes)}" if given.file.sexes else ""
+        lines.append(f"{name.replace('_', ' ')}{likelihood}: {years}{sexes}")
     return [f"  {key}: {line}" for line in lines]
 
 
@@ -50,6 +57,9 @@ def describe(settings: Assessment) -> str:
     leading = " and ".join(settings.leading.given(SCALES + PRODUCTIVITIES))
     kind = "lagged biomass" if settings.dynamics == "lagged" else f"{settings.harvest} harvest"
     kind = "state-space" if settings.has_states else kind
+    kind += ", two sexes" * (settings.sexes == 2)
+    if (growth := settings.biology.growth) is not None:
+        kind += f", {len(growth.bins)} length bins from {growth.bins[0]:g} to {growth.bins[-1]:g}"
     lines = [
         settings.name,
         f"Years {year_spans(settings.year_range)}, ages {year_spans(settings.age_range)}"

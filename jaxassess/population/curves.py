@@ -1,4 +1,4 @@
-"""Curves over age. Each takes the ages, then its parameters in the order of its settings."""
+"""Curves over age or length. Each takes those, then its parameters in the order of its settings."""
 
 from collections.abc import Callable
 
@@ -11,9 +11,17 @@ def constant(ages: Array, value: Array) -> Array:
     return value * jnp.ones_like(ages)
 
 
-def logistic(ages: Array, a50: Array, sd: Array) -> Array:
-    """1 / (1 + exp((a50 - age) / sd)), not rescaled."""
-    return jax.nn.sigmoid((ages - a50) / sd)
+def logistic(
+    ages: Array,
+    a50: Array,
+    sd: Array,
+    height: Array | None = None,
+    height_logit: Array | None = None,
+) -> Array:
+    """1 / (1 + exp((a50 - age) / sd)), not rescaled; times any height."""
+    rising = jax.nn.sigmoid((ages - a50) / sd)
+    rising = rising if height_logit is None else rising * jax.nn.sigmoid(height_logit)
+    return rising if height is None else rising * height
 
 
 def double_logistic(ages: Array, a50: Array, sd: Array, a50_down: Array, sd_down: Array) -> Array:
@@ -34,10 +42,75 @@ def von_bertalanffy(ages: Array, linf: Array, k: Array, t0: Array, a: Array, b: 
     return jnp.where(grown, a * length**b, 0.0)
 
 
+def falling_logistic(ages: Array, a50: Array, sd: Array, floor: Array) -> Array:
+    """From 1 down to `floor`, and halfway there at `a50`."""
+    return 1 - (1 - floor) * logistic(ages, a50, sd)
+
+
+def _switch(distance: Array) -> Array:
+    return jax.nn.sigmoid(20 * distance / (1 + jnp.abs(distance)))
+
+
+def double_normal_6(
+    ages: Array,
+    peak: Array,
+    top_logit: Array,
+    log_rise: Array,
+    log_fall: Array,
+    first_logit: Array | None = None,
+    last_logit: Array | None = None,
+    first_at: Array | None = None,
+    height: Array | float = 1.0,
+) -> Array:
+    """Stock Synthesis's: a normal limb, a level top and another limb (Methot and Wetzel 2013).
+
+    The limbs' variances are exp(`log_rise`) / 2 and exp(`log_fall`) / 2. With the two last logits
+    they are stretched to meet those values at the ends. Below `first_at` it falls as a square.
+    """
+    each = ages.ravel()
+    step, last = each[len(each) // 2] - each[len(each) // 2 - 1], each[-1]
+    first = each[0] if first_at is None else each[jnp.argmax(each >= first_at)]
+    end = peak + step + (0.99 * last - peak - step) * jax.nn.sigmoid(top_logit)
+    at = jnp.maximum(ages, first)
+
+    def limb(centre: Array, log_width: Array, edge: Array, logit: Array | None) -> Array:
+        def drop(x: Array) -> Array:
+            return -jnp.expm1(-((x - centre) ** 2) / jnp.exp(log_width))
+
+        if logit is None:
+            return 1 - drop(at)
+        return 1 - (1 - jax.nn.sigmoid(logit)) * drop(at) / (drop(edge) + 1e-12)
+
+    if first_logit is not None:  # the first value does not follow the height
+        low = jax.nn.sigmoid(first_logit)
+        rising = low + (height - low) * limb(peak, log_rise, first, jnp.array(-jnp.inf))
+    else:
+        rising = height * limb(peak, log_rise, first, None)
+    falling = height * (1 + (limb(end, log_fall, last, last_logit) - 1) * _switch(at - end))
+    curve = rising + (falling - rising) * _switch(at - peak)
+    return curve if first_at is None else curve * jnp.minimum(ages / first, 1.0) ** 2
+
+
+def power(ages: Array, a: Array, b: Array) -> Array:
+    """a x^b"""
+    return a * ages**b
+
+
 CURVES: dict[str, Callable[..., Array]] = {
     "constant": constant,
     "logistic": logistic,
     "double-logistic": double_logistic,
     "double-normal": double_normal,
+    "falling-logistic": falling_logistic,
+    "double-normal-6": double_normal_6,
+    "power": power,
     "von-bertalanffy": von_bertalanffy,
+}
+
+# What turns a weighted sum of a curve's parameters into its values.
+LINKS: dict[str, Callable[[Array], Array]] = {
+    "plain": lambda sums: sums,
+    "log": jnp.exp,
+    "log-from-peak": lambda sums: jnp.exp(sums - sums.max(axis=-1, keepdims=True)),
+    "logit-from-peak": lambda sums: jax.nn.sigmoid(sums + 9 - sums.max(axis=-1, keepdims=True)),
 }

@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.population.catch import fishing_rates, possible_rates
 from jaxassess.population.equilibrium import per_recruit, sustained_recruits
-from jaxassess.population.life import LifeHistory, fishing_at_age, spawning_biomass, survival
+from jaxassess.population.life import (
+    LifeHistory,
+    fishing_at_age,
+    recruit_places,
+    spawning_biomass,
+    survival,
+)
 from jaxassess.population.recruitment import StockRecruit, recruits
 from jaxassess.population.shares import fleet_rates
 
@@ -35,6 +40,7 @@ class Removals(NamedTuple):
     repeat_f: Float[Array, "*year fleet"] | None = None  # 1 to fish as in the year before
     counted: Float[Array, "*year fleet"] | None = None  # 1 where the catch is in numbers
     counts_as: Float[Array, "*year fleet"] | None = None  # each fleet's weight in `total_f`
+    landed: Float[Array, "*year fleet"] | None = None  # 1 where the catch leaves out discards
 
 
 class Conditions(NamedTuple):
@@ -55,15 +61,15 @@ class Year(NamedTuple):
     ssb: Float[Array, "*year"]
 
 
-def _youngest(numbers: Array) -> np.ndarray:
-    return np.arange(numbers.shape[-1]) == 0
-
-
-def recorded_weight(life: LifeHistory, counted: Array | None) -> Float[Array, "*year fleet age"]:
-    """What one fish adds to a fleet's recorded catch."""
-    if counted is None:
-        return life.catch_weight
-    return jnp.where(counted[..., None] > 0, 1.0, life.catch_weight)
+def recorded_weight(life: LifeHistory, removals: Removals) -> Float[Array, "*year fleet age"]:
+    """What one fish that is killed adds to a fleet's recorded catch."""
+    number, weight = jnp.ones(()), life.catch_weight
+    if removals.landed is not None and life.landings is not None:
+        number = jnp.where(removals.landed[..., None] > 0, life.landings.numbers, number)
+        weight = jnp.where(removals.landed[..., None] > 0, life.landings.weight, weight)
+    if removals.counted is None:
+        return weight
+    return jnp.where(removals.counted[..., None] > 0, number, weight)
 
 
 def initial_recruits(curve: StockRecruit, life: LifeHistory, f: Array) -> tuple[Array, Array]:
@@ -83,7 +89,8 @@ def initial_state(
     numbers = each * year_classes
     ssb = spawning_biomass(life, numbers, fishing_at_age(life, f))
     # With a single age, the plus group holds survivors as well as the one recruit.
-    return State(numbers * (1 - _youngest(numbers) / each[0]), jnp.full(lag, ssb), f)
+    is_new = recruit_places(life) / jnp.where(life.age_rank == 0, each, 1.0)
+    return State(numbers * (1 - is_new), jnp.full(lag, ssb), f)
 
 
 def _given_rates(life: LifeHistory, state: State, numbers: Array, removals: Removals) -> Array:
@@ -102,7 +109,7 @@ def _fish(life: LifeHistory, state: State, numbers: Array, removals: Removals, s
         return given
     by_rate = (removals.f, removals.total_f, removals.repeat_f)
     other = 0.0 if all(part is None for part in by_rate) else fishing_at_age(life, given)
-    vulnerable = numbers * life.selectivity * recorded_weight(life, removals.counted)
+    vulnerable = numbers * life.selectivity * recorded_weight(life, removals)
     return given + fishing_rates(life, vulnerable, removals.catch, other, steps)
 
 
@@ -110,7 +117,7 @@ def _recruit_fish_and_spawn(
     curve: StockRecruit, state: State, now: Conditions, parents: Array, steps: int
 ) -> Year:
     young = recruits(curve, parents) * now.recruitment
-    numbers = state.survivors + _youngest(state.survivors) * young
+    numbers = state.survivors + recruit_places(now.life) * young
     f = _fish(now.life, state, numbers, now.removals, steps)
     return Year(numbers, f, young, spawning_biomass(now.life, numbers, fishing_at_age(now.life, f)))
 
@@ -138,7 +145,9 @@ def survivors(life: LifeHistory, numbers: Array, fishing: Array) -> Float[Array,
     """Next year's numbers, but for its recruits."""
     alive = numbers * survival(life, fishing)
     older = jnp.concatenate([jnp.zeros_like(alive[..., :1]), alive[..., :-1]], axis=-1)
-    return older + _youngest(alive)[::-1] * alive if life.plus_group else older
+    if life.sex_shares is not None:  # the oldest females do not become the youngest males
+        older = older * (life.age_rank > 0)
+    return older + (life.age_rank == 0)[::-1] * alive if life.plus_group else older
 
 
 def grow_older(life: LifeHistory, state: State, year: Year) -> State:
@@ -170,11 +179,11 @@ def run_years(curve: StockRecruit, state: State, conditions: Conditions, steps: 
     return jax.lax.scan(step, state, yearly, length=max(map(len, leaves)))[1]
 
 
-def state_entering(initial: State, history: Year, row: Array | int) -> State:
+def state_entering(life: LifeHistory, initial: State, history: Year, row: Array | int) -> State:
     """The state that was carried into a year of `history`, from which a projection goes on."""
     spawners = jnp.concatenate([initial.spawners, history.ssb])
     return State(
-        history.numbers[row] - _youngest(history.numbers) * history.recruits[row],
+        (history.numbers - recruit_places(life) * history.recruits[:, None])[row],
         jax.lax.dynamic_slice_in_dim(spawners, row, len(initial.spawners)),
         jnp.concatenate([initial.f[None], history.f])[row],
     )

@@ -48,10 +48,14 @@ def per_recruit(life: LifeHistory, f: Float[Array, " fleet"]) -> PerRecruit:
     log_alive = (
         -life.natural_mortality - fishing if life.harvest == "continuous" else jnp.log(alive)
     )
-    ages = len(fishing)
-    numbers = jnp.exp(jnp.sum(np.tri(ages, k=-1) * log_alive, axis=1))
+    rank = life.age_rank
+    sex = np.cumsum(rank == 0)
+    younger = 1.0 * ((rank < rank[:, None]) & (sex == sex[:, None]))
+    numbers = jnp.exp(jnp.sum(younger * log_alive, axis=1))
     if life.plus_group:
-        numbers = numbers / (1 - (np.arange(ages) == ages - 1) * alive)
+        numbers = numbers / (1 - (rank == rank[-1]) * alive)
+    if life.sex_shares is not None:
+        numbers = numbers * life.sex_shares[sex - 1]
     caught = life.selectivity * life.catch_weight * (numbers * exposure(life, fishing))
     return PerRecruit(numbers, spawning_biomass(life, numbers, fishing), jnp.sum(caught, axis=1))
 

@@ -1,10 +1,11 @@
 """One year's schedules at age, and what a fishing rate does to a fish under them."""
 
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.population.pytree import pytree, static
@@ -25,7 +26,10 @@ class Landings(NamedTuple):
 
 @pytree
 class LifeHistory:
-    """Schedules at age, from `life_history`. Each may also have a leading axis of years."""
+    """Schedules at age, from `life_history`. Each may also have a leading axis of years.
+
+    With two sexes, the axis of ages holds the females' and then the males'.
+    """
 
     natural_mortality: Float[Array, "*year age"]
     weight: Float[Array, "*year age"]
@@ -36,8 +40,26 @@ class LifeHistory:
     # Fractions of the year's natural and fishing mortality that come before spawning.
     before_spawning: tuple[Array, Array] | None = None
     landings: Landings | None = None  # None if the catch is not split
+    sex_shares: Float[Array, "*year sex"] | None = None  # of recruits; None for one sex
     harvest: Harvest = static(default="continuous")
     plus_group: bool = static(default=True)
+
+    @property
+    def sexes(self) -> int:
+        return 1 if self.sex_shares is None else self.sex_shares.shape[-1]
+
+    @property
+    def age_rank(self) -> np.ndarray:
+        """[age]: 0 for the youngest of each sex, and so on up."""
+        return np.tile(np.arange(self.weight.shape[-1] // self.sexes), self.sexes)
+
+
+def recruit_places(life: LifeHistory) -> Float[Array, "*year age"]:
+    """Where one recruit enters the stock."""
+    youngest = cast(Array, life.age_rank == 0)
+    if life.sex_shares is None:
+        return youngest
+    return youngest * jnp.repeat(life.sex_shares, len(youngest) // life.sexes, axis=-1)
 
 
 def pulse_limit(life: LifeHistory) -> Array | float:

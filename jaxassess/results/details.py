@@ -19,6 +19,8 @@ def to_bytes(details: Details) -> bytes:
     arrays = {name: getattr(details, name) for name in _PLAIN}
     for number, (_, values) in enumerate(sorted(details.selectivity.items())):
         arrays[f"selectivity_{number}"] = values
+    for number, (key, values) in enumerate(sorted(details.by_length.items())):
+        arrays |= {f"by_length_{number}": values, f"by_length_name_{number}": np.array(key)}
     for number, name in enumerate(sorted(details.predictions)):
         parts = {part: getattr(details.predictions[name], part) for part in _PREDICTED}
         arrays |= {f"{part}_{number}": each for part, each in parts.items() if each is not None}
@@ -33,6 +35,11 @@ def read(folder: Path, setup: Setup) -> Details:
     observers = sorted(key for key, _ in setup.settings.observers())
     return Details(
         components={},
+        by_length={
+            str(key): arrays[name.replace("_name", "")]
+            for name, key in arrays.items()
+            if name.startswith("by_length_name_")
+        },
         selectivity={key: arrays[f"selectivity_{n}"] for n, key in enumerate(observers)},
         predictions={
             name: Prediction(

@@ -1,14 +1,27 @@
 """The assessment file as a whole, and the sections that describe the stock."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.errors import suggest
 from jaxassess.settings.advice import Advice
-from jaxassess.settings.base import Flag, Section, Span, Whole, YearFraction
+from jaxassess.settings.base import (
+    Flag,
+    NonNegative,
+    Number,
+    Section,
+    Span,
+    Whole,
+    YearFraction,
+    describe,
+    walk,
+)
+from jaxassess.settings.deviations import Deviations, Process
 from jaxassess.settings.extras import Covariate, ExtraData
+from jaxassess.settings.growth import GrowthSection
 from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.own import OwnCode, is_own, own_code
 from jaxassess.settings.priors import (
@@ -25,18 +38,19 @@ from jaxassess.settings.priors import (
     scalar_in,
 )
 from jaxassess.settings.schedules import (
-    Deviations,
+    AmountAtLength,
     Fecundity,
+    Follows,
     Fraction,
+    FractionAtLength,
     Maturity,
     Mortality,
-    Process,
     Weight,
     schedule,
 )
-from jaxassess.settings.sources import is_table
+from jaxassess.settings.sources import is_table, table_of
 from jaxassess.settings.states import Survival
-from jaxassess.tables.table import Table
+from jaxassess.tables.table import Floats, Table
 
 FORMAT = 1
 MAX_YEARS, MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_PARAMETERS = 1000, 300, 30, 60, 10_000
@@ -49,6 +63,7 @@ class Extent(Section):
 
     years: Span
     ages: Span
+    sexes: Annotated[Whole, Field(ge=1, le=2)] = 1
     fleets: Any = None
     surveys: Any = None
 
@@ -90,6 +105,12 @@ class Biology(Section):
     natural_before_spawning: Fraction = None
     fishing_before_spawning: Fraction = None
     survival: ShareScalar | None = None
+    female_share: ShareScalar | None = None
+    growth: GrowthSection | None = None
+    weight_at_length: AmountAtLength = None
+    maturity_at_length: FractionAtLength = None
+    eggs_at_length: AmountAtLength = None
+    lorenzen_age: NonNegative | None = None
 
 
 def _recruitment_sd(value: Any, info: ValidationInfo) -> Any:
@@ -109,11 +130,38 @@ def _recruitment_form(value: Any) -> str | OwnCode:
     return value
 
 
+class Ramp(Section):
+    """How much of the bias correction the mode takes (Methot and Taylor 2011)."""
+
+    years: tuple[Number, Number, Number, Number]  # none, `most`, `most` still, and none again
+    most: Annotated[NonNegative, Field(le=1)] = 1.0
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "Ramp":
+        if list(self.years) != sorted(self.years):
+            raise ValueError("years: expected four, in order")
+        return self
+
+    def by_year(self, years: np.ndarray, peeled: int = 0) -> Floats:
+        """Its fall follows the end of the data back in a peel."""
+        start, full, falling, end = np.array(self.years) - [0, 0, peeled, peeled]
+        rise = np.clip((years - start) / max(full - start, 1e-9), 0, 1)
+        fall = np.clip((years - falling) / max(end - falling, 1e-9), 0, 1)
+        return self.most * np.minimum(rise, 1 - fall)
+
+
+def _bias_correction(value: Any) -> bool | Ramp:
+    if not isinstance(value, bool | Mapping):
+        raise ValueError(f"expected true, false or a ramp, found {describe(value)}")
+    return value if isinstance(value, bool) else Ramp.model_validate(value)
+
+
 class Recruitment(Process):
     form: Annotated[str | OwnCode, PlainValidator(_recruitment_form)] = "beverton-holt"
     parameters: dict[str, AnyScalar] = Field(default_factory=dict)
     sd: Annotated[Scalar | Table, PlainValidator(_recruitment_sd)] | None = None
-    bias_correction: Flag = True
+    bias_correction: Annotated[bool | Ramp, PlainValidator(_bias_correction)] = True
+    given: Annotated[Table, table_of("offset")] | None = None
 
     @property
     def form_name(self) -> str:
@@ -123,6 +171,10 @@ class Recruitment(Process):
     def _parameters_are_of_an_own_curve(self) -> "Recruitment":
         if self.parameters and isinstance(self.form, str):
             raise ValueError("`parameters` are for a curve of your own")
+        if isinstance(self.bias_correction, Ramp) and self.process != "independent":
+            raise ValueError("a ramp of bias correction needs independent deviations")
+        if self.given is not None and (self.given.years is None or self.given.ages is not None):
+            raise ValueError("given: expected one value a year")
         return self
 
 
@@ -149,6 +201,8 @@ def _initial_f(value: Any) -> Scalar | str:
 class Initial(Section):
     f: Annotated[Scalar | str, PlainValidator(_initial_f)] = 0.0
     sd: PositiveScalar | None = None
+    oldest: Whole | None = None
+    recruits: Literal["sustained", "unfished"] | None = None
 
 
 class Variance(Section):
@@ -181,6 +235,7 @@ class Units(Section):
 class Assessment(Extent):
     format: Whole = FORMAT
     name: str = "Unnamed stock"
+    warnings: tuple[str, ...] = ()
     plus_group: Flag = True
     fbar_ages: Span | None = None
     harvest: Literal["continuous", "discrete"] = "continuous"
@@ -204,6 +259,17 @@ class Assessment(Extent):
         """Each fleet, then each survey, with its key."""
         yield from ((f"fleets.{name}", fleet) for name, fleet in self.fleets.items())
         yield from ((f"surveys.{name}", survey) for name, survey in self.surveys.items())
+
+    def owner_of(self, key: str, name: str) -> tuple[str, Fleet | Survey]:
+        """The fleet or survey whose `selectivity` or `length_selectivity` this one's is."""
+        observers = dict(self.observers())
+        for _ in observers:
+            own = getattr(observers[key], name)
+            own = observers[key].selectivity if own is None else own
+            if not isinstance(own, Follows):
+                break
+            key = own.key
+        return key, observers[key]
 
     @property
     def has_states(self) -> bool:
@@ -233,9 +299,7 @@ class Assessment(Extent):
     @property
     def integrates_out(self) -> bool:
         """Whether Laplace's method is asked for, and has random effects to work on."""
-        effects = [self.biology.natural_mortality_deviations, self.initial.sd]
-        effects += [observer.selectivity_deviations for _, observer in self.observers()]
-        effects += [survey.catchability_deviations for survey in self.surveys.values()]
+        effects = [node for _, node in walk(self) if isinstance(node, Deviations)]
         free_f = any(f.catch_has_error or f.unknown_catch_years for f in self.fleets.values())
-        varies = self.recruitment_varies or any(each is not None for each in effects)
+        varies = self.recruitment_varies or bool(effects) or self.initial.sd is not None
         return self.has_states or (self.fit.method == "laplace" and (varies or free_f))

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from jaxassess.errors import suggest
-from jaxassess.settings import advice_checks, observed, state_checks
+from jaxassess.settings import advice_checks, observed, sampled, size_checks, state_checks
 from jaxassess.settings.assessment import MAX_PARAMETERS, PRODUCTIVITIES, SCALES, Assessment
 from jaxassess.settings.base import require, walk, within
+from jaxassess.settings.curves import Curve
+from jaxassess.settings.deviations import Process
 from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.own import OwnCode
 from jaxassess.settings.priors import Prior
-from jaxassess.settings.schedules import Blocks, Curve, FollowsFleet, Process
+from jaxassess.settings.schedules import Blocks, BySex, Follows, Times, parts_of
 from jaxassess.tables.table import Table
 
 DERIVED = (*SCALES, *PRODUCTIVITIES, "natural_mortality", "ssb_msy", "final_depletion")
@@ -19,6 +21,7 @@ _INDEX_KEYS = {
     "sd",
     "precision",
     "extra_sd",
+    "added_sd",
     "age_range",
     "catchability",
     "catchability_breaks",
@@ -59,24 +62,40 @@ def _biology(settings: Assessment) -> None:
         return
     require(settings.ages[0] < settings.ages[1], "ages", "expected at least two ages")
     require(biology.survival is None, "biology.survival", 'is for dynamics = "lagged"')
-    for name in ("natural_mortality", "weight"):
-        require(getattr(biology, name) is not None, f"biology.{name}", "is required")
+    require(biology.natural_mortality is not None, "biology.natural_mortality", "is required")
+    by_length = biology.weight_at_length is not None
+    require(biology.weight is not None or by_length, "biology.weight", "is required")
     require(
-        (biology.maturity is None) != (biology.fecundity is None),
+        biology.weight is None or not by_length,
         "biology",
-        "give one of `maturity` and `fecundity`",
+        "give `weight` or `weight_at_length`, not both",
+    )
+    matures = biology.maturity is not None or biology.maturity_at_length is not None
+    require(
+        matures == (biology.fecundity is None), "biology", "give one of `maturity` and `fecundity`"
+    )
+    weighed = (biology.eggs_at_length, biology.fecundity or biology.spawning_weight)
+    require(
+        any(each is None for each in weighed),
+        "biology.eggs_at_length",
+        "replaces `fecundity` and `spawning_weight`",
     )
     require(
         biology.fecundity is None or biology.spawning_weight is None,
         "biology.spawning_weight",
         "is not used when `fecundity` is given",
     )
-    for name in ("weight", "spawning_weight", "maturity", "fecundity"):
+    for name in ("weight", "spawning_weight", "maturity", "fecundity", *size_checks.AT_LENGTH):
         _not_all_zero(getattr(biology, name), f"biology.{name}")
 
 
 def _not_all_zero(schedule: Any, key: str) -> None:
-    require(np.any(getattr(schedule, "values", schedule) != 0), key, "is zero at every age")
+    values = schedule if isinstance(schedule, Curve) else getattr(schedule, "values", schedule)
+    require(
+        np.any(np.array(values, object) != 0) if isinstance(values, tuple) else np.any(values != 0),
+        key,
+        "is zero at every age",
+    )
 
 
 def _leading(settings: Assessment) -> None:
@@ -150,6 +169,11 @@ def _variances(settings: Assessment) -> None:
         "is required; write 0 for no deviations",
     )
     require(
+        not isinstance(recruitment.sd, Table) or isinstance(recruitment.bias_correction, bool),
+        "recruitment.bias_correction",
+        "a ramp needs one sd for all years",
+    )
+    require(
         not (isinstance(recruitment.sd, Table) and recruitment.sum_to_zero),
         "recruitment.sum_to_zero",
         "needs one sd for all years",
@@ -164,24 +188,23 @@ def _variances(settings: Assessment) -> None:
     for key, node in walk(settings):
         if isinstance(node, Process):
             within(node.years, observed.all_years(settings), f"{key}.years")
+            if isinstance(summed := node.sum_to_zero, tuple):
+                first, last = node.years or (settings.years[0], settings.years[1] + 1)
+                within(summed, range(first, last + 1), f"{key}.sum_to_zero")
 
 
 def _observer(settings: Assessment, key: str, observer: Fleet | Survey) -> None:
     selectivity = observer.selectivity
     _not_all_zero(selectivity, f"{key}.selectivity")
     _not_all_zero(observer.weight, f"{key}.weight")
-    if isinstance(selectivity, FollowsFleet):
-        require(
-            selectivity.name in settings.fleets,
-            f"{key}.selectivity",
-            f"there is no fleet '{selectivity.name}'; {suggest(selectivity.name, settings.fleets)}",
-        )
     if (deviations := observer.selectivity_deviations) is not None:
         place = f"{key}.selectivity_deviations"
-        require(not isinstance(selectivity, FollowsFleet), place, "belong to the fleet it follows")
+        require(not isinstance(selectivity, Follows), place, "belong to the fleet it follows")
         within(deviations.age_range, settings.age_range, f"{place}.age_range")
         if deviations.on != "ages":
-            curves = selectivity.schedules if isinstance(selectivity, Blocks) else [selectivity]
+            curves = [c for c in parts_of(selectivity) if not isinstance(c, Blocks | BySex)]
+            factors = [node.times for _, node in walk(selectivity) if isinstance(node, Times)]
+            curves = [c for c in curves if not any(c is factor for factor in factors)]
             for curve in curves:
                 names = list(curve.parameters()) if isinstance(curve, Curve) else []
                 require(
@@ -195,12 +218,19 @@ def _observer(settings: Assessment, key: str, observer: Fleet | Survey) -> None:
                 place,
                 'age_range and age_correlation need on = "ages"',
             )
-    if observer.ages is not None:
-        observed.proportions(settings, key, observer, observer.ages)
+    if observer.plain_ages is not None:
+        observed.proportions(settings, key, observer, observer.plain_ages)
+    for name, given in observer.other_samples.items():
+        sampled.sample(settings, f"{key}.{name}", observer, given)
 
 
 def _survey(settings: Assessment, key: str, survey: Survey) -> None:
     within(survey.age_range, settings.age_range, f"{key}.age_range")
+    require(
+        survey.units != "f" or not survey.age_range,
+        f"{key}.age_range",
+        'is not used with units = "f"',
+    )
     unused = survey.model_fields_set & _INDEX_KEYS if survey.index is None else set()
     require(not unused, key, f"has no index, so it cannot use {', '.join(sorted(unused))}")
     require(
@@ -294,6 +324,7 @@ def _size(settings: Assessment) -> None:
 def check(settings: Assessment) -> None:
     _size(settings)
     _biology(settings)
+    size_checks.check(settings)
     state_checks.check(settings)
     if settings.has_curve:
         _leading(settings)

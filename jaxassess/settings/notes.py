@@ -8,11 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxassess.errors import year_spans
-from jaxassess.settings import catch_shares, gaps, observed
+from jaxassess.settings import catch_shares, gaps, observed, sampled
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.base import walk
-from jaxassess.settings.observers import DISCARD_KEYS, Ages, Fleet, Survey
-from jaxassess.settings.schedules import Blocks, Scaled, varies_by_year
+from jaxassess.settings.observers import DISCARD_KEYS, Fleet, Survey
+from jaxassess.settings.samples import Ages
+from jaxassess.settings.schedules import Blocks, Scaled, parts_of, varies_by_year
 from jaxassess.settings.states import MEAN_RECRUITMENT_YEARS
 from jaxassess.tables.table import Table
 
@@ -21,14 +22,21 @@ def _schedules(settings: Assessment) -> Iterator[tuple[str, object]]:
     """Each setting that is by age, with its key."""
     yield from ((f"biology.{name}", value) for name, value in settings.biology)
     for key, observer in settings.observers():
-        for name in ("selectivity", "weight", *DISCARD_KEYS):
+        for name in (
+            "selectivity",
+            "length_selectivity",
+            "weight",
+            "retention",
+            "discard_mortality",
+            *DISCARD_KEYS,
+        ):
             yield f"{key}.{name}", getattr(observer, name, None)
 
 
 def _tables(settings: Assessment) -> Iterator[tuple[str, Table]]:
     """Each table of a schedule, with the key of that schedule."""
     for key, schedule in [*_schedules(settings), ("recruitment.sd", settings.recruitment.sd)]:
-        for part in schedule.schedules if isinstance(schedule, Blocks) else [schedule]:
+        for part in parts_of(schedule):
             table = part.pattern if isinstance(part, Scaled) else part
             if isinstance(table, Table):
                 yield key, table
@@ -86,8 +94,8 @@ def _closed_years(settings: Assessment) -> Iterator[str]:
 
 
 def input_warnings(settings: Assessment) -> list[str]:
-    data = observed.read_all(settings)
-    found = [*_doubtful_zeros(settings), *_aged_without_catch(settings, data)]
+    data = sampled.read_all(settings)
+    found = [*settings.warnings, *_doubtful_zeros(settings), *_aged_without_catch(settings, data)]
     return list(dict.fromkeys([*found, *_closed_years(settings)]))
 
 
@@ -117,7 +125,13 @@ def _unused_ages(key: str, ages: Ages) -> Iterator[str]:
     years, sizes = np.array(table.years), table.extras.get("sample_size")
     empty = ~(np.nansum(table.values, axis=1) > 0) & ~np.isnan(table.values).all(axis=1)
     if sizes is not None:
-        empty |= np.any(sizes == 0, axis=1)
+        empty |= np.any(sizes == 0, axis=1) & ~np.any(sizes > 0, axis=1)
+    steps = np.unique(np.diff(table.lengths or ()).round(9))
+    if table.ages and table.length_ends is None and len(steps) > 1:
+        yield (
+            f"{key}: its lengths are unevenly spaced, and each is taken as {steps[0]:g} wide; "
+            "a length_end column can say otherwise"
+        )
     if (empty := empty & ~np.isin(years, ages.exclude_years)).any():
         yield f"{key}: {year_spans(years[empty])} left out, for no fish or a sample size of 0"
     if sizes is not None and not ages.needs_sample_size:
@@ -142,8 +156,9 @@ def _unused_by_observer(key: str, observer: Fleet | Survey) -> Iterator[str]:
                 yield f"{key}.{name} is used only in years where the table has no sd"
         if observer.index.ages is None and observer.plus_group is not None:
             yield f"{key}.plus_group is not used, since the index is not by age"
-    if observer.ages is not None:
-        yield from _unused_ages(f"{key}.ages", observer.ages)
+    for name, given in observer.samples.items():
+        if isinstance(given, Ages):
+            yield from _unused_ages(f"{key}.{name}", given)
 
 
 def _unused_settings(settings: Assessment) -> Iterator[str]:
@@ -186,7 +201,7 @@ def _assumptions(settings: Assessment) -> Iterator[str]:
             yield f"covariates.{name}: projections use its values in advice.biology_years instead"
     fleets = settings.fleets
     if len(fleets) > 1 and all(fleet.share is None for fleet in fleets.values()):
-        catch = observed.read_all(settings).catch(settings)[:-1]
+        catch = sampled.read_all(settings).catch(settings)[:-1]
         if np.isnan(catch[-catch_shares.RECENT_YEARS :]).any():
             rows = catch_shares.complete_rows(catch)[-catch_shares.RECENT_YEARS :]
             shares = zip(fleets, catch_shares.future_shares(settings, catch), strict=True)

@@ -7,9 +7,11 @@ import numpy as np
 from jaxassess.errors import InputError, year_spans
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.at_age import scalars_of
-from jaxassess.settings.observers import Ages, Fleet, Survey
+from jaxassess.settings.curves import Weighted
+from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.priors import Prior
-from jaxassess.settings.schedules import FollowsFleet
+from jaxassess.settings.samples import Ages, SizeAtAge
+from jaxassess.settings.schedules import Follows
 from jaxassess.tables.table import Floats, Table
 
 
@@ -23,12 +25,20 @@ class Proportions(NamedTuple):
     sample_size: Floats  # [year]
 
 
+class Sampled(NamedTuple):
+    """[year, column], with the columns of its table."""
+
+    values: Floats
+    certainty: Floats  # sample sizes; for a measurement, its sd
+
+
 class Observations(NamedTuple):
     """Every table of data, by the name of its data set."""
 
     series: dict[str, Series]  # catches and indices
     ages: dict[str, Proportions]
     extra: dict[str, Floats]  # [year, 1 or age]
+    samples: dict[str, Sampled]  # all but plain ages
 
     def catch(self, settings: Assessment) -> Floats:
         """[year, fleet]; NaN where it is unknown, and after the data."""
@@ -43,7 +53,7 @@ def all_years(settings: Assessment) -> range:
     return range(settings.years[0], settings.years[1] + 2)
 
 
-def _kept(table: Table, years: range, excluded: tuple[int, ...], key: str) -> Floats:
+def kept_values(table: Table, years: range, excluded: tuple[int, ...], key: str) -> Floats:
     """The table's values without the excluded years; no other value may fall outside `years`."""
     if table.years is None:
         raise InputError(f"{table.source}: needs a 'year' column")
@@ -89,7 +99,7 @@ def own_ages(table: Table) -> range:
 def _catch_at_age(settings: Assessment, key: str, fleet: Fleet) -> Series:
     """A zero has no logarithm, so it is missing."""
     table = fleet.catch
-    values = _kept(table, settings.year_range, (), key)
+    values = kept_values(table, settings.year_range, (), key)
     values = np.where(values > 0, values, np.nan)
     if np.isnan(values).all():
         raise InputError(f"{table.source}: holds no catch")
@@ -110,7 +120,7 @@ def weights(settings: Assessment, key: str, given: Table, of: Table) -> Floats:
             f"the data have {ages}"
         )
     years = all_years(settings)
-    values = given.on_years(years, _kept(given, years, (), key) if given.years else None)
+    values = given.on_years(years, kept_values(given, years, (), key) if given.years else None)
     if given.ages is not None:
         values = _on_ages(values, given, settings, False)
     return np.nan_to_num(values, nan=1.0)
@@ -122,7 +132,7 @@ def catch(settings: Assessment, key: str, fleet: Fleet) -> Series:
         return _catch_at_age(settings, key, fleet)
     if table.ages is not None:
         raise InputError(f"{table.source}: catch is one value a year; give ages under {key}.ages")
-    values = _kept(table, years, (), key)
+    values = kept_values(table, years, (), key)
     unknown = fleet.unknown_catch_years
     if outside := set(unknown) - set(years):
         raise InputError(f"{key}.unknown_catch_years: {year_spans(outside)} is outside the years")
@@ -139,7 +149,7 @@ def catch(settings: Assessment, key: str, fleet: Fleet) -> Series:
 
 def index(settings: Assessment, key: str, survey: Survey, table: Table) -> Series:
     years = all_years(settings)
-    values = _kept(table, years, survey.exclude_years, key)
+    values = kept_values(table, years, survey.exclude_years, key)
     table.refuse(values == 0, "the index is zero, which has no logarithm; leave the cell empty")
     if np.isnan(values).all():
         raise InputError(f"{table.source}: holds no index values")
@@ -162,17 +172,21 @@ def index(settings: Assessment, key: str, survey: Survey, table: Table) -> Serie
 def unselected(settings: Assessment, observer: Fleet | Survey) -> Floats:
     """[year, age]: 1 where selectivity is fixed at zero."""
     selectivity = observer.selectivity
-    if isinstance(selectivity, FollowsFleet):
-        selectivity = settings.fleets[selectivity.name].selectivity
+    if isinstance(selectivity, Follows):
+        selectivity = settings.owner_of(selectivity.key, "selectivity")[1].selectivity
     shape = (len(all_years(settings)), len(settings.age_range))
     if isinstance(selectivity, Table):
         return np.broadcast_to(selectivity.on_years(all_years(settings)) == 0, shape) * 1.0
+    if isinstance(selectivity, Weighted):
+        return np.broadcast_to(
+            1.0 * selectivity.is_zero(np.array(settings.age_range, float)), shape
+        )
     listed = getattr(selectivity, "values", (1.0,))
     zero = np.array([value == 0 for value in listed], float)
     return np.broadcast_to(np.pad(zero, (0, shape[1] - len(zero)), mode="edge"), shape)
 
 
-def _check_ageing_error(settings: Assessment, ages: Ages, years: list[int]) -> None:
+def check_ageing_error(settings: Assessment, ages: Ages | SizeAtAge, years: list[int]) -> None:
     if (error := ages.ageing_error) is None:
         return
     if error.true_ages != tuple(settings.age_range) or error.read_ages != error.true_ages:
@@ -190,7 +204,7 @@ def proportions(
 ) -> Proportions:
     table, years = ages.file, all_years(settings)
     allowed = years if isinstance(observer, Survey) else settings.year_range
-    values = _kept(table, allowed, ages.exclude_years, f"{key}.ages")
+    values = kept_values(table, allowed, ages.exclude_years, f"{key}.ages")
     sizes = np.fmax.reduce(table.extras.get("sample_size", values * np.nan), axis=1, keepdims=True)
     if "sample_size" in table.extras:
         differs = table.extras["sample_size"] < sizes
@@ -211,7 +225,7 @@ def proportions(
     placed = _on_ages(table.on_years(years, shares), table, settings, ages.plus_group)
     if len(table.ages or ()) < 2:
         raise InputError(f"{table.source}: a composition needs at least two ages")
-    _check_ageing_error(settings, ages, [years[i] for i in np.flatnonzero(np.nansum(placed, 1))])
+    check_ageing_error(settings, ages, [years[i] for i in np.flatnonzero(np.nansum(placed, 1))])
     if ages.ageing_error is None and not ages.minus_group:
         for row, column in np.argwhere((placed > 0) & (unselected(settings, observer) > 0)):
             raise InputError(
@@ -223,7 +237,7 @@ def proportions(
 
 def extra(settings: Assessment, key: str, table: Table) -> Floats:
     years = all_years(settings)
-    values = table.on_years(years, _kept(table, years, (), key))
+    values = table.on_years(years, kept_values(table, years, (), key))
     if np.isnan(values).all():
         raise InputError(f"{table.source}: holds no values")
     if table.plus and table.ages and table.ages[-1] < settings.ages[1]:
@@ -231,19 +245,3 @@ def extra(settings: Assessment, key: str, table: Table) -> Floats:
             f"{table.source}: extra data cannot pool ages; head the last '{table.ages[-1]}'"
         )
     return values if table.ages is None else _on_ages(values, table, settings, False)
-
-
-def read_all(settings: Assessment) -> Observations:
-    series, ages = {}, {}
-    for key, observer in settings.observers():
-        if isinstance(observer, Fleet):
-            series[f"{key}.catch"] = catch(settings, key, observer)
-        elif observer.index is not None:
-            series[f"{key}.index"] = index(settings, key, observer, observer.index)
-        if observer.ages is not None:
-            ages[f"{key}.ages"] = proportions(settings, key, observer, observer.ages)
-    others = {
-        f"extra_data.{name}.data": extra(settings, f"extra_data.{name}", each.data)
-        for name, each in settings.extra_data.items()
-    }
-    return Observations(series, ages, others)

@@ -1,42 +1,51 @@
 """The `[fleets.*]` and `[surveys.*]` sections."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import PlainValidator, ValidationInfo, model_validator
 
-from jaxassess.errors import suggest
 from jaxassess.settings.at_age import AtAge, PositiveAtAge, at_age
 from jaxassess.settings.base import (
     Flag,
     NonNegative,
-    Positive,
-    Proportion,
     Section,
     Span,
     Whole,
     YearFraction,
     walk,
 )
-from jaxassess.settings.own import OwnCode, is_own, own_code, takes
+from jaxassess.settings.deviations import Deviations, SelectivityDeviations
 from jaxassess.settings.priors import (
     POSITIVE,
-    AnyScalar,
+    UNIT,
     Domain,
     NonNegativeScalar,
     PositiveScalar,
     Prior,
-    Scalar,
+)
+from jaxassess.settings.samples import (
+    Ages,
+    AgeSample,
+    AgesAtLength,
+    DiscardSample,
+    EquilibriumCatch,
+    LengthSample,
+    MeanSample,
+    Sample,
+    SizeSample,
+    part_and_kind,
 )
 from jaxassess.settings.schedules import (
-    Deviations,
     Fraction,
+    FractionAtLength,
+    LengthSelectivity,
+    Schedule,
     Selectivity,
-    SelectivityDeviations,
     SurveySelectivity,
     Weight,
+    schedule,
 )
-from jaxassess.settings.sources import AgeingErrorTable, Source, read_table, table_of
+from jaxassess.settings.sources import table_of
 from jaxassess.settings.states import Fishing, Multiplier
 from jaxassess.tables.table import Table
 
@@ -44,95 +53,16 @@ UNSTRUCTURED = "unstructured"
 DISCARD_KEYS = ("landed_fraction", "landed_weight", "discard_weight")
 
 
-class _Keys(NamedTuple):
-    optional: tuple[str, ...]
-    required: tuple[str, ...] = ()
-
-
-# The keys of `Ages` that each likelihood uses. The likelihoods are in model/data/likelihoods.
-LIKELIHOODS = {
-    "multinomial": _Keys(("sample_size",)),
-    "multivariate-logistic": _Keys(("sd", "pool_below", "floor")),
-    "robust-normal": _Keys(("sample_size",)),
-    "dirichlet-multinomial": _Keys(("sample_size",), required=("theta",)),
-}
-
-
-def _likelihood(value: Any) -> str | OwnCode:
-    if is_own(value):
-        return own_code(value)
-    if not isinstance(value, str) or value not in LIKELIHOODS:
-        raise ValueError(f"'{value}' is unknown; {suggest(str(value), LIKELIHOODS)}")
-    return value
-
-
-class Ages(Section):
-    """Age compositions and their likelihood."""
-
-    file: Table
-    likelihood: Annotated[str | OwnCode, PlainValidator(_likelihood)] = "multinomial"
-    parameters: dict[str, AnyScalar] = Field(default_factory=dict)
-    sample_size: Positive | None = None
-    theta: PositiveScalar | None = None
-    sd: PositiveScalar | None = None
-    pool_below: Annotated[NonNegative, Field(lt=0.5)] = 0.0
-    floor: Proportion | None = None
-    plus_group: Flag | None = None
-    minus_group: Flag = False
-    ageing_error: AgeingErrorTable | None = None
-    exclude_years: tuple[Whole, ...] = ()
-    likelihood_weight: NonNegative = 1.0
-
-    @property
-    def _keys(self) -> _Keys:
-        if isinstance(self.likelihood, str):
-            return LIKELIHOODS[self.likelihood]
-        code = self.likelihood.code
-        sized = takes(code, "sample_size") if code is not None else self.sample_size is not None
-        return _Keys(("parameters", "sample_size") if sized else ("parameters",))
-
-    @property
-    def likelihood_name(self) -> str:
-        return self.likelihood if isinstance(self.likelihood, str) else self.likelihood.label
-
-    @property
-    def needs_sample_size(self) -> bool:
-        return "sample_size" in self._keys.optional
-
-    @property
-    def scalars(self) -> dict[str, Scalar]:
-        """The likelihood's own parameter, if it has one and it is given."""
-        given = {"theta": self.theta, "sd": self.sd}
-        return {name: value for name, value in given.items() if value is not None}
-
-    @model_validator(mode="after")
-    def _keys_suit_the_likelihood(self) -> "Ages":
-        own = self._keys
-        for keys in (*LIKELIHOODS.values(), _Keys(("parameters",))):
-            for key in {*keys.optional, *keys.required} & self.model_fields_set:
-                if key not in (*own.optional, *own.required):
-                    raise ValueError(f"the {self.likelihood_name} likelihood does not use `{key}`")
-        for key in own.required:
-            if getattr(self, key) is None:
-                raise ValueError(f"the {self.likelihood_name} likelihood needs `{key}`")
-        if self.floor is not None and "pool_below" in self.model_fields_set:
-            raise ValueError("give `floor` or `pool_below`, not both")
-        return self
-
-
-def _ages(value: Any, info: ValidationInfo) -> Ages:
-    given = dict(value) if isinstance(value, Mapping) else {"file": value}
-    if "file" in given:
-        source = {key: given.pop(key) for key in Source.model_fields if key in given}
-        given["file"] = read_table(source, "ages", info.context)
-    if isinstance(name := given.get("likelihood"), str):
-        given["likelihood"] = name.lower().replace("_", "-").replace(" ", "-")
-    return Ages.model_validate(given, context=info.context)
-
-
 def _catchability(value: Any) -> tuple[AtAge, ...]:
     """One for each period."""
     return tuple(at_age(q, POSITIVE) for q in (value if isinstance(value, list) else [value]))
+
+
+def _discard_mortality(value: Any, info: ValidationInfo) -> Schedule:
+    """By length beside `retention`, and else by age."""
+    context = info.context or {}
+    bins = len(context["lengths"]) * (info.data.get("retention") is not None)
+    return schedule(value, "fraction", UNIT, context | {"over_lengths": bins})
 
 
 def _correlation(value: Any) -> AtAge | str:
@@ -146,10 +76,30 @@ class Observer(Section):
 
     selectivity_deviations: SelectivityDeviations | None = None
     weight: Weight = None
-    ages: Annotated[Ages, PlainValidator(_ages)] | None = None
+    length_selectivity: LengthSelectivity = None
+    ages: AgeSample | None = None
+    lengths: LengthSample | None = None
+    ages_at_length: AgesAtLength | None = None
+    size_at_age: SizeSample | None = None
+    mean_length: MeanSample | None = None
+    mean_weight: MeanSample | None = None
     correlation: Annotated[AtAge | str, PlainValidator(_correlation)] | None = None
     variance_power: PositiveAtAge | None = None
     observation_weights: Annotated[Table, table_of("weight")] | None = None
+
+    @property
+    def plain_ages(self) -> Ages | None:
+        """Its `ages`, if they need none of what `other_samples` can do."""
+        some_live = getattr(self, "discard_mortality", None) is not None
+        return self.ages if self.ages and self.ages.is_plain and not some_live else None
+
+    @property
+    def samples(self) -> dict[str, Sample]:
+        return {key: each for key, each in self if isinstance(each, Sample)}
+
+    @property
+    def other_samples(self) -> dict[str, Sample]:
+        return {key: each for key, each in self.samples.items() if each is not self.plain_ages}
 
 
 class Fleet(Observer):
@@ -164,12 +114,41 @@ class Fleet(Observer):
     landed_fraction: Fraction = None
     landed_weight: Weight = None
     discard_weight: Weight = None
+    retention: FractionAtLength = None
+    discard_mortality: Annotated[Any, PlainValidator(_discard_mortality)] = None
+    catch_of: Literal["dead", "landings"] = "dead"
+    initial_f: NonNegativeScalar | None = None
+    equilibrium_catch: EquilibriumCatch | None = None
+    discards: DiscardSample | None = None
+    landed_ages: AgeSample | None = None
+    landed_lengths: LengthSample | None = None
+    landed_ages_at_length: AgesAtLength | None = None
+    landed_size_at_age: SizeSample | None = None
+    landed_mean_length: MeanSample | None = None
+    landed_mean_weight: MeanSample | None = None
+    discard_ages: AgeSample | None = None
+    discard_lengths: LengthSample | None = None
+    discard_ages_at_length: AgesAtLength | None = None
+    discard_size_at_age: SizeSample | None = None
+    discard_mean_length: MeanSample | None = None
+    discard_mean_weight: MeanSample | None = None
+
+    @property
+    def discards_some(self) -> bool:
+        return self.retention is not None or self.landed_fraction is not None
 
     @model_validator(mode="after")
-    def _discards_are_known(self) -> "Fleet":
-        for name in DISCARD_KEYS:
+    def _discards_are_sound(self) -> "Fleet":
+        of_parts = [key for key in self.samples if part_and_kind(key)[0] != "all"]
+        for name in () if of_parts else (*DISCARD_KEYS, "retention"):
             if any(isinstance(node, Prior) for _, node in walk(getattr(self, name))):
                 raise ValueError(f"`{name}` cannot be estimated, since no data bear on it")
+        if self.retention is not None and self.landed_fraction is not None:
+            raise ValueError("give `retention`, by length, or `landed_fraction`, by age; not both")
+        of_parts += ["discard_mortality"] * (self.discard_mortality is not None)
+        for name in [*of_parts, *["catch_of"] * (self.catch_of == "landings")]:
+            if not self.discards_some:
+                raise ValueError(f"`{name}` needs `retention` or `landed_fraction`")
         if self.landed_weight is not None and self.landed_fraction is None:
             raise ValueError("`landed_weight` needs `landed_fraction`")
         if self.discard_weight is not None and self.landed_weight is None:
@@ -187,11 +166,16 @@ class Fleet(Observer):
 
 class Survey(Observer):
     index: Annotated[Table, table_of("index")] | None = None
-    units: Literal["biomass", "numbers", "ssb", "catch", "fishable", "fbar"] = "biomass"
+    units: Literal["biomass", "numbers", "ssb", "catch", "fishable", "fbar", "f", "depletion"] = (
+        "biomass"
+    )
     timing: YearFraction | None = None
+    year_round: Flag = False
+    landed_only: Flag = False
     sd: PositiveAtAge | None = None
     precision: PositiveScalar | None = None
     extra_sd: NonNegativeScalar | None = None
+    added_sd: NonNegativeScalar | None = None
     selectivity: SurveySelectivity = 1.0
     age_range: Span | None = None
     plus_group: Flag | None = None
@@ -204,12 +188,16 @@ class Survey(Observer):
 
     @property
     def is_of_the_fishery(self) -> bool:
-        return self.units in ("catch", "fishable", "fbar")
+        return self.units in ("catch", "fishable", "fbar", "f")
 
     @model_validator(mode="after")
     def _consistent(self) -> "Survey":
-        if self.index is None and self.ages is None:
-            raise ValueError("a survey needs `index`, `ages` or both")
+        if self.index is None and not self.samples:
+            raise ValueError("a survey needs `index`, `ages` or other samples")
+        if self.year_round and (
+            self.timing is not None or self.units not in ("biomass", "numbers")
+        ):
+            raise ValueError("`year_round` is for biomass or numbers, in place of `timing`")
         if self.sd is not None and self.precision is not None:
             raise ValueError("give `sd` or `precision`, not both")
         if list(self.catchability_breaks) != sorted(set(self.catchability_breaks)):

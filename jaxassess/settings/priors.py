@@ -13,7 +13,9 @@ from jaxassess.errors import suggest
 from jaxassess.settings.base import Number, Positive, Section, describe, number
 from jaxassess.settings.own import OwnCode, is_distribution, is_own, own_code
 
-Family = Literal["flat", "uniform", "normal", "lognormal", "beta", "gamma", "inverse-gamma"]
+Family = Literal[
+    "flat", "uniform", "normal", "lognormal", "beta", "scaled-beta", "gamma", "inverse-gamma"
+]
 
 _KEYS: dict[str, tuple[tuple[str, ...], ...]] = {
     "flat": ((),),
@@ -21,6 +23,7 @@ _KEYS: dict[str, tuple[tuple[str, ...], ...]] = {
     "normal": (("mean", "sd"),),
     "lognormal": (("median", "sd"), ("p10", "p90")),
     "beta": (("a", "b"),),
+    "scaled-beta": (("a", "b", "least", "most"),),
     "gamma": (("shape", "rate"),),
     "inverse-gamma": (("shape", "scale"),),
 }
@@ -55,6 +58,8 @@ class Prior(Section):
     p90: Positive | None = None
     a: Positive | None = None
     b: Positive | None = None
+    least: Number | None = None
+    most: Number | None = None
     shape: Positive | None = None
     rate: Positive | None = None
     scale: Positive | None = None
@@ -81,6 +86,8 @@ class Prior(Section):
             raise ValueError(f"a {self.prior} prior takes {wanted}; found {found}")
         if self.prior == "uniform" and not math.isfinite(self.upper - self.lower):
             raise ValueError("a uniform prior needs lower and upper")
+        if self.support[0] >= self.support[1]:
+            raise ValueError(f"least ({self.least:g}) must be below most ({self.most:g})")
         if self.p10 is not None and self.p90 is not None and self.p10 >= self.p90:
             raise ValueError(f"p10 ({self.p10:g}) must be below p90 ({self.p90:g})")
         return self
@@ -95,7 +102,7 @@ class Prior(Section):
             return math.log(self.p10 * self.p90) / 2, math.log(self.p90 / self.p10) / (2 * _Z90)
         if self.prior in ("flat", "uniform"):
             return self.lower, self.upper
-        first, second = (getattr(self, key) for key in _KEYS[self.prior][0])
+        first, second = (getattr(self, key) for key in _KEYS[self.prior][0][:2])
         return (math.log(first) if self.prior == "lognormal" else first), second
 
     @property
@@ -107,8 +114,9 @@ class Prior(Section):
                 return first
             case "lognormal":
                 return math.exp(first)
-            case "beta":
-                return first / (first + second)
+            case "beta" | "scaled-beta":
+                least, most = self.support
+                return least + (most - least) * first / (first + second)
             case "gamma":
                 return first / second
             case "inverse-gamma":
@@ -117,6 +125,8 @@ class Prior(Section):
 
     @property
     def support(self) -> tuple[float, float]:
+        if self.least is not None and self.most is not None:
+            return self.least, self.most
         unbounded = self.prior in ("flat", "uniform", "normal")
         return -math.inf if unbounded else 0.0, 1.0 if self.prior == "beta" else math.inf
 

@@ -1,111 +1,27 @@
-"""Schedules: anything by age. A number, a prior, a list, a table or a curve."""
+"""Schedules: anything by age or length. A number, a prior, a list, a table or a curve."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, ValidationInfo, model_validator
+from pydantic import PlainValidator, ValidationInfo
 
 from jaxassess.errors import suggest, year_spans
-from jaxassess.settings.base import Flag, Number, Section, Span, Whole, describe
-from jaxassess.settings.own import OwnCode, is_distribution, is_own, own_code
+from jaxassess.settings.base import Flag, Number, Section, Whole, describe, walk
+from jaxassess.settings.curves import BY_AGE, BY_LENGTH, Constant, Curve, curve, own_curve
+from jaxassess.settings.own import is_distribution, is_own
 from jaxassess.settings.priors import (
     NON_NEGATIVE,
     POSITIVE,
     UNIT,
-    AnyScalar,
-    CorrelationScalar,
     Domain,
     PositiveScalar,
     Prior,
-    Scalar,
     scalar,
 )
 from jaxassess.settings.sources import is_table, read_table
+from jaxassess.settings.varying import Varying, block_years, parameter
 from jaxassess.tables.table import Table
-
-
-class Process(Section):
-    """How deviations follow one another from year to year."""
-
-    process: Literal["independent", "ar1", "random-walk"] = "independent"
-    correlation: CorrelationScalar | None = None
-    years: Span | None = None
-    sum_to_zero: Flag = False
-
-    @model_validator(mode="after")
-    def _consistent(self) -> "Process":
-        if (self.process == "ar1") != (self.correlation is not None):
-            raise ValueError('`correlation` and process = "ar1" go together')
-        if self.sum_to_zero and self.process != "independent":
-            raise ValueError("only independent deviations can sum to zero")
-        return self
-
-
-class Deviations(Process):
-    sd: PositiveScalar
-
-
-class SelectivityDeviations(Deviations):
-    on: str = "ages"  # or the name of one of the curve's parameters
-    age_range: Span | None = None
-    age_correlation: CorrelationScalar | None = None
-
-
-class Curve(Section):
-    form: str
-
-    def parameters(self) -> dict[str, Scalar]:
-        return {name: getattr(self, name) for name in type(self).model_fields if name != "form"}
-
-    def children(self) -> Iterable[tuple[str, Any]]:
-        return {"form": self.form, **self.parameters()}.items()
-
-
-class Logistic(Curve):
-    a50: AnyScalar
-    sd: PositiveScalar
-
-
-class DoubleLogistic(Logistic):
-    a50_down: AnyScalar
-    sd_down: PositiveScalar
-
-
-class DoubleNormal(Curve):
-    peak: AnyScalar
-    sd_left: PositiveScalar
-    sd_right: PositiveScalar
-
-
-class VonBertalanffy(Curve):
-    linf: PositiveScalar
-    k: PositiveScalar
-    t0: AnyScalar = 0.0
-    a: PositiveScalar = 1.0
-    b: PositiveScalar = 3.0
-
-
-class OwnCurve(Curve):
-    """A user's `function(ages, **arguments)`."""
-
-    form: OwnCode  # type: ignore[assignment]
-    arguments: dict[str, Any]
-
-    def parameters(self) -> dict[str, Scalar]:
-        return self.arguments
-
-
-def _own_curve(given: Mapping[str, Any]) -> OwnCurve:
-    arguments: dict[str, Scalar] = {}
-    for name, value in given.items():
-        try:
-            arguments |= {} if name == "form" else {name: scalar(value, Domain())}
-        except ValueError as error:
-            if type(error) is ValueError:
-                raise ValueError(f"{name}: {error}") from None
-            raise
-    return OwnCurve.model_construct(form=own_code(given["form"]), arguments=arguments)
 
 
 class _KnifeEdge(Section):
@@ -147,20 +63,31 @@ class Blocks(Section):
     changes_later: bool = False  # it names another block for a year after the data
 
 
-class FollowsFleet(Section):
+class Follows(Section):
+    """The same schedule as a fleet's or a survey's, with the same parameters."""
+
     form: str
     name: str
 
+    @property
+    def key(self) -> str:
+        return f"{self.form}s.{self.name}"
 
-Schedule = float | Prior | Table | Curve | ByAge | Scaled | Blocks | FollowsFleet
 
-_CURVES: dict[str, type[Curve]] = {
-    "logistic": Logistic,
-    "double-logistic": DoubleLogistic,
-    "double-normal": DoubleNormal,
-    "von-bertalanffy": VonBertalanffy,
-}
-_FORMS = (*_CURVES, "knife-edge", "by-age", "scaled", "blocks", "fleet")
+class Times(Section):
+    """One sex's schedule, as a factor on the other's."""
+
+    times: Any
+
+
+class BySex(Section):
+    female: Any
+    male: Any
+    peak_at_one: Flag = False
+
+
+Schedule = float | Prior | Table | Curve | ByAge | Scaled | Blocks | Follows | BySex
+_OF_AGES = ("knife-edge", "by-age", "scaled")
 
 
 def _table(value: Any, role: str, domain: Domain, context: Any) -> Table:
@@ -208,22 +135,23 @@ def _blocks(given: _Blocks, role: str, domain: Domain, context: Any) -> Blocks:
     owner: dict[int, int] = {}
     schedules, later = [], set()
     for position, block in enumerate(given.blocks):
-        spans = block.get("years")
-        if not isinstance(spans, list | tuple) or not spans:
-            raise ValueError(f"block {position + 1} needs years = [first, last]")
-        for span in spans if isinstance(spans[0], list | tuple) else [spans]:
-            if len(span) != 2 or not all(isinstance(year, int) for year in span):
-                raise ValueError(f"block {position + 1} needs years = [first, last]")
-            if span[1] >= years.stop:
+        try:
+            spans = block_years(block.get("years"))
+        except ValueError as error:
+            raise ValueError(f"block {position + 1} {error}") from None
+        for span in spans:
+            if span.stop > years.stop:
                 later.add(position)
-            for year in range(max(span[0], years.start), min(span[1] + 1, years.stop)):
+            for year in range(max(span.start, years.start), min(span.stop, years.stop)):
                 if owner.setdefault(year, position) != position:
                     raise ValueError(f"year {year} is in two blocks")
         if position not in owner.values():
             raise ValueError(f"block {position + 1} holds no year of the assessment")
         rest = {key: value for key, value in block.items() if key != "years"}
-        if rest.get("form") in ("blocks", "fleet"):
+        if rest.get("form") in ("blocks", "fleet", "survey"):
             raise ValueError(f"a block cannot have the form '{rest['form']}'")
+        if {"female", "male"} & rest.keys():
+            raise ValueError("give each sex its own blocks, as { female = ..., male = ... }")
         schedules.append(schedule(rest, role, domain, context))
     if absent := set(years) - set(owner):
         raise ValueError(f"year {year_spans(absent)} is in no block")
@@ -234,27 +162,72 @@ def _blocks(given: _Blocks, role: str, domain: Domain, context: Any) -> Blocks:
     )
 
 
+def _by_sex(value: Mapping[str, Any], role: str, domain: Domain, context: Any) -> BySex:
+    if context["sexes"] < 2:
+        raise ValueError("`female` and `male` need sexes = 2")
+    given, found = BySex.model_validate(value), {}
+    for sex in ("female", "male"):
+        own = getattr(given, sex)
+        is_factor = isinstance(own, Mapping) and "times" in own
+        try:
+            own = Times.model_validate(own).times if is_factor else own
+            one = schedule(own, role, NON_NEGATIVE if is_factor else domain, context | {"sexes": 1})
+        except ValueError as error:
+            if type(error) is ValueError:
+                raise ValueError(f"{sex}: {error}") from None
+            raise
+        if isinstance(one, Follows):
+            raise ValueError(f"{sex}: one sex alone cannot follow a fleet or a survey")
+        found[sex] = Times(times=one) if is_factor else one
+    if all(isinstance(each, Times) for each in found.values()):
+        raise ValueError("only one sex can be `times` the other")
+    return given.model_copy(update=found)
+
+
+def _by_length(values: list[Any], domain: Domain, count: int) -> ByAge:
+    if len(values) != count:
+        raise ValueError(f"expected {count} values, one for each length bin; found {len(values)}")
+    return ByAge(values=tuple(scalar(value, domain) for value in values))
+
+
 def schedule(value: Any, role: str, domain: Domain, context: Any) -> Schedule:
-    ages = context["ages"]
+    """By age; or by length, if the context has a count of bins as `over_lengths`."""
+    ages, bins = context["ages"], context.get("over_lengths")
     if is_table(value):
+        if bins:
+            raise ValueError("by length, give a curve or a list with a value for each bin")
         return _table(value, role, domain, context)
     if isinstance(value, list | tuple):
-        return _by_age(list(value), domain, ages, None)
+        listed = list(value)
+        return _by_length(listed, domain, bins) if bins else _by_age(listed, domain, ages, None)
     if is_own(value) and not is_distribution(value):
-        return _own_curve({"form": value})
+        return own_curve({"form": value})
     if not isinstance(value, Mapping) or "prior" in value:
         return scalar(value, domain)
     if is_own(value.get("form")):
-        return _own_curve(value)
+        return own_curve(value)
+    curves = BY_LENGTH if bins else BY_AGE
+    known = [
+        *curves,
+        *_OF_AGES * (not bins),
+        "blocks",
+        *["fleet", "survey"] * ("selectivity" in role),
+    ]
     match form := value.get("form"):
+        case None if {"female", "male"} & value.keys():
+            return _by_sex(value, role, domain, context)
+        case None if "value" in value:
+            return Constant(form="constant", value=parameter(value, domain, context))
         case None:
             raise ValueError(f"expected `form`, `prior` or `file`, found {describe(list(value))}")
+        case _ if form not in known:
+            raise ValueError(f"unknown form '{form}'; {suggest(str(form), known)}")
         case "knife-edge":
             edge = _KnifeEdge.model_validate(value).age
             return _by_age([float(age >= edge) for age in ages], domain, ages, None)
         case "by-age":
-            listed = _ByAge.model_validate(value)
-            return _by_age(listed.values, domain, ages, listed.last_age)
+            by_age = _ByAge.model_validate(value)
+            return _by_age(by_age.values, domain, ages, by_age.last_age)
         case "scaled":
             scaled = _Scaled.model_validate(value)
             pattern = schedule(scaled.pattern, role, domain, context)
@@ -263,26 +236,42 @@ def schedule(value: Any, role: str, domain: Domain, context: Any) -> Schedule:
             return Scaled(pattern=pattern, scale=scaled.scale)
         case "blocks":
             return _blocks(_Blocks.model_validate(value), role, domain, context)
-        case "fleet" if role == "survey selectivity":
-            return FollowsFleet.model_validate(value)
-        case str() if form in _CURVES:
-            return _CURVES[form].model_validate(value)
-    known = [name for name in _FORMS if name != "fleet" or role == "survey selectivity"]
-    raise ValueError(f"unknown form '{form}'; {suggest(str(form), known)}")
+        case "fleet" | "survey":
+            return Follows.model_validate(value)
+    return curve(curves[form], value, context)
 
 
-def schedule_of(role: str, domain: Domain) -> PlainValidator:
+def schedule_of(role: str, domain: Domain, by_length: bool = False) -> PlainValidator:
     def read(value: Any, info: ValidationInfo) -> Schedule:
-        return schedule(value, role, domain, info.context)
+        context = info.context or {}
+        if by_length and not context["lengths"]:
+            raise ValueError("is by length, so it needs [biology.growth]")
+        bins = len(context["lengths"]) * by_length
+        return schedule(value, role, domain, context | {"over_lengths": bins})
 
     return PlainValidator(read)
 
 
+def parts_of(given: object) -> Iterator[object]:
+    """The schedule, and each within it for a sex or a block."""
+    yield given
+    inner: Iterable[object] = given.schedules if isinstance(given, Blocks) else ()
+    if isinstance(given, BySex):
+        inner = (
+            each.times if isinstance(each, Times) else each for each in (given.female, given.male)
+        )
+    for each in inner:
+        yield from parts_of(each)
+
+
 def varies_by_year(given: object) -> bool:
-    table = given.pattern if isinstance(given, Scaled) else given
-    if isinstance(table, Table):
-        return bool(np.any(table.values != table.values[0]))
-    return isinstance(given, Blocks)
+    for part in parts_of(given):
+        table = part.pattern if isinstance(part, Scaled) else part
+        if isinstance(table, Table) and np.any(table.values != table.values[0]):
+            return True
+    nodes = [node for _, node in walk(given)]
+    trends = (n.trend or n.blocks or n.offsets for n in nodes if isinstance(n, Varying))
+    return any(trends) or any(isinstance(node, Blocks) for node in nodes)
 
 
 Mortality = Annotated[Any, schedule_of("natural_mortality", POSITIVE)]
@@ -292,3 +281,6 @@ Maturity = Annotated[Any, schedule_of("maturity", UNIT)]
 Fraction = Annotated[Any, schedule_of("fraction", UNIT)]
 Selectivity = Annotated[Any, schedule_of("selectivity", NON_NEGATIVE)]
 SurveySelectivity = Annotated[Any, schedule_of("survey selectivity", NON_NEGATIVE)]
+AmountAtLength = Annotated[Any, schedule_of("amount", NON_NEGATIVE, by_length=True)]
+FractionAtLength = Annotated[Any, schedule_of("fraction", UNIT, by_length=True)]
+LengthSelectivity = Annotated[Any, schedule_of("selectivity", NON_NEGATIVE, by_length=True)]

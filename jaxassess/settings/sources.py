@@ -1,6 +1,7 @@
 """Where a table comes from: a file and how to read it, or a data frame or array from Python."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
 from jaxassess.settings.base import Section, describe
-from jaxassess.tables import grid, layouts
+from jaxassess.tables import grid, layouts, samples
 from jaxassess.tables.table import SIGNED_ROLES, AgeingError, Table
 
 
@@ -57,14 +58,20 @@ def _source(value: Any) -> Source:
     return Source.model_validate(value if isinstance(value, Mapping) else {"file": value})
 
 
-def read_table(value: Any, role: str, context: Any) -> Table:
+def read_table(value: Any, role: str, context: Any, sample: str | None = None) -> Table:
+    """A `sample`, of "ages", "lengths" or "ages at length", may also be by sex."""
     source = _source(value)
     if isinstance(source.file, Table):
         return source.file
     if isinstance(source.file, np.ndarray):
+        if sample not in (None, "ages"):
+            raise ValueError(f"{sample} need their labels, so give a data frame or a file")
         return _array_table(source.file, role, context)
     choice = layouts.Choice(role, source.column, source.sd_column, source.decimal)
-    return layouts.interpret(_grid(source, role, context), choice)
+    if sample is None:
+        return layouts.interpret(_grid(source, role, context), choice)
+    choice = replace(choice, across="length" if sample == "lengths" else "age")
+    return samples.interpret(_grid(source, role, context), choice, sample == "ages at length")
 
 
 def _read_ageing_error(value: Any, info: ValidationInfo) -> AgeingError:

@@ -190,7 +190,8 @@ def check(settings: Assessment) -> None:
             f'"random-walk" {hint}; here write form = "mean" and process = "random-walk"',
         )
         for name, fleet in settings.fleets.items():
-            require(fleet.selectivity is not None, f"fleets.{name}.selectivity", "is required")
+            selects = fleet.selectivity is not None or fleet.length_selectivity is not None
+            require(selects, f"fleets.{name}.selectivity", "is required")
     for key, observer in settings.observers():
         table = observer.catch if isinstance(observer, Fleet) else observer.index
         _errors(settings, key, observer, table)
@@ -207,7 +208,8 @@ def _fishery_index(settings: Assessment, key: str, survey: Survey) -> None:
         "selectivity",
         "selectivity_deviations",
     }:
-        require(False, f"{key}.{name}", f"is not used with {units}")
+        names_the_fleet = name == "selectivity" and survey.units == "f"
+        require(names_the_fleet, f"{key}.{name}", f"is not used with {units}")
     require(survey.index and not survey.index.ages, f"{key}.index", f"must be a total with {units}")
     require(survey.units != "fbar" or settings.fbar_ages, "fbar_ages", f"is required by {key}")
     assert survey.index is not None

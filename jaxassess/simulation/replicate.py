@@ -1,13 +1,17 @@
 """Putting a simulated data set in the place of a model's own."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from jaxassess.errors import InputError, year_spans
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup
+from jaxassess.model.data.binned import Binned
 from jaxassess.model.data.compositions import Composition
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.observed import Observations, Proportions, Series, all_years
+from jaxassess.settings.observed import Observations, Proportions, Sampled, Series, all_years
 from jaxassess.simulation.simulate import DataSet
 from jaxassess.tables.table import Floats, Table
 
@@ -54,12 +58,23 @@ def _ages(setup: Setup, name: str, own: Proportions, data: DataSet) -> Proportio
     return Proportions(values / np.where(totals > 0, totals, np.nan), own.sample_size)
 
 
+def _sample(setup: Setup, name: str, own: Sampled, data: DataSet) -> Sampled:
+    values = _values(data, name, (setup.axes.rows, own.values.shape[1]))[: len(own.values)]
+    values = np.where(np.isnan(own.values), np.nan, values)
+    if isinstance(binned := setup.problem.data_sets[name], Binned):
+        samples = values.reshape(-1, binned.width)
+        totals = np.nansum(samples, axis=1, keepdims=True)
+        values = (samples / np.where(totals > 0, totals, np.nan)).reshape(values.shape)
+    return Sampled(values, own.certainty)
+
+
 def _observations(setup: Setup, data: DataSet) -> Observations:
     """Only what both have counts: years and ages that the model lacks are left out."""
     return Observations(
         {name: _series(setup, name, own, data) for name, own in setup.data.series.items()},
         {name: _ages(setup, name, own, data) for name, own in setup.data.ages.items()},
         {name: _like(setup, name, own, data) for name, own in setup.data.extra.items()},
+        {name: _sample(setup, name, own, data) for name, own in setup.data.samples.items()},
     )
 
 
@@ -85,16 +100,34 @@ def _refilled(own: Table, model: Model, values: Floats, sd: Floats | None = None
     return Table("the simulated data", placed(values), own.years, own.ages, own.plus, extras)
 
 
+def _resampled(own: Table, model: Model, values: Floats) -> Table:
+    """As `_refilled`, for values that have the table's own columns."""
+    rows = np.array(own.years) - model.years[0]
+    inside = ((rows >= 0) & (rows < len(values)))[:, None]
+    new = np.where(inside, values[rows.clip(0, len(values) - 1)], np.nan)
+    return replace(own, source="the simulated data", values=new, lines=None, notes=())
+
+
 def model_with(model: Model, data: DataSet) -> Model:
     """A copy of `model` that holds a data set from `simulate`, to fit, sample or save."""
-    new, changes = _observations(model._setup(), data), {}
+    new, changes = _observations(model._setup(), data), dict[str, Any]()
     for key, observer in model._settings.observers():
         for name in ("catch", "index"):
             if (own := getattr(observer, name, None)) is not None:
                 changes[f"{key}.{name}"] = _refilled(own, model, *new.series[f"{key}.{name}"])
-        if observer.ages is not None:
+        if observer.plain_ages is not None:
             shares = new.ages[f"{key}.ages"].values
-            changes[f"{key}.ages.file"] = _refilled(observer.ages.file, model, shares)
+            changes[f"{key}.ages.file"] = _refilled(observer.plain_ages.file, model, shares)
+        for name, given in observer.other_samples.items():
+            table = _resampled(given.file, model, new.samples[f"{key}.{name}"].values)
+            if name == "equilibrium_catch":
+                stated = {
+                    "sd": table.extras["sd"].item(),
+                    "likelihood_weight": given.likelihood_weight,
+                }
+                changes[f"{key}.{name}"] = stated | {"value": table.values.item()}
+            else:
+                changes[f"{key}.{name}.file"] = table
     for name, extra in model._settings.extra_data.items():
         key = f"extra_data.{name}.data"
         changes[key] = _refilled(extra.data, model, new.extra[key])

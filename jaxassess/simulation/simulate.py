@@ -212,7 +212,7 @@ def simulate(
     new random walk unless `f` is given.
 
     Returns arrays by component name ("fleets.trawl.catch", "surveys.autumn.index", ".ages"), each
-    [year, 1 or age] through the year after the data, NaN where the source has none; and "truth",
+    [year, column] through the year after the data, NaN where the source has none; and "truth",
     a dict of the true quantities and series.
     """
     recipe, setup = recipe_for(source, f, f_over_fmsy, process_error, observation_error)

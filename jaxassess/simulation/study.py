@@ -54,7 +54,9 @@ def _padding(*models: Model) -> tuple[int, int]:
         and s.initial.sd is None
         and not own_parts(s)
         and s.dynamics != "lagged"
-        and not any(o.ages and o.ages.ageing_error for _, o in s.observers())
+        and s.sexes == 1
+        and not (s.biology.growth or s.recruitment.given)
+        and not any(o.other_samples or (o.ages and o.ages.ageing_error) for _, o in s.observers())
         for s in (model._settings for model in models)
     )
     return -(-years // _YEAR_STEP) * _YEAR_STEP, -(

@@ -5,7 +5,7 @@ import io
 import math
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from jaxassess.tables import headers
 from jaxassess.tables.text import read_bytes, read_lines
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_MAX_CELLS = 5_000_000
+MAX_ROWS, MAX_CELLS = 200_000, 5_000_000
 
 
 class Stored(str):
@@ -32,6 +32,7 @@ class Grid:
     header: Row
     rows: list[Row]
     delimiter: str | None = None
+    notes: tuple[str, ...] = ()
 
     def error(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.source}{f', line {row.line}' if row.line else ''}: {cause}")
@@ -69,10 +70,32 @@ def _has_number(row: Row) -> bool:
     return any(re.fullmatch(r"[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?", cell) for cell in row.cells)
 
 
+def _without_totals(source: str, rows: list[Row], column: int) -> tuple[list[Row], tuple[str, ...]]:
+    """A row of totals says so under the year or the age, before that, or in the next cell."""
+    kept, notes = [], []
+    for row in rows:
+        if any(map(headers.is_total, filter(_has_letters, row.cells[: column + 2]))):
+            notes.append(
+                f"{source}{f', line {row.line}' * bool(row.line)}: skipped a row of totals"
+            )
+        else:
+            kept.append(row)
+    return kept, tuple(notes[:3])
+
+
+def _has_letters(cell: str) -> bool:
+    return cell[:1].isalpha()
+
+
+def _within_the_limit(source: str, rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{source}: {rows:,} rows is past the limit of {MAX_ROWS:,}")
+
+
 def _find_table(source: str, rows: list[Row], delimiter: str | None) -> Grid | None:
     """The first row that names `year` or `age` and stands right above a row that gives one."""
     rows = [row for row in rows if any(row.cells)]
-    header = None
+    header, notes = None, tuple[str, ...]()
     for position, row in enumerate(rows):
         if _key_column(row) is not None and not (_is_comment(row) and header is not None):
             header = row
@@ -81,11 +104,16 @@ def _find_table(source: str, rows: list[Row], delimiter: str | None) -> Grid | N
             cell = row.cells[column] if column < len(row.cells) else ""
             if headers.year(cell) is not None or headers.age(cell) is not None:
                 body = [row for row in rows[position:] if not _is_comment(row)]
+                body, later = _without_totals(source, body, column)
+                notes += later
                 while len(body) > 1 and not re.match(r"\W*\d", "".join(body[-1].cells)):
                     if _has_number(body[-1]) and delimiter != " ":
                         break
                     body.pop()  # a footnote
-                return Grid(source, header, body, delimiter)
+                return Grid(source, header, body, delimiter, notes)
+            if headers.is_total(cell):
+                notes += _without_totals(source, [row], column)[1]
+                continue
             if _has_number(row) and len(row.cells) == len(header.cells) and delimiter != " ":
                 raise Grid(source, header, []).error(row, f"'{cell}' is not a year or an age")
             if re.match(r"\W*\d", "".join(row.cells)):
@@ -111,7 +139,7 @@ def _squared(grid: Grid) -> Grid:
     header, *rows = (
         Row(row.line, [row.cells[i] for i in used]) for row in [Row(grid.header.line, names), *rows]
     )
-    return Grid(grid.source, header, rows, grid.delimiter)
+    return replace(grid, header=header, rows=rows)
 
 
 def _no_header(source: str) -> InputError:
@@ -154,20 +182,28 @@ def _sheet_rows(path: Path, sheet: str | None) -> tuple[str, list[Row]]:
 
 
 def _computed_rows(source: str, values: Any, formulas: Any) -> list[Row]:
+    """Only the cells that hold something count, however far the formatting reaches."""
     values.reset_dimensions()  # some programs write a wrong size
     formulas.reset_dimensions()
-    rows, size = [], 0
+    rows, width, scanned = list[Row](), 0, 0
     pairs = zip(values.iter_rows(values_only=True), formulas.iter_rows(), strict=True)
     for line, (computed, written) in enumerate(pairs, start=1):
-        if (size := size + len(computed) + 1) > _MAX_CELLS:
-            raise InputError(f"{source}, line {line}: past the limit of {_MAX_CELLS:,} cells")
+        if not computed:
+            continue
         if any(v is None and w.data_type == "f" for v, w in zip(computed, written, strict=True)):
             raise InputError(
                 f"{source}, line {line}: a formula has no saved result; "
                 "open the workbook in a spreadsheet and save it"
             )
-        rows.append(Row(line, [_cell(value) for value in computed]))
-    width = max((len(row.cells) for row in rows), default=0)
+        cells, scanned = [_cell(value) for value in computed], scanned + len(computed)
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+            width = max(width, len(cells))
+        _within_the_limit(source, len(rows))
+        if max(width * len(rows), scanned) > MAX_CELLS:
+            raise InputError(f"{source}, line {line}: past the limit of {MAX_CELLS:,} cells")
     return [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
 
 
@@ -183,6 +219,9 @@ def from_file(path: Path, sheet: str | None = None, encoding: str | None = None)
     if sheet is not None:
         raise InputError(f"{path}: is text, so it has no sheet '{sheet}'")
     lines = read_lines(path, encoding)
+    if len(lines) > MAX_ROWS:  # a spreadsheet may have saved its empty rows too
+        lines = "\n".join(lines).rstrip("\n \t,;|").split("\n")
+        _within_the_limit(str(path), len(lines))
     for delimiter in _DELIMITERS:
         if delimiter == " " or any(delimiter in line for line in lines):
             rows = [Row(n, _split(line, delimiter)) for n, line in enumerate(lines, start=1)]
@@ -193,6 +232,7 @@ def from_file(path: Path, sheet: str | None = None, encoding: str | None = None)
 
 def from_frame(frame: Any, source: str) -> Grid:
     """A pandas frame or series. Without a `year` or `age` column, its index gives the years."""
+    _within_the_limit(source, len(frame))
     if frame.ndim == 1:
         frame = frame.to_frame(frame.name or "value")
     if not any(headers.key(str(name)) in ("year", "age") for name in frame.columns):
@@ -205,4 +245,6 @@ def from_frame(frame: Any, source: str) -> Grid:
     cells = frame.astype(object).where(frame.notna(), None).to_numpy()
     if not len(cells):
         raise InputError(f"{source}: has no rows")
-    return Grid(source, header, [Row(0, [_cell(value) for value in row]) for row in cells])
+    rows = [Row(0, [_cell(value) for value in row]) for row in cells]
+    rows, notes = _without_totals(source, rows, _key_column(header) or 0)
+    return Grid(source, header, rows, notes=notes)

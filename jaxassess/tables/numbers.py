@@ -74,6 +74,12 @@ def _decimal_mark(grid: Grid, cells: list[tuple[Row, str, dict[str, float]]]) ->
     return ".", ""
 
 
+def settled_mark(grid: Grid) -> str | None:
+    """The decimal mark, if some number can be read with only one."""
+    readings = (_readings(cell) for row in grid.rows for cell in row.cells)
+    return next((next(iter(each)) for each in readings if len(each) == 1), None)
+
+
 def parse(
     grid: Grid, columns: Sequence[int], decimal: str | None
 ) -> tuple[Floats, tuple[str, ...]]:

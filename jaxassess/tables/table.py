@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from jaxassess.errors import InputError
 
 Floats = NDArray[np.float64]
-SIGNED_ROLES = ("covariate", "observation")  # whose values may be negative
+SEXES = ("female", "male", "unsexed")
+SIGNED_ROLES = ("covariate", "observation", "measurement", "offset")  # whose values may be negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,25 @@ class Table:
     extras: dict[str, Floats] = field(default_factory=dict)  # `sd`, `sample_size`; as `values`
     lines: NDArray[Any] | None = None  # of each value
     notes: tuple[str, ...] = ()
+    # With these, the columns are each sex, within that each length, and then each age.
+    sexes: tuple[str, ...] | None = None
+    lengths: tuple[float, ...] | None = None  # lower edges
+    length_ends: tuple[float, ...] | None = None  # upper edges, if they were stated
 
     def __post_init__(self) -> None:
         for array in (self.values, *self.extras.values()):
             array.setflags(write=False)
+
+    @property
+    def grid_shape(self) -> tuple[int, int, int]:
+        """How many sexes, lengths and ages the columns have."""
+        return len(self.sexes or "1"), len(self.lengths or "1"), len(self.ages or "1")
+
+    def labels(self, column: int) -> dict[str, Any]:
+        """Whichever of `sex`, `length` and `age` it has."""
+        axes = {"sex": self.sexes, "length": self.lengths, "age": self.ages}
+        places = zip(axes.items(), np.unravel_index(column, self.grid_shape), strict=True)
+        return {name: axis[at] for (name, axis), at in places if axis is not None}
 
     def error(self, row: int, column: int, cause: str) -> InputError:
         place = [self.source]
@@ -35,8 +51,8 @@ class Table:
             place.append(f"line {self.lines[row, column]}")
         if self.years is not None:
             place.append(f"year {self.years[row]}")
-        if self.ages is not None:
-            place.append(f"age {self.ages[column]}")
+        for name, label in self.labels(column).items():
+            place.append(label if name == "sex" else f"{name} {label:g}")
         return InputError(f"{', '.join(place)}: {cause}")
 
     def refuse(self, bad: NDArray[np.bool_], cause: str, values: Floats | None = None) -> None:

@@ -17,6 +17,7 @@ _MARKED = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMNS = (
     *("data", "survey", "run", "option", "quantity", "prior", "reason"),
     *("basis", "note", "method", "assumption", "setting", "scenario", "procedure", "period"),
+    "sex",
 )
 
 
@@ -50,6 +51,36 @@ def frame_text(frame: Any) -> str:
     return csv_text(frame.columns, frame.itertuples(index=False))
 
 
+def _sample_text(table: Table, role: str) -> str:
+    """Wide, with a row for each year and stratum; or long, if each cell has its own sample size."""
+    bins = [f"{each:.10g}" for each in table.ages or table.lengths or ()]
+    if table.plus:
+        bins[-1] += "+"
+    width, across = len(bins) or 1, "age" if table.ages else "length"
+    cells = np.stack([table.values, *table.extras.values()], axis=-1)
+    strata = cells.reshape(len(cells), -1, width, cells.shape[-1])
+    extras = strata[..., 1:]
+    is_wide = bool(bins) and not np.any(extras > np.fmin.reduce(extras, axis=2, keepdims=True))
+    rows, key = [], dict[str, Any]()
+    for row, stratum in np.argwhere(~np.isnan(strata[..., 0]).all(axis=2)):
+        key = {"year": (table.years or ())[row], **table.labels(stratum * width)}
+        key.pop(across, None)
+        if table.length_ends is not None:
+            key["length_end"] = table.length_ends[stratum % len(table.length_ends)]
+        own = strata[row, stratum]
+        if is_wide:
+            rows.append([*key.values(), *np.fmax.reduce(own[:, 1:], axis=0), *own[:, 0]])
+        else:
+            rows += [[*key.values(), *bins[i : i + 1], *own[i]] for i in range(width)]
+    rest = [*table.extras, *bins] if is_wide else [*[across] * bool(bins), role, *table.extras]
+    return csv_text([*key, *rest], rows)
+
+
+def _sizes_differ(table: Table) -> bool:
+    sizes = table.extras.get("sample_size")
+    return sizes is not None and bool(np.any(sizes > np.fmin.reduce(sizes, axis=1, keepdims=True)))
+
+
 def table_text(table: Table | AgeingError, role: str) -> str:
     """A table in its tidy form."""
     years: Sequence[list[int]] = [[year] for year in table.years] if table.years else [[]]
@@ -61,6 +92,8 @@ def table_text(table: Table | AgeingError, role: str) -> str:
             for age, row in zip(table.true_ages, matrix, strict=True)
         )
         return csv_text([*key, "true_age", *table.read_ages], matrix_rows)
+    if table.sexes or table.lengths or _sizes_differ(table):
+        return _sample_text(table, role)
     ages = [str(age) for age in table.ages or ()]
     if table.plus:
         ages[-1] += "+"

@@ -16,6 +16,7 @@ from jaxassess.model.parameters import unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import stock_from, trajectory
 from jaxassess.population import equilibrium
+from jaxassess.population.dynamics import recorded_weight
 from jaxassess.population.life import TINY, average, landed
 from jaxassess.population.pytree import returned
 
@@ -47,6 +48,8 @@ class History(NamedTuple):
     caught: Float[Array, "year fleet age"]  # numbers
     catch_weight: Float[Array, "year fleet age"]
     landed_weight: Float[Array, "year fleet age"]
+    recorded_weight: Float[Array, "year fleet age"]  # in the units of each fleet's table
+    sex_shares: Array | None
 
 
 def _history(problem: Problem, x: Array) -> History:
@@ -65,6 +68,8 @@ def _history(problem: Problem, x: Array) -> History:
         path.years.f[..., None] * path.catch_per_f,
         life.catch_weight,
         landed(life).catch_weight,
+        recorded_weight(life, problem.catches.removals(None)),
+        None if life.sex_shares is None else life.sex_shares[0],
     )
 
 
@@ -104,7 +109,7 @@ def stock_summary(result: Fit | Posterior) -> pd.DataFrame:
         reported, fitted = setup.data.series[f"fleets.{name}.catch"].values, caught[:, column]
         known = ~np.isnan(reported).all(axis=1, keepdims=True)
         if fleet.fishing is None:  # a total, which takes the fitted ages
-            each = 1.0 if fleet.counts_fish else found.catch_weight[:, column]
+            each = found.recorded_weight[:, column]
             reported = fitted * reported / (np.sum(fitted * each, axis=1, keepdims=True) + TINY)
         caught[:, column] = np.where(known, np.nan_to_num(reported), fitted)
     caught[-1] = np.nan

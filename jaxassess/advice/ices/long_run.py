@@ -24,6 +24,7 @@ from jaxassess.population.life import (
     LifeHistory,
     exposure,
     fishing_at_age,
+    recruit_places,
     spawning_biomass,
 )
 from jaxassess.population.pytree import leaf, pytree, row_of, static
@@ -42,6 +43,7 @@ class LongRunStock:
     biology: Biology
     fishery: Fishery
     first_recruits: Array
+    sex_shares: Array | None = None
     lag: int = static()
     harvest: Harvest = static(default="continuous")
     plus_group: bool = static(default=True)
@@ -57,6 +59,7 @@ class LongRunStock:
             selectivity=self.fishery.selectivity[fishery_year][None],
             catch_weight=now.catch_weight[None],
             shares=jnp.ones(1),
+            sex_shares=self.sex_shares,
             before_spawning=before if self.spawns_late else None,
             harvest=self.harvest,
             plus_group=self.plus_group,
@@ -115,7 +118,7 @@ def _run(
         life = stock.life(now.biology_year, now.fishery_year)
         # The rule sees this year's spawners as they would be at last year's F.
         young = recruits(relation, state.spawners[0]) * now.recruitment if stock.lag else 0.0
-        numbers = state.survivors + young * (np.arange(len(state.survivors)) == 0)
+        numbers = state.survivors + young * recruit_places(life)
         seen = now.on_ssb * spawning_biomass(life, numbers, fishing_at_age(life, state.f))
         rate = f * jnp.minimum(1.0, seen / (btrigger + TINY)) * now.on_f
         conditions = Conditions(life, now.recruitment, Removals(f=rate[None]))

@@ -110,6 +110,7 @@ def _long_run_stock(fit: Fit, given: LongRun, recruits: Floats) -> LongRunStock:
     return LongRunStock(
         biology=years_of(found.biology, given.biology_years),
         fishery=years_of(found.fishery, given.selectivity_years),
+        sex_shares=found.sex_shares,
         first_recruits=leaf(recruits.mean()),
         lag=setup.problem.lag,
         harvest=setup.problem.harvest,
@@ -129,8 +130,11 @@ def _averaged(stock: LongRunStock) -> LongRunStock:
 def _grid(stock: LongRunStock) -> Floats:
     """Finer at low F, and on to one that leaves few spawners for each recruit."""
     mean = _averaged(stock)
-    mortality, fecundity = (np.asarray(each[0]) for each in mean.biology[:2])
-    selectivity = np.asarray(mean.fishery.selectivity[0])
+    sexes = 1 if stock.sex_shares is None else len(stock.sex_shares)
+    of_females = (*mean.biology[:2], mean.fishery.selectivity)
+    mortality, fecundity, selectivity = (
+        np.split(np.asarray(each[0]), sexes)[0] for each in of_females
+    )
     f = np.linspace(0, _MOST_F if stock.harvest == "continuous" else 1 / selectivity.max(), 200)
     alive = np.exp(-mortality - f[:, None] * selectivity)
     numbers = np.cumprod(alive, axis=1) / alive

@@ -1,5 +1,6 @@
 """Data sets, from their settings and tables."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +17,8 @@ from jaxassess.population.pytree import leaf
 from jaxassess.settings import at_age, observed
 from jaxassess.settings import observers as given
 from jaxassess.settings.priors import Prior
-from jaxassess.tables.table import Table
+from jaxassess.settings.samples import Ages, SizeAtAge
+from jaxassess.tables.table import Floats, Table
 
 Names = tuple[tuple[str | None, ...], ...]  # [period][column]
 
@@ -32,7 +34,7 @@ def _lumping(
     return Lumping(sources=sources, targets=targets) if sources.any() or axes.padded else None
 
 
-def _ageing_error(axes: Axes, ages: given.Ages) -> Array | None:
+def ageing_error(axes: Axes, ages: Ages | SizeAtAge) -> Array | None:
     if (error := ages.ageing_error) is None:
         return None
     matrices = error.values / error.values.sum(axis=2, keepdims=True)
@@ -41,22 +43,18 @@ def _ageing_error(axes: Axes, ages: given.Ages) -> Array | None:
     return leaf(matrices[np.minimum(np.searchsorted(error.years, axes.years), len(matrices) - 1)])
 
 
-def composition(
+def likelihood_of(
     axes: Axes,
     table: ParameterTable,
-    key: str,
-    observer: given.Fleet | given.Survey,
-    data: observed.Observations,
-) -> Composition | None:
-    if (ages := observer.ages) is None:
-        return None
-    name, likelihood = f"{key}.ages", ages.likelihood
+    name: str,
+    ages: Ages,
+    shares: Floats,
+    sizes: Floats,
+    whole: Floats,
+) -> Composition:
+    """With a row for each sample. `whole` is the `shares` before any peel."""
+    likelihood = ages.likelihood
     kind = likelihood_named(likelihood if isinstance(likelihood, str) else "own")
-    whole, sizes = data.ages[name]
-    if ages.ageing_error is None and not ages.minus_group:
-        whole = np.where(observed.unselected(axes.settings, observer) > 0, np.nan, whole)
-    shares = axes.observations(whole, by_age=True)
-    sizes = axes.padded_beside(sizes, np.fmax.reduce(shares, axis=1))
     prepared = kind.prepare(ages, shares, sizes, whole)
     used = bool(prepared.mask.any()) and ages.likelihood_weight > 0
     parameter, conditional = None, None
@@ -79,11 +77,30 @@ def composition(
         spread_is_estimated=conditional is not None or _any_estimated(*spreads),
         conditional_names=((conditional,),) if conditional else (),
         sample_size=leaf(sizes[:, None]),
-        constant=leaf(prepared.constant * np.ones(axes.rows)),
-        ageing_error=_ageing_error(axes, ages),
-        lumping=_lumping(axes, ages.file, ages.plus_group, ages.minus_group),
+        constant=leaf(prepared.constant * np.ones(len(shares))),
         pooling=prepared.pooling,
         parameter=parameter,
+    )
+
+
+def composition(
+    axes: Axes,
+    table: ParameterTable,
+    key: str,
+    observer: given.Fleet | given.Survey,
+    data: observed.Observations,
+) -> Composition | None:
+    if (ages := observer.plain_ages) is None:
+        return None
+    whole, sizes = data.ages[f"{key}.ages"]
+    if ages.ageing_error is None and not ages.minus_group:
+        whole = np.where(observed.unselected(axes.settings, observer) > 0, np.nan, whole)
+    shares = axes.observations(whole, by_age=True)
+    sizes = axes.padded_beside(sizes, np.fmax.reduce(shares, axis=1))
+    return replace(
+        likelihood_of(axes, table, f"{key}.ages", ages, shares, sizes, whole),
+        ageing_error=ageing_error(axes, ages),
+        lumping=_lumping(axes, ages.file, ages.plus_group, ages.minus_group),
     )
 
 
@@ -218,7 +235,7 @@ def index(
             return None
         return table.scalar(f"{key}.{setting}", value, guess, VARIANCE, active)
 
-    spreads = [survey.sd, survey.precision, survey.extra_sd]
+    spreads = [survey.sd, survey.precision, survey.extra_sd, survey.added_sd]
     usual_sd = 0.5 if settings.has_states else 0.3
     sd, inverse_variance = variance("sd", usual_sd), variance("precision", 10.0)
     if survey.sd is not None and at_age.length(survey.sd):
@@ -245,6 +262,7 @@ def index(
         sd=sd,
         inverse_variance=inverse_variance,
         extra_sd=extra_sd,
+        added_sd=variance("added_sd", 0.1),
         ages=None if is_by_age else leaf((axes.ages >= low) & (axes.ages <= high)),
         lumping=_lumping(axes, survey.index, survey.plus_group, False) if is_by_age else None,
     )

@@ -14,8 +14,8 @@ from jaxassess.model.data.base import StockYear
 from jaxassess.model.data.likelihoods import own
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.observed import Observations
-from jaxassess.settings.observers import Ages
 from jaxassess.settings.own import OwnCode
+from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 
@@ -55,8 +55,9 @@ def own_likelihood_fields(
 def _example_year(axes: Axes) -> dict[str, np.ndarray]:
     by_age = ("ages", "numbers", "fishing", "natural_mortality", "weight")
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(StockYear._fields, ())
-    shapes |= dict.fromkeys(by_age, (axes.columns,))
-    shapes |= {"catch_at_age": (len(axes.settings.fleets), axes.columns)}
+    columns = axes.columns * axes.settings.sexes
+    shapes |= dict.fromkeys(by_age, (columns,))
+    shapes |= {"catch_at_age": (len(axes.settings.fleets), columns)}
     return {name: np.ones(shape) for name, shape in shapes.items()}
 
 

@@ -1,8 +1,10 @@
 """Fleets and surveys, from their settings."""
 
+from typing import Any
+
 import numpy as np
 
-from jaxassess.model.build import data_sets, starts
+from jaxassess.model.build import data_sets, samples, starts
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import STRUCTURE, Effect, ParameterTable
 from jaxassess.model.build.schedules import Estimation, schedule
@@ -14,47 +16,98 @@ from jaxassess.settings import catch_shares
 from jaxassess.settings import observers as given
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.observed import Observations
-from jaxassess.settings.schedules import FollowsFleet
+from jaxassess.settings.schedules import Follows
 from jaxassess.tables.table import Floats
 
 
+def _sampled_under(axes: Axes, key: str, data: Observations, by_length: bool) -> Floats | None:
+    """[1 or year, age or length]: roughly what it caught, if it has samples."""
+    settings = axes.settings
+    if not by_length and f"{key}.ages" in data.ages:
+        return data.ages[f"{key}.ages"].values
+    growth, kind = settings.biology.growth, "lengths" if by_length else "ages"
+    at = np.array(growth.bins if by_length and growth else settings.age_range)
+    for name, sample in dict(settings.observers())[key].other_samples.items():
+        if name in (kind, f"landed_{kind}"):
+            bins = sample.file.ages or sample.file.lengths or ()
+            totals = np.nansum(data.samples[f"{key}.{name}"].values.reshape(-1, len(bins)), axis=0)
+            return np.bincount(np.searchsorted(at, bins).clip(max=len(at) - 1), totals, len(at))[
+                None
+            ]
+    return None
+
+
 def _selectivity(
-    axes: Axes,
-    table: ParameterTable,
-    key: str,
-    observer: given.Fleet | given.Survey,
-    data: Observations,
-    active: bool,
-) -> Schedule:
-    ages = data.ages.get(f"{key}.ages")
-    how = Estimation(STRUCTURE, active, None if ages is None else ages.values)
-    deviations = observer.selectivity_deviations
-    return schedule(axes, table, f"{key}.selectivity", observer.selectivity, how, deviations)
+    axes: Axes, table: ParameterTable, key: str, name: str, data: Observations, active: bool
+) -> Schedule | None:
+    """Its `selectivity` or its `length_selectivity`, which may be another's."""
+    key, owner = axes.settings.owner_of(key, name)
+    place, spec, by_length = f"{key}.{name}", getattr(owner, name), name != "selectivity"
+    if spec is None and by_length:
+        return None
+    if place not in table.schedules:
+        users = [
+            k for k, _ in axes.settings.observers() if axes.settings.owner_of(k, name)[0] == key
+        ]
+        active = active or (len(users) > 1 and not axes.peeled)
+        how = Estimation(STRUCTURE, active, _sampled_under(axes, key, data, by_length), by_length)
+        deviations = None if by_length else owner.selectivity_deviations
+        table.schedules[place] = schedule(
+            axes, table, place, 1.0 if spec is None else spec, how, deviations
+        )
+    return table.schedules[place]
+
+
+def _selectivities(
+    axes: Axes, table: ParameterTable, key: str, data: Observations, active: bool
+) -> dict[str, Any]:
+    names = ("selectivity", "length_selectivity")
+    return {name: _selectivity(axes, table, key, name, data, active) for name in names}
 
 
 def optional_schedule(
-    axes: Axes, table: ParameterTable, key: str, observer: given.Observer, name: str = "weight"
+    axes: Axes,
+    table: ParameterTable,
+    key: str,
+    observer: given.Observer,
+    name: str = "weight",
+    by_length: bool = False,
 ) -> Schedule | None:
-    spec = getattr(observer, name)
-    return None if spec is None else schedule(axes, table, f"{key}.{name}", spec)
+    if (spec := getattr(observer, name)) is None:
+        return None
+    if (place := f"{key}.{name}") not in table.schedules:
+        table.schedules[place] = schedule(axes, table, place, spec, Estimation(by_length=by_length))
+    return table.schedules[place]
 
 
 def discarding(axes: Axes, table: ParameterTable, key: str, spec: given.Fleet) -> Discarding | None:
-    fraction, kept, discarded = (
-        optional_schedule(axes, table, key, spec, name) for name in given.DISCARD_KEYS
-    )
-    if fraction is None:
+    by_length = spec.retention is not None
+    name = "retention" if by_length else "landed_fraction"
+    if (fraction := optional_schedule(axes, table, key, spec, name, by_length)) is None:
         return None
-    return Discarding(landed_fraction=fraction, landed_weight=kept, discard_weight=discarded)
+    return Discarding(
+        landed_fraction=fraction,
+        landed_weight=optional_schedule(axes, table, key, spec, "landed_weight"),
+        discard_weight=optional_schedule(axes, table, key, spec, "discard_weight"),
+        mortality=optional_schedule(axes, table, key, spec, "discard_mortality", by_length),
+        by_length=by_length,
+    )
+
+
+def _growth_time(settings: Assessment, timing: float | None) -> float:
+    """With no `timing`, it is when the fleets fish."""
+    if (growth := settings.biology.growth) is None:
+        return 0.0
+    return growth.time_of(0.5 * (settings.harvest == "continuous") if timing is None else timing)
 
 
 def _needs_f_after_the_data(settings: Assessment) -> bool:
     biology = settings.biology
     late = biology.spawning_time > 0 or biology.fishing_before_spawning is not None
     for survey in settings.surveys.values():
-        tables = [survey.index, survey.ages.file if survey.ages else None]
+        tables = [survey.index, *(each.file for each in survey.samples.values())]
         after = any(table and settings.years[1] + 1 in (table.years or ()) for table in tables)
-        late |= after and bool(survey.timing)
+        late |= after and bool(survey.timing or survey.year_round)
     return late
 
 
@@ -63,6 +116,7 @@ def catches(axes: Axes, catch: Floats) -> Catches:
     fleets, in_data = axes.settings.fleets.values(), (axes.years <= axes.last_year)[:, None]
     with_error = np.array([fleet.catch_has_error for fleet in fleets])
     counted = np.array([[fleet.units == "numbers" for fleet in fleets]])
+    landed = np.array([[fleet.catch_of == "landings" for fleet in fleets]])
     unobserved = np.isnan(catch) & in_data
     any_unknown = any(fleet.unknown_catch_years for fleet in fleets)
     estimated = unobserved | (with_error & (catch > 0))
@@ -73,6 +127,7 @@ def catches(axes: Axes, catch: Floats) -> Catches:
         unobserved=leaf(unobserved) if any_unknown else None,
         repeated=leaf(1.0 * after_data) if _needs_f_after_the_data(axes.settings) else None,
         counted=leaf(counted) if counted.any() else None,
+        landed=leaf(landed) if landed.any() else None,
         shares=leaf(catch_shares.future_shares(axes.settings, catch)[None]),
     )
 
@@ -92,7 +147,8 @@ def fleet(
         estimated = np.asarray(found.estimated[:, column]) > 0
     fished = bool(np.any(landed[:, column] > 0) or estimated.any())
     built = Fleet(
-        selectivity=_selectivity(axes, table, key, spec, data, fished or not axes.peeled),
+        **_selectivities(axes, table, key, data, fished or not axes.peeled),
+        growth_time=_growth_time(axes.settings, None),
         weight=optional_schedule(axes, table, key, spec),
         discarding=discarding(axes, table, key, spec),
         key=key,
@@ -106,7 +162,7 @@ def fleet(
         )
         for row in rows
     ]
-    return built, [catch, ages]
+    return built, [catch, ages, *samples.data_sets(axes, table, key, spec, data)]
 
 
 def survey(
@@ -116,16 +172,39 @@ def survey(
     own: list[DataSet | None] = [
         data_sets.index(axes, table, key, spec, data),
         data_sets.composition(axes, table, key, spec, data),
+        *samples.data_sets(axes, table, key, spec, data),
     ]
     active = any(each is not None and np.any(each.mask * each.weight) for each in own)
-    selectivity = follows = None
-    if isinstance(spec.selectivity, FollowsFleet):
-        follows = list(axes.settings.fleets).index(spec.selectivity.name)
-    else:
-        selectivity = _selectivity(axes, table, key, spec, data, active)
-    timed = spec.timing is not None and (spec.timing > 0 or spec.units == "ssb")
+    settings, discards = axes.settings, None
+    owner, fleet = settings.owner_of(key, "selectivity")
+    follows = (
+        [k for k, _ in settings.observers()].index(owner) if owner.startswith("fleets.") else None
+    )
+    if isinstance(spec.selectivity, Follows) and (spec.landed_only or spec.units == "f"):
+        fleet, follows = (
+            settings.fleets[spec.selectivity.name],
+            [*settings.fleets].index(spec.selectivity.name),
+        )
+        discards = (
+            discarding(axes, table, spec.selectivity.key, fleet) if spec.landed_only else None
+        )
+    # A fleet's selectivity among the stock's schedules is all of it, and of the fish that it kills.
+    is_the_same = (
+        settings.biology.growth is None and getattr(fleet, "discard_mortality", None) is None
+    )
+    curves: dict[str, Any] = {"selectivity": None}
+    if follows is None or not is_the_same:
+        curves = _selectivities(axes, table, key, data, active)
+    at_spawning = spec.units in ("ssb", "depletion")
+    timed = spec.timing is not None and (spec.timing > 0 or at_spawning)
+    usual = settings.biology.spawning_time * at_spawning
     built = Survey(
-        selectivity=selectivity,
+        **curves,
+        discarding=discards,
+        year_round=spec.year_round,
+        growth_time=_growth_time(
+            settings, None if spec.year_round else spec.timing if timed else usual
+        ),
         weight=optional_schedule(axes, table, key, spec),
         timing=leaf(spec.timing or 0.0) if timed else None,
         key=key,

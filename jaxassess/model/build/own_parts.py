@@ -69,7 +69,9 @@ def schedule(
             or not values.any()
             or (key == "natural_mortality" and not values.all())
         ):
-            raise traced.error(f"gives {values.min():g} at age {ages[values.argmin()]} {_AT_START}")
+            raise traced.error(
+                f"gives {values.min():g} at age {ages[values.argmin()]:g} {_AT_START}"
+            )
         if key.endswith(("maturity", "_before_spawning")) and values.max() > 1:
             raise traced.error(f"gives {values.max():g} {_AT_START}, but cannot be above 1")
     return traced

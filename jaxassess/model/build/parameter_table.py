@@ -11,6 +11,7 @@ from jaxassess.model import priors
 from jaxassess.model.own import Adapter, Traced, trace
 from jaxassess.model.problem import Layout
 from jaxassess.model.processes import Process
+from jaxassess.model.schedules import Schedule
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.own import OwnCode
 from jaxassess.settings.priors import POSITIVE, Prior, Scalar
@@ -70,6 +71,8 @@ class ParameterTable:
     held: dict[str, float] = field(default_factory=dict)
     blocks: dict[str, Sequence[Effect]] = field(default_factory=dict)
     processes: list[Process] = field(default_factory=list)
+    # Each selectivity that has been built, by its key, for the fleets and surveys that follow it.
+    schedules: dict[str, Schedule] = field(default_factory=dict)
     code: dict[tuple[str, Adapter], Traced] = field(default_factory=dict)
 
     def scalar(

@@ -1,12 +1,14 @@
 """Process errors, from their settings."""
 
 import numpy as np
+from jax import Array
 
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import DETAIL, VARIANCE, Effect, ParameterTable
 from jaxassess.model.processes import INITIAL, RECRUITMENT, Process
 from jaxassess.population.pytree import leaf
-from jaxassess.settings import schedules as given
+from jaxassess.settings import deviations as given
+from jaxassess.settings.assessment import Ramp
 from jaxassess.tables.table import Floats, Table
 
 
@@ -20,6 +22,7 @@ def _by_year(
     active: bool = True,
     ages: range | None = None,
     relative_sd: Floats | None = None,
+    is_log_factor: bool = True,
 ) -> str:
     """Deviations from `first` through the year after the data, unless `spec` names years."""
     first, last = spec.years or (first, int(axes.years[-1]))
@@ -27,6 +30,8 @@ def _by_year(
     # Deviations that were set to stop with the data do so in a peel too.
     end = min(axes.last_year + (last > axes.settings.years[1]), last)
     used = active & (years <= end)
+    span = spec.sum_to_zero if isinstance(spec.sum_to_zero, tuple) else (first, np.inf)
+    ramp = getattr(spec, "bias_correction", None)
     labels = [""] if ages is None else [f", {age}" for age in ages]
 
     def correlation(setting: str) -> str | None:
@@ -48,8 +53,9 @@ def _by_year(
         sd=f"{key}.sd",
         correlation=correlation("correlation"),
         column_correlation=correlation("age_correlation"),
-        sum_to_zero=spec.sum_to_zero,
-        is_log_factor=getattr(spec, "on", "ages") == "ages",
+        summed=leaf(used & (years >= span[0]) & (years <= span[1])) if spec.sum_to_zero else None,
+        ramp=leaf(ramp.by_year(years, axes.peeled)) if isinstance(ramp, Ramp) else None,
+        is_log_factor=is_log_factor and getattr(spec, "on", "ages") == "ages",
     )
     innovations = [
         Effect(f"{name}[{year}{label}]", 0.0, DETAIL, flag)
@@ -66,10 +72,11 @@ def deviations(
     spec: given.Deviations,
     active: bool,
     ages: range | None = None,
+    is_log_factor: bool = True,
 ) -> str:
     table.scalar(f"{name}.sd", spec.sd, 0.2, VARIANCE, active)
     first = axes.settings.years[0] + (spec.process == "random-walk")
-    return _by_year(axes, table, name, name, spec, first, active, ages)
+    return _by_year(axes, table, name, name, spec, first, active, ages, None, is_log_factor)
 
 
 def recruitment(axes: Axes, table: ParameterTable) -> None:
@@ -83,14 +90,17 @@ def recruitment(axes: Axes, table: ParameterTable) -> None:
     elif spec.sd is not None:
         table.scalar("recruitment.sd", spec.sd, 0.6, VARIANCE)
     first = settings.years[0] + (settings.initial.sd is None)
+    if spec.given is not None:  # then only stated years are estimated
+        first = int(axes.years[-1]) + 1
     _by_year(axes, table, RECRUITMENT, "recruitment", spec, first, relative_sd=relative)
 
 
 def initial_numbers(axes: Axes, table: ParameterTable) -> None:
     if (sd := axes.settings.initial.sd) is None:
         return
+    ages = [age for age in axes.ages[1:] if age <= (axes.settings.initial.oldest or age)]
     process = Process(
-        active=leaf(np.ones(axes.columns - 1)),
+        active=leaf(np.ones(len(ages))),
         name=INITIAL,
         kind="independent",
         first_row=1,
@@ -98,6 +108,14 @@ def initial_numbers(axes: Axes, table: ParameterTable) -> None:
         columns=1,
         sd=table.scalar("initial.sd", sd, 1.0, VARIANCE),
     )
-    table.process(
-        process, [Effect(f"{INITIAL}[{age}]", 0.0, DETAIL, True) for age in axes.ages[1:]]
-    )
+    table.process(process, [Effect(f"{INITIAL}[{age}]", 0.0, DETAIL, True) for age in ages])
+
+
+def given_deviations(axes: Axes) -> tuple[Array | None, Array | None]:
+    """The known ones: of recruits by year, and of the first year's older ages."""
+    if (table := axes.settings.recruitment.given) is None:
+        return None, None
+    first = axes.settings.years[0]
+    logs = np.nan_to_num(table.on_years(range(first - axes.columns + 1, first + axes.rows))[:, 0])
+    earlier, later = logs[: axes.columns - 1], logs[axes.columns - 1 :]
+    return leaf(later * (axes.years <= axes.last_year)), leaf(np.append(0.0, earlier[::-1]))

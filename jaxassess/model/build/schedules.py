@@ -1,15 +1,19 @@
 """Schedules, from their settings."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxassess.model.build import own_parts, processes, starts
+from jaxassess.model.arguments import Argument
+from jaxassess.model.build import arguments, own_parts, processes, starts
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.parameter_table import DETAIL, ParameterTable
 from jaxassess.model.schedules import Schedule, Shape
 from jaxassess.population.pytree import leaf
+from jaxassess.settings import curves
 from jaxassess.settings import schedules as given
+from jaxassess.settings.deviations import Deviations, SelectivityDeviations
 from jaxassess.settings.priors import Prior, Scalar
 from jaxassess.tables.table import Floats, Table
 
@@ -19,46 +23,103 @@ class Estimation(NamedTuple):
 
     phase: int = DETAIL
     active: bool = True
-    proportions: Floats | None = None  # ages sampled under it, from which its start is guessed
+    proportions: Floats | None = None  # [year, age or length] sampled under it, to guess its start
+    by_length: bool = False
 
 
-def _shape(
+def _positions(axes: Axes, how: Estimation) -> Floats:
+    growth = axes.settings.biology.growth
+    return growth.midpoints if how.by_length and growth is not None else 1.0 * axes.ages
+
+
+def _curve_shapes(
+    axes: Axes, table: ParameterTable, name: str, spec: curves.Curve, how: Estimation
+) -> list[Shape]:
+    """The females', and the males' if it differs."""
+    at = _positions(axes, how)
+    known = at if how.by_length else np.array(axes.settings.age_range, float)
+
+    def guess(key: str) -> float:
+        if isinstance(spec, curves.Weighted):
+            return 0.2 * (spec.link_name == "plain")
+        return starts.curve_guess(key.replace("l50", "a50"), known, how.proportions)
+
+    by_sex = arguments.for_each_sex(axes, table, name, spec, guess, how.phase, how.active)
+    fields: dict[str, Any] = {"form": spec.form}
+    if isinstance(spec, curves.OwnCurve):
+        names = tuple((key, each.scalar) for key, each in by_sex[0].items())
+        fields["form"] = own_parts.schedule(table, name, spec.form, at, names)
+    if isinstance(spec, curves.Weighted):
+        nonzero = leaf(~spec.is_zero(at)[None])
+        fields = {"form": spec.link_name, "weights": leaf(spec.weights(at)), "table": nonzero}
+
+    def keyword(key: str) -> str:
+        return key if isinstance(spec, curves.OwnCurve) else key.replace("l50", "a50")
+
+    return [
+        Shape(**fields, keywords=tuple(map(keyword, own)), arguments=tuple(own.values()))
+        for own in by_sex
+    ]
+
+
+def _shapes(
     axes: Axes, table: ParameterTable, name: str, role: str, spec: given.Schedule, how: Estimation
-) -> Shape:
-    def scalar(key: str, value: Scalar, start: float) -> str:
-        return table.scalar(key, value, start, how.phase, how.active)
+) -> list[Shape]:
+    def constant(key: str, value: Scalar, start: float) -> Shape:
+        own = Argument(scalar=table.scalar(key, value, start, how.phase, how.active))
+        return Shape(form="constant", keywords=("value",), arguments=(own,))
 
-    level = 0.2 if name == "natural_mortality" else 0.7
+    level = 0.2 if role == "natural_mortality" else 0.7
     if isinstance(spec, Table | given.Scaled):
         values, later = axes.schedule(spec if isinstance(spec, Table) else spec.pattern, role)
-        rows = {"table": leaf(values), "later": None if later is None else leaf(later)}
-        if isinstance(spec, Table):
-            return Shape(table=rows["table"], later=rows["later"])
-        scale = (("value", scalar(f"{name}.scale", spec.scale, 1.0)),)
-        return Shape(table=rows["table"], later=rows["later"], form="constant", arguments=scale)
-    if isinstance(spec, given.Curve):
-        ages = axes.settings.age_range
-        arguments = tuple(
-            (key, scalar(f"{name}.{key}", value, starts.curve_guess(key, ages, how.proportions)))
-            for key, value in spec.parameters().items()
-        )
-        if isinstance(spec, given.OwnCurve):
-            own = own_parts.schedule(table, name, spec.form, axes.ages, arguments)
-            return Shape(form=own, arguments=arguments)
-        return Shape(form=spec.form, arguments=arguments)
+        shape = Shape() if isinstance(spec, Table) else constant(f"{name}.scale", spec.scale, 1.0)
+        return [replace(shape, table=leaf(values), later=None if later is None else leaf(later))]
+    if isinstance(spec, curves.Curve):
+        return _curve_shapes(axes, table, name, spec, how)
     if isinstance(spec, given.ByAge):
-        first = axes.settings.ages[0]
+        first = 1 if how.by_length else axes.settings.ages[0]
         names = [
-            scalar(f"{name}.{first + i}", value, level) if isinstance(value, Prior) else None
+            table.scalar(f"{name}.{first + i}", value, level, how.phase, how.active)
+            if isinstance(value, Prior)
+            else None
             for i, value in enumerate(spec.values)
         ]
         fixed = np.array([0.0 if isinstance(value, Prior) else value for value in spec.values])
-        picks = np.minimum(axes.ages - first, len(fixed) - 1)
-        return Shape(
-            table=leaf(fixed[None, picks]), estimated_at_age=tuple(names[i] for i in picks)
-        )
+        picks = np.minimum(np.arange(len(_positions(axes, how))), len(fixed) - 1)
+        estimated = tuple(names[i] for i in picks) if any(names) else None
+        return [Shape(table=leaf(fixed[None, picks]), estimated_at_age=estimated)]
     assert isinstance(spec, float | Prior)
-    return Shape(form="constant", arguments=(("value", scalar(name, spec, level)),))
+    return [constant(name, spec, level)]
+
+
+def _by_sex(
+    axes: Axes, table: ParameterTable, name: str, role: str, spec: given.Schedule, how: Estimation
+) -> list[Schedule]:
+    """With no deviations. There is one if the sexes share it."""
+    if not isinstance(spec, given.Blocks):
+        return [Schedule(shapes=(shape,)) for shape in _shapes(axes, table, name, role, spec, how)]
+    owner = np.array(spec.block_of_year)[np.minimum(axes.years, axes.last_year) - axes.years[0]]
+    blocks = leaf((owner == np.arange(len(spec.schedules))[:, None])[:, :, None])
+    shapes = []
+    for i, part in enumerate(spec.schedules):
+        own = how._replace(active=how.active and i in owner)
+        shapes += _shapes(axes, table, f"{name}.block{i + 1}", role, part, own)
+    return [Schedule(shapes=tuple(shapes), blocks=blocks)]
+
+
+def _deviating(
+    axes: Axes, table: ParameterTable, name: str, deviations: Deviations, active: bool
+) -> dict[str, Any]:
+    """The fields of a `Schedule` that has them."""
+    varied = spread = ages = None
+    if isinstance(deviations, SelectivityDeviations) and deviations.on == "ages":
+        low, high = deviations.age_range or axes.settings.ages
+        ages = range(low, high + 1)
+        spread = leaf(np.array(ages)[:, None] == np.clip(axes.ages, low, high))
+    elif isinstance(deviations, SelectivityDeviations):
+        varied = deviations.on
+    process = processes.deviations(axes, table, f"{name}_deviations", deviations, active, ages)
+    return {"spread": spread, "process": process, "varied": varied}
 
 
 def schedule(
@@ -67,33 +128,25 @@ def schedule(
     name: str,
     spec: given.Schedule,
     how: Estimation | None = None,
-    deviations: given.Deviations | None = None,
+    deviations: Deviations | None = None,
 ) -> Schedule:
-    how, role, blocks = how or Estimation(), name.rpartition(".")[2], None
-    if isinstance(spec, given.Blocks):
-        owner = np.array(spec.block_of_year)[np.minimum(axes.years, axes.last_year) - axes.years[0]]
-        blocks = leaf((owner == np.arange(len(spec.schedules))[:, None])[:, :, None])
-        shapes = tuple(
-            _shape(
-                axes,
-                table,
-                f"{name}.block{i + 1}",
-                role,
-                part,
-                how._replace(active=how.active and i in owner),
-            )
-            for i, part in enumerate(spec.schedules)
-        )
+    """The sexes share any `deviations`."""
+    how, role, factor_for = how or Estimation(), name.rpartition(".")[2], None
+    if isinstance(spec, given.BySex):
+        by_sex = []
+        for position, sex in enumerate(("female", "male")):
+            if isinstance(own := getattr(spec, sex), given.Times):
+                own, sex, factor_for = own.times, f"{sex}.times", position
+            by_sex += _by_sex(axes, table, f"{name}.{sex}", role, own, how)
     else:
-        shapes = (_shape(axes, table, name, role, spec, how),)
-    if deviations is None:
-        return Schedule(shapes=shapes, blocks=blocks)
-    varied = spread = ages = None
-    if isinstance(deviations, given.SelectivityDeviations) and deviations.on == "ages":
-        low, high = deviations.age_range or axes.settings.ages
-        ages = range(low, high + 1)
-        spread = leaf(np.array(ages)[:, None] == np.clip(axes.ages, low, high))
-    elif isinstance(deviations, given.SelectivityDeviations):
-        varied = deviations.on
-    process = processes.deviations(axes, table, f"{name}_deviations", deviations, how.active, ages)
-    return Schedule(shapes=shapes, blocks=blocks, spread=spread, process=process, varied=varied)
+        by_sex = _by_sex(axes, table, name, role, spec, how)
+    if deviations is not None:
+        fields = _deviating(axes, table, name, deviations, how.active)
+        by_sex = [s if i == factor_for else replace(s, **fields) for i, s in enumerate(by_sex)]
+    return replace(
+        by_sex[0],
+        sexes=axes.settings.sexes,
+        male=by_sex[1] if len(by_sex) > 1 else None,
+        factor_for=factor_for,
+        peak_at_one=isinstance(spec, given.BySex) and spec.peak_at_one,
+    )

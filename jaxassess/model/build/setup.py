@@ -8,6 +8,7 @@ from jax import Array
 from jaxassess.model import priors
 from jaxassess.model.build import extras, fleets, own_parts, processes, starts, states
 from jaxassess.model.build.axes import Axes
+from jaxassess.model.build.biology import biology
 from jaxassess.model.build.parameter_table import (
     STRUCTURE,
     VARIANCE,
@@ -15,15 +16,14 @@ from jaxassess.model.build.parameter_table import (
     Parameter,
     ParameterTable,
 )
-from jaxassess.model.build.schedules import Estimation, schedule
 from jaxassess.model.own import Adapter, Traced
-from jaxassess.model.problem import Biology, Catches, Initial, Leading, Pin, Problem
+from jaxassess.model.problem import Catches, Initial, Leading, Pin, Problem
 from jaxassess.population.pytree import leaf
-from jaxassess.settings import catch_shares, observed
+from jaxassess.settings import catch_shares, observed, sampled
 from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES, Assessment
 from jaxassess.settings.priors import Domain, Prior
-from jaxassess.settings.schedules import VonBertalanffy
-from jaxassess.tables.table import Floats, Table
+from jaxassess.settings.typical import typical_weight
+from jaxassess.tables.table import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,52 +101,6 @@ class Setup:
         return np.where(at_bound, np.concatenate([neutral, x[len(neutral) :]]), x)
 
 
-def _biology(axes: Axes, table: ParameterTable) -> Biology:
-    given = axes.settings.biology
-    if given.survival is not None:
-        one = schedule(axes, table, "weight", 1.0)
-        return Biology(
-            natural_mortality=schedule(
-                axes, table, "survival", given.survival, Estimation(STRUCTURE)
-            ),
-            weight=one,
-            fecundity=(one,),
-            before_spawning=None,
-            mortality_is_survival=True,
-        )
-    mortality = schedule(
-        axes,
-        table,
-        "natural_mortality",
-        given.natural_mortality,
-        deviations=given.natural_mortality_deviations,
-    )
-    named = {
-        name: schedule(axes, table, name, spec)
-        for name in ("weight", "spawning_weight", "maturity", "fecundity")
-        if (spec := getattr(given, name)) is not None
-    }
-    factors = [named["fecundity"]] if "fecundity" in named else []
-    factors = factors or [named.get("spawning_weight", named["weight"]), named["maturity"]]
-    parts = {
-        name: getattr(given, name)
-        for name in ("natural_before_spawning", "fishing_before_spawning")
-    }
-    before = None
-    if given.spawning_time > 0 or any(part is not None for part in parts.values()):
-        natural, fishing = (
-            schedule(axes, table, name, given.spawning_time if part is None else part)
-            for name, part in parts.items()
-        )
-        before = (natural, fishing)
-    return Biology(
-        natural_mortality=mortality,
-        weight=named["weight"],
-        fecundity=tuple(factors),
-        before_spawning=before,
-    )
-
-
 def _leading(axes: Axes, table: ParameterTable, catch: float, weight: float) -> Leading:
     settings, given = axes.settings, axes.settings.leading
     is_flat = settings.recruitment.form in ("mean", "random-walk")
@@ -184,33 +138,33 @@ def _initial(axes: Axes, table: ParameterTable, catch: Floats, catches: Catches)
     f, first = axes.settings.initial.f, catch_shares.first_catch(catch)
     if not isinstance(f, str) and f != 0:
         table.scalar("initial.f", f, 0.05, STRUCTURE)
+    by_fleet = any(fleet.initial_f is not None for fleet in axes.settings.fleets.values())
+    for name, fleet in axes.settings.fleets.items() if by_fleet else ():
+        table.scalar(f"fleets.{name}.initial_f", fleet.initial_f or 0.0, 0.05, STRUCTURE)
     processes.initial_numbers(axes, table)
+    usual = "sustained" if axes.settings.initial.sd is None else "unfished"
     return Initial(
         catch=catches.shares[0] if first is None else leaf(first),
         counted=None if catches.counted is None else catches.counted[0] * (first is not None),
         fished=leaf(catch[0] != 0),
-        f="first-year" if isinstance(f, str) else "none" if f == 0 else "scalar",
+        given=processes.given_deviations(axes)[1],
+        is_sustained=(axes.settings.initial.recruits or usual) == "sustained",
+        f="by-fleet"
+        if by_fleet
+        else "first-year"
+        if isinstance(f, str)
+        else "none"
+        if f == 0
+        else "scalar",
     )
-
-
-def _typical_weight(settings: Assessment) -> float:
-    weight = settings.biology.weight
-    if isinstance(weight, Table):
-        return float(np.nanmean(weight.values))
-    if isinstance(weight, VonBertalanffy):
-        a, linf, b = (
-            (v.start or v.typical or 1.0) if isinstance(v, Prior) else v
-            for v in (weight.a, weight.linf, weight.b)
-        )
-        return float(0.4 * a * linf**b)
-    return weight if isinstance(weight, float) else 1.0
 
 
 def _fbar_weights(axes: Axes) -> Array | None:
     if (span := axes.settings.fbar_ages) is None:
         return None
     ages = axes.settings.ages[0] + np.arange(axes.columns)
-    return leaf(((ages >= span[0]) & (ages <= span[1])) / (span[1] - span[0] + 1))
+    inside = np.tile((ages >= span[0]) & (ages <= span[1]), axes.settings.sexes)
+    return leaf(inside / inside.sum())
 
 
 def _cheap_to_pin(settings: Assessment) -> tuple[str, ...]:
@@ -227,18 +181,18 @@ def build(settings: Assessment, pad_to: tuple[int, int] | None = None) -> Setup:
     """`pad_to` is a number of years and of ages."""
     years, ages = pad_to or (len(settings.year_range), len(settings.age_range))
     axes = Axes(settings, settings.years[1], years + 1, ages, padded=pad_to is not None)
-    return _build(axes, observed.read_all(settings), ParameterTable())
+    return _build(axes, sampled.read_all(settings), ParameterTable())
 
 
 def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Setup:
     settings = axes.settings
-    catch, weight = axes.observations(data.catch(settings)), _typical_weight(settings)
+    catch, weight = axes.observations(data.catch(settings)), typical_weight(settings)
     landed = catch * [weight if f.counts_fish else 1.0 for f in settings.fleets.values()]
     totals = np.nansum(landed, axis=1)
     typical_catch = float(totals[totals > 0].mean()) if np.any(totals > 0) else 1.0
 
     # The order of these is that of the vector.
-    leading, biology = _leading(axes, table, typical_catch, weight), _biology(axes, table)
+    leading, life = _leading(axes, table, typical_catch, weight), biology(axes, table)
     if settings.has_states:
         catches, (by_year, by_fleet) = states.catches(axes, catch), states.build(axes, table, data)
     else:
@@ -258,7 +212,7 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
         last_year=leaf(axes.years == axes.last_year),
         first_year=leaf(settings.years[0]),
         layout=table.layout(own_parts.priors(table, {p.name: p.prior for p in table.scalars})),
-        biology=biology,
+        biology=life,
         leading=leading,
         initial=initial,
         catches=catches,
@@ -267,6 +221,8 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
         data=(*(each for own in observers for each in own if each is not None), *extra_data),
         states=by_year,
         covariates=covariates,
+        given_recruitment=processes.given_deviations(axes)[0],
+        sexes=settings.sexes,
         fbar=_fbar_weights(axes),
         processes=tuple(table.processes),
         derived_priors=priors.Priors(
@@ -275,7 +231,7 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
         ),
         pin=idle_pin(len(table.scalars), _cheap_to_pin(settings)),
         derived_prior_names=tuple(settings.priors),
-        bias_correction=settings.recruitment.bias_correction,
+        bias_correction=bool(settings.recruitment.bias_correction),
         harvest="lagged" if lagged else settings.harvest,
         plus_group=settings.plus_group,
         # The lagged model's recruits join the stock at the end of the year in which they reach it.

@@ -132,7 +132,9 @@ def build(
         for (name, label), start in zip(labels, row, strict=True)
     ]
     recent = (max(axes.last_year - MEAN_RECRUITMENT_YEARS + 1, settings.years[0]), axes.last_year)
-    corrected = recruitment.bias_correction and settings.has_curve  # a walk has no mean to keep
+    corrected = (
+        bool(recruitment.bias_correction) and settings.has_curve
+    )  # a walk has no mean to keep
     states = model.States(
         recent=leaf(axes.year_weights(recent)),
         walks=tuple(walks),

@@ -9,12 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxassess.model.gear import Met
 from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.population.pytree import leaf, pytree, returned, static
 
 
 class StockYear(NamedTuple):
-    """One year of a stock, as the function of an extra data set sees it. Arrays are by age."""
+    """One year of a stock, as the function of an extra data set sees it. Arrays are by age.
+
+    With two sexes they hold the females' ages and then the males'.
+    """
 
     year: Array
     ages: Array
@@ -37,6 +41,7 @@ class View(NamedTuple):
     numbers: Float[Array, "year age"]  # up to a factor by year
     amount: Float[Array, "#year #age"]  # in the units of its catch or its index
     years: StockYear | None = None  # the whole stock, for extra data
+    met: Met | None = None  # for samples by sex, length or part of the catch
 
 
 @returned
@@ -117,6 +122,11 @@ class DataSet:
         that are left out with a weight of 0 keep the spread that was stated.
         """
         return self.weight**0 if self.spread_is_estimated else self.weight + (self.weight == 0)
+
+    def labels(self, first_age: int) -> dict[str, np.ndarray]:
+        """[column]: its `age`, which a total lacks; and any `length`, `sex` and `sample`."""
+        columns = self.mask.shape[1]
+        return {"age": first_age + np.arange(columns) if columns > 1 else np.full(1, np.nan)}
 
     def in_years(self, rows: Array) -> Self:
         """The same data set in only these rows of years."""

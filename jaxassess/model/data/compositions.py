@@ -15,7 +15,7 @@ from jaxassess.model.data.base import Cells, DataSet, Lumping, Prediction, View
 from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
-from jaxassess.settings.observers import Ages
+from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 

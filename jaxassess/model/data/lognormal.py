@@ -41,7 +41,8 @@ class Lognormal(DataSet):
     )
 
     table_sd: Float[Array, "year column"] | None  # 0 where the table gives none
-    # These three are the names of scalars.
+    # These four are the names of scalars.
+    added_sd: str | None = static(default=None)
     sd: str | None = static(default=None)
     inverse_variance: str | None = static(default=None)
     extra_sd: str | None = static(default=None)
@@ -86,6 +87,8 @@ class Lognormal(DataSet):
             sd = jax.lax.rsqrt(scalars[self.inverse_variance])
         if self.table_sd is not None:
             sd = jnp.where(self.table_sd > 0, self.table_sd, sd)
+        if self.added_sd is not None:
+            sd = sd + scalars[self.added_sd]
         if self.extra_sd is not None:
             sd = jnp.sqrt(sd**2 + scalars[self.extra_sd] ** 2)
         return sd if self.relative_sd is None else sd * self.relative_sd

@@ -10,7 +10,7 @@ from jaxassess.model.data import counts
 from jaxassess.model.data.base import Cells, Prediction
 from jaxassess.model.data.compositions import Composition, Prepared
 from jaxassess.population.pytree import pytree
-from jaxassess.settings.observers import Ages
+from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 

@@ -16,7 +16,7 @@ from jaxassess.model.data.compositions import Composition, Pooling, Prepared
 from jaxassess.model.priors import HALF_LOG_2PI
 from jaxassess.model.processes import Deviations, Scalars
 from jaxassess.population.pytree import leaf, pytree
-from jaxassess.settings.observers import Ages
+from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 _LEAST_VARIANCE = 1e-10  # a perfect fit would otherwise have no finite optimum

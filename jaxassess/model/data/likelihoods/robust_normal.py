@@ -9,7 +9,7 @@ from jaxassess.model.data.base import Prediction
 from jaxassess.model.data.compositions import Composition, Prepared
 from jaxassess.model.data.likelihoods.multinomial import Multinomial
 from jaxassess.population.pytree import pytree
-from jaxassess.settings.observers import Ages
+from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 

@@ -1,0 +1,167 @@
+"""Stock Synthesis's starter, forecast, parameter and weight-at-age files, by its user manual."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from jaxassess.errors import InputError
+from jaxassess.importers.ledger import Bears, Field, Ledger, Record, Source
+from jaxassess.tables.table import Floats
+from jaxassess.tables.text import read_lines
+
+_OTHER, _NOTHING = Bears.OTHER, Bears.NOTHING
+_BY_FACTOR = "-12345"  # begins the newer form of the forecast's years
+_NEWER_NAMES = {"SR_parm": "SRparm", "recdev2": "recdev1"}
+
+
+def beside(folder: Path, name: str, *fallbacks: str) -> Path:
+    """A file in any letter case, or its `.ss_new` echo."""
+    files = {path.name.lower(): path for path in folder.iterdir()}
+    for option in (name, f"{name}_new", *fallbacks):
+        if option.lower() in files:
+            return files[option.lower()]
+    raise InputError(f"{folder}: holds no {name}")
+
+
+def _starter_options(read: Source, starter: Record) -> None:
+    def shown(name: str, count: int) -> Field:
+        return Field(name, "options for reports and for the search", _OTHER, idle=0, width=count)
+
+    read.take(
+        starter, Field("from_par", "the use of the parameter file", idle=0), shown("screen", 1)
+    )
+    if read.take(starter, shown("reports", 1)).peek("reports")[0] == 3:
+        read.skip_until("the list of reports", lambda words: words[0] == "-999", _OTHER)
+    read.take(
+        starter,
+        shown("traces", 4),
+        Field("soft_bounds", "soft bounds", _OTHER, idle=0),
+        shown("data_files", 1),
+        Field("last_phase", "the last phase"),
+        shown("mcmc", 5),
+    )
+    read.take(
+        starter,
+        shown("years", read.count("the number of years with errors")),
+        shown("tolerance", 1),
+    )
+    read.take(
+        starter,
+        Field("retrospective", "the retrospective year", idle=0),
+        Field("summary_age", "the first age of summary biomass", _OTHER),
+        shown("bases", 3),
+        Field("f_units", "the units of reported F", _OTHER, idle=3),
+    )
+    if starter.peek("f_units") in (4, 5):
+        read.take(starter, Field("f_ages", "the ages of reported F", _OTHER, width=2))
+    read.rest("options for reports and for the search")
+
+
+def parse_starter(ledger: Ledger, path: Path) -> tuple[Record, Path, Path]:
+    """And the data and control files that it names. It need hold no more than those."""
+    read, found = Source(ledger, beside(path, "starter.ss") if path.is_dir() else path), []
+    for kind, echoes in (
+        ("data", ("data.ss_new", "data_echo.ss_new")),
+        ("control", ("control.ss_new",)),
+    ):
+        name = read.name(f"the {kind} file's name")[0].replace("\\", "/").rpartition("/")[2]
+        try:
+            found.append(beside(read.path.parent, name, *echoes))
+        except InputError:
+            raise read.error(f"the {kind} file '{name[:60]}' is not beside this one") from None
+    starter = ledger.record()
+    with suppress(InputError):  # what could not be read is listed with the rest of the file
+        _starter_options(read, starter)
+    return starter, found[0], found[1]
+
+
+def parse_forecast(ledger: Ledger, folder: Path) -> Record:
+    forecast = ledger.record()
+    with suppress(InputError):  # as for the starter; and there need be no such file
+        read = Source(ledger, beside(folder, "forecast.ss"))
+        read.take(
+            forecast,
+            Field("benchmarks", "the choice of benchmarks", _OTHER, idle=1),
+            Field("msy", "the stand-in for MSY", _OTHER, idle=2),
+            Field("spr", "the SPR target", _OTHER),
+            Field("depletion", "the biomass target", _OTHER),
+        )
+        if forecast.peek("benchmarks") == 3:
+            read.take(forecast, Field("blimit", "the biomass limit", _OTHER))
+        read.take(
+            forecast,
+            Field("years", "the years of the benchmarks", _OTHER, idle=0, width=10),
+            Field("shares", "the basis of the fleets' shares", _OTHER, idle=1),
+            Field("kind", "the kind, years and F of the forecast", _OTHER, width=3),
+        )
+        if read.next_word() == _BY_FACTOR:
+            read.skip_until("the forecast's years", lambda words: words[0] == "-9999", _OTHER)
+        else:
+            read.take(forecast, Field("averaged", "the forecast's years", _OTHER, idle=0, width=7))
+        read.take(
+            forecast,
+            Field("rule", "the harvest rule", _OTHER, idle=0),
+            Field("corners", "the harvest rule's corners", _OTHER, width=2),
+            Field("buffer", "the buffer", _OTHER, idle=1),
+        )
+        read.rest("the other forecast settings, such as its catches")
+    return forecast
+
+
+def parse_estimates(folder: Path) -> tuple[Path, dict[str, Floats]]:
+    """By name, with those that are numbered in one array; but each `parm_dev[n]` on its own."""
+    path = beside(folder, "ss3.par", "ss.par")
+    found: dict[str, list[float]] = {}
+    name = ""
+    for number, line in enumerate(read_lines(path), start=1):
+        if label := re.fullmatch(r"#\s*(\w+)(\[\d+\])?:\s*", line):
+            name = _NEWER_NAMES.get(label[1], label[1]) + (label[2] or "") * (
+                label[1] == "parm_dev"
+            )
+        elif not line.lstrip().startswith("#"):
+            try:
+                values = [float(word) for word in line.split()]
+            except ValueError:
+                values = [np.nan]
+            if not np.all(np.abs(values) < 1e100):
+                raise InputError(f"{path}, line {number}: expected numbers, found '{line[:30]}'")
+            found.setdefault(name, []).extend(values)
+    return path, {name: np.array(values) for name, values in found.items()}
+
+
+def parse_weights(
+    ledger: Ledger, path: Path, years: range, ages: range, needed: list[tuple[int, int]]
+) -> dict[tuple[int, int], Floats]:
+    """[year, age] by (sex, fleet), through the year after the data if the file has it."""
+    read = Source(ledger, path)
+    oldest = read.count("the oldest age", ages[-1], 9999)
+    found = {key: np.full((len(years) + 1, len(ages)), np.nan) for key in needed}
+    while not read.is_at_end("weight at age"):
+        row = read.row(
+            ledger.record(leader="weights"),
+            "weight at age",
+            Field("labels", "a row's labels", width=6),
+            Field("weights", "weights for later years", _OTHER, width=len(ages)),
+            Field("older", "weights past the oldest age", _NOTHING, width=oldest - ages[-1]),
+        )
+        read.require(np.all(row.peek("weights") >= 0), "a weight is negative")
+        year, season, sex, _, _, fleet = row.labels
+        year, sex = read.checked(year, "the year", -9998, 9999), read.checked(sex, "the sex", 1, 2)
+        fleet, first = read.checked(fleet, "the fleet", -2, 999), abs(year) - years[0]
+        # A negative season fills the later fleets, and a negative year the later years.
+        keys = [
+            (s, f) for s, f in needed if s == sex and (f >= fleet if season < 0 else f == fleet)
+        ]
+        if not keys or (first < 0 and year >= 0):
+            row.has_no_effect()
+        for key in keys if first <= len(years) and (year < 0 or first >= 0) else ():
+            found[key][max(first, 0) : None if year < 0 else first + 1] = row.weights
+    for (sex, fleet), table in found.items():
+        gaps = np.isnan(table[:, 0])
+        for gap in np.flatnonzero(gaps[:-1]):
+            raise read.error(f"no weights were given for fleet {fleet}, sex {sex}, in {years[gap]}")
+        if gaps[-1]:
+            table[-1] = table[-2]
+    return found

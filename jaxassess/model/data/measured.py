@@ -1,0 +1,118 @@
+"""Measurements: discards, mean sizes, mean size at age, and the catch before the first year."""
+
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.stats import norm, t
+from jaxtyping import Array, Float
+
+from jaxassess.model.data.base import Cells, DataSet, Prediction, View, exp, spread_of
+from jaxassess.model.data.sampled import Reading, Sampled, met_in
+from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.population.life import TINY
+from jaxassess.population.pytree import pytree, static
+
+_LEAST_SD = 1e-6
+
+
+@pytree
+class Measured(Sampled):
+    """Normal or Student's t, about the value or about its logarithm."""
+
+    yearly_fields: ClassVar[tuple[str, ...]] = (*DataSet.yearly_fields, "certainty")
+
+    certainty: Float[Array, "year column"]  # the sd; for size at age, the count of fish
+    freedom: Array | None = None
+    reading: Reading | None = None
+    is_log: bool = static(default=False)
+    units: str | None = static(default=None)  # of discards
+    weighed: bool = static(default=True)
+
+    def in_years(self, rows: Array) -> Self:
+        return replace(super().in_years(rows), reading=self.reading and self.reading.in_years(rows))
+
+    def _size_at_age(self, view: View) -> Prediction:
+        assert self.reading is not None
+        met, sexes = met_in(view), self.reading.sexes.shape[1]
+        count, total, squares = (
+            self.reading.apply(met.ages(self.part, sexes, n)) for n in range(3)
+        )
+        mean = total / (count + TINY)
+        variance = jnp.maximum(squares / (count + TINY) - mean**2, _LEAST_SD**2)
+        return Prediction(mean, jnp.sqrt(jnp.where(self.mask > 0, variance / self.certainty, 1.0)))
+
+    def _expected(self, view: View) -> Float[Array, "#year 1"]:
+        met = met_in(view)
+        if self.kind == "equilibrium_catch":
+            assert met.equilibrium_catch is not None
+            return met.equilibrium_catch
+        if self.kind == "amount":
+            assert met.f is not None
+            amount = met.total(self.part, self.weighed)
+            whole = met.total("all", self.weighed) + TINY
+            return amount / whole if self.units == "fraction" else amount * met.f
+        count = met.total(self.part, False) + TINY
+        if self.kind == "mean_weight":
+            return met.total(self.part, True) / count
+        return met.ages(self.part, 1, power=1).sum(axis=2) / count
+
+    def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
+        if self.kind == "size_at_age":
+            return self._size_at_age(view)
+        value = jnp.broadcast_to(self._expected(view), self.mask.shape)
+        return Prediction(jnp.log(value + TINY) if self.is_log else value, self.certainty)
+
+    def _negative_log_density(self, prediction: Prediction, values: Array) -> Array:
+        sd = spread_of(prediction)
+        gaps = jnp.where(self.mask > 0, values - prediction.centre, 0.0) / sd
+        density = norm.logpdf(gaps) if self.freedom is None else t.logpdf(gaps, self.freedom)
+        return self.mask * (jnp.log(sd) - density)
+
+    def pointwise(self, prediction: Prediction) -> Array:
+        return self.weight * self._negative_log_density(prediction, self.observed)
+
+    def _natural(self, values: Array) -> Array:
+        return exp(values) if self.is_log else values
+
+    def _working(self, values: Array) -> Array:
+        return jnp.log(jnp.where(self.mask > 0, values, 1.0)) if self.is_log else values
+
+    def expected(self, prediction: Prediction) -> Array:
+        return self._natural(prediction.centre)
+
+    def draw(self, prediction: Prediction, key: Array) -> Array:
+        if self.freedom is None:
+            noise = jax.random.normal(key, self.mask.shape)
+        else:
+            noise = jax.random.t(key, self.freedom, self.mask.shape)
+        return self._natural(
+            prediction.centre + spread_of(prediction) / self.precision**0.5 * noise
+        )
+
+    def values(self) -> Array:
+        return self._natural(self.observed)
+
+    def with_values(self, values: Array) -> Self:
+        return super().with_values(self._working(values))
+
+    def distance(self, prediction: Prediction, values: Array) -> Array:
+        return jnp.sum(self._negative_log_density(prediction, self._working(values)))
+
+    def cells(self, prediction: Prediction, random: np.random.Generator | None) -> Cells:
+        sd = np.asarray(spread_of(prediction) / self.precision**0.5)
+        residual = np.asarray(self.observed - prediction.centre) / sd
+        observed, expected = np.asarray(self.values()), np.asarray(self.expected(prediction))
+        cells = Cells(observed, expected, residual, sd=sd)
+        if random is None or self.freedom is None:
+            return cells
+        from scipy import stats
+
+        tail = stats.t.sf(np.abs(residual), float(self.freedom))
+        return cells._replace(quantile_residual=np.sign(residual) * stats.norm.isf(tail))
+
+    def sensitivity(self, prediction: Prediction, slope: Array) -> tuple[Array, Array]:
+        per_log = slope if self.is_log else slope * self.observed
+        return per_log, slope * (self.observed - prediction.centre)

@@ -1,0 +1,151 @@
+"""A curve's parameter: a scalar, one that changes with time, or the males' change to one."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo, model_validator
+
+from jaxassess.errors import year_spans
+from jaxassess.settings.base import Section, Span
+from jaxassess.settings.deviations import Deviations
+from jaxassess.settings.priors import (
+    NON_NEGATIVE,
+    POSITIVE,
+    AnyScalar,
+    Domain,
+    NonNegativeScalar,
+    PositiveScalar,
+    Scalar,
+    scalar,
+)
+from jaxassess.settings.sources import table_of
+from jaxassess.tables.table import Table
+
+
+def _own_scalar(value: Any, info: ValidationInfo) -> Scalar:
+    return scalar(value, (info.context or {})["domain"])
+
+
+OwnScalar = Annotated[Scalar, PlainValidator(_own_scalar)]
+
+
+def block_years(spans: Any) -> list[range]:
+    """From [first, last], or a list of those."""
+    if isinstance(spans, list | tuple) and spans:
+        listed = spans if isinstance(spans[0], list | tuple) else [spans]
+        if all(isinstance(s, list | tuple) and [*map(type, s)] == [int, int] for s in listed):
+            return [range(first, last + 1) for first, last in listed]
+    raise ValueError("needs years = [first, last]")
+
+
+class Relative(Section):
+    """Another parameter, plus or times this one."""
+
+    plus: AnyScalar | None = None
+    times: NonNegativeScalar | None = None
+
+    @model_validator(mode="after")
+    def _one(self) -> "Relative":
+        keys = type(self).model_fields.keys() - {"years"}
+        if len(self.model_fields_set & keys) != 1:
+            raise ValueError(f"give one of {', '.join(sorted(keys))}")
+        return self
+
+
+class Block(Relative):
+    years: Annotated[list[range], PlainValidator(block_years)]
+    value: OwnScalar | None = None
+
+
+class Trend(Section):
+    """From the first of `years` to `end` in the last, in the shape of a normal distribution."""
+
+    end: OwnScalar
+    middle: AnyScalar
+    width: PositiveScalar
+    years: Span | None = None
+
+    @model_validator(mode="after")
+    def _lasts(self) -> "Trend":
+        if self.years is not None and self.years[0] == self.years[1]:
+            raise ValueError("years: a trend needs at least two")
+        return self
+
+
+class Varying(Section):
+    value: OwnScalar
+    trend: Trend | None = None
+    blocks: tuple[Block, ...] = ()
+    deviations: Deviations | None = None
+    offsets: Annotated[Table, table_of("offset")] | None = None
+    _is_positive: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self, info: ValidationInfo) -> "Varying":
+        context = info.context or {}
+        years, taken = context["years"], set[int]()
+        self._is_positive = context["domain"].lower == 0
+        if self.trend is not None and self.blocks:
+            raise ValueError("give a trend or blocks, not both")
+        for number, block in enumerate(self.blocks, start=1):
+            own = {year for year in years if any(year in span for span in block.years)}
+            if not own:
+                raise ValueError(f"block {number} holds no year of the assessment")
+            if own & taken:
+                raise ValueError(f"year {min(own & taken)} is in two blocks")
+            taken |= own
+        if (table := self.offsets) is not None:
+            if table.years is None or table.ages is not None:
+                raise ValueError("offsets: expected one value a year")
+            if (gaps := np.isnan(table.on_years(years)[:, 0])).any():
+                raise ValueError(f"offsets: {year_spans(np.array(years)[gaps])} is missing")
+        return self
+
+    @property
+    def is_positive(self) -> bool:
+        """Its deviations then multiply it, where others add."""
+        return self._is_positive
+
+
+Parameter = Scalar | Varying
+
+
+def parameter(value: Any, domain: Domain, context: Any) -> Parameter:
+    if isinstance(value, Mapping) and "prior" not in value and Varying.model_fields.keys() & value:
+        return Varying.model_validate(value, context=context | {"domain": domain})
+    return scalar(value, domain)
+
+
+def base_value(given: Parameter) -> Scalar:
+    return given.value if isinstance(given, Varying) else given
+
+
+def male_changes(given: Any, female: Mapping[str, Any], rest: Mapping[str, Any], read: Any) -> Any:
+    """`male = {...}` beside the parameters of a curve. `read` checks a whole set of them."""
+    if not isinstance(given, Mapping):
+        raise ValueError("male: expected a table of the parameters that differ from the females'")
+    relative = {
+        key: Relative.model_validate(each)
+        for key, each in given.items()
+        if isinstance(each, Mapping) and {"plus", "times"} & each.keys()
+    }
+    if lacking := relative.keys() - female.keys():
+        raise ValueError(f"male: the females have no '{min(lacking)}' to add to or multiply")
+    own = {key: each for key, each in given.items() if key not in relative}
+    checked = read({**rest, **own}).parameters()
+    if fixed := own.keys() - checked.keys():
+        raise ValueError(f"male: '{min(fixed)}' cannot differ between the sexes")
+    return relative | {key: checked[key] for key in own}
+
+
+def _in(domain: Domain) -> PlainValidator:
+    def read(value: Any, info: ValidationInfo) -> Parameter:
+        return parameter(value, domain, info.context)
+
+    return PlainValidator(read)
+
+
+AnyParameter = Annotated[Parameter, _in(Domain())]
+PositiveParameter = Annotated[Parameter, _in(POSITIVE)]
+NonNegativeParameter = Annotated[Parameter, _in(NON_NEGATIVE)]
