@@ -10,6 +10,7 @@ from benchmarks import (
     public_stocks,
     sam_stocks,
     simulation_checks,
+    ss3_stocks,
 )
 
 PARTS = {
@@ -18,6 +19,7 @@ PARTS = {
     "small": papers.small_models,
     "stocks": public_stocks.tables,
     "sam": sam_stocks.tables,
+    "ss3": ss3_stocks.tables,
     "ices": ices_advice.tables,
     "simulations": simulation_checks.tables,
     "conn": conn.tables,

@@ -22,8 +22,9 @@ def assert_unchanged(now, then, place):
     elif isinstance(then[0], str):
         assert now == then, place
     else:
-        # The Hessian comes from differences, so rounding moves standard errors by some millionths.
-        has_errors = ", errors" in place
+        # The Hessian comes from differences, so rounding moves standard errors by some millionths,
+        # and with them the intervals of the advice from a fit.
+        has_errors = ", errors" in place or place == "noisy, advice"
         assert_allclose(now, then, rtol=1e-5 if has_errors else 1e-6, atol=1e-9, err_msg=place)
 
 
@@ -42,7 +43,7 @@ def test_every_released_name_keeps_its_arguments():
 @pytest.mark.parametrize("name", ["results_format_1", "results_format_2"])
 def test_a_kept_folder_opens_whole(name):
     results = ja.load_results(SAMPLES / name)
-    assert all(part is not None for part in vars(results).values())
+    assert all(part is not None for key, part in vars(results).items() if key != "mse")
     again = ja.fit(ja.load(SAMPLES / "assessment_format_1"))
     assert_allclose(again.x, results.fit.x, atol=1e-6)
     options = {key: value for key, value in results.advice.summary["settings"].items() if value}

@@ -149,7 +149,8 @@ def _discarding(
     if not counted.all():
         draft.note(
             f"{who}: ASAP kills the ages outside {draft.ages[span[0] - 1]} to "
-            f"{draft.ages[span[1] - 1]} but leaves them out of the catch; here they are dead discards."
+            f"{draft.ages[span[1] - 1]} but leaves them out of the catch; here they are dead "
+            "discards."
         )
     if released.any() or not counted.all():
         found |= {
@@ -191,7 +192,9 @@ def _fleet(draft: Draft, data: Asap, fleet: Record, name: str) -> dict[str, Any]
     ages = _ages(draft, catch[:, :-1], fleet.catch_size, *span, only, who)
     aged = {fleet.blocks[year - draft.years[0]] for year in (ages["file"].years if ages else ())}
     curves = {
-        number: _curve(draft, data, block, span, f"{who}, block {number}", number in aged)
+        number: _curve(
+            draft, data, block, span, who + f", block {number}" * (not only), number in aged
+        )
         for number, block in blocks.items()
     }
     if any(set(curves) & set(other.blocks) for other in data.fleets if other is not fleet):
@@ -248,7 +251,9 @@ def _survey(draft: Draft, data: Asap, index: Record, name: str) -> dict[str, Any
     )
     seen, weight = rows[:, 0] > 0, _weights(data, index.weights)
     if -1 < month < 1:
-        draft.note(f"{who}: month {month:g} is taken as the start of the year.")
+        draft.note(
+            f"{who}: month {month:g} is before the year begins, as ASAP has it. January is 1."
+        )
     counts = rows[:, 2:-1] * seen[:, None]
     if index.proportion_units == 1 and index.use_proportions:
         counts = counts / np.where(weight > 0, weight, np.inf)
@@ -264,7 +269,7 @@ def _survey(draft: Draft, data: Asap, index: Record, name: str) -> dict[str, Any
         "index": draft.table(np.where(seen, rows[:, 0], np.nan), sd=_sd(rows[:, 1])),
         "units": "biomass" if index.units == 1 else "numbers",
         "weight": draft.schedule(weight) if index.units == 1 else None,
-        **({"year_round": True} if month == -1 else {"timing": round(max(month - 1, 0) / 12, 6)}),
+        **({"year_round": True} if month == -1 else {"timing": round(max(month - 1, -1) / 12, 6)}),
         "age_range": None if span == (1, data.ages) else [draft.ages[age - 1] for age in span],
         "likelihood_weight": None if index.weight[0] == 1 else float(index.weight[0]),
         "selectivity": selectivity,
@@ -303,7 +308,8 @@ def _initial(draft: Draft, stock: Record) -> dict[str, Any]:
         sd = float(_sd(stock.first_numbers_cv, stock.first_numbers_lambda))
         if stock.first_numbers_centre != 1:
             draft.warn(
-                "The first year's numbers are penalised from equilibrium at that year's F, not from "
+                "The first year's numbers are penalised from equilibrium at that year's F, not "
+                "from "
                 "ASAP's guesses, with a log sd of at least 1."
             )
             sd = max(sd, 1.0)

@@ -123,6 +123,7 @@ class Draft:
         order = (
             "sexes",
             "warnings",
+            "harvest",
             "plus_group",
             "fbar_ages",
             "biology",

@@ -94,7 +94,7 @@ class Record:
 
 
 def _shown(entries: Sequence[_Entry]) -> str:
-    values = np.concatenate([np.ravel(entry.value) for entry in entries]).tolist()
+    values = [each for entry in entries for each in np.ravel(entry.value).tolist()]
     words = [each if isinstance(each, str) else f"{each:g}" for each in values[:_MOST_SHOWN]]
     return " ".join(words)[:120] + f" and {len(values) - len(words):,} more" * (
         len(values) > len(words)

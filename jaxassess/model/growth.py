@@ -3,7 +3,9 @@
 from typing import Literal
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxassess.model.arguments import Argument
 from jaxassess.model.processes import Deviations, Scalars
@@ -11,6 +13,7 @@ from jaxassess.model.schedules import Schedule
 from jaxassess.population import growth
 from jaxassess.population.pytree import pytree, static
 
+_KEYS = "growth.keys"
 Key = Float[Array, "sex age length"]
 
 
@@ -24,9 +27,13 @@ class Growth:
     plus_group_z: Array | None
     plus_group: Literal["plain", "older"] = static()
     spread_by: Literal["length", "age"] = static()
+    times: tuple[float, ...] = static()  # the fractions of the year at which lengths are needed
 
-    def _parameters(self, scalars: Scalars) -> list[dict[str, Array]]:
-        return [{k: each.at(scalars, {}) for k, each in own.items()} for own in self.by_sex]
+    def _parameters(self, scalars: Scalars) -> dict[str, Float[Array, "sex 1"]]:
+        return {
+            name: jnp.stack([own[name].at(scalars, {}) for own in self.by_sex])[:, None]
+            for name in self.by_sex[0]
+        }
 
     def _curve(self, given: dict[str, Array]) -> growth.Curve:
         young, old = self.anchors
@@ -53,30 +60,32 @@ class Growth:
         spread = given[f"{kind}_young"] + (given[f"{kind}_old"] - given[f"{kind}_young"]) * share
         return jnp.abs(spread) * (mean if kind == "cv" else 1.0) + self.sd_added
 
-    def lengths(self, scalars: Scalars, ages: Array, time: float) -> Float[Array, "2 sex age"]:
+    def lengths(
+        self, scalars: Scalars, ages: Array, time: ArrayLike
+    ) -> tuple[Float[Array, "*time sex age"], Float[Array, "*time sex age"]]:
         """The mean and the sd, at a fraction of the year."""
-        found = []
-        for given in self._parameters(scalars):
-            curve, plus = self._curve(given), None
-            if self.plus_group == "older":
-                plus = growth.plus_group_length(curve, ages[-1], len(ages) - 1, self.plus_group_z)
-            mean = growth.mean_lengths(curve, ages, time, plus)
-            found.append(jnp.stack([mean, self._sd(given, ages + time, mean, ages[-1])]))
-        return jnp.stack(found, axis=1)
+        given, plus, time = self._parameters(scalars), None, np.asarray(time)[..., None, None]
+        curve = self._curve(given)
+        if self.plus_group == "older":
+            plus = growth.plus_group_length(curve, ages[-1], len(ages) - 1, self.plus_group_z)
+        mean = growth.mean_lengths(curve, ages, time, plus)
+        return mean, self._sd(given, ages + time, mean, ages[-1])
+
+    def with_keys(self, scalars: Scalars, ages: Array) -> dict[str, Array]:
+        """`scalars`, with every age-length key, so that they are worked out once."""
+        if _KEYS in scalars:
+            return dict(scalars)
+        mean, sd = self.lengths(scalars, ages, self.times)
+        return {**scalars, _KEYS: growth.age_length_key(mean, sd, self.edges)}
 
     def key(self, scalars: Scalars, ages: Array, time: float) -> Key:
-        mean, sd = self.lengths(scalars, ages, time)
-        return growth.age_length_key(mean, sd, self.edges)
+        return self.with_keys(scalars, ages)[_KEYS][self.times.index(time)]
 
     def lorenzen(self, scalars: Scalars, ages: Array, reference: Array) -> Float[Array, " age"]:
         """M at each age over that at the reference age, by mid-year length."""
-        middle, found = self.lengths(scalars, ages, 0.5)[0], []
-        for given, lengths in zip(self._parameters(scalars), middle, strict=True):
-            curve = self._curve(given)
-            found.append(
-                growth.lorenzen(curve, lengths) / growth.lorenzen(curve, curve.at(reference + 0.5))
-            )
-        return jnp.concatenate(found)
+        curve, middle = self._curve(self._parameters(scalars)), self.lengths(scalars, ages, 0.5)[0]
+        at_reference = growth.lorenzen(curve, curve.at(reference + 0.5))
+        return (growth.lorenzen(curve, middle) / at_reference).ravel()
 
     def by_length(
         self, schedule: Schedule, scalars: Scalars, deviations: Deviations

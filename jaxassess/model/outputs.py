@@ -67,7 +67,7 @@ class Details(NamedTuple):
 def _by_length(problem: Problem, stock: Stock) -> dict[str, Array]:
     if (growth := problem.biology.growth) is None:
         return {}
-    found = {"length": growth.lengths(stock.scalars, problem.ages, 0.0)}
+    found = {"length": jnp.stack(growth.lengths(stock.scalars, problem.ages, 0.0))}
     observers: tuple[Fleet | Survey, ...] = (*problem.fleets, *problem.surveys)
     for observer in observers:
         gear = gear_of(problem, observer, stock.scalars, stock.deviations)

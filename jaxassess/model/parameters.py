@@ -47,7 +47,9 @@ def _by_name(problem: Problem, estimated: Array, theta: Array) -> dict[str, Arra
     layout = problem.layout
     named = {name: layout.fixed[i] for i, name in enumerate(layout.fixed_names)}
     named |= {name: jnp.exp(theta[i]) for i, name in enumerate(layout.held_names, len(estimated))}
-    return with_split_variance(named | {name: estimated[i] for i, name in enumerate(layout.names)})
+    named = with_split_variance(named | {name: estimated[i] for i, name in enumerate(layout.names)})
+    growth = problem.biology.growth
+    return named if growth is None else growth.with_keys(named, problem.ages)
 
 
 def bounded_scalars(problem: Problem, x: Array) -> dict[str, Array]:

@@ -62,6 +62,8 @@ def log_recruitment(problem: Problem, scalars: Scalars, deviations: Deviations) 
 def before_states(problem: Problem, parameters: Parameters) -> Stock:
     """All that does not depend on the states. In a model that has none, the whole stock."""
     scalars, leading, estimated = parameters.scalars, problem.leading, problem.catches.estimated
+    if problem.biology.growth is not None:
+        scalars = problem.biology.growth.with_keys(scalars, problem.ages)
     for data in problem.data:
         scalars = scalars | data.constants(scalars)
     deviations = {

@@ -4,6 +4,7 @@ from jaxassess.plots.advice_plots import kobe, projection_fan, risk_curves, yiel
 from jaxassess.plots.at_age_plots import ages_by_year, at_age
 from jaxassess.plots.chain_plots import ranks, trace
 from jaxassess.plots.ices_plots import long_run, standard_graph
+from jaxassess.plots.length_plots import growth, length_selectivity
 from jaxassess.plots.mse_plots import kobe_shares, trade_off, trajectories
 from jaxassess.plots.prior_plots import pairs, prior_posterior, productivity
 from jaxassess.plots.review_plots import (
@@ -37,12 +38,14 @@ __all__ = [
     "at_age",
     "comparison",
     "data_overview",
+    "growth",
     "hindcasts",
     "index_fit",
     "influence",
     "jitters",
     "kobe",
     "kobe_shares",
+    "length_selectivity",
     "long_run",
     "mean_age",
     "pairs",

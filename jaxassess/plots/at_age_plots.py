@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm
 
-from jaxassess.diagnostics.residuals import cells
+from jaxassess.diagnostics.residuals import bin_name, cells
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.plots.style import BLUE, INK, finish, fit_of, pick, plain, words
@@ -17,18 +17,24 @@ _PANEL_WIDTH, _PANEL_HEIGHT = 0.86, 0.72  # of the room that each has
 
 
 def ages_by_year(ax: Axes, result: Fit | Posterior, name: str | None = None) -> Axes:
-    """A panel a year of observed (bars) and fitted (line) shares at age, for any data at age."""
-    table = cells(fit_of(result)).dropna(subset="age")
+    """A panel a year of observed (bars) and fitted (line) shares, for any data at age or length.
+
+    Any sexes are added together, as are the lengths at which ages were sampled.
+    """
+    table = cells(fit_of(result))
+    table = table[table.filter(["age", "length"]).notna().any(axis=1)]
     key = pick(name, list(table["data"].unique()), "data at age")
-    table = table[table["data"] == key]
-    first, count = table["age"].min(), table["age"].max() - table["age"].min() + 1
+    across = bin_name(table := table[table["data"] == key])
+    table = table.groupby(["year", across])[["observed", "predicted"]].sum().reset_index()
+    bins = np.unique(table[across])
+    count = len(bins)
     bars, lines, width = [], [], _PANEL_WIDTH / count
     for position, (year, own) in enumerate(table.groupby("year")):
         left, bottom = position % PANELS_ACROSS, -(position // PANELS_ACROSS)
         shares = own[["observed", "predicted"]].to_numpy()
         shares = shares / np.maximum(shares.sum(axis=0), 1e-300)
         seen, fitted = bottom + _PANEL_HEIGHT * (shares / max(shares.max(), 1e-300)).T
-        edges = left + (own["age"].to_numpy() - first) * width
+        edges = left + np.searchsorted(bins, own[across]) * width
         bars += [
             [(x, bottom), (x, top), (x + 0.9 * width, top), (x + 0.9 * width, bottom)]
             for x, top in zip(edges, seen, strict=True)
@@ -38,7 +44,7 @@ def ages_by_year(ax: Axes, result: Fit | Posterior, name: str | None = None) -> 
     ax.add_collection(PolyCollection(bars, facecolors="#c9c9c9", linewidths=0))
     ax.add_collection(LineCollection(lines, colors=BLUE, linewidths=0.9))
     ax.set(xlim=(0, PANELS_ACROSS), ylim=(0.95 - math.ceil(len(lines) / PANELS_ACROSS), 1))
-    ax.set_title(plain(f"{words(key)}, ages {first:g} to {first + count - 1:g}"), fontsize="medium")
+    ax.set_title(plain(f"{words(key)}, {across}s {bins[0]:g} to {bins[-1]:g}"), fontsize="medium")
     ax.set_axis_off()
     return ax
 

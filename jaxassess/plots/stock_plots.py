@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxassess.advice.basis import msy_doubt
-from jaxassess.diagnostics.residuals import cells, mean_ages
+from jaxassess.diagnostics.residuals import bin_name, cells, mean_ages
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.quantities import series_names
 from jaxassess.plots import style
+from jaxassess.plots.length_plots import curves_by_sex, size_at_age
 from jaxassess.plots.style import (
     BLUE,
     GREY,
@@ -39,9 +40,9 @@ def data_overview(ax: Axes, result: Result) -> Axes:
             rows[name] = np.nansum(series.values, axis=1)
     for position, (key, sizes) in enumerate(sorted(rows.items())):
         area = 45 * sizes / (sizes.max() or 1 if key.endswith(".catch") else 1)
-        colour = {"catch": INK, "index": BLUE, "ages": ORANGE, "data": style.GREEN}[
-            key.rpartition(".")[2]
-        ]
+        colour = {"catch": INK, "index": BLUE, "ages": ORANGE, "lengths": style.RED}.get(
+            key.replace("_", ".").rpartition(".")[2], style.GREEN
+        )
         ax.scatter(fit._setup.years, np.full(len(sizes), position), area, colour, linewidths=0)
     ax.set_yticks(range(len(rows)), [plain(words(key)) for key in sorted(rows)], fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
@@ -80,8 +81,9 @@ def series(ax: Axes, result: Result, name: str = "ssb") -> Axes:
 
 
 def _cells(result: Result, name: str | None, ages: bool) -> tuple[str, Any]:
-    table = cells(fit_of(result))
-    known = [key for key in table["data"].unique() if key.endswith(".ages") == ages]
+    """With `ages`, of a composition: of ages or of lengths."""
+    table, data = cells(fit_of(result)), fit_of(result)._setup.problem.data_sets
+    known = [key for key in table["data"].unique() if data[key].is_composition == ages]
     key = pick(
         name,
         sorted(known, key=lambda key: key.endswith(".catch")),
@@ -93,6 +95,9 @@ def _cells(result: Result, name: str | None, ages: bool) -> tuple[str, Any]:
 def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
     """An index, or a catch with error, and the mode's prediction. One at age is shown by age."""
     key, table = _cells(result, name, ages=False)
+    data = fit_of(result)._setup.problem.data_sets[key]
+    if key.endswith("size_at_age"):
+        return size_at_age(ax, table, key)
     if table["age"].notna().any():
         for position, (age, own) in enumerate(table.groupby("age")):
             ax.plot(
@@ -105,7 +110,8 @@ def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
         return finish(ax, "Year", plain(f"{words(key)}, by age"), from_zero=False, legend=True)
     fit, first = fit_of(result), result.model.years[0]
     observed, reach = table["observed"], 1.96 * table["sd"]
-    if key.startswith("extra_data."):
+    is_logged = getattr(data, "is_log", not key.startswith("extra_data."))
+    if not is_logged:
         ends, years, predicted = (
             (observed - reach, observed + reach),
             table["year"],
@@ -122,17 +128,26 @@ def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
 
 
 def age_fit(ax: Axes, result: Result, name: str | None = None, year: int | None = None) -> Axes:
-    """Observed and fitted proportions at age, in one year or averaged over them all."""
+    """Observed and fitted proportions at age or length, in one year or averaged over them all.
+
+    Males are drawn below the axis.
+    """
     key, table = _cells(result, name, ages=True)
-    table = table if year is None else table[table["year"] == year]
-    shares = table.groupby("age")[["observed", "predicted"]].sum() / max(table["year"].nunique(), 1)
-    ax.bar(shares.index, shares["observed"], color="#c9c9c9", label="observed")
-    ax.plot(shares.index, shares["predicted"], "o-", color=BLUE, markersize=3, label="fitted")
-    return finish(ax, "Age", plain(f"{words(key)}, {year or 'mean'} share"), legend=True)
+    table, across = table if year is None else table[table["year"] == year], bin_name(table)
+    count, steps = max(table["observed"].sum(), 1e-300), np.diff(np.unique(table[across]))
+    is_male = table.get("sex", table["data"]) == "male"
+    for sign, own in ((1, table[~is_male]), (-1, table[is_male])):
+        shares = sign * own.groupby(across)[["observed", "predicted"]].sum() / count
+        names = ("observed", "fitted") if sign > 0 else (None, None)
+        width = 0.8 * steps.min(initial=1 if across == "age" else np.inf)
+        ax.bar(shares.index, shares["observed"], width, color="#c9c9c9", label=names[0])
+        ax.plot(shares.index, shares["predicted"], "o-", color=BLUE, markersize=3, label=names[1])
+    title = f"{words(key)}, {year or 'mean'} share" + "\n(males below)" * bool(is_male.any())
+    return finish(ax, across.capitalize(), plain(title), from_zero=not is_male.any(), legend=True)
 
 
 def mean_age(ax: Axes, result: Result, name: str | None = None) -> Axes:
-    """Observed and fitted mean age by year."""
+    """Observed and fitted mean age, or mean length, by year."""
     key, table = _cells(result, name, ages=True)
     means = mean_ages(table)
     ax.plot(means["year"], means["observed"], "o", color=INK, markersize=4, label="observed")
@@ -142,10 +157,29 @@ def mean_age(ax: Axes, result: Result, name: str | None = None) -> Axes:
 
 def residual_bubbles(ax: Axes, result: Result, name: str | None = None) -> Axes:
     """Standardised residuals by year and age, as areas: filled where more was seen than fitted."""
-    is_other = (name or "").endswith((".index", ".data", ".catch"))
-    has_ages = any(data.is_composition for data in fit_of(result)._setup.problem.data)
+    data = fit_of(result)._setup.problem.data_sets
+    is_other = (name or "").endswith((".index", ".data", ".catch", "size_at_age"))
+    has_ages = any(each.is_composition for each in data.values())
     key, table = _cells(result, name, ages=has_ages and not is_other)
-    return bubbles(ax, table, key)
+    across = bin_name(table)
+    if across == "age" and "length" in table and table["length"].notna().any():
+        return _at_length(ax, table, key)
+    # The sexes stand side by side within each year.
+    shift = table.get("sex", table["data"]).map({"female": -0.2, "male": 0.2}).fillna(0.0)
+    bubbles(ax, table.assign(year=table["year"] + shift, age=table[across]), key)
+    sexes = "\n(females left, males right)" * bool(shift.any())
+    ax.set_ylabel(plain(f"{across.capitalize()}, {words(key)}{sexes}"))
+    return ax
+
+
+def _at_length(ax: Axes, table: Any, key: str) -> Axes:
+    """Each cell's residuals over all years and sexes, scaled to a variance of 1."""
+    pooled = table.groupby(["length", "age"])["residual"].agg(
+        lambda own: own.sum() / len(own) ** 0.5
+    )
+    bubbles(ax, pooled.reset_index().rename(columns={"length": "year"}), key)
+    ax.set_xlabel("Length")
+    return ax
 
 
 def bubbles(ax: Axes, table: Any, key: str) -> Axes:
@@ -181,15 +215,8 @@ def selectivity(ax: Axes, result: Result) -> Axes:
         index = fit._setup.problem.data_sets.get(f"{key}.index")
         if index is not None and index.mask.shape[1] > 1 and np.all(curves == 1):
             continue  # its q at each age does that work
-        curves, look = curves[: len(fit.model.years)], style.line(position)
-        ax.plot(
-            fit.model.ages,
-            np.unique(curves, axis=0).T,
-            color=look["color"],
-            linewidth=0.5,
-            alpha=0.25,
-        )
-        ax.plot(fit.model.ages, curves[-1], label=plain(words(key)), **look)
+        by_sex = fit._by_sex(curves[: len(fit.model.years)])
+        curves_by_sex(ax, fit.model.ages, by_sex, words(key), position)
     return finish(ax, "Age", "Selectivity", legend=True)
 
 

@@ -101,6 +101,8 @@ def fishing_rates(
     if life.harvest == "continuous":
         mortality = life.natural_mortality + other_fishing
         return _baranov(steps, catch, vulnerable, life.selectivity, mortality)
+    if life.harvest == "mid-year":
+        vulnerable = vulnerable * jnp.exp(-life.natural_mortality / 2)
     rates = _ratio(catch, jnp.sum(vulnerable, axis=1))
     room = jnp.maximum(pulse_limit(life) - jnp.max(jnp.asarray(other_fishing)), 1e-6)
     heaviest = jnp.max(fishing_at_age(life, rates))

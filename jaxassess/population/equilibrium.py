@@ -49,13 +49,12 @@ def per_recruit(life: LifeHistory, f: Float[Array, " fleet"]) -> PerRecruit:
         -life.natural_mortality - fishing if life.harvest == "continuous" else jnp.log(alive)
     )
     rank = life.age_rank
-    sex = np.cumsum(rank == 0)
-    younger = 1.0 * ((rank < rank[:, None]) & (sex == sex[:, None]))
-    numbers = jnp.exp(jnp.sum(younger * log_alive, axis=1))
+    by_sex = log_alive.reshape(life.sexes, 1, -1) if life.sexes > 1 else log_alive
+    numbers = jnp.exp(jnp.sum(np.tri(rank[-1] + 1, k=-1) * by_sex, axis=-1)).ravel()
     if life.plus_group:
         numbers = numbers / (1 - (rank == rank[-1]) * alive)
     if life.sex_shares is not None:
-        numbers = numbers * life.sex_shares[sex - 1]
+        numbers = numbers * jnp.repeat(life.sex_shares, rank[-1] + 1)
     caught = life.selectivity * life.catch_weight * (numbers * exposure(life, fishing))
     return PerRecruit(numbers, spawning_biomass(life, numbers, fishing), jnp.sum(caught, axis=1))
 

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
+from jax.scipy.special import erfc
 from jaxtyping import Array, Float
 
 _LINEAR_Z = 0.2
@@ -40,26 +41,27 @@ def plus_group_length(curve: Curve, age: Array, span: int, z: Array | None) -> A
     """
     if z is not None:
         older = np.arange(2 * span + 1)
-        return jnp.average(curve.at(age + older), weights=jnp.exp(-z * older))
+        shares = jax.nn.softmax(-z * older)
+        return jnp.sum(curve.at(age + older) * shares, axis=-1, keepdims=True)
     older = np.arange(span + 1)
     share = np.average(older / span, weights=np.exp(-_LINEAR_Z * older))
     return curve.at(age) + (curve.linf - curve.at(age)) * share
 
 
-def mean_lengths(curve: Curve, ages: Array, time: float, plus_length: Array | None) -> Array:
+def mean_lengths(curve: Curve, ages: Array, time: np.ndarray, plus_length: Array | None) -> Array:
     """[age], at a fraction of the year. The plus group begins the year at `plus_length`."""
     lengths = curve.at(ages + time)
     if plus_length is None:
         return lengths
     oldest = curve.linf + (plus_length - curve.linf) * jnp.exp(-curve.k * time)
-    return jnp.where(np.arange(len(lengths)) == len(lengths) - 1, oldest, lengths)
+    return jnp.where(np.arange(len(ages)) == len(ages) - 1, oldest, lengths)
 
 
 def age_length_key(
     mean: Float[Array, "*sex age"], sd: Float[Array, "*sex age"], edges: Float[Array, " length"]
 ) -> Float[Array, "*sex age length"]:
     """The share of each age in each bin, by its lower edge. The first and last bins are open."""
-    below = ndtr((edges[1:] - mean[..., None]) / sd[..., None])
+    below = erfc((mean[..., None] - edges[1:]) / (np.sqrt(2) * sd[..., None])) / 2
     ones = jnp.ones_like(below[..., :1])
     return jnp.diff(jnp.concatenate([0 * ones, below, ones], axis=-1), axis=-1)
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.population.pytree import pytree, static
 
-Harvest = Literal["continuous", "discrete", "lagged"]
+Harvest = Literal["continuous", "discrete", "mid-year", "lagged"]
 
 F_LIMIT = 6.0  # the largest instantaneous fishing rate of a fleet
 _HARVEST_LIMIT = 0.999
@@ -84,15 +84,17 @@ def survival(life: LifeHistory, fishing: Array) -> Array:
     """The share of fish that live through the year."""
     if life.harvest == "continuous":
         return jnp.exp(-life.natural_mortality - fishing)
-    if life.harvest == "discrete":
+    if life.harvest != "lagged":
         return jnp.exp(-life.natural_mortality) * (1 - fishing)
     return jnp.exp(-life.natural_mortality) - fishing
 
 
 def exposure(life: LifeHistory, fishing: Array) -> Array:
-    """Catch per fish and per unit of fishing at age: (1 - exp(-Z)) / Z, or 1 for a pulse."""
+    """Catch per fish and per unit of fishing at age: (1 - exp(-Z)) / Z; or those alive at a pulse."""
     if life.harvest == "continuous":
         return (1 - survival(life, fishing)) / (life.natural_mortality + fishing)
+    if life.harvest == "mid-year":
+        return jnp.exp(-life.natural_mortality / 2) * jnp.ones_like(fishing)
     return jnp.ones_like(fishing)
 
 
@@ -100,6 +102,8 @@ def survival_until(life: LifeHistory, fishing: Array, natural: Array, fished: Ar
     """The share alive after these fractions of the year's natural and fishing mortality."""
     if life.harvest == "continuous":
         return jnp.exp(-natural * life.natural_mortality - fished * fishing)
+    if life.harvest == "mid-year":  # for this it is spread over the year, as in Stock Synthesis
+        return jnp.exp(-natural * life.natural_mortality) * (1 - fishing) ** fished
     # A discrete harvest opens the year; the lagged model's closes it.
     taken = (fished > 0) * fishing if life.harvest == "discrete" else 0.0
     return jnp.exp(-natural * life.natural_mortality) * (1 - taken)

@@ -43,6 +43,12 @@ def stock_section(result: Result) -> Section:
         pictures.append(picture("How much each age is exposed.", plots.selectivity, result))
         pictures.append(picture("Numbers at age.", plots.at_age, result, "numbers"))
         pictures.append(picture("F at age.", plots.at_age, result, "f"))
+    if by_length := fit_of(result)._details.by_length:
+        pictures.append(picture("Growth.", plots.growth, result))
+    if len(by_length) > 1:
+        pictures.append(
+            picture("How much each length is exposed.", plots.length_selectivity, result)
+        )
     table = pd.DataFrame(
         [{"name": words(name), **each._asdict()} for name, each in fit_of(result).estimates.items()]
     )
@@ -71,23 +77,24 @@ def fit_section(fit: Fit) -> Section:
     for key, data in data_sets.items():
         if not data.mask.any():
             continue
-        if key.endswith(".ages"):
+        what = "length" if key.endswith("lengths") else "age"
+        if data.is_composition:
             pictures += [
-                picture("Ages, over all years.", plots.age_fit, fit, key),
-                picture("Mean age.", plots.mean_age, fit, key),
+                picture(f"{what.capitalize()}s, over all years.", plots.age_fit, fit, key),
+                picture(f"Mean {what}.", plots.mean_age, fit, key),
             ]
         else:
-            pictures.append(
-                picture(f"Fit to the {key.rpartition('.')[2]}.", plots.index_fit, fit, key)
-            )
+            caption = f"Fit to the {key.rpartition('.')[2].replace('_', ' ')}."
+            pictures.append(picture(caption, plots.index_fit, fit, key))
         if data.mask.shape[1] > 1:
             pictures.append(
                 picture(
                     "Residuals; the largest circles are 4 sd.", plots.residual_bubbles, fit, key
                 )
             )
+        if data.mask.shape[1] > 1 and not key.endswith("size_at_age"):
             rows = -(-int(data.mask.any(axis=1).sum()) // PANELS_ACROSS)
-            caption = "Shares at age by year: observed as bars, and fitted as a line."
+            caption = f"Shares at {what} by year: observed as bars, and fitted as a line."
             by_year.append(picture(caption, plots.ages_by_year, fit, key, height=0.4 + 0.6 * rows))
     parts = pd.DataFrame(
         {

@@ -238,7 +238,7 @@ class Assessment(Extent):
     warnings: tuple[str, ...] = ()
     plus_group: Flag = True
     fbar_ages: Span | None = None
-    harvest: Literal["continuous", "discrete"] = "continuous"
+    harvest: Literal["continuous", "discrete", "mid-year"] = "continuous"
     dynamics: Literal["age-structured", "lagged"] = "age-structured"
     units: Units = Field(default_factory=Units)
     biology: Biology

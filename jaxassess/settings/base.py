@@ -128,6 +128,8 @@ Whole = Annotated[int, Field(strict=True)]
 Flag = Annotated[bool, Field(strict=True)]
 Span = Annotated[tuple[Whole, Whole], BeforeValidator(_span), AfterValidator(_ordered)]
 YearFraction = Annotated[Number, AfterValidator(_year_fraction)]
+# A survey may also be in the month before the year, as ASAP's month 0 is.
+SurveyTime = Annotated[Number, AfterValidator(lambda t: t if -0.084 < t < 0 else _year_fraction(t))]
 
 
 def _explain(error: Any) -> str:

@@ -70,6 +70,7 @@ class Growth(Section):
 
     def time_of(self, timing: float) -> float:
         """The fraction of the year at which lengths are taken, for something at `timing`."""
+        timing = max(timing, 0.0)
         if self.steps is None:
             return timing
         return min(int(timing * self.steps + 1e-9), self.steps - 1) / self.steps

@@ -10,8 +10,8 @@ from jaxassess.settings.base import (
     NonNegative,
     Section,
     Span,
+    SurveyTime,
     Whole,
-    YearFraction,
     walk,
 )
 from jaxassess.settings.deviations import Deviations, SelectivityDeviations
@@ -169,7 +169,7 @@ class Survey(Observer):
     units: Literal["biomass", "numbers", "ssb", "catch", "fishable", "fbar", "f", "depletion"] = (
         "biomass"
     )
-    timing: YearFraction | None = None
+    timing: SurveyTime | None = None
     year_round: Flag = False
     landed_only: Flag = False
     sd: PositiveAtAge | None = None

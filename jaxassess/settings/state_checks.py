@@ -35,7 +35,7 @@ def _refused(settings: Assessment) -> Iterator[tuple[str, object, str]]:
     """Each setting that states cannot go with, whether it is given, and why."""
     ties = "its deviations would tie all years together"
     yield "dynamics", settings.dynamics == "lagged", "it needs ages"
-    yield "harvest", settings.harvest == "discrete", "its F is instantaneous"
+    yield "harvest", settings.harvest != "continuous", "its F is instantaneous"
     yield "initial", settings.initial.model_fields_set, "the first year's states are free"
     yield "variance", settings.variance, "give each sd its own prior"
     joint = "method" in settings.fit.model_fields_set and settings.fit.method == "joint"

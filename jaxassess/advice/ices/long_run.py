@@ -187,6 +187,6 @@ def f_of_greatest_landings(scan: pd.DataFrame) -> float:
 def f_range(scan: pd.DataFrame, fmsy: float) -> tuple[float, float]:
     """The least and the most F that give 95% of the median landings at `fmsy`."""
     f = np.linspace(0, scan["fbar"].max(), 2000)
-    landings = interpolate.PchipInterpolator(scan["fbar"], scan["landings"])(f)
+    landings = interpolate.CubicSpline(scan["fbar"], scan["landings"])(f)
     level, best = 0.95 * float(np.interp(fmsy, f, landings)), int(np.argmax(landings))
     return crossing(f, landings, level), crossing(f[best:], -landings[best:], -level)

@@ -89,7 +89,10 @@ def _add(parent: ElementTree.Element, fields: Mapping[str, Any]) -> None:
         if isinstance(value, float):
             written = np.format_float_positional(value, 8, fractional=False, trim="-")
             value = written if math.isfinite(value) else ""
-        ElementTree.SubElement(parent, name).text = _NOT_IN_XML.sub("", str(value))
+        field = ElementTree.TreeBuilder()
+        field.start(name, {})
+        field.data(_NOT_IN_XML.sub("", str(value)))
+        parent.append(field.end(name))
 
 
 def standard_graphs(summary: Mapping[str, Any], table: pd.DataFrame) -> str:

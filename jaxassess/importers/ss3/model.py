@@ -199,7 +199,8 @@ def _fleets_and_surveys(
             )
             if observations.timing_of(draft, own.fleet, _rows(own, False, True)) is not None:
                 draft.note(
-                    f"{own.fleet.name}: its samples are of the whole year's catch, not of one month's."
+                    f"{own.fleet.name}: its samples are of the whole year's catch, not of one "
+                    "month's."
                 )
             units = {
                 "units": "numbers" if own.fleet.options.units == 2 else None,
@@ -311,16 +312,17 @@ def read(path: Path, at_estimates: bool = False) -> Draft:
             estimates = found
             starter.has_no_effect("from_par")  # beyond this
             draft.note(
-                f"Parameters {'are fixed' if at_estimates else 'start'} at their values in {source.name}."
+                f"Parameters {'are fixed' if at_estimates else 'start'} at their values in "
+                f"{source.name}."
             )
     except InputError as error:
         if at_estimates:
             raise
         draft.note(f"The file of estimates was not read: {error}.")
-    if (method := control.options.f_method) != _HYBRID:
-        source_method = "Pope's mid-year harvest" if method == _POPE else "F as parameters"
+    draft.settings["harvest"] = "mid-year" if control.options.f_method == _POPE else None
+    if control.options.f_method not in (_POPE, _HYBRID):
         draft.warn(
-            f"The catch is taken as known, by the Baranov equation, where the source has {source_method}."
+            "The catch is taken as known, where the source has each year's F as a parameter."
         )
     bins = biology.population_bins(data) if control.options.peek("growth_model") == 1 else None
     observers = _observers(draft, control, data, bins)

@@ -83,7 +83,8 @@ def recruitment(
         return found, {}
     if kind > 2:
         draft.warn(
-            "Recruitment deviations are from the stock-recruit curve, where the source's are from R0."
+            "Recruitment deviations are from the stock-recruit curve, where the source's are "
+            "from R0."
         )
     ramp, later = _bias_correction(draft, control), [year for year in free if year >= first]
     found["sd"] = sd.setting(free=bool(later), least=LEAST)
@@ -112,7 +113,8 @@ def recruitment(
         found |= {"process": "ar1", "correlation": correlation.setting(least=-1 + LEAST)}
         found["bias_correction"] = ramp.most > 0.5
         draft.warn(
-            "With their autocorrelation, recruitment deviations have no ramp, and need not sum to zero."
+            "With their autocorrelation, recruitment deviations have no ramp, and need not sum "
+            "to zero."
         )
     elif kind == _SUM_TO_ZERO and main and main[0] >= first:
         found["sum_to_zero"] = [main[0], main[-1]]
@@ -164,7 +166,7 @@ def leading(draft: Draft, control: Control, biology_changes: bool) -> dict[str, 
 def initial_fishing(
     control: Control, data: Data, fleets: dict[int, dict[str, Any]]
 ) -> dict[str, Any]:
-    """Settings for `[initial]`. Those that belong to a fleet are added to `fleets`, by its number."""
+    """Settings for `[initial]`. A fleet's own are added to `fleets`, by its number."""
     lines = control.parameters["init_F"]
     catches = {
         fleet.number: [

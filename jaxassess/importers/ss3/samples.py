@@ -186,6 +186,7 @@ def _composition(
     used = []
     for row, lengths in rows:
         if row.size * factor <= 0 or not np.any(row.peek("values") > 0):
+            own.draft.note(f"{row.label}: samples of no fish, or of size 0, were left out.")
             row.has_no_effect()
             continue
         if row.year in sexed and row.peek("sex") not in (1, 2, 3):
@@ -204,7 +205,8 @@ def _composition(
             )
             if cell in counts or (len(by_sex) > 1 and not together):
                 own.draft.note(
-                    f"{row.label}: samples of the same fish in one year were merged, and any of both sexes at a length were split."
+                    f"{row.label}: samples of the same fish in one year were merged, and any of "
+                    "both sexes at a length were split."
                 )
             counts[cell] = counts.get(cell, 0.0) + size * binned / (total or 1.0)
     if not used:

@@ -252,7 +252,8 @@ def retention(axis: Axis, given: Selectivity, free: bool, sexes: int) -> dict[st
         dies = _logistic(axis, middle, width, free, 1.0)
         if "floor" in dies:
             draft.warn(
-                f"The discard mortality in {given.options.label} falls with size, where the source's rises."
+                f"The discard mortality in {given.options.label} falls with size, where the "
+                "source's rises."
             )
         dies |= {"form": "falling-logistic", "floor": floor.varying(draft, free=free, least=0.0)}
         found["discard_mortality"] = with_males(dies, male)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxassess.model.arguments import Argument, Change, Trend
 from jaxassess.model.build import processes
 from jaxassess.model.build.axes import Axes
-from jaxassess.model.build.parameter_table import DETAIL, ParameterTable
+from jaxassess.model.build.parameter_table import DETAIL, VARIANCE, ParameterTable
 from jaxassess.population.pytree import leaf
 from jaxassess.settings import varying
 from jaxassess.settings.curves import Curve
@@ -30,8 +30,10 @@ def _trend(
 ) -> Trend:
     first, last = given.years or axes.settings.years
     guesses = {"end": guess, "middle": (first + last) / 2, "width": (last - first) / 5}
+    # When it happened has many local optima, so that is let go last, once the rest fits.
+    phases = {"end": DETAIL, "middle": VARIANCE, "width": DETAIL}
     names = {
-        key: table.scalar(f"{name}.trend.{key}", getattr(given, key), start, DETAIL, active)
+        key: table.scalar(f"{name}.trend.{key}", getattr(given, key), start, phases[key], active)
         for key, start in guesses.items()
     }
     years = np.clip(np.minimum(axes.years, axes.last_year), first, last)

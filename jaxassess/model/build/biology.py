@@ -7,7 +7,19 @@ from jaxassess.model.build.schedules import Estimation, schedule
 from jaxassess.model.growth import Growth
 from jaxassess.model.problem import Biology
 from jaxassess.population.pytree import leaf
+from jaxassess.settings.assessment import Assessment
+from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.size_checks import AT_LENGTH
+
+
+def growth_time(settings: Assessment, observer: Fleet | Survey) -> float:
+    """The fraction of the year at which the lengths of its fish are taken."""
+    if (growth := settings.biology.growth) is None:
+        return 0.0
+    if isinstance(observer, Fleet) or observer.year_round:
+        return growth.time_of(0.5 * (settings.harvest != "discrete"))
+    usual = settings.biology.spawning_time * (observer.units in ("ssb", "depletion"))
+    return growth.time_of(usual if observer.timing is None else observer.timing)
 
 
 def _growth(axes: Axes, table: ParameterTable) -> Growth | None:
@@ -19,7 +31,8 @@ def _growth(axes: Axes, table: ParameterTable) -> Growth | None:
         return starts.growth_guess(name, given.bins, settings.age_range)
 
     by_sex = arguments.for_each_sex(axes, table, "growth", given, guess, STRUCTURE)
-    z = given.plus_group_z
+    z, times = given.plus_group_z, {0.0, given.time_of(settings.biology.spawning_time)}
+    times |= {growth_time(settings, observer) for _, observer in settings.observers()}
     return Growth(
         edges=leaf(given.bins),
         midpoints=leaf(given.midpoints),
@@ -28,6 +41,7 @@ def _growth(axes: Axes, table: ParameterTable) -> Growth | None:
         sd_added=leaf(given.sd_added),
         plus_group_z=leaf(z) if isinstance(z, float) else None,
         plus_group="older" if z is not None and settings.plus_group else "plain",
+        times=tuple(sorted(times)),
         spread_by=given.spread_by,
     )
 

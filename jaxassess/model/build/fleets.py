@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxassess.model.build import data_sets, samples, starts
 from jaxassess.model.build.axes import Axes
+from jaxassess.model.build.biology import growth_time
 from jaxassess.model.build.parameter_table import STRUCTURE, Effect, ParameterTable
 from jaxassess.model.build.schedules import Estimation, schedule
 from jaxassess.model.data.base import DataSet
@@ -94,13 +95,6 @@ def discarding(axes: Axes, table: ParameterTable, key: str, spec: given.Fleet) -
     )
 
 
-def _growth_time(settings: Assessment, timing: float | None) -> float:
-    """With no `timing`, it is when the fleets fish."""
-    if (growth := settings.biology.growth) is None:
-        return 0.0
-    return growth.time_of(0.5 * (settings.harvest == "continuous") if timing is None else timing)
-
-
 def _needs_f_after_the_data(settings: Assessment) -> bool:
     biology = settings.biology
     late = biology.spawning_time > 0 or biology.fishing_before_spawning is not None
@@ -148,7 +142,7 @@ def fleet(
     fished = bool(np.any(landed[:, column] > 0) or estimated.any())
     built = Fleet(
         **_selectivities(axes, table, key, data, fished or not axes.peeled),
-        growth_time=_growth_time(axes.settings, None),
+        growth_time=growth_time(axes.settings, spec),
         weight=optional_schedule(axes, table, key, spec),
         discarding=discarding(axes, table, key, spec),
         key=key,
@@ -196,15 +190,12 @@ def survey(
     if follows is None or not is_the_same:
         curves = _selectivities(axes, table, key, data, active)
     at_spawning = spec.units in ("ssb", "depletion")
-    timed = spec.timing is not None and (spec.timing > 0 or at_spawning)
-    usual = settings.biology.spawning_time * at_spawning
+    timed = spec.timing is not None and (spec.timing != 0 or at_spawning)
     built = Survey(
         **curves,
         discarding=discards,
         year_round=spec.year_round,
-        growth_time=_growth_time(
-            settings, None if spec.year_round else spec.timing if timed else usual
-        ),
+        growth_time=growth_time(settings, spec),
         weight=optional_schedule(axes, table, key, spec),
         timing=leaf(spec.timing or 0.0) if timed else None,
         key=key,
