@@ -188,7 +188,7 @@ def _fleet(draft: Draft, data: Asap, fleet: Record, name: str) -> dict[str, Any]
         catch = catch + np.maximum(fleet.discards, 0.0)
         draft.warn(f"{who}: dead discards were merged with the landings, though none is released.")
     blocks = {number: data.blocks[number - 1] for number in fleet.blocks}
-    only = _curve(draft, data, *blocks.values(), span, who) if len(blocks) == 1 else {}
+    only = _curve(draft, data, blocks[fleet.blocks[0]], span, who) if len(blocks) == 1 else {}
     ages = _ages(draft, catch[:, :-1], fleet.catch_size, *span, only, who)
     aged = {fleet.blocks[year - draft.years[0]] for year in (ages["file"].years if ages else ())}
     curves = {

@@ -26,10 +26,12 @@ def gear_of(
     biology, growth = problem.biology, problem.biology.growth
 
     def by_age(schedule: Schedule | None) -> Array | None:
-        return schedule and schedule.at(scalars, problem.ages, deviations)
+        return None if schedule is None else schedule.at(scalars, problem.ages, deviations)
 
     def by_length(schedule: Schedule | None) -> Array | None:
-        return schedule and growth and growth.by_length(schedule, scalars, deviations)
+        if schedule is None or growth is None:
+            return None
+        return growth.by_length(schedule, scalars, deviations)
 
     gear = Gear(by_age(observer.weight or biology.weight))
     if growth is not None:

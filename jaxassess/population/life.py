@@ -90,7 +90,7 @@ def survival(life: LifeHistory, fishing: Array) -> Array:
 
 
 def exposure(life: LifeHistory, fishing: Array) -> Array:
-    """Catch per fish and per unit of fishing at age: (1 - exp(-Z)) / Z; or those alive at a pulse."""
+    """Catch per fish and unit of fishing at age: (1 - exp(-Z)) / Z, or those alive at a pulse."""
     if life.harvest == "continuous":
         return (1 - survival(life, fishing)) / (life.natural_mortality + fishing)
     if life.harvest == "mid-year":

@@ -260,7 +260,7 @@ _EITHER: dict[str, type[Curve]] = {
     "spline": Spline,
     "broken-line": BrokenLine,
 }
-BY_AGE = _EITHER | {
+BY_AGE: dict[str, type[Curve]] = _EITHER | {
     "logistic": Logistic,
     "falling-logistic": FallingLogistic,
     "double-logistic": DoubleLogistic,
@@ -268,7 +268,7 @@ BY_AGE = _EITHER | {
     "steps": Steps,
     "logits": Logits,
 }
-BY_LENGTH = _EITHER | {
+BY_LENGTH: dict[str, type[Curve]] = _EITHER | {
     "logistic": LengthLogistic,
     "falling-logistic": LengthFallingLogistic,
     "double-logistic": LengthDoubleLogistic,

@@ -156,9 +156,9 @@ def _unused_by_observer(key: str, observer: Fleet | Survey) -> Iterator[str]:
                 yield f"{key}.{name} is used only in years where the table has no sd"
         if observer.index.ages is None and observer.plus_group is not None:
             yield f"{key}.plus_group is not used, since the index is not by age"
-    for name, given in observer.samples.items():
-        if isinstance(given, Ages):
-            yield from _unused_ages(f"{key}.{name}", given)
+    for name, sample in observer.samples.items():
+        if isinstance(sample, Ages):
+            yield from _unused_ages(f"{key}.{name}", sample)
 
 
 def _unused_settings(settings: Assessment) -> Iterator[str]:

@@ -48,7 +48,7 @@ def _joined(grid: Grid, parts: dict[Stratum, Table]) -> Table:
     found = {name: np.full(shape, np.nan) for name in ("values", "lines", *first.extras)}
     for (sex, own), part in parts.items():
         columns = [bins.index(each) for each in part.ages or part.lengths or ()] or [0]
-        at = np.ix_(np.searchsorted(years, part.years or ()), columns)
+        at = np.ix_(np.searchsorted(years, part.years or ()), np.array(columns))
         for name, values in {"values": part.values, "lines": part.lines, **part.extras}.items():
             found[name][:, sexes.index(sex), edges.index(own)][at] = values
     flat = {name: values.reshape(len(years), -1) for name, values in found.items()}

@@ -31,12 +31,12 @@ class Observer(NamedTuple):
     name: str
     catch: Floats | None
     samples: dict[str, Any]
-    index: dict[str, Any]
+    abundance: dict[str, Any]  # the settings of its index
 
     @property
     def selects(self) -> bool:
         """An index of spawners or of recruits sees through no selectivity."""
-        seen_through = bool(self.index) and self.fleet.rules["index"].units < 30
+        seen_through = bool(self.abundance) and self.fleet.rules["index"].units < 30
         return self.catch is not None or bool(self.samples) or seen_through
 
     @property
@@ -66,7 +66,7 @@ def _observers(
         curves = [by_age, *[by_size] * (bins is not None)]
         discards = catch.any() and any(each.options.peek("discard") in (1, 2, 4) for each in curves)
         own = samples.settings(samples.Sampler(draft, control, data, fleet, bins, bool(discards)))
-        index = observations.index_settings(draft, control, fleet, catch.any())
+        index = observations.index_settings(draft, control, fleet, bool(catch.any()))
         if catch.any() or own or index:
             name = draft.free_name(fleet.name, (each.name for each in found.values()))
             found[fleet.number] = Observer(fleet, name, catch if catch.any() else None, own, index)
@@ -134,7 +134,7 @@ def _surveys(
     draft: Draft, own: Observer, curves: dict[str, Any], weight: Any, discards: bool
 ) -> list[dict[str, Any]]:
     """It may make two: one for its samples, and one for an index of another kind."""
-    index, fishes = own.index, own.catch is not None
+    index, fishes = own.abundance, own.catch is not None
     is_plain = bool(index) and own.fleet.rules["index"].units in (0, 1)
     weighed = {"weight": weight if index.get("units") == "biomass" or not index else None}
     found = []
@@ -170,7 +170,7 @@ def _fleets_and_surveys(
     )
     by_age = _curves(ages, control.age_selectivity, observers, data.sexes)
     by_length = _curves(lengths, control.size_selectivity, observers, data.sexes) if bins else {}
-    fleets, surveys, later = dict[int, dict[str, Any]](), {}, []
+    fleets, surveys, later = dict[int, dict[str, Any]](), dict[str, Any](), []
     for number, own in observers.items():
         sized = by_length.get(number, 1.0)
         curves = {
@@ -213,9 +213,9 @@ def _fleets_and_surveys(
                 **split,
                 **own.samples,
             }
-        first, *others = _surveys(draft, own, curves, weights[number - 1], bool(split)) or [None]
-        surveys |= {} if first is None else {own.name: first}
-        later += [(own.name, each) for each in others]
+        found = _surveys(draft, own, curves, weights[number - 1], bool(split))
+        surveys |= {own.name: found[0]} if found else {}
+        later += [(own.name, each) for each in found[1:]]
     for name, each in later:
         surveys[draft.free_name(name, surveys)] = each
     draft.settings |= {
@@ -230,7 +230,8 @@ def _unused_curves(control: Control, observers: dict[int, Observer]) -> None:
         used = {_owner(curves, n) for n, each in observers.items() if each.selects}
         used |= {n for n, each in observers.items() if each.selects}
         for given in (given for n, given in enumerate(curves, start=1) if n not in used):
-            for each in (given.options, *given.curve, *given.retention, *given.male):
+            given.options.has_no_effect()
+            for each in (*given.curve, *given.retention, *given.male):
                 each.has_no_effect()
 
 

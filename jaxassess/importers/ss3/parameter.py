@@ -124,7 +124,7 @@ class Parameter:
 
     def setting(self, scale: Scale = SAME, free: bool = True, least: float = -math.inf) -> Any:
         """A number, or a prior with bounds and a start. Ours cannot go below `least`."""
-        low, high = sorted(map(scale, (self.line.peek("lower"), self.line.peek("upper"))))
+        low, high = sorted(scale(self.line.peek(name)) for name in ("lower", "upper"))
         if not (free and self.is_estimated and max(low, least) < high):
             return max(scale(self.value), least)
         self.line.has_no_effect("phase")  # we have our own phases
@@ -144,9 +144,9 @@ class Parameter:
                 "middle": middle.setting(free=free),
             }
         if kind == -3:
-            ends = Scale(scale.factor * reach, scale(low))
+            across = Scale(scale.factor * reach, scale(low))
             return found | {
-                "end": end.setting(ends, free, least),
+                "end": end.setting(across, free, least),
                 "middle": middle.setting(Scale(span, first), free),
             }
         share = np.clip((self.line.value - low + 1e-7) / (reach + 2e-7), 1e-12, 1 - 1e-12)

@@ -54,10 +54,9 @@ def _table(
     own: Sampler, cells: dict[Cell, tuple[Floats, Any]], bins: list[Any], by_age: bool
 ) -> Table:
     """From each cell's values and sample sizes."""
-    years, sexes, ranges = (
-        sorted({cell[i] for cell in cells}, key=lambda x: x or ()) for i in range(3)
-    )  # type: ignore[arg-type,return-value]
-    sexes = [sex for sex in SEXES if sex in sexes]
+    years = sorted({year for year, _, _ in cells})
+    sexes = [sex for sex in SEXES if any(sex == own for _, own, _ in cells)]
+    ranges: list[Any] = sorted({own for _, _, own in cells}, key=lambda own: own or ())
     both = np.full((2, len(years), len(sexes), len(ranges), len(bins)), np.nan)
     for (year, sex, lengths), (values, sizes) in cells.items():
         at = (years.index(year), sexes.index(sex), ranges.index(lengths))

@@ -71,11 +71,8 @@ def _double_normal(axis: Axis, lines: list[Parameter], free: bool) -> dict[str, 
         and (axis.first_measured or 0) > axis.bins[0]
         and lines[4].guess >= _CODE - 1
     ):
-        found["first_at"] = float(
-            axis.points[
-                min(np.searchsorted(axis.bins, axis.first_measured or 0), len(axis.bins) - 1)
-            ]
-        )
+        first = int(np.searchsorted(axis.bins, axis.first_measured or 0))
+        found["first_at"] = float(axis.points[min(first, len(axis.bins) - 1)])
     return found
 
 

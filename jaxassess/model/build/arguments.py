@@ -67,14 +67,20 @@ def _argument(
         )
         for number, (block, own) in enumerate(zip(given.blocks, in_blocks, strict=True), start=1)
     ]
-    process = given.deviations and processes.deviations(
-        axes, table, f"{name}.deviations", given.deviations, active, is_log_factor=False
-    )
+    process = trend = offsets = None
+    if given.deviations:
+        process = processes.deviations(
+            axes, table, f"{name}.deviations", given.deviations, active, is_log_factor=False
+        )
+    if given.trend:
+        trend = _trend(axes, table, name, given.trend, guess, active)
+    if given.offsets:
+        offsets = leaf(axes.schedule(given.offsets, "offset")[0])
     return Argument(
         scalar=scalar,
-        trend=given.trend and _trend(axes, table, name, given.trend, guess, active),
+        trend=trend,
         blocks=tuple(blocks),
-        offsets=given.offsets and leaf(axes.schedule(given.offsets, "offset")[0]),
+        offsets=offsets,
         process=process,
         process_multiplies=given.is_positive,
     )

@@ -32,9 +32,8 @@ def _sampled_under(axes: Axes, key: str, data: Observations, by_length: bool) ->
         if name in (kind, f"landed_{kind}"):
             bins = sample.file.ages or sample.file.lengths or ()
             totals = np.nansum(data.samples[f"{key}.{name}"].values.reshape(-1, len(bins)), axis=0)
-            return np.bincount(np.searchsorted(at, bins).clip(max=len(at) - 1), totals, len(at))[
-                None
-            ]
+            places = np.searchsorted(at, bins).clip(max=len(at) - 1)
+            return np.bincount(places, totals, len(at)).astype(float)[None]
     return None
 
 
