@@ -3,7 +3,7 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,3 +92,10 @@ class TableSet(Printable):
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(self.summary.get("warnings", ()))
+
+
+def cell_words(row: Mapping[str, Any]) -> list[str]:
+    """Which sex, length and age a row of residuals is of, as far as its data set says."""
+    sex = [row["sex"]] if isinstance(row.get("sex"), str) else []
+    given = {name: row.get(name, math.nan) for name in ("length", "age")}
+    return sex + [f"{name} {value:g}" for name, value in given.items() if not math.isnan(value)]

@@ -24,7 +24,7 @@ FEATURES = {
     "late spawning": (False, True),
     "first age": (0, 1, 2),
     "blocks": (False, True),
-    "harvest": ("continuous", "continuous", "discrete"),
+    "harvest": ("continuous", "continuous", "discrete", "mid-year"),
     "curve": ("beverton-holt", "ricker", own_parts.shepherd),
     "leading": ("r0", "msy"),
     "start": ("unfished", "fished", "free"),
@@ -48,6 +48,11 @@ FEATURES = {
     "index weights": (False, True),
     "discards": (False, True),
     "intermediate": (None, [{"f": "last"}], [{"f": 0.1}, {"catch": 0.0}]),
+    "sexes": (1, 2),
+    "lengths": (False, True),
+    "some discards live": (True, False),
+    "trend": (False, True),
+    "ramp": (False, True),
 }
 COUNT = int(os.environ.get("JAXASSESS_COMBINATIONS", 5))
 
@@ -102,6 +107,17 @@ def fleet_settings(has, position, random, noise):
     if has["blocks"]:
         spans = ([FIRST, FIRST + 7], [FIRST + 8, LAST])
         fleet["selectivity"] = {"form": "blocks", "blocks": [curve() | {"years": s} for s in spans]}
+    elif has["trend"] and not has["own selectivity"]:
+        a50, span = fleet["selectivity"]["a50"], [FIRST, FIRST + 15]
+        trend = {"end": a50, "middle": FIRST + 8, "width": 3, "years": span}
+        fleet["selectivity"]["a50"] = {"value": a50 - 0.5, "trend": trend}
+    if has["lengths"]:
+        fleet["length_selectivity"] = {"form": "logistic", "l50": 12 + 4 * position, "sd": 4}
+    if position == 1 and has["some discards live"]:
+        retention = {"form": "logistic", "l50": 25, "sd": 4}
+        fleet |= {"retention": retention} if has["lengths"] else {"landed_fraction": 0.7}
+        fleet["discard_mortality"] = 0.4
+        fleet["discards"] = {"file": np.full(YEARS, 0.3), "units": "fraction", "cv": 0.2}
     if has["catch"] == "with error":
         fleet["catch_sd"] = 0.05
     if position == 0:
@@ -115,6 +131,22 @@ def fleet_settings(has, position, random, noise):
                 {"on": "a50"} if on_curve else {"age_range": span}
             )
     return fleet
+
+
+def length_samples(has):
+    """For the survey."""
+    sexes = ["female", "male"][: has["sexes"]] if has["sexes"] == 2 else ["unsexed"]
+    ages = [str(has["first age"] + age) for age in range(AGES)]
+
+    def table(columns, **levels):
+        rows = pd.MultiIndex.from_product([range(LAST - 29, LAST + 1), sexes, *levels.values()])
+        return pd.DataFrame(1.0, rows.set_names(["year", "sex", *levels]), columns).reset_index()
+
+    return {
+        "lengths": {"file": table(["10", "22", "34", "46"]), "sample_size": 100},
+        "ages_at_length": {"file": table(ages, length=[22, 34]), "sample_size": 30},
+        "size_at_age": {"file": table(ages), "sample_size": 20},
+    }
 
 
 def settings(has, seed, noise=1.0):
@@ -145,7 +177,13 @@ def settings(has, seed, noise=1.0):
     }
     weights = pd.Series(random.uniform(0.3, 3, len(index_years)), index_years, name="weight")
     weighted = {"observation_weights": weights, "catchability": 0.5}
+    mortality = random.uniform(0.35, 0.45)
+    growth = {"bins": {"first": 4, "last": 64, "width": 6}, "linf": 55, "k": 0.4, "cv": 0.15}
+    growth |= {"t0": has["first age"] - 1.0} | ({"male": {"linf": 45}} if has["sexes"] == 2 else {})
+    ramp = {"years": [FIRST, FIRST + 10, LAST - 5, LAST], "most": 0.8}
+    ramped = has["ramp"] and has["recruitment"] == "independent"
     return {
+        "sexes": has["sexes"],
         "covariates": {} if has["covariate"] == "none" else {"warmth": covariate},
         "extra_data": {"tags": tags} if has["extra data"] else {},
         "years": [FIRST, LAST],
@@ -153,13 +191,16 @@ def settings(has, seed, noise=1.0):
         "fbar_ages": [has["first age"] + 1, has["first age"] + 3] if has["mean f"] else None,
         "harvest": has["harvest"],
         "biology": {
-            "natural_mortality": random.uniform(0.35, 0.45),
+            "natural_mortality": mortality
+            if has["sexes"] == 1
+            else {"female": mortality, "male": 0.5},
+            **({"growth": growth} if has["lengths"] else {}),
             "natural_mortality_deviations": deviations(has["mortality"], 0.15 * noise, random),
             "weight": np.array([0.15, 0.5, 0.9, 1.3, 1.6, 1.9]) * random.uniform(0.95, 1.05, AGES),
             "maturity": [0, 0.3, 0.8, 1, 1, 1],
             "spawning_time": random.uniform(0.2, 0.8) * has["late spawning"],
         },
-        "recruitment": {"form": has["curve"]}
+        "recruitment": {"form": has["curve"], "bias_correction": ramp if ramped else True}
         | ({"parameters": {"shape": 1.3}} if callable(has["curve"]) else {})
         | (deviations(has["recruitment"], 0.35 * noise, random) or {"sd": 0}),
         "leading": leading | {"years": [LAST, LAST]},
@@ -175,6 +216,7 @@ def settings(has, seed, noise=1.0):
                 "sd": 0.2,
                 "likelihood_weight": random.choice([0.25, 4.0]),
                 "catchability_deviations": deviations(has["catchability"], 0.1 * noise, random),
+                **(length_samples(has) if has["lengths"] else {}),
                 **(weighted if has["index weights"] else {}),
             }
         },

@@ -177,7 +177,11 @@ def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):
 def test_data_drawn_from_a_model_have_standard_normal_residuals(number):
     tables = [ja.residuals(drawn(number, s).fit, seed=s).tables["residuals"] for s in SEEDS]
     for name in tables[0]["data"].unique():
-        column = "quantile_residual" if name.endswith((".ages", ".data")) else "residual"
+        column = (
+            "quantile_residual"
+            if name.endswith((".ages", ".lengths", ".ages_at_length", ".data"))
+            else "residual"
+        )
         by_seed = [table[column][table["data"] == name].dropna() for table in tables]
         assert stats.kstest(np.concatenate(by_seed), "norm").pvalue > 1e-3, name
         for values in by_seed:  # each seed has its own weights

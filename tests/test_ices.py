@@ -134,7 +134,7 @@ def test_with_no_noise_the_long_simulation_gives_the_equilibrium_points(known):
     assert found["fmsy"] == pytest.approx(best.x, rel=0.01)
     for name in ("fmsy_lower", "fmsy_upper"):
         assert landings(found[name]) == pytest.approx(-0.95 * best.fun, rel=0.003), name
-    table = advice.tables["long_run"].head(20)
+    table = advice.tables["long_run"].head(15)  # nearer collapse, 200 years are too few to settle
     assert_allclose(table["landings"], [landings(f) for f in table["fbar"]], rtol=0.01)
     # The model's own Fmsy is by catch, and in total F.
     assert advice.summary["fmsy"]["mode"] == pytest.approx(STOCK.msy()[1], rel=1e-5)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import jaxassess as ja
 from jaxassess.assessment_file import assessment_files
 from jaxassess.importers import convert
-from tests import foreign
+from tests import foreign, stocks
 from tests.foreign import CATCH, CAUGHT, FORMATS, SEEN, WEIGHT
 
 
@@ -77,18 +77,15 @@ def test_two_commands_give_the_stock_back(cli, tmp_path, kind, options):
     assert_allclose(found.fleets["Trawlers"].catch.values[:, 0], CATCH)
     assert 2003 not in found.surveys["Summer"].index.years and found.surveys["Summer"].timing == 0.5
     assert (found.leading.fmsy is None) == (kind == "ss3")  # which fixes steepness
-    assert kind == "asap" or (
-        "length data" in output
-        and found.fleets["Trawlers"].ages.file.extras["sample_size"][0, 0] == 50
-    )
+    assert kind == "asap" or found.fleets["Trawlers"].ages.file.extras["sample_size"][0, 0] == 50
 
 
 def test_ss3_weights_from_growth_parameters(tmp_path):
-    biology = convert.read("ss3", foreign.write(tmp_path, foreign.ss3(empirical=0)))[
-        1
-    ]._settings.biology
-    assert_allclose(biology.weight.values[0], WEIGHT, rtol=2e-3)
-    assert_allclose(biology.fecundity.values[0], WEIGHT * foreign.MATURITY, rtol=2e-3)
+    model = convert.read("ss3", foreign.write(tmp_path, foreign.ss3(empirical=0)))[1]
+    fit = stocks.fit_at(model, model._setup().starts[0])
+    numbers, first = fit.numbers_at_age.iloc[0], fit.timeseries.iloc[0]
+    assert first["biomass"] == pytest.approx(numbers @ WEIGHT, rel=0.01)
+    assert first["ssb"] == pytest.approx(numbers @ (WEIGHT * foreign.MATURITY), rel=0.01)
 
 
 def test_several_areas_are_refused_by_name(cli, tmp_path):

@@ -87,7 +87,7 @@ def test_nothing_in_the_model_caches_or_mutates():
 
 def test_a_likelihood_is_named_only_in_the_settings_and_the_importers():
     for path in (ROOT / "jaxassess").rglob("*.py"):
-        if path.parent.name not in ("importers", "likelihoods") and path.name != "observers.py":
+        if not {"importers", "likelihoods"} & set(path.parts) and path.name != "samples.py":
             assert not any(f'"{name}"' in path.read_text() for name in LIKELIHOODS), path
 
 
@@ -114,7 +114,7 @@ def test_every_setting_is_documented():
     def sections(kind):
         return [each for child in kind.__subclasses__() for each in (child, *sections(child))]
 
-    pages = ("assessment-file.md", "advice.md", "ices.md", "mse.md")
+    pages = ("assessment-file.md", "lengths.md", "advice.md", "ices.md", "mse.md")
     reference = "".join((ROOT / "docs" / name).read_text() for name in pages)
     keys = {key for section in sections(Section) for key in section.model_fields} - {
         "schedules",

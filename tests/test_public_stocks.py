@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from benchmarks import ices_advice, li2021, sam_stocks
+from benchmarks import ices_advice, li2021, sam_stocks, ss3_stocks
 from benchmarks.public_stocks import STOCKS, Stock, difference, imported, public_folder
 
 ROOT = public_folder()
@@ -13,8 +13,9 @@ pytestmark = pytest.mark.skipif(
     ROOT is None, reason="set JAXASSESS_PUBLIC_DATA to the folder of real stocks"
 )
 LIMITS = dict.fromkeys(("asap3/gom_cod", "asap3/icelandic_herring", "asap3/gb_haddock"), 0.05)
+LIMITS["asap3/american_plaice"] = 0.02
 LIMITS |= dict.fromkeys(
-    ("ss3/pacific_hake_2018", "ices/gom_cod", "ices/icelandic_herring", "ices/north_sea_herring"),
+    ("ices/gom_cod", "ices/icelandic_herring", "ices/north_sea_herring"),
     0.15,
 )
 
@@ -38,6 +39,24 @@ def test_sams_configuration_gives_sams_fit(name):
         rho = ja.retrospective(fit, peels=5, progress=False).summary["mohns_rho"]
         for each, theirs in sam_stocks.COD_RHO.items():
             assert rho[each] == pytest.approx(theirs, abs=0.002), each
+
+
+@pytest.mark.parametrize("name", ss3_stocks.MODELS)
+def test_at_stock_synthesis_estimates_the_stock_is_the_same(name):
+    run = ss3_stocks.fitted(ROOT, name, at_estimates=True)
+    assert ss3_stocks.largest_gap(ROOT, name, run) < 0.001
+    if name in ("simple", "simple_with_discard"):
+        msy = ss3_stocks.theirs(ROOT, name, "Dead_Catch_MSY")
+        assert run.estimates["msy"].value == pytest.approx(msy, rel=0.001)
+        for kind, ours in ss3_stocks.likelihoods(run).items():
+            assert ours == pytest.approx(ss3_stocks.theirs(ROOT, name, kind), abs=0.1), kind
+
+
+@pytest.mark.parametrize("name", ss3_stocks.MODELS[:-1])  # sablefish takes minutes
+def test_fitted_with_no_edits_the_stock_is_stock_synthesis(name):
+    fit = ss3_stocks.fitted(ROOT, name, at_estimates=False)
+    assert fit.converged, fit.warnings
+    assert ss3_stocks.largest_gap(ROOT, name, fit) < 0.02
 
 
 def test_north_sea_cods_forecast_is_sams():

@@ -96,7 +96,7 @@ def test_a_column_picked_by_name(tmp_path):
         ("year;catch\n2001;1,5\n2002;2.5\n", "line 3: .* decimal mark is ','"),
         ("year,catch\n2001,1,250\n", "line 2: 3 values under 2 headers"),
         ("year 1 2\n2001 4\n", "line 2: 2 values under 3 headers"),
-        ("year,catch\n2001,5\nTotal,5\n", "line 3: 'Total' is not a year"),
+        ("year,catch\n2001,5\nMean,5\n", "line 3: 'Mean' is not a year"),
         ("year,catch\n20O1,5\n2002,5\n", "line 2: '20O1' is not a year"),
         ("year,1,2+,3\n2001,1,2,3\n", "line 1: age 2\\+ is a plus group but is not the last"),
         ("year,1,2,total\n2001,1,2,3\n", "line 1: 'total' is not an age"),
@@ -162,3 +162,57 @@ def test_text_stays_text_in_written_tables(tmp_path):
     (path := tmp_path / "out.csv").write_text(text := frame_text(frame))
     assert not re.search(r"(^|,)[=@]|^-", text, re.MULTILINE)
     pd.testing.assert_frame_equal(read_frame(path), frame, check_dtype=False)
+
+
+@pytest.mark.parametrize("word", ["Total", "TOTAL:", "Итого", "合計"])
+def test_a_total_row_is_skipped_with_a_note(tmp_path, word):
+    path = tmp_path / "table.csv"
+    path.write_text(f"{CLEAN}{word},1253.75,20,14000.75\n")
+    assert_is_the_table(table := read(path))
+    assert "line 4" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("year", "age"),
+    [("Año", "Edad"), ("ANNÉE", "Âge"), ("År", "Alder"), ("Год", "Возраст"), ("年", "年齢")],
+)
+def test_headers_in_other_languages(tmp_path, year, age):
+    path = tmp_path / "table.csv"
+    for text in (FORMS["long"], CLEAN, FORMS["years across"]):
+        path.write_text(text.replace("year", year).replace("age", age))
+        assert_is_the_table(read(path))
+
+
+def test_a_formatted_cell_in_a_workbooks_far_corner_is_nothing(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["year", 1, 2, 3], [2001, 1250.5, 20, 0], [2002, 3.25, None, 14000.75]):
+        book.active.append(row)
+    book.active["XFD1048576"].number_format = "0.00"
+    book.save(tmp_path / "table.xlsx")
+    assert_is_the_table(read(tmp_path / "table.xlsx"))
+
+
+def test_a_table_past_the_limit_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxassess.tables.grid._split", None)
+    (tmp_path / "table.csv").write_text("year,catch\n" + "2001,1\n" * 300_000)
+    with pytest.raises(ja.InputError, match="300,001 rows is past the limit of 200,000"):
+        read(tmp_path / "table.csv")
+
+
+LENGTHS = {
+    "wide": "year,sex,20,22.5\n2001,female,1,2\n2001,male,3,4\n2002,female,5,6\n",
+    "labelled": "Año;Sexo;20-22,5 cm;22,5+\n2002;F;5;6\n2001;M;3;4\n2001;F;1;2\nTotal;;9;12\n",
+    "long": "length,year,sex,count\n20,2001,1,1\n22.5,2001,1,2\n20,2001,2,3\n22.5,2001,2,4\n"
+    "22.5,2002,1,6\n20,2002,1,5\n",
+}
+
+
+@pytest.mark.parametrize("form", LENGTHS)
+def test_lengths_by_sex_in_every_form(tmp_path, form):
+    path = tmp_path / "table.csv"
+    path.write_text(LENGTHS[form])
+    for _ in range(2):  # as it was given, and as we write it
+        table = read_table({"file": path}, "count", {"folder": tmp_path}, "lengths")
+        assert (table.sexes, table.lengths) == (("female", "male"), (20, 22.5))
+        assert_array_equal(table.values, [[1, 2, 3, 4], [5, 6, np.nan, np.nan]])
+        path.write_text(table_text(table, "count"))

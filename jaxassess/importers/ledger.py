@@ -214,6 +214,10 @@ class Source:
             self._read.words(what)
         return found
 
+    def require_end_of_line(self, what: str) -> None:
+        cause = f"expected the line to end after {what}; is a value before it missing?"
+        self.require(not self._read.is_within_a_line, cause)
+
     def rest_of_line(self, what: str, bears: Bears = Bears.OTHER) -> None:
         if self._read.is_within_a_line:
             self.enter(self.ledger.record(), Field("rest", what, bears), self._read.words(what))

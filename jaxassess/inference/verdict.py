@@ -17,6 +17,7 @@ GRADIENT_LIMIT = 1e-4
 SHORTFALL_LIMIT = 1e-4
 _NEAR_BOUND = 1e-5  # as a share of the range, or of the start's distance from the bound
 _FLAT = 1e-4  # a standard error of 100 on a log or logit scale
+_HELD = 1.0  # a curvature; at a real bound it fades with the gradient
 SPIKE_SD, _FALLING_SD = 5e-3, 0.05  # the second for a search that stalled on its way in
 
 
@@ -164,7 +165,8 @@ def judge(
     names, active = np.array(setup.names[:size], object), setup.active[:size]
     steepness = np.abs(gradient) * active
     max_gradient = float(np.max(steepness, initial=0.0))
-    sides = _bound_sides(setup, x[:size], found)
+    # What the data still hold is at no bound, however small: it may have slid along a ridge.
+    sides = _bound_sides(setup, x[:size], found) * ~(np.diag(hessian) > _HELD)
     # Beside a bound the gradient fades to nothing; the curvature's sign says which way is down.
     trapped = (sides != 0) & (sides * gradient > 0) & (np.diag(hessian) < -1e-12)
     trapped &= np.abs(gradient) > 1e-3 * np.exp(-np.abs(x[:size]))

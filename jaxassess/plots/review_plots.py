@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from jaxassess.diagnostics.result import SHOWN
-from jaxassess.display import TableSet
+from jaxassess.display import TableSet, cell_words
 from jaxassess.errors import InputError
 from jaxassess.plots import style
 from jaxassess.plots.stock_plots import bubbles
@@ -188,6 +188,8 @@ def predictive(ax: Axes, diagnostics: TableSet, name: str | None = None) -> Axes
     )
     own = table[table["data"] == key]
     own = own[own["age"].isna() | (own["age"] == own["age"].min())]
+    if "sex" in own:
+        own = own[own["sex"].isna() | (own["sex"] == own["sex"].iloc[0])]
     ax.vlines(
         own["year"],
         own["lower"],
@@ -198,7 +200,8 @@ def predictive(ax: Axes, diagnostics: TableSet, name: str | None = None) -> Axes
         label="predicted, 95%",
     )
     ax.plot(own["year"], own["observed"], "o", color=INK, markersize=4, label="observed")
-    return finish(ax, "Year", plain(words(key)), legend=True)
+    label = ", ".join([words(key), *cell_words(own.iloc[0].to_dict())])
+    return finish(ax, "Year", plain(label), legend=True)
 
 
 def production(ax: Axes, diagnostics: TableSet) -> Axes:
@@ -222,8 +225,8 @@ def influence(ax: Axes, diagnostics: TableSet) -> Axes:
     """The ten data points that move next year's catch most."""
     table = _table(diagnostics, "influence_top")
     names = [
-        plain(f"{words(row.data)} {row.year}" + ("" if np.isnan(row.age) else f", age {row.age:g}"))
-        for row in table.itertuples()
+        plain(", ".join([f"{words(row['data'])} {row['year']}", *cell_words(row)]))
+        for row in table.to_dict("records")
     ]
     ax.barh(
         range(len(table)),

@@ -25,13 +25,19 @@ _ELASTICITIES = {
 }
 
 
+def _label(value: str | float) -> str:
+    return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:g}"
+
+
 def _influence(found: TableSet) -> Section:
     tables = found.tables
     point: dict[str, Any] = {
         **_DATA,
         "year": "Year",
-        "age": ("Age", lambda age: "" if age != age else f"{age:g}"),
     }
+    for name in ("sex", "length", "age"):
+        if name in tables["influence_top"]:
+            point[name] = (name.capitalize(), _label)
     return Section(
         "Influence",
         [

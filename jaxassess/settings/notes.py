@@ -12,7 +12,7 @@ from jaxassess.settings import catch_shares, gaps, observed, sampled
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.base import walk
 from jaxassess.settings.observers import DISCARD_KEYS, Fleet, Survey
-from jaxassess.settings.samples import Ages
+from jaxassess.settings.samples import Ages, Measured
 from jaxassess.settings.schedules import Blocks, Scaled, parts_of, varies_by_year
 from jaxassess.settings.states import MEAN_RECRUITMENT_YEARS
 from jaxassess.tables.table import Table
@@ -159,6 +159,8 @@ def _unused_by_observer(key: str, observer: Fleet | Survey) -> Iterator[str]:
     for name, sample in observer.samples.items():
         if isinstance(sample, Ages):
             yield from _unused_ages(f"{key}.{name}", sample)
+        elif isinstance(sample, Measured) and sample.cv and {"sd", "cv"} & {*sample.file.extras}:
+            yield f"{key}.{name}.cv is used only in years where the table has no sd or cv"
 
 
 def _unused_settings(settings: Assessment) -> Iterator[str]:

@@ -136,7 +136,7 @@ def sample(settings: Assessment, name: str, observer: Fleet | Survey, given: Sam
         found = _mean_sizes(name, given, values)
     else:
         assert isinstance(given, Measured)
-        found = Sampled(values, table.extras["sd"])
+        found = Sampled(values, given.sd)
     if np.isnan(found.values).all():
         raise InputError(f"{table.source}: holds no data")
     if name.endswith(".discards") and isinstance(observer, Fleet):

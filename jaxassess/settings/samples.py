@@ -1,7 +1,6 @@
 """What a fleet or a survey has sampled: ages, lengths, mean sizes and discards."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from jaxassess.settings.base import Flag, NonNegative, Positive, Proportion, Sec
 from jaxassess.settings.own import OwnCode, is_own, own_code, takes
 from jaxassess.settings.priors import AnyScalar, PositiveScalar, Scalar
 from jaxassess.settings.sources import AgeingErrorTable, Source, read_table
-from jaxassess.tables.table import Table
+from jaxassess.tables.table import Floats, Table
 
 KINDS = ("ages", "lengths", "ages_at_length", "size_at_age", "mean_length", "mean_weight")
 PARTS = {"landed_": "landed", "discard_": "discarded"}  # of a fleet's catch, by the key's start
@@ -138,10 +137,27 @@ class Measured(Sample):
     degrees_of_freedom: Positive | None = None
     cv: Positive | None = None
 
+    @property
+    def sd(self) -> Floats:
+        """The table's; or else from its cv, or from the setting."""
+        table, unstated = self.file, np.full(self.file.values.shape, np.nan)
+        cv, sd = (table.extras.get(name, unstated) for name in ("cv", "sd"))
+        cv = np.where(np.isnan(cv), self.cv or np.nan, cv)
+        from_cv = cv * np.abs(table.values) if self.errors == "normal" else np.sqrt(np.log1p(cv**2))
+        return np.where(np.isnan(sd), from_cv, sd)
+
     @model_validator(mode="after")
-    def _t_is_for_normal_errors(self) -> "Measured":
+    def _sound(self) -> "Measured":
+        table, seen = self.file, ~np.isnan(self.file.values)
         if self.degrees_of_freedom is not None and self.errors != "normal":
             raise ValueError("degrees_of_freedom is for normal errors")
+        if table.ages or table.sexes:
+            raise ValueError(f"{table.source}: expected one value a year")
+        table.refuse(seen & np.isnan(self.sd), "has no sd or cv; add a column, or set `cv`")
+        table.refuse(seen & (self.sd <= 0), "its sd must be above 0; with a cv, so must the value")
+        if self.errors == "lognormal":
+            cause = '{} has no logarithm; leave it out, or set errors = "normal"'
+            table.refuse(table.values <= 0, cause)
         return self
 
 
@@ -166,25 +182,6 @@ def _equilibrium_catch(value: Any, info: ValidationInfo) -> Measured:
     return Measured(file=table, errors="lognormal", likelihood_weight=given.likelihood_weight)
 
 
-def _with_sd(given: Measured) -> Measured:
-    """A cv becomes an sd now, so that simulated data keep it."""
-    table = given.file
-    if table.ages or table.sexes:
-        raise ValueError(f"{table.source}: expected one value a year")
-    cv = table.extras.get("cv", np.full(table.values.shape, np.nan))
-    cv = np.where(np.isnan(cv), given.cv or np.nan, cv)
-    from_cv = cv * np.abs(table.values) if given.errors == "normal" else np.sqrt(np.log1p(cv**2))
-    sd = table.extras.get("sd", from_cv)
-    sd, seen = np.where(np.isnan(sd), from_cv, sd), ~np.isnan(table.values)
-    table.refuse(seen & np.isnan(sd), "has no sd or cv; add a column, or set `cv`")
-    table.refuse(seen & (sd <= 0), "its sd must be above 0; with a cv, so must the value")
-    if given.errors == "lognormal":
-        table.refuse(
-            table.values <= 0, '{} has no logarithm; leave it out, or set errors = "normal"'
-        )
-    return given.model_copy(update={"file": replace(table, extras={"sd": sd})})
-
-
 def _sample_of(section: type[Sample], role: str, shape: str) -> PlainValidator:
     def read(value: Any, info: ValidationInfo) -> Sample:
         given = dict(value) if isinstance(value, Mapping) else {"file": value}
@@ -195,8 +192,7 @@ def _sample_of(section: type[Sample], role: str, shape: str) -> PlainValidator:
             given["likelihood"] = name.lower().replace("_", "-").replace(" ", "-")
         if shape == "lengths" and (unused := {"ageing_error", "wide_bins"} & given.keys()):
             raise ValueError(f"lengths do not use `{min(unused)}`")
-        found = section.model_validate(given, context=info.context)
-        return _with_sd(found) if isinstance(found, Measured) else found
+        return section.model_validate(given, context=info.context)
 
     return PlainValidator(read)
 

@@ -12,6 +12,7 @@ from jaxassess.model.data.binned import Binned
 from jaxassess.model.data.compositions import Composition
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.observed import Observations, Proportions, Sampled, Series, all_years
+from jaxassess.settings.samples import Measured
 from jaxassess.simulation.simulate import DataSet
 from jaxassess.tables.table import Floats, Table
 
@@ -120,6 +121,8 @@ def model_with(model: Model, data: DataSet) -> Model:
             changes[f"{key}.ages.file"] = _refilled(observer.plain_ages.file, model, shares)
         for name, given in observer.other_samples.items():
             table = _resampled(given.file, model, new.samples[f"{key}.{name}"].values)
+            if isinstance(given, Measured) and given.errors == "normal":
+                table = replace(table, extras={"sd": given.sd})  # a cv is of the real value
             if name == "equilibrium_catch":
                 stated = {
                     "sd": table.extras["sd"].item(),

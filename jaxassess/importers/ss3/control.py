@@ -293,7 +293,7 @@ def _fishing(read: Source, control: Control) -> None:
         read.option(
             options, Field("tuning", "the number of tuning steps", _NOTHING), -99_999, 99_999
         )
-    read.rest_of_line("what follows an option")
+    read.require_end_of_line("the options for F")
     control.parameters["init_F"] = _lines(read, control, "an initial F", _SHORT, _LONG)
 
 

@@ -86,6 +86,8 @@ def _catchability(
         q.has_no_effect()
     else:
         options.has_no_effect("bias")
+        if q.is_estimated:
+            q.note_lost_bounds(draft, "a catchability" if is_normal else "a log catchability")
         found |= _periods(draft, q, SAME if is_normal else FROM_LOG, years)
         if q.deviation_lines and not (
             q.past_deviations is not None and q.past_deviations.any() and q.last_phase < 0

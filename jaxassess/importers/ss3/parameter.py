@@ -81,6 +81,12 @@ class Parameter:
         """If so it is used up, but for any changes with time."""
         return self.guess == value and not self.is_estimated and self.value == value
 
+    def note_lost_bounds(self, draft: Draft, what: str) -> None:
+        """For one that is estimated here without them."""
+        draft.note(
+            f"The bounds on {what}, {self.line.lower:g} to {self.line.upper:g}, were dropped."
+        )
+
     def prior(self, scale: Scale = SAME) -> dict[str, Any] | None:
         """With no bounds. Ours has its mode where their penalty is least. None if we have none."""
         line, factor = self.line, scale.factor

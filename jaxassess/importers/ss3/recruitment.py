@@ -136,6 +136,7 @@ def leading(draft: Draft, control: Control, biology_changes: bool) -> dict[str, 
     scale = r0.prior(FROM_LOG) if r0.is_estimated else FROM_LOG(r0.value)
     if r0.is_estimated:
         r0.line.has_no_effect("value", "phase")  # we find our own start
+        r0.note_lost_bounds(draft, "log R0")
     if form == "mean":
         steepness.has_no_effect()
         return {"leading": {"r0": scale or _FLAT, **years}}
