@@ -10,7 +10,7 @@ import jaxassess as ja
 _CURVE = {"form": "logistic", "a50": {"prior": "flat"}, "sd": {"prior": "flat"}}
 
 
-def _model(at_age: pd.DataFrame, data: pd.DataFrame) -> ja.Model:
+def _model(at_age: pd.DataFrame, data: pd.DataFrame, known_start: bool) -> ja.Model:
     """What the paper's estimators were told. Numbers are in thousands."""
 
     def ages(prefix: str) -> dict[str, object]:
@@ -25,7 +25,7 @@ def _model(at_age: pd.DataFrame, data: pd.DataFrame) -> ja.Model:
             "maturity": (at_age["maturity"] * at_age["prop_female"]).to_numpy(),
         },
         recruitment={"sd": 0.2, "bias_correction": False, "years": [1, 30]},
-        initial={"f": "first-year"},
+        initial={"f": "first-year", "sd": None if known_start else 5.0},
         leading={"r0": {"prior": "flat"}, "steepness": 0.75},
         fleets={
             "fishery": {
@@ -47,13 +47,16 @@ def _model(at_age: pd.DataFrame, data: pd.DataFrame) -> ja.Model:
     )
 
 
-def errors(root: Path) -> tuple[pd.DataFrame, int]:
-    """Median absolute relative errors by program, and how many of our fits converged."""
+def errors(root: Path, known_start: bool = False) -> tuple[pd.DataFrame, int]:
+    """Median absolute relative errors by program, and how many of our fits converged.
+
+    With `known_start` ours is told, as the others were not, that the stock began in equilibrium.
+    """
     at_age, data, series, points = (
         pd.read_csv(root / "li2021" / f"{name}.csv")
         for name in ("at_age", "observations", "truth_and_estimates", "reference_points")
     )
-    fits = {sim: ja.fit(_model(at_age, own)) for sim, own in data.groupby("sim")}
+    fits = {sim: ja.fit(_model(at_age, own, known_start)) for sim, own in data.groupby("sim")}
     our_series = [
         fit.timeseries[:-1].assign(model="jaxassess", sim=sim) for sim, fit in fits.items()
     ]

@@ -100,8 +100,13 @@ def tables() -> dict[str, str]:
         ]
 
     rows = in_threads(row, STOCKS)
-    errors, converged = li2021.errors(root)
-    labels = {"jaxassess": f"jaxassess ({converged} of 100 converged)"}
+    (errors, converged), (told, told_converged) = (li2021.errors(root, k) for k in (False, True))
+    ours = {
+        f"jaxassess ({converged} of 100 converged)": errors.loc["jaxassess"],
+        f"the same, told that it began in equilibrium ({told_converged})": told.loc["jaxassess"],
+    }
+    first, last = ours.items()
+    programs = [first, *errors.drop("jaxassess").iterrows(), last]
     return {
         "stocks": table(
             [
@@ -116,9 +121,6 @@ def tables() -> dict[str, str]:
         ),
         "li": table(
             ["", "SSB", "recruits", "F", "MSY", "Fmsy"],
-            (
-                [labels.get(name, name), *(f"{e:.2%}" for e in each)]
-                for name, each in errors.iterrows()
-            ),
+            ([name, *(f"{e:.2%}" for e in each)] for name, each in programs),
         ),
     }

@@ -12,7 +12,7 @@ import numpy as np
 
 import jaxassess as ja
 from benchmarks import pages, processes, twin
-from jaxassess.inference.posterior import mixing
+from jaxassess.inference.mixing import mixing
 from jaxassess.progress import cores
 
 _REFITS = """

@@ -204,7 +204,8 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            help="pacific_hake, pacific_hake_2008, pacific_hake_lrgs, namibian_hake or state_space."
+            help="pacific_hake, pacific_hake_2008, pacific_hake_lrgs, namibian_hake, state_space "
+            "or lengths."
         ),
     ],
     folder: Annotated[Path | None, typer.Argument(metavar="DIR")] = None,

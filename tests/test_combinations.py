@@ -190,4 +190,4 @@ def test_data_drawn_from_a_model_have_standard_normal_residuals(number):
 
 def test_every_option_of_every_feature_is_drawn(number):
     for name, options in list(FEATURES.items())[number :: len(COMBINATIONS)]:
-        assert {each[name] for each in COMBINATIONS} == set(options), name
+        assert {repr(each[name]) for each in COMBINATIONS} == set(map(repr, options)), name

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxassess as ja
+from jaxassess.inference.mixing import ess_and_rhat
 from tests import stocks
 from tests.oracle import Stock
 
@@ -106,3 +107,18 @@ def test_a_sampler_that_drew_again_says_so(small, monkeypatch):
     posterior = ja.sample(small, progress=False)
     assert posterior.converged
     assert "3 draws diverged, so all were thrown away" in repr(posterior)
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 11), (3, 251)])
+def test_ess_and_rhat_are_arvizs(shape):
+    import arviz
+    from scipy.signal import lfilter
+
+    noise = np.random.default_rng(1).standard_normal((*shape, 8))
+    for column, correlation in enumerate((0.0, 0.5, 0.99, -0.8, 0.9, -0.3)):
+        noise[..., column] = lfilter([1], [1, -correlation], noise[..., column])
+    noise[..., 6] = noise[..., 6].round()  # ties
+    noise[0, :, 7] *= 3  # one chain is wider
+    for ours, measure in zip(ess_and_rhat(noise), (arviz.ess, arviz.rhat), strict=True):
+        theirs = [float(measure(each)) for each in np.moveaxis(noise, 2, 0)]
+        assert ours == pytest.approx(theirs, rel=1e-9)

@@ -12,6 +12,7 @@ from jax import Array
 from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
 from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.mixing import ess_and_rhat
 from jaxassess.inference.nuts import Draw
 from jaxassess.inference.verdict import SHORTFALL_LIMIT
 from jaxassess.model.assessment import Model
@@ -38,32 +39,6 @@ def _arviz() -> Any:
 def portable(name: str) -> str:
     """A variable's name among the draws. netCDF would read a slash as a path."""
     return name.replace("/", "\u2215")
-
-
-def _ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
-    """Bulk ESS and rank-normalised split R-hat of [chain, draw, quantity]; NaN for a constant."""
-    import xarray as xr
-
-    if len(draws) == 1:  # ArviZ wants two chains, so the halves stand in
-        draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
-    ess, rhat = np.full((2, draws.shape[2]), np.nan)
-    with np.errstate(all="ignore"):
-        varies = np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws[0, 0])
-        if varies.any():
-            data = xr.Dataset({"x": (("chain", "draw", "quantity"), draws[:, :, varies])})
-            ess[varies], rhat[varies] = _arviz().ess(data)["x"], _arviz().rhat(data)["x"]
-    return ess, rhat
-
-
-class Mixing(NamedTuple):
-    min_ess: float
-    max_rhat: float
-
-
-def mixing(setup: Setup, x: Floats) -> Mixing:
-    """Over every parameter. One that never moved has failed."""
-    ess, rhat = _ess_and_rhat(x[:, :, setup.active])
-    return Mixing(float(np.nan_to_num(ess).min()), float(np.nan_to_num(rhat, nan=np.inf).max()))
 
 
 class Marginal(NamedTuple):
@@ -224,7 +199,7 @@ def collect(fit: Fit, found: Draw, sampler: dict[str, Any]) -> Posterior:
     finite = np.isfinite(table).all(axis=0)
     quantiles = np.quantile(table, [0.5, 0.025, 0.975], axis=0, method="nearest")
     quantiles[:, finite] = np.quantile(table[:, finite], [0.5, 0.025, 0.975], axis=0)
-    rows = np.vstack([quantiles, *_ess_and_rhat(table.reshape(chains, draws, -1))]).T
+    rows = np.vstack([quantiles, *ess_and_rhat(table.reshape(chains, draws, -1))]).T
     failures, cautions = _verdict(sampler, outputs.checks)
     return Posterior(
         fit=fit,

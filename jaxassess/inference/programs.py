@@ -24,8 +24,11 @@ import platformdirs
 from jaxassess import _runtime
 
 R = TypeVar("R")
-# LLVM's higher levels take a third longer and give no faster code.
-_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,  # LLVM's higher levels take longer, for no faster code
+    # It is a fifth of the compile time, and gives no faster code either.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+}
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
 _TRACED_OPTIONS = ("jax_default_prng_impl", "jax_threefry_partitionable")
 _MOST_MAPPINGS = 0.5  # as a share of the limit

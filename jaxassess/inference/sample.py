@@ -11,6 +11,7 @@ from jaxassess.inference import evaluate, geometry, mode, nuts, pointwise, poste
 from jaxassess.inference.chains import Chains
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.mixing import mixing
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.parameter_table import DETAIL, VARIANCE
@@ -126,9 +127,9 @@ def sample(
             group.shorten_steps(0.4)
             found = take("Sampling again with shorter steps")
             continue
-        mixing = posterior.mixing(fit._setup, np.asarray(found.x))
+        mixed = mixing(fit._setup, np.asarray(found.x))
         short = (
-            mixing.min_ess < _WANTED_ESS_A_CHAIN * chains or mixing.max_rhat >= posterior.RHAT_LIMIT
+            mixed.min_ess < _WANTED_ESS_A_CHAIN * chains or mixed.max_rhat >= posterior.RHAT_LIMIT
         )
         if draws is not None or not short or found.x.shape[1] > _MOST_EXTENSIONS * _DEFAULT_DRAWS:
             break
@@ -137,8 +138,8 @@ def sample(
         )
     sampler = {
         "divergences": int(found.diverging.sum()),
-        "min_ess": mixing.min_ess,
-        "max_rhat": mixing.max_rhat,
+        "min_ess": mixed.min_ess,
+        "max_rhat": mixed.max_rhat,
         "gradients": int(found.n_steps.sum()) + discarded,
         "seconds": seconds,
         "chains": chains,

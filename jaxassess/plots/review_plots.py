@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy import stats
+from scipy import special
 
 from jaxassess.diagnostics.result import SHOWN
 from jaxassess.display import TableSet, cell_words
@@ -153,7 +153,7 @@ def residual_quantiles(ax: Axes, diagnostics: TableSet) -> Axes:
                 "quantile_residual" if own["quantile_residual"].notna().any() else "residual"
             ].dropna()
         )
-        normal = stats.norm.ppf((np.arange(len(values)) + 0.5) / len(values))
+        normal = special.ndtri((np.arange(len(values)) + 0.5) / len(values))
         ax.plot(
             normal,
             values,
@@ -264,6 +264,8 @@ def self_test_errors(ax: Axes, result: TableSet) -> Axes:
 
 def self_test_coverage(ax: Axes, result: TableSet) -> Axes:
     """How often each 95% interval held the truth, with the range that chance allows."""
+    from scipy import stats  # slow to import
+
     table, count = _self_test_rows(result), max(result.summary["converged"], 1)
     ax.axvspan(
         *(100 * np.array(stats.binom.interval(0.95, count, 0.95)) / count),

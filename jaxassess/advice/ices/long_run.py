@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
-from scipy import interpolate
 
 from jaxassess.advice.ices.history import Biology, Fishery
 from jaxassess.advice.ices.stock_recruit import Curves
@@ -186,6 +185,8 @@ def f_of_greatest_landings(scan: pd.DataFrame) -> float:
 
 def f_range(scan: pd.DataFrame, fmsy: float) -> tuple[float, float]:
     """The least and the most F that give 95% of the median landings at `fmsy`."""
+    from scipy import interpolate  # slow to import
+
     f = np.linspace(0, scan["fbar"].max(), 2000)
     landings = interpolate.CubicSpline(scan["fbar"], scan["landings"])(f)
     level, best = 0.95 * float(np.interp(fmsy, f, landings)), int(np.argmax(landings))
