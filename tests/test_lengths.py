@@ -143,6 +143,23 @@ def test_a_cv_can_be_changed_after_the_table_is_read(sized):
     assert_allclose(found["residual"], -np.log(found["predicted"]) / np.sqrt(np.log1p(0.5**2)))
 
 
+def test_a_fit_warns_where_discards_change_the_fleets_shares():
+    """The second fleet lands half of what it kills."""
+    stock = Stock(a50s=(3.0, 1.5))
+    history = stock.run(np.column_stack([stocks.TWO_WAY, stocks.TWO_WAY]) / 2)
+    given = stocks.settings(stock, history)
+    given["fleets"]["line"] |= {
+        "catch": history.catch[:-1, 1] / 2,
+        "catch_of": "landings",
+        "landed_fraction": 0.5,
+    }
+    dead = shares(history.catch[-6:-1].sum(axis=0), 0)
+    model = ja.Model(**given)
+    assert f"trawl {dead[0]:.3f}, line {dead[1]:.3f}" in " ".join(ja.fit(model).warnings)
+    stated = {"fleets.trawl.share": dead[0], "fleets.line.share": dead[1]}
+    assert ja.fit(model.replace(stated)).warnings == ()
+
+
 def test_two_identical_sexes_give_the_one_sex_answer(noisy):
     both = ja.fit(noisy.model.replace({"sexes": 2}))
     assert both.objective == pytest.approx(noisy.objective, abs=1e-7)

@@ -113,6 +113,8 @@ def test_diagnose_and_simulate_add_to_a_folder_and_another_model_replaces_it(cli
         "summary.json",
         "timeseries.csv",
         "mode.npz",
+        "numbers_at_age.csv",
+        "f_at_age.csv",
         "notes.txt",
     }
 

@@ -11,12 +11,14 @@ from jaxassess.inference.minimise import Search
 from jaxassess.inference.state_space.search import StateSpread
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Details, Outputs
+from jaxassess.settings.catch_shares import RECENT_YEARS
 from jaxassess.tables.table import Floats
 
 GRADIENT_LIMIT = 1e-4
 SHORTFALL_LIMIT = 1e-4
 _NEAR_BOUND = 1e-5  # as a share of the range, or of the start's distance from the bound
 _FLAT = 1e-4  # a standard error of 100 on a log or logit scale
+_SHARES_APART = 0.01
 _HELD = 1.0  # a curvature; at a real bound it fades with the gradient
 SPIKE_SD, _FALLING_SD = 5e-3, 0.05  # the second for a search that stalled on its way in
 
@@ -154,6 +156,25 @@ def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
     return cautions
 
 
+def _share_cautions(setup: Setup, details: Details) -> list[str]:
+    """The default shares are those of the catch tables, which may hold only the landings."""
+    fleets = setup.settings.fleets
+    by_default = all(fleet.share is None for fleet in fleets.values())
+    of_landings = any(fleet.catch_of == "landings" for fleet in fleets.values())
+    if details.dead_catch is None or not (by_default and of_landings):
+        return []
+    recent = details.dead_catch[: setup.last_year - setup.years[0] + 1][-RECENT_YEARS:].sum(axis=0)
+    dead = recent / (recent.sum() or np.nan)
+    if not np.abs(dead - setup.problem.catches.shares[0]).max() > _SHARES_APART:
+        return []
+    listed = ", ".join(f"{name} {share:.3f}" for name, share in zip(fleets, dead, strict=True))
+    return [
+        "MSY and the advice split the dead catch among the fleets as the landings are split. With "
+        f"their dead discards, the recent shares are {listed}. Give those as each fleet's `share`, "
+        "unless you expect the fishery to change: MSY can differ a good deal."
+    ]
+
+
 def judge(
     setup: Setup, search: Search, states: StateSpread | None = None, faults: Sequence[str] = ()
 ) -> Mode:
@@ -204,7 +225,7 @@ def judge(
             "The fixed Fmsy is past Fmax, the edge of the feasible region, at this fit."
         )
 
-    cautions = _edge_cautions(setup, found, details)
+    cautions = _edge_cautions(setup, found, details) + _share_cautions(setup, details)
     on_edge = found.checks.inverse_kappa[0] < credible_msy.NEAR_EDGE or credible_msy.at_limit(
         float(found.derived["fmsy"][0]), float(details.rate_limit)
     )

@@ -62,6 +62,7 @@ class Details(NamedTuple):
     stock_recruit: Float[Array, "2 point"]  # spawning biomass, and the curve's recruits from it
     # With growth: the mean and sd of `length` [2, sex, age], and curves [year or 1, sex, length].
     by_length: dict[str, Array]
+    dead_catch: Float[Array, "year fleet"] | None = None  # by weight, if several fleets discard
 
 
 def _by_length(problem: Problem, stock: Stock) -> dict[str, Array]:
@@ -95,6 +96,9 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         rate_limit=jnp.asarray(rate_limit(stock.production.life)),
         stock_recruit=jnp.stack([ssb, jax.vmap(recruits, (None, 0))(curve, ssb)]),
     )
+    if len(problem.fleets) > 1 and stock.life.landings is not None:
+        rates = jnp.sum(path.catch_per_f * stock.life.catch_weight, axis=-1)
+        details = details._replace(dead_catch=path.years.f * rates)
     at_age = {
         f"{key}.selectivity_at_age": jnp.sum(last[:, None] * curve, axis=0)
         for key, curve in details.selectivity.items()
