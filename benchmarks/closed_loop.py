@@ -75,12 +75,10 @@ def hake() -> list[object]:
     fit = ja.fit(ja.load("pacific_hake"))
     _some_runs(fit, HAKE_RULE, 1)
     ours, found, own, planned = _some_runs(fit, HAKE_RULE, 10)
-    theirs = []
+    theirs, first = [], {"data": twin.data(fit.model), "start": twin.vector(fit.model, fit.x)}
     for _, record in found:
         years = _twin_data(fit, own, planned, record)
-        theirs.append(
-            twin.run("refits", years=years, start=twin.vector(fit.model, fit.x))["seconds"]
-        )
+        theirs.append(twin.run("refits", years=years, **first)["seconds"])
     tmb = float(np.mean(theirs))
     return [
         "hake, beside the TMB twin",
@@ -104,7 +102,7 @@ def cod() -> list[object]:
         1e3 * sam,
         1e3 * ours,
         sam / ours,
-        *_whole(fit, COD_RULE, 100),
+        *_whole(fit, COD_RULE, 40),
     ]
 
 

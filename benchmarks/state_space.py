@@ -30,8 +30,8 @@ for _ in range(2):  # the first time compiles
     fitted = time.perf_counter()
     peels = ja.retrospective(fit, peels=5, progress=False).summary["peels"]
     ended = time.perf_counter()
-assert fit.converged and peels["converged"] == 5
-print("result", fit.objective, fitted - started, ended - fitted)
+assert fit.converged
+print("result", fit.objective, fitted - started, ended - fitted, peels["converged"])
 """
 _COMMAND = "import sys; sys.path.insert(0, sys.argv.pop(1)); from jaxassess.cli import main; main()"
 
@@ -59,10 +59,12 @@ def beside_sam() -> str:
         cells: list[object] = [f"`{name}`"]
         for job in (1, 2):
             cells += [theirs[job], ours[job], f"**{theirs[job] / ours[job]:.1f}**"]
+        notes = ["SAM's peels stopped with an error, at that time"] * (not theirs[3])
+        cells.append("; ".join(notes + [f"{ours[3]:.0f} of ours converged"] * (ours[3] < 5)))
         print(cells, flush=True)
         rows.append(cells)
     header = ["stock", "fit: SAM (s)", "ours", "ratio", "five peels: SAM (s)", "ours", "ratio"]
-    return pages.table(header, rows)
+    return pages.table([*header, ""], rows)
 
 
 def first_commands() -> str:

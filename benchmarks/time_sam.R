@@ -1,5 +1,6 @@
 # Times SAM on one stock: Rscript time_sam.R FOLDER [refits]. Prints its objective, then the seconds
-# for a fit with standard errors and for five peels; or with `refits`, those for each refit.
+# for a fit with standard errors and for five peels, and 0 if those stopped with an error; or with
+# `refits`, the seconds for each refit.
 suppressMessages(library(stockassessment))
 folder <- commandArgs(trailingOnly = TRUE)[1]
 read <- function(name) read.ices(list.files(folder, paste0(name, "\\.dat$"), full.names = TRUE))
@@ -31,5 +32,6 @@ if (length(commandArgs(trailingOnly = TRUE)) > 1) {
   cat("\nresult", taken[["elapsed"]] / 3, "\n")
   quit()
 }
-peeling <- system.time(retro(fit, year = 5, ncores = 1, silent = TRUE))
-cat("\nresult", format(fit$opt$objective, digits = 12), fitting[["elapsed"]], peeling[["elapsed"]], "\n")
+peeling <- system.time(peels <- try(retro(fit, year = 5, ncores = 1, silent = TRUE), silent = TRUE))
+ended <- 1 * !inherits(peels, "try-error")
+cat("\nresult", format(fit$opt$objective, digits = 12), fitting[["elapsed"]], peeling[["elapsed"]], ended, "\n")

@@ -299,7 +299,8 @@ class Assessment(Extent):
     @property
     def integrates_out(self) -> bool:
         """Whether Laplace's method is asked for, and has random effects to work on."""
-        effects = [node for _, node in walk(self) if isinstance(node, Deviations)]
+        if self.has_states or self.fit.method != "laplace":
+            return self.has_states
+        effects = any(isinstance(node, Deviations) for _, node in walk(self))
         free_f = any(f.catch_has_error or f.unknown_catch_years for f in self.fleets.values())
-        varies = self.recruitment_varies or bool(effects) or self.initial.sd is not None
-        return self.has_states or (self.fit.method == "laplace" and (varies or free_f))
+        return self.recruitment_varies or effects or self.initial.sd is not None or free_f
