@@ -39,7 +39,11 @@ def _in_units(name: str, advice: Advice) -> str:
 def yield_curve(ax: Axes, advice: Advice, name: str = "catch") -> Axes:
     """Equilibrium `catch`, `ssb`, `depletion` or `spr` against F, with the reference points."""
     curve, points = _rows(advice, "equilibrium", name), _rows(advice, "reference_points", "f")
-    band(ax, curve["f"], _middle(curve), curve["lower"], curve["upper"])
+    # A fit's interval is symmetric in the logarithm, so it flares as the stock nears collapse.
+    upper = curve["upper"].to_numpy()
+    past_peak = np.append(False, np.cumsum(np.diff(upper) < 0) > 0)
+    upper = np.where(past_peak, np.fmin.accumulate(np.where(past_peak, upper, np.inf)), upper)
+    band(ax, curve["f"], _middle(curve), curve["lower"], upper)
     given = advice.summary["settings"]
     names = {
         "msy": "Fmsy" if advice._benchmark == "msy" else "greatest yield",
