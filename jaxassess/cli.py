@@ -1,5 +1,6 @@
 """The command line: parse, call, print. Nothing heavy is imported until a command needs it."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -115,6 +116,20 @@ def _sampled(fit: Any, **options: Any) -> Any:
     return _shown(ja.sample(fit, **options))
 
 
+def _fitted_and_sampled(model: Any, advice: dict[str, Any], **options: Any) -> Any:
+    """The posterior, or the fit if there can be none. Each next step is compiled meanwhile."""
+    from jaxassess.advice.advise import compile_advice
+    from jaxassess.inference.sample import compile_sampler
+    from jaxassess.progress import meanwhile
+
+    with meanwhile(lambda: compile_sampler(model, options["chains"])):
+        fit = ja.fit(model)
+        if not (model.parameter_names and fit.objective < float("inf")):
+            return _shown(fit)
+        with meanwhile(lambda: compile_advice(fit, advice)):
+            return _sampled(fit, **options)
+
+
 @app.command()
 def run(
     model: ModelName,
@@ -134,20 +149,11 @@ def run(
     with _working_on(model, out) as (loaded, folder):
         changed_advice(loaded._settings, loaded._given, changes)  # refused before the long work
         print("Finding the mode (the first run of a model also compiles it)", file=sys.stderr)
-        result = ja.fit(loaded)
-        if loaded.parameter_names and result.objective < float("inf"):
-            result = _sampled(
-                result,
-                seed=seed,
-                chains=chains,
-                draws=draws,
-                warmup=warmup,
-                target_accept=target_accept,
-            )
+        options = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
+        result = _fitted_and_sampled(loaded, changes, target_accept=target_accept, **options)
+        if isinstance(result, ja.Posterior):
             # Saved now, so that the draws outlive an interruption of what follows.
             ja.save_results(folder, _with_earlier(folder, result))
-        else:
-            _shown(result)
         print("Working out the advice", file=sys.stderr)
         _finish(folder, result, _shown(ja.advise(result, seed=seed, **changes)), report=True)
 
@@ -382,6 +388,7 @@ def mse(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # importing, tracing and drawing make many objects but little garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a stock's name may not fit the console

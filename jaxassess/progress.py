@@ -6,9 +6,11 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
+
+from jaxassess import devices
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -75,10 +77,42 @@ def serial_blas() -> Iterator[None]:
 
 
 def tracked(label: str, work: Callable[[T], R], items: Iterable[T], show: bool) -> list[R]:
-    """`in_threads`, under a bar."""
+    """`on_devices`, under a bar."""
     listed = list(items)
     with bar(label, len(listed), show) as advance:
-        return in_threads(work, listed, advance)
+        return on_devices(work, listed, advance)
+
+
+def workers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(cores(), devices.count()))
+
+
+def on_devices(
+    work: Callable[[T], R], items: Iterable[T], advance: Advance | None = None
+) -> list[R]:
+    """`in_threads`, for like pieces of work, which are dealt out among the devices."""
+    return in_threads(
+        lambda pair: devices.run_on(pair[0], work, pair[1]), enumerate(items), advance
+    )
+
+
+@contextmanager
+def meanwhile(job: Callable[[], object]) -> Iterator[None]:
+    """Use a spare core for something that is only a head start, such as compiling.
+
+    Its errors are dropped, since the work proper will meet them again and report them.
+    """
+
+    def attempt() -> None:
+        with suppress(Exception):
+            job()
+
+    thread = threading.Thread(target=attempt)
+    if cores() > 1:
+        thread.start()
+    yield
+    if cores() > 1:
+        thread.join()
 
 
 @serial_blas()
@@ -86,7 +120,7 @@ def in_threads(
     work: Callable[[T], R], items: Iterable[T], advance: Advance | None = None
 ) -> list[R]:
     """Compiled JAX programs release the interpreter lock, so threads use every core."""
-    pool = ThreadPoolExecutor(cores())
+    pool = workers()
     try:
         results = []
         for result in pool.map(work, items):

@@ -19,6 +19,7 @@ LAYERS = [
     "errors",
     "files",
     "display",
+    "devices",
     "progress",
     "population",
     "tables",
@@ -69,6 +70,7 @@ def test_imports_point_one_way():
                 "collections",
                 "dataclasses",
                 "functools",
+                "math",
             }
             assert own <= {"population", "errors"} and {name[0] for name in names} <= allowed, path
 

@@ -234,6 +234,14 @@ def _framework_figures(plan: Plan) -> dict[str, Any]:
     return figures | ({} if plan.rho is None else {"rho_adjustment": plan.rho})
 
 
+def compile_advice(fit: Fit, settings: dict[str, Any]) -> None:
+    """By advising from the mode; unless that would take long simulations or peels."""
+    given = basis_for(fit, settings).settings
+    if given.framework != "ices" and given.rho_adjustment is None:
+        spread = {"ofl_sd": given.ofl_sd or 0.5} if given.framework == "us" else {}
+        advise(fit, **settings | spread | {"draws": 0})
+
+
 def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeywords]) -> Advice:
     """Catch advice for the year after the data and any intermediate years.
 

@@ -35,9 +35,8 @@ def _table(
 
 
 def _percentiles(values: xr.DataArray) -> dict[str, Any]:
-    return {
-        f"_{p:02d}": values.quantile(p / 100, "draw").drop_vars("quantile") for p in _PERCENTILES
-    }
+    found = values.quantile(np.divide(_PERCENTILES, 100), "draw").drop_vars("quantile")
+    return {f"_{p:02d}": found.isel(quantile=at) for at, p in enumerate(_PERCENTILES)}
 
 
 def projections(

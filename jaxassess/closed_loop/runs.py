@@ -11,10 +11,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxassess import __version__
+from jaxassess import __version__, devices
 from jaxassess.closed_loop import loop
 from jaxassess.closed_loop.refit import Memory
 from jaxassess.closed_loop.truth import World
+from jaxassess.population.pytree import row_of
 from jaxassess.progress import serial_blas
 from jaxassess.simulation import chunks
 from jaxassess.simulation.study import replicate_key
@@ -42,9 +43,9 @@ class _Work(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _with_own_rule(rule: loop.OwnRule, version: str) -> Callable[..., Any]:
+def _with_own_rule(function: Callable[..., Any], rule: loop.OwnRule, version: str) -> Any:
     """`version` tells apart one function whose globals have changed."""
-    return jax.jit(partial(loop.run, own_rule=rule))
+    return jax.jit(partial(function, own_rule=rule))
 
 
 def _rule_version(case: Case) -> str:
@@ -58,26 +59,31 @@ def keys_for(seed: int, runs: list[int] | range) -> np.ndarray:
     return np.array([replicate_key(seed, run) for run in runs])
 
 
+def _outcomes(case: Case, vectors: Floats, keys: np.ndarray) -> dict[str, Floats]:
+    """[run, year]"""
+    program: Any = loop.RUN_MANY if devices.is_accelerator() else loop.RUN
+    if case.own_rule is not None:
+        program = _with_own_rule(program.function, case.own_rule, _rule_version(case))
+    shared = jax.device_put((case.world, case.procedure))
+    if not devices.is_accelerator():
+        found = [program(*shared, x, key)[0] for x, key in zip(vectors, keys, strict=True)]
+        return jax.tree.map(lambda *parts: np.stack(parts), *found)
+    # Spare lanes repeat the runs, so that few widths have to be compiled.
+    picks = np.arange(1 << (len(keys) - 1).bit_length()) % len(keys)
+    return row_of(program(*shared, vectors[picks], keys[picks]), slice(len(keys)))
+
+
 @serial_blas()
 def _run_chunk(seed: int, work: _Work) -> pd.DataFrame:
     case = work.case
-    program = (
-        loop.RUN if case.own_rule is None else _with_own_rule(case.own_rule, _rule_version(case))
-    )
-    shared = jax.device_put((case.world, case.procedure))
-    found = [
-        program(*shared, x, key)[0]
-        for x, key in zip(work.vectors, keys_for(seed, work.runs), strict=True)
-    ]
+    found = _outcomes(case, work.vectors, keys_for(seed, work.runs))
     years = len(case.procedure.is_due)
     labels = {
         "case": work.number,
         "replicate": np.repeat(work.runs, years),
         "year": np.tile(np.arange(years), len(work.runs)),
     }
-    return pd.DataFrame(
-        labels | {name: np.concatenate([run[name] for run in found]) for name in found[0]}
-    )
+    return pd.DataFrame(labels | {name: np.ravel(values) for name, values in found.items()})
 
 
 def _rounded(procedure: loop.Procedure) -> loop.Procedure:
@@ -127,9 +133,8 @@ def run_cases(
         }
         work = []
         for number, case in enumerate(cases):
-            size = chunk_size or (
-                _QUICK_RUNS if case.procedure.estimator is None else _REFITTED_RUNS
-            )
+            is_wide = case.procedure.estimator is None or devices.is_accelerator()
+            size = chunk_size or (_QUICK_RUNS if is_wide else _REFITTED_RUNS)
             left = [run for run in range(len(vectors)) if (number, run) not in done]
             groups = (left[first : first + size] for first in range(0, len(left), size))
             work += [(_Work(number, case, runs, vectors[runs]), len(runs)) for runs in groups]

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.special import comb
 
 from jaxassess.diagnostics.one_step import state_residuals
@@ -98,6 +97,8 @@ def _francis_weight(data: DataSet, table: pd.DataFrame) -> float:
 
 def _tests(name: str, data: DataSet | None, table: pd.DataFrame) -> dict[str, Any]:
     """`data` is None where only the independent residuals mean anything."""
+    from scipy import stats  # slow to import, and the report's plots do without it
+
     independent = table.get("quantile_residual", table["residual"])
     if independent.isna().all():
         independent = table["residual"]

@@ -1,16 +1,17 @@
 """A set of chains: where they start, their warm-up, and running them side by side."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxassess import progress
+from jaxassess import devices, progress
 from jaxassess.inference import evaluate, geometry, nuts
 from jaxassess.inference.geometry import AnyGeometry
 from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
-from jaxassess.population.pytree import leaf
+from jaxassess.population.pytree import leaf, row_of
 from jaxassess.tables.table import Floats
 
 _DISPERSION = 2.0  # of the starts, in posterior standard deviations
@@ -56,21 +57,30 @@ class Chains:
             z[wild] *= 0.7
         return z
 
+    def _groups(self) -> Sequence[Any]:
+        """The chains that run as one: each alone, or under `vmap` a device's share of them."""
+        count = len(self.state.z)
+        if not self.vectorise:
+            return range(count)
+        return np.array_split(np.arange(count), min(devices.count(), count))
+
+    def _prepared(self, chain: Any, keys: Any, target: float, adapt: bool) -> Callable[[], Any]:
+        program = nuts.RUN_BLOCKS if self.vectorise else nuts.RUN_BLOCK
+        return program.prepare(self.problem, self.shape, chain, keys, target, adapt)
+
+    def compile(self) -> None:
+        group, keys = self._groups()[0], np.zeros((len(self.state.z), 2), np.uint32)
+        self._prepared(row_of(self.state, group), keys[group], 0.9, True)
+
     def run(self, draws: int, target: float, adapt: bool, advance: progress.Advance) -> nuts.Draw:
         """`nuts.Draw` with axes [chain, draw, ...]."""
         count, blocks = len(self.state.z), []
-        problem, shape = jax.device_put((self.problem, self.shape))
+        join: Any = np.concatenate if self.vectorise else np.stack
         for done in range(0, draws, nuts.BLOCK):
             keys = self.random.integers(2**32, size=(count, 2), dtype=np.uint32)
-            if self.vectorise:
-                self.state, block = nuts.RUN_BLOCKS(problem, shape, self.state, keys, target, adapt)
-            else:
-                starts = [jax.tree.map(lambda part, i=i: part[i], self.state) for i in range(count)]
-                ends = progress.in_threads(
-                    lambda pair: nuts.RUN_BLOCK(problem, shape, *pair, target, adapt),
-                    zip(starts, keys, strict=True),
-                )
-                self.state, block = jax.tree.map(lambda *parts: np.stack(parts), *ends)
+            starts = [(row_of(self.state, group), keys[group]) for group in self._groups()]
+            ends = progress.on_devices(lambda pair: self._prepared(*pair, target, adapt)(), starts)
+            self.state, block = jax.tree.map(lambda *parts: join(parts), *ends)
             blocks.append(block)
             advance(min(nuts.BLOCK, draws - done))
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :draws], *blocks)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess import progress
+from jaxassess import devices, progress
 from jaxassess.inference.programs import Program
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Details, Outputs, everything
@@ -24,6 +24,9 @@ CHUNK = 64
 
 def map_first(function: Callable[..., tuple[A, B]], rows: Any, count: Array) -> tuple[A, B]:
     """Map over `count` rows. Of each pair of results, stack the first and keep the last second."""
+    if devices.is_accelerator():
+        stacked, lasts = jax.vmap(function)(rows)
+        return stacked, row_of(lasts, count - 1)
     one = jax.jit(function)  # so that finding its shapes does not trace it a second time
 
     shapes, last_shapes = jax.eval_shape(one, row_of(rows, 0))

@@ -21,13 +21,16 @@ import jax
 import numpy as np
 import platformdirs
 
-from jaxassess import _runtime
+from jaxassess import _runtime, devices
 
 R = TypeVar("R")
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,  # LLVM's higher levels take longer, for no faster code
     # It is a fifth of the compile time, and gives no faster code either.
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+    "xla_cpu_experimental_ynn_fusion_type": "",  # a call to that library breaks a loop's kernel up
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_use_fusion_emitters": False,  # the older ones compile large programs a third sooner
 }
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
 _TRACED_OPTIONS = ("jax_default_prng_impl", "jax_threefry_partitionable")
@@ -37,6 +40,24 @@ _PROGRAMS: list["Program[Any]"] = []
 # Handing a call to another thread takes longer than a gradient does. JAX reads this when it
 # first computes.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+def _compiles_with(options: dict[str, Any]) -> bool:
+    try:
+        jax.jit(lambda: None).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+@cache
+def compiler_options() -> dict[str, Any]:
+    """Those that this version of XLA knows. They change only the speed."""
+    if jax.default_backend() != "cpu":
+        return {}
+    if _compiles_with(_CPU_OPTIONS):
+        return _CPU_OPTIONS
+    return {name: value for name, value in _CPU_OPTIONS.items() if _compiles_with({name: value})}
 
 
 @cache
@@ -160,7 +181,7 @@ class Program(Generic[R]):
             leaf if isinstance(leaf, np.ndarray | jax.Array) else np.asarray(leaf)
             for leaf in leaves
         ]
-        key = (structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+        key = (structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), devices.current())
         if (compiled := self._compiled.get(key)) is None:
             with self._lock:
                 if (compiled := self._compiled.get(key)) is None:
@@ -170,7 +191,7 @@ class Program(Generic[R]):
                     compiled = (
                         jax.jit(self._traced(structure, leaves))
                         .lower(*leaves)
-                        .compile(_CPU_OPTIONS if jax.default_backend() == "cpu" else None)
+                        .compile(compiler_options())
                     )
                     Program.compilations += key not in self._compiled
                     self._compiled[key] = compiled

@@ -5,6 +5,7 @@ import time
 import jax
 import numpy as np
 
+from jaxassess import devices
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, geometry, mode, nuts, pointwise, posterior
@@ -47,6 +48,16 @@ def _geometry(fit: Fit) -> geometry.AnyGeometry:
             )
         x, hessian = np.asarray(found.x), np.asarray(found.hessian)
     return geometry.from_hessian(setup, x, hessian, evaluate.evaluate(problem, x[None])[0])
+
+
+def compile_sampler(model: Model, chains: int) -> None:
+    """Before there is a mode. A state-space model's coordinates need one, so it has to wait."""
+    setup = model._setup()
+    if setup.problem.states is None and setup.names:
+        start = setup.starts[0]
+        found = evaluate.evaluate(setup.problem, start[None])[0]
+        shape = geometry.from_hessian(setup, start, np.eye(len(start)), found)
+        Chains(setup.problem, shape, chains, 0, devices.is_accelerator()).compile()
 
 
 def check_options(
@@ -102,7 +113,7 @@ def sample(
     if not np.isfinite(fit.objective):
         raise InputError(f"{own._source}: cannot be sampled. {fit.warnings[0]}")
     if vectorise is None:
-        vectorise = jax.default_backend() != "cpu"
+        vectorise = devices.is_accelerator()
     group = Chains(fit._setup.problem, _geometry(fit), chains, seed, vectorise)
     with bars.bar("Warming up", warmup, progress) as advance:
         group.warm_up(warmup, target_accept, advance)

@@ -6,14 +6,18 @@ lets a few Newton steps converge, and it has a root even when the stock cannot g
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from jaxassess.population.exponential import exp
 from jaxassess.population.life import F_LIMIT, TINY, LifeHistory, fishing_at_age, pulse_limit
 
 _SETTLED = 1e-7  # the error left after a step this small is its square
+_FLOOR = 1e-15  # on the biomass, as a share of the catch
 _CONTINUOUS_KNEE = 4.0
 _PULSE_KNEE = 0.9  # as a share of the limit
 
@@ -26,7 +30,7 @@ def _cap(rate: Array, knee: Array | float, limit: Array | float) -> tuple[Array,
 
 
 def _ratio(catch: Array, biomass: Array) -> Array:
-    return catch / (biomass + 1e-15 * catch + TINY)
+    return catch / (biomass + _FLOOR * catch + TINY)
 
 
 def _solve_linear(matrix: Array, right: Array) -> Array:
@@ -41,20 +45,31 @@ def _solve_linear(matrix: Array, right: Array) -> Array:
     return right
 
 
+class _Linearised(NamedTuple):
+    """cap(C / A(F)) and its slopes, at some F."""
+
+    target: Float[Array, " fleet"]
+    jacobian: Float[Array, "fleet fleet"]  # of F minus the target
+    per_catch: Float[Array, " fleet"]  # the target's rise with C
+    per_biomass: Float[Array, " fleet"]  # its fall with A
+    exposed: Float[Array, " age"]  # the mean share alive over the year
+    thinning: Float[Array, "fleet age"]  # the fall of A with each age's mortality
+
+
 def _linearise(
     f: Array, catch: Array, vulnerable: Array, selectivity: Array, mortality: Array
-) -> tuple[Array, Array]:
-    """cap(C / A(F)), and the Jacobian of F minus that."""
+) -> _Linearised:
     total = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
-    alive = jnp.exp(-total)
-    exposed = (1 - alive) / total
-    mean_biomass = jnp.sum(vulnerable * exposed, axis=1)
-    rate = _ratio(catch, mean_biomass)
+    alive, lifetime = exp(-total), 1 / total  # divisions are slow, so there are only two
+    exposed = (1 - alive) * lifetime
+    inverse = 1 / (jnp.sum(vulnerable * exposed, axis=1) + _FLOOR * catch + TINY)
+    rate = catch * inverse
     capped, slope = _cap(rate, _CONTINUOUS_KNEE, F_LIMIT)
-    thinning = vulnerable * ((exposed - alive) / total)
-    coupling = jnp.sum(thinning[:, None, :] * selectivity, axis=2)
-    gain = slope * rate / (mean_biomass + TINY)
-    return capped, jnp.eye(len(f)) - gain[:, None] * coupling
+    thinning = vulnerable * ((exposed - alive) * lifetime)
+    per_biomass = slope * rate * inverse
+    coupling = per_biomass[:, None] * jnp.sum(thinning[:, None, :] * selectivity, axis=2)
+    per_catch = slope * inverse - _FLOOR * per_biomass
+    return _Linearised(capped, np.eye(len(f)) - coupling, per_catch, per_biomass, exposed, thinning)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -63,8 +78,8 @@ def _baranov(
 ) -> Array:
     def newton(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         f, _, taken = state
-        target, jacobian = _linearise(f, catch, vulnerable, selectivity, mortality)
-        step = _solve_linear(jacobian, f - target)
+        at = _linearise(f, catch, vulnerable, selectivity, mortality)
+        step = _solve_linear(at.jacobian, f - at.target)
         return jnp.clip(f - step, 0.0, F_LIMIT), jnp.max(jnp.abs(step)), taken + 1
 
     # Pope's mid-year approximation; the fraction stands in for -log(1 - U).
@@ -81,10 +96,15 @@ def _baranov(
 def _baranov_jvp(
     steps: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[Array, Array]:
-    """The implicit function theorem. It calls the solver again, so it holds to every order."""
+    """The implicit function theorem. It calls the solver again, so it holds to every order.
+
+    The slopes are written out, because JAX's own would keep twice as many arrays for each year.
+    """
     f = _baranov(steps, *primals)
-    _, shift, jacobian = jax.jvp(partial(_linearise, f), primals, tangents, has_aux=True)
-    return f, _solve_linear(jacobian, shift)
+    at, (catch, vulnerable, selectivity, mortality) = _linearise(f, *primals), tangents
+    total = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
+    biomass = jnp.sum(vulnerable * at.exposed - at.thinning * total, axis=1)
+    return f, _solve_linear(at.jacobian, at.per_catch * catch - at.per_biomass * biomass)
 
 
 def fishing_rates(
@@ -99,7 +119,9 @@ def fishing_rates(
     `other_fishing` is that of fleets whose rate is already known; their `catch` must be zero.
     """
     if life.harvest == "continuous":
-        mortality = life.natural_mortality + other_fishing
+        mortality = life.natural_mortality
+        if not isinstance(other_fishing, float) or other_fishing:  # else `survival` shares its exp
+            mortality = mortality + other_fishing
         return _baranov(steps, catch, vulnerable, life.selectivity, mortality)
     if life.harvest == "mid-year":
         vulnerable = vulnerable * jnp.exp(-life.natural_mortality / 2)

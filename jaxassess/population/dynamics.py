@@ -108,8 +108,10 @@ def _fish(life: LifeHistory, state: State, numbers: Array, removals: Removals, s
     if removals.catch is None:
         return given
     by_rate = (removals.f, removals.total_f, removals.repeat_f)
-    other = 0.0 if all(part is None for part in by_rate) else fishing_at_age(life, given)
     vulnerable = numbers * life.selectivity * recorded_weight(life, removals)
+    if all(part is None for part in by_rate):
+        return fishing_rates(life, vulnerable, removals.catch, 0.0, steps)
+    other = fishing_at_age(life, given)
     return given + fishing_rates(life, vulnerable, removals.catch, other, steps)
 
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxassess.population.exponential import exp
 from jaxassess.population.life import (
     LifeHistory,
     exposure,
@@ -50,7 +51,7 @@ def per_recruit(life: LifeHistory, f: Float[Array, " fleet"]) -> PerRecruit:
     )
     rank = life.age_rank
     by_sex = log_alive.reshape(life.sexes, 1, -1) if life.sexes > 1 else log_alive
-    numbers = jnp.exp(jnp.sum(np.tri(rank[-1] + 1, k=-1) * by_sex, axis=-1)).ravel()
+    numbers = exp(jnp.sum(np.tri(rank[-1] + 1, k=-1) * by_sex, axis=-1)).ravel()
     if life.plus_group:
         numbers = numbers / (1 - (rank == rank[-1]) * alive)
     if life.sex_shares is not None:

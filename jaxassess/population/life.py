@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxassess.population.exponential import exp
 from jaxassess.population.pytree import pytree, static
 
 Harvest = Literal["continuous", "discrete", "mid-year", "lagged"]
@@ -83,7 +84,7 @@ def fishing_at_age(life: LifeHistory, f: Float[Array, "*year fleet"]) -> Float[A
 def survival(life: LifeHistory, fishing: Array) -> Array:
     """The share of fish that live through the year."""
     if life.harvest == "continuous":
-        return jnp.exp(-life.natural_mortality - fishing)
+        return exp(-(life.natural_mortality + fishing))
     if life.harvest != "lagged":
         return jnp.exp(-life.natural_mortality) * (1 - fishing)
     return jnp.exp(-life.natural_mortality) - fishing

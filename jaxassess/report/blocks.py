@@ -7,9 +7,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from jaxassess.display import number
+
+_WIDTH, _MARGINS = 4.8, (0.66, 0.48, 0.1, 0.26)  # inches: left, bottom, right and top
 
 
 class Card(NamedTuple):
@@ -46,21 +50,32 @@ class Section(NamedTuple):
     blocks: list[Any]  # paragraphs as text, a `Grid`, or a list of pictures
 
 
+def _drawn(plot: Callable[..., Any], arguments: tuple[Any, ...], height: float) -> bytes:
+    """In fixed margins, which grow if the labels need it. A layout engine takes twice as long."""
+    figure = Figure(figsize=(_WIDTH, height), dpi=72)
+    canvas, (left, bottom, right, top) = FigureCanvasSVG(figure), _MARGINS
+    place = {"left": left / _WIDTH, "right": 1 - right / _WIDTH}
+    place |= {"bottom": bottom / height, "top": 1 - top / height}
+    axis = figure.subplots(gridspec_kw=place)
+    plot(axis, *arguments)
+    if not axis.axison:
+        axis.set_position((0.01, 0.01, 0.98, place["top"] - 0.01))
+    needed = figure.get_tightbbox(RendererSVG(_WIDTH * 72, height * 72, io.StringIO()))
+    box, buffer = Bbox.union([needed.padded(0.03), figure.bbox_inches]), io.BytesIO()
+    canvas.print_figure(
+        buffer, format="svg", dpi=150, bbox_inches=box, metadata={"Date": None, "Creator": None}
+    )
+    return buffer.getvalue()
+
+
 def picture(
     caption: str, plot: Callable[..., Any], *arguments: Any, height: float = 3.2
 ) -> Picture:
     """As an image, which keeps users' text out of the page's markup."""
     with mpl.rc_context({"font.size": 9.5, "svg.hashsalt": "jaxassess"}), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph|constrained_layout"
-        )  # users' names can be anything
-        figure = Figure(figsize=(4.8, height), layout="constrained")
-        plot(figure.subplots(), *arguments)
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    return Picture(
-        caption, "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-    )
+        warnings.filterwarnings("ignore", "Glyph")  # users' names can be anything
+        image = _drawn(plot, arguments, height)
+    return Picture(caption, "data:image/svg+xml;base64," + base64.b64encode(image).decode())
 
 
 def percent(value: float) -> str:

@@ -143,7 +143,8 @@ def with_earlier(folder: Path, *parts: Part | Results | None) -> Results:
     results, earlier = gather(*parts), earlier_summary(folder)
     if earlier is None or earlier.get("inputs") != _inputs(results.fit.model)[1]:
         return results
-    if set(earlier).isdisjoint(("posterior", *TABLE_SETS)):
+    lacking = {name for name in ("posterior", *TABLE_SETS) if getattr(results, name) is None}
+    if lacking.isdisjoint(earlier):
         return results
     try:
         saved = load_results(folder)

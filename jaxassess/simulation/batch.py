@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxassess import devices
 from jaxassess.errors import InputError
 from jaxassess.inference import mode, verdict
 from jaxassess.inference.fit import log_interval, summarise
@@ -18,7 +19,7 @@ from jaxassess.model.assessment import Model
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import HEADLINE, STATUS
-from jaxassess.progress import bar, in_threads
+from jaxassess.progress import bar, on_devices
 from jaxassess.simulation import stock_recruit
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DataSet
@@ -36,7 +37,7 @@ _SEARCHES = Program(searches)
 def lane_count(lanes: int | None) -> int:
     """On a CPU one fit already fills the vector units, and lanes only wait for the slowest."""
     if lanes is None:
-        return 1 if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
+        return _ACCELERATOR_LANES if devices.is_accelerator() else 1
     if not (isinstance(lanes, int) and lanes >= 1):
         raise InputError(f"lanes: expected a whole number of at least 1, found {lanes!r}")
     return lanes
@@ -133,5 +134,5 @@ def fit_many(
         return rows
 
     with bar("Fits", len(catch), progress) as advance:
-        rows = [row for part in in_threads(chunk, range(0, len(catch), width)) for row in part]
+        rows = [row for part in on_devices(chunk, range(0, len(catch), width)) for row in part]
     return pd.DataFrame(rows).rename_axis("replicate").reset_index()

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from jaxassess import devices
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.files import locked, write_together
@@ -47,11 +48,10 @@ def _saved_chunks(folder: Path, manifest: Mapping[str, Any]) -> list[pd.DataFram
 
 
 def _locally(job: Callable[[Any], pd.DataFrame], work: Sequence[Any]) -> Iterator[pd.DataFrame]:
-    pool = ThreadPoolExecutor(bars.cores())
+    pool = bars.workers()
     try:
-        yield from (
-            future.result() for future in as_completed([pool.submit(job, each) for each in work])
-        )
+        futures = [pool.submit(devices.run_on, turn, job, each) for turn, each in enumerate(work)]
+        yield from (future.result() for future in as_completed(futures))
     finally:
         pool.shutdown(cancel_futures=True)
 
