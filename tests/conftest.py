@@ -1,8 +1,10 @@
+import gc
 import os
 import signal
 import subprocess
 import sys
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -28,6 +30,13 @@ def pytest_configure(config):
     os.environ.setdefault("JAXASSESS_CACHE_DIR", str(ROOT / ".pytest_cache" / "programs"))
     os.environ["MPLBACKEND"] = "Agg"
     os.environ["PYTHONPATH"] = str(ROOT)
+    # Most of the time goes on tracing and compiling, so the tests' own code is compiled as the
+    # library's is, and garbage is collected as seldom as on the command line.
+    flags = ["--xla_backend_optimization_level=1"]
+    if version("jaxlib").startswith("0.10."):
+        flags.append("--xla_cpu_use_fusion_emitters=false")
+    os.environ["XLA_FLAGS"] = " ".join([os.environ.get("XLA_FLAGS", ""), *flags])
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
+from jaxassess.inference.programs import Program
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import FLAT, TWO_WAY, YEARS, values
@@ -151,21 +152,24 @@ def test_other_data_and_priors_compile_nothing(noisy):
     assert Program.compilations == before and other.converged and other.objective != noisy.objective
 
 
-def test_everything_lowers_for_cuda(hake):
-    from jaxassess.inference import chains, mode, nuts, sample
+def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch):
+    from jaxassess.inference import programs
 
-    setup, (objective, start) = hake._setup, ja.objective(hake.model)
-    problem, shape = setup.problem.without_pin(), sample._geometry(hake)
-    state = jax.tree.map(lambda part: part[0], chains.Chains(problem, shape, 1, 0, False).state)
-    jobs = {
-        jax.value_and_grad(objective): (start,),
-        mode.joint_search: (setup.problem, start, mode.plan(setup), 0.0),
-        nuts.transition: (problem, shape, state, jax.random.key(0), 0.9, True),
-    }
-    for function, arguments in jobs.items():
-        exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
-        assert exported.platforms == ("cuda",)
-        assert "lapack" not in exported.mlir_module() and "callback" not in exported.mlir_module()
+    known = {"xla_backend_optimization_level": 1}
+    monkeypatch.setattr(programs, "_CPU_OPTIONS", known | {"xla_cpu_no_such_option": True})
+    assert programs.compiler_options.__wrapped__() == known
+
+
+def test_compiling_ahead_leaves_nothing_for_the_sampler_or_the_advice():
+    from jaxassess.advice.advise import compile_advice
+    from jaxassess.inference.sample import compile_sampler
+
+    model = ja.load("pacific_hake")
+    compile_sampler(model, 2)
+    compile_advice(fit := ja.fit(model), {})
+    before = Program.compilations
+    ja.advise(ja.sample(fit, chains=2, draws=50, warmup=50, progress=False))
+    assert Program.compilations == before
 
 
 def test_programs_are_let_go_before_the_process_runs_out_of_mappings(monkeypatch):

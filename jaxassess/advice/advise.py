@@ -239,7 +239,8 @@ def compile_advice(fit: Fit, settings: dict[str, Any]) -> None:
     given = basis_for(fit, settings).settings
     if given.framework != "ices" and given.rho_adjustment is None:
         spread = {"ofl_sd": given.ofl_sd or 0.5} if given.framework == "us" else {}
-        advise(fit, **settings | spread | {"draws": 0})
+        at_the_mode: dict[str, Any] = settings | spread | {"draws": 0}
+        advise(fit, **at_the_mode)
 
 
 def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeywords]) -> Advice:

@@ -207,7 +207,7 @@ def run_many(
     world: World, procedure: Procedure, x: Array, key_data: Array, own_rule: OwnRule | None = None
 ) -> dict[str, Array]:
     """[run, year] outcomes, all at once, for an accelerator."""
-    return jax.vmap(lambda *own: run(world, procedure, *own, own_rule)[0])(x, key_data)
+    return jax.vmap(lambda row, key: run(world, procedure, row, key, own_rule)[0])(x, key_data)
 
 
 RUN, RUN_MANY = Program(run), Program(run_many)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.population.exponential import exp
@@ -69,7 +68,9 @@ def _linearise(
     per_biomass = slope * rate * inverse
     coupling = per_biomass[:, None] * jnp.sum(thinning[:, None, :] * selectivity, axis=2)
     per_catch = slope * inverse - _FLOOR * per_biomass
-    return _Linearised(capped, np.eye(len(f)) - coupling, per_catch, per_biomass, exposed, thinning)
+    return _Linearised(
+        capped, jnp.eye(len(f)) - coupling, per_catch, per_biomass, exposed, thinning
+    )
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

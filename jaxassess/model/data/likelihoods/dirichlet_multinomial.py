@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln
 
 from jaxassess.model.data import counts
 from jaxassess.model.data.base import Cells, Prediction, spread_of
 from jaxassess.model.data.compositions import Composition, Prepared
+from jaxassess.model.data.log_gamma import log_gamma
 from jaxassess.population.pytree import pytree
 from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
@@ -26,8 +26,8 @@ class DirichletMultinomial(Composition):
         size = jnp.where(self.sample_size > 0, self.sample_size, 1.0)
         total = spread_of(prediction) * size
         each = total * self.proportions(prediction)
-        by_age = self.mask * (gammaln(each) - gammaln(size * self.observed + each))
-        whole = (self.sample_size > 0) * (gammaln(size + total) - gammaln(total))
+        by_age = self.mask * (log_gamma(each) - log_gamma(size * self.observed + each))
+        whole = (self.sample_size > 0) * (log_gamma(size + total) - log_gamma(total))
         return jnp.sum(by_age, axis=1) + whole[:, 0]
 
     def draw(self, prediction: Prediction, key: Array) -> Array:
