@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import pages, processes
 
-COMMIT, ROUNDS = "842da44", 5
+COMMIT, ROUNDS = "842da44", 3
 # It uses only the public interface, so it runs on both.
 _PROBE = """
 import json, sys, time

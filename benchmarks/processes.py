@@ -8,11 +8,15 @@ import time
 
 from benchmarks.pages import DOCS
 
+# The command line of the package in the folder that is its first argument.
+COMMAND = "import sys; sys.path.insert(0, sys.argv.pop(1)); from jaxassess.cli import main; main()"
+
+
+def pin() -> None:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
 
 def output(python: str, *arguments: str, one_core: bool = False, **environment: str) -> str:
-    def pin() -> None:
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-
     settings = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     done = subprocess.run(
         [python, *arguments],

@@ -1,72 +1,107 @@
-"""Write the speed table of docs/performance.md: python -m benchmarks.speed [OTHER_PYTHON ...]"""
+"""Write the speed tables of docs/performance.md: python -m benchmarks.speed [OTHER_PYTHON ...]"""
 
 import json
 import platform
 import re
+import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import jaxassess as ja
-from benchmarks import pages, processes, twin
+from benchmarks import first_release, pages, processes, public_stocks, twin
 from jaxassess.inference.mixing import mixing
 from jaxassess.progress import cores
 
-_REFITS = """
-import jaxassess as ja
-fit = ja.fit(ja.load("pacific_hake"))
-if {diagnose}:
-    ja.retrospective(fit, peels=10), ja.jitter(fit, starts=50), ja.profile(fit, "msy", points=20)
-"""
+ROUNDS, COMMAND_ROUNDS, WANTED_ESS = 5, 3, 400
+
+# The twin's tasks, and our jobs that are timed straight after each.
+_IN_TURN = {
+    "gradient": ("gradient", "batched", "from Python"),
+    "fit": ("fit",),
+    "replicates": ("lanes", "one lane"),
+}
+_ONCE = {"laplace": ("laplace",), "metropolis": ("effective draw",)}
+# Each row: its label, its target, the other side's job and ours.
+_ROWS = (
+    ("`run pacific_hake`, empty cache", "first release, 2×", "then, empty", "now, empty"),
+    ("the same, full cache", "first release, 2.5×", "then, full", "now, full"),
+    ("hake gradient, in a compiled loop", "TMB, 12×", "TMB gradient", "gradient"),
+    ("the same, each of 32 lanes", "TMB, 20×", "TMB gradient", "batched"),
+    ("the same, a call at a time from Python", "TMB", "TMB gradient", "from Python"),
+    ("compiled fit with standard errors", "TMB, 6×", "TMB fit", "fit"),
+    ("`fit_many`, each fit, 8 lanes under `vmap`", "TMB, 12×", "TMB replicates", "lanes"),
+    ("the same", "one lane, 1×", "one lane", "lanes"),
+    ("`fit_many`, each fit, one lane", "TMB", "TMB replicates", "one lane"),
+    ("a fit by Laplace's method", "TMB", "TMB laplace", "laplace"),
+    ("an effective draw", "TMB's random walk", "TMB metropolis", "effective draw"),
+    ("2018 hake gradient", "ours with JAX's ln Γ", "gammaln", "log_gamma"),
+)
 
 
-def _start_up(python: str) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        model, cache = Path(folder, "model"), {"JAXASSESS_CACHE_DIR": f"{folder}/cache"}
-        processes.seconds(python, "-m", "jaxassess", "init", "pacific_hake", str(model))
-        command = ("-m", "jaxassess", "fit", str(model), "--out", f"{folder}/out")
-        first = processes.seconds(python, *command, **cache)
-        again, path = [], model / "assessment.toml"
-        for median in (0.21, 0.22, 0.23):
-            path.write_text(
-                re.sub(
-                    r"median = [\d.]+, sd = 0.5", f"median = {median}, sd = 0.5", path.read_text()
-                )
-            )
-            again.append(processes.seconds(python, *command, **cache))
-        found = {"first": first, "again": min(again)}
-        found["imports"] = min(
-            processes.seconds(python, "-c", "import jax, numpyro, optax") for _ in range(3)
-        )
-        for name, script in (
-            ("one", _REFITS.format(diagnose=False)),
-            ("refits", _REFITS.format(diagnose=True)),
-        ):
-            found[name] = processes.seconds(python, "-c", script, **cache)
-            found[f"cold {name}"] = processes.seconds(python, "-c", script, JAXASSESS_CACHE_DIR="")
-        return found | {
-            "check": processes.seconds(python, "-m", "jaxassess", "check", "pacific_hake")
-        }
+class _Ours:
+    """`benchmarks.timings` under one interpreter, on one core."""
+
+    def __init__(self, python: str) -> None:
+        self.python, self.times = python, defaultdict(list)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        command = [python, "-m", "benchmarks.timings"]
+        self.process = subprocess.Popen(command, preexec_fn=processes.pin, **pipes)
+        self.results = json.loads(self.process.stdout.readline())
+
+    def time(self, *jobs: str) -> None:
+        for job in (job for job in jobs if job in self.results["jobs"]):
+            print(job, file=self.process.stdin, flush=True)
+            self.times[job].append(float(self.process.stdout.readline()))
 
 
-def _ours(python: str) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        processes.seconds(python, "-m", "benchmarks.timings", f"{folder}/out.json", one_core=True)
-        return json.loads(Path(folder, "out.json").read_text()) | _start_up(python)
-
-
-def _theirs(ours: dict[str, Any]) -> dict[str, Any]:
-    model = ja.load("pacific_hake")
+def _beside_the_twin(sides: list[_Ours]) -> dict[str, Any]:
+    """Also the twin's last results, by task."""
+    model, ours, found = ja.load("pacific_hake"), sides[0].results, {}
     given = {"data": twin.data(model), "nuisance": twin.nuisance(ja.fit(model)), **ours["twin"]}
-    found = {task: twin.run(task, **given) for task in ("first", "gradient", "fit", "laplace")}
-    found["replicates"] = twin.run("replicates", **given, **ours["replicates"]["given"])
-    walk = twin.run("metropolis", **given, steps=200_000, thin=50)
-    return found | {
-        "walk": mixing(model._setup(), np.array([walk["draws"]])).min_ess / walk["seconds"]
-    }
+    given |= ours["replicates"]["given"] | {"steps": 200_000, "thin": 50}
+    for task, jobs in [*_IN_TURN.items()] * ROUNDS + [*_ONCE.items()]:
+        found[task] = twin.run(task, **given)
+        seconds = found[task]["seconds"]
+        if task == "metropolis":
+            seconds /= mixing(model._setup(), np.array([found[task]["draws"]])).min_ess
+        for side in sides:
+            side.times[f"TMB {task}"].append(seconds)
+            side.time(*jobs)
+    for side in sides:
+        side.time(*["gammaln", "log_gamma"] * ROUNDS)
+        side.process.communicate()
+    return found
+
+
+def _run(python: str, code: Path, model: str, work: str, label: str) -> float:
+    command = ("-c", processes.COMMAND, str(code), "run", model, "--out", f"{work}/{label}")
+    return processes.seconds(python, *command, JAXASSESS_CACHE_DIR=f"{work}/cache")
+
+
+def _beside_the_first_release(sides: list[_Ours]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        releases = {"then": first_release.checkout(Path(folder)), "now": pages.DOCS.parent}
+        for side in sides * COMMAND_ROUNDS:
+            for name, code in releases.items():
+                with tempfile.TemporaryDirectory() as work:
+                    for cache in ("empty", "full"):
+                        seconds = _run(side.python, code, "pacific_hake", work, cache)
+                        side.times[f"{name}, {cache}"].append(seconds)
+
+
+def _hake_2018(python: str, root: Path) -> str:
+    """The whole command, less the share of its draws that went beyond the wanted ESS."""
+    with tempfile.TemporaryDirectory() as work:
+        ja.import_assessment("ss3", root / "ss3/pacific_hake_2018", f"{work}/in")
+        whole = _run(python, pages.DOCS.parent, f"{work}/in", work, "out")
+        found = json.loads(Path(work, "out/summary.json").read_text())["sampler"]
+    sooner = whole - found["seconds"] * (1 - WANTED_ESS / found["min_ess"])
+    return f"{_time(sooner)}; in all {_time(whole)}, for {found['min_ess']:,.0f}"
 
 
 def _time(seconds: float) -> str:
@@ -74,74 +109,26 @@ def _time(seconds: float) -> str:
     return f"{pages.text(seconds * scale)} {unit}"
 
 
-def _column(ours: dict[str, Any], tmb: dict[str, Any]) -> dict[tuple[str, str, str], str]:
-    """Each row's (measure, target, TMB) and our cell."""
+def _cell(theirs: list[float], ours: list[float]) -> str:
+    ratios = np.divide(theirs, ours)
+    spread = f" ({ratios.min():.3g}–{ratios.max():.3g})" if len(ratios) > 1 else ""
+    times = " / ".join(_time(float(np.median(each))) for each in (theirs, ours))
+    return f"**{np.median(ratios):.3g}×**{spread}; {times}"
 
-    def against(
-        label: str, target: str, task: str, seconds: float
-    ) -> dict[tuple[str, str, str], str]:
-        theirs = tmb[task]["seconds"]
-        return {(label, target, _time(theirs)): f"{_time(seconds)}, **{theirs / seconds:.1f}×**"}
 
-    def share(
-        label: str, target: str, part: float, whole: float
-    ) -> dict[tuple[str, str, str], str]:
-        return {(label, target, ""): f"{_time(part)} / {_time(whole)} = **{part / whole:.2f}**"}
-
-    sampler, replicates = ours["sampler"], ours["replicates"]["seconds"]
-    rate, leapfrog = (
-        sampler["min_ess"] / sampler["seconds"],
-        sampler["seconds"] / sampler["gradients"],
-    )
-    rows = (
-        against("value and gradient, in a compiled loop", "8×", "gradient", ours["gradient"])
-        | against("the same, one call at a time from Python", "", "gradient", ours["from_python"])
-        | against("the same, 32 lanes under `vmap`", "20×", "gradient", ours["batched"])
-        | against("compiled fit with standard errors", "5×", "fit", ours["fit"]["seconds"])
-        | against("the same by Laplace's method", "1×", "laplace", ours["laplace"]["seconds"])
-        | against("`fit_many`, each fit", "8×", "replicates", replicates["1"])
-        | against("the same, 8 lanes under `vmap`", "", "replicates", replicates["8"])
-        | {
-            (
-                "least ESS a second: NUTS against a random walk",
-                "25×",
-                f"{tmb['walk']:.1f}",
-            ): f"{rate:.0f}, **{rate / tmb['walk']:.0f}×**"
-        }
-        | share(
-            "NUTS outside the gradient, over a leapfrog step",
-            "under 0.3",
-            leapfrog - ours["gradient"],
-            leapfrog,
-        )
-        | against("first `jaxassess fit`, empty cache", "5×", "first", ours["first"])
-        | share(
-            "`jaxassess fit` after editing a prior, over importing JAX, NumPyro and optax",
-            "under 2",
-            ours["again"],
-            ours["imports"],
-        )
-        | {("`jaxassess check`, which imports no JAX", "", ""): _time(ours["check"])}
-        | share(
-            "10 peels, 50 jitters and a 20-point profile, over one fit: new process, no cache",
-            "under 3",
-            ours["cold refits"],
-            ours["cold one"],
-        )
-        | share("the same with the cache", "under 3", ours["refits"], ours["one"])
-        | share(
-            "projecting 4,000 draws × 25 options × 3 years, over sampling them (no warm-up)",
-            "under 0.2",
-            ours["projection"],
-            sampler["seconds"],
-        )
-    )
-    if fleets := ours["fleets"]:
-        speed = fleets["sampler"]["min_ess"] / fleets["sampler"]["seconds"]
-        rows[("summer flounder (4 fleets): gradient; fit; least ESS a second", "", "")] = (
-            f"{_time(fleets['gradient'])}; {_time(fleets['fit'])}; {speed:.1f}"
-        )
-    return rows
+def _speed(sides: list[_Ours]) -> str:
+    rows = [
+        [label, target, *(_cell(side.times[theirs], side.times[ours]) for side in sides)]
+        for label, target, theirs, ours in _ROWS
+        if sides[0].times[ours]
+    ]
+    if (root := public_stocks.public_folder()) is not None:
+        label = f"`run` on 2018 hake, empty cache, to a least ESS of {WANTED_ESS}"
+        rows.append([label, "", *(_hake_2018(side.python, root) for side in sides)])
+    header = ["measure", "against, and our target", *(f"JAX {s.results['jax']}" for s in sides)]
+    names = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    processor = names[0] if names else platform.machine()
+    return f"{pages.table(header, rows)}\n\nMeasured on {cores()} cores of {processor}."
 
 
 def _agreement(ours: dict[str, Any], tmb: dict[str, Any]) -> str:
@@ -187,20 +174,8 @@ def _agreement(ours: dict[str, Any], tmb: dict[str, Any]) -> str:
 
 
 if __name__ == "__main__":
-    measured = [_ours(python) for python in (sys.executable, *sys.argv[1:])]
-    tmb = _theirs(measured[0])
-    columns = [_column(ours, tmb) for ours in measured]
-    header = ["measure", "target", "TMB", *(f"JAX {ours['jax']}" for ours in measured)]
-    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [
-        platform.machine()
-    ]
-    speed = pages.table(
-        header, ([*row, *(column[row] for column in columns)] for row in columns[0])
-    )
-    pages.publish(
-        "performance.md",
-        {
-            "speed": f"{speed}\n\nMeasured on {cores()} cores of {processor[0]}.",
-            "agreement": _agreement(measured[0], tmb),
-        },
-    )
+    sides = [_Ours(python) for python in (sys.executable, *sys.argv[1:])]
+    tmb = _beside_the_twin(sides)
+    pages.publish("performance.md", {"agreement": _agreement(sides[0].results, tmb)})
+    _beside_the_first_release(sides)
+    pages.publish("performance.md", {"speed": _speed(sides)})

@@ -33,7 +33,6 @@ for _ in range(2):  # the first time compiles
 assert fit.converged
 print("result", fit.objective, fitted - started, ended - fitted, peels["converged"])
 """
-_COMMAND = "import sys; sys.path.insert(0, sys.argv.pop(1)); from jaxassess.cli import main; main()"
 
 
 def _root() -> Path:
@@ -73,7 +72,7 @@ def first_commands() -> str:
 
     def first_fit(code: Path, *options: str) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            command, model = (sys.executable, "-c", _COMMAND, str(code)), f"{folder}/in"
+            command, model = (sys.executable, "-c", processes.COMMAND, str(code)), f"{folder}/in"
             processes.output(*command, "import", "ices", str(cod), "--out", model, *options)
             empty = {"JAXASSESS_CACHE_DIR": f"{folder}/cache"}
             return processes.seconds(*command, "fit", model, "--out", f"{folder}/out", **empty)

@@ -36,7 +36,6 @@ FEATURES = {
     "other data": (False, True),
 }
 COMBINATIONS = combinations(int(os.environ.get("JAXASSESS_COMBINATIONS", 4)), FEATURES)
-PLAIN = {name: options[0] for name, options in FEATURES.items()} | {"first age": 1, "walks": "ar1"}
 WEIGHT, MATURITY = np.array([0.15, 0.5, 0.9, 1.3, 1.7]), np.array([0, 0.3, 0.8, 1, 1])
 M, R0, KAPPA, TIMING, EFFECT = 0.3, 1000.0, 8.0, 0.4, 0.1
 RECRUITMENT_SD, SURVIVAL_SD, CATCH_SD, INDEX_SD, TOTAL_SD = 0.4, 0.15, 0.15, 0.25, 0.2

@@ -5,13 +5,15 @@ import inspect
 import re
 import shlex
 
+import nbformat
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
 from jaxassess.settings.samples import LIKELIHOODS
-from tests.conftest import ROOT
+from tests.conftest import ROOT, start_process
+from tools import notebooks
 
 # A part may import only from those before it.
 LAYERS = [
@@ -154,16 +156,25 @@ def test_links_and_code_in_the_docs(page, cli, tmp_path, monkeypatch):
             assert_allclose(own, bundled[:, :-1] if name == "ssb" else bundled, rtol=0.05)
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name
-)
-def test_notebooks_run(path, tmp_path):
-    import nbclient
-    import nbformat
+def shown(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    return {kind for output in outputs for kind in output.get("data", ())}
 
-    notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=900)
-    assert any(
-        "text/html" in output.get("data", ())
-        for cell in notebook.cells
-        for output in cell.get("outputs", ())
-    )
+
+@pytest.mark.parametrize("path", notebooks.NOTEBOOKS, ids=lambda path: path.name)
+def test_notebooks_are_saved_with_their_pictures(path):
+    assert "image/png" in shown(nbformat.read(path, 4)), "run python -m tools.notebooks"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", notebooks.NOTEBOOKS, ids=lambda path: path.name)
+def test_notebooks_run(path):
+    assert "text/html" in shown(notebooks.executed(path))
+
+
+def test_the_manual_builds_into_a_searchable_site(tmp_path):
+    pytest.importorskip("myst_nb", reason="needs the docs extra")
+    process = start_process("-m", "sphinx", "-qW", "-c", ROOT / "docs", ROOT, tmp_path / "site")
+    errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    assert "btrigger" in (tmp_path / "site" / "searchindex.js").read_text()
