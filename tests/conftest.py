@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -32,10 +31,9 @@ def pytest_configure(config):
     os.environ["PYTHONPATH"] = str(ROOT)
     # Most of the time goes on tracing and compiling, so the tests' own code is compiled as the
     # library's is, and garbage is collected as seldom as on the command line.
-    flags = ["--xla_backend_optimization_level=1"]
-    if version("jaxlib").startswith("0.10."):
-        flags.append("--xla_cpu_use_fusion_emitters=false")
-    os.environ["XLA_FLAGS"] = " ".join([os.environ.get("XLA_FLAGS", ""), *flags])
+    os.environ["XLA_FLAGS"] = (
+        os.environ.get("XLA_FLAGS", "") + " --xla_backend_optimization_level=1"
+    )
     gc.set_threshold(50_000)
 
 

@@ -29,6 +29,7 @@ def test_the_fit_and_the_sampler_lower_for_cuda(hake):
     assert_lowers_for_cuda(nuts.transition, problem, shape, state, jax.random.key(0), 0.9, True)
 
 
+@pytest.mark.slow
 def test_the_closed_loop_lowers_for_cuda(noisy):
     planned = design.design_for(noisy.model, as_accelerator.LOOP)
     source = prepare.source_for(noisy, planned)[0]

@@ -127,6 +127,7 @@ def test_a_users_own_rule(known):
     assert_allclose(runs["ssb"].sel(option="own"), runs["ssb"].sel(option="built in"), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_risks_are_those_of_counted_projections_with_shared_random_numbers(hake_posterior):
     advice = ja.advise(hake_posterior)
     table = advice.risk_table.set_index("risk")

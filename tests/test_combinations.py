@@ -19,7 +19,7 @@ from tests.combinations import COMBINATIONS, FEATURES, drawn, settings
 SEEDS = (1, 2, 3)
 LONG_RUN = 150
 
-pytestmark = pytest.mark.parametrize("number", range(len(COMBINATIONS)))
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("number", range(len(COMBINATIONS)))]
 
 
 def times(table, factor):

@@ -26,6 +26,7 @@ def at_mode(advice, *names):
     return [advice.summary[name]["mode"] for name in names]
 
 
+@pytest.mark.slow
 def test_the_abc_and_catch_options_split_the_catch_alike():
     fit = ja.fit(case("abc_fleet_shares"))
     abc, fmsy = at_mode(ja.advise(fit), "abc", "fmsy")
@@ -68,6 +69,7 @@ def test_a_data_set_that_lacks_a_catch_is_refused():
         ja.fit_many(model, jax.tree.map(lambda each: each[None], data), **QUIET)
 
 
+@pytest.mark.slow
 def test_the_status_and_the_rule_see_one_depletion():
     advice = ja.advise(ja.fit(case("depletion_and_rule")))
     depletion, abc, advised = at_mode(advice, "depletion", "abc", "optimum_yield")
@@ -76,6 +78,7 @@ def test_the_status_and_the_rule_see_one_depletion():
     assert advised == pytest.approx(abc * 0.4 / depletion * (depletion - 0.1) / 0.3)
 
 
+@pytest.mark.slow
 def test_stated_biology_years_hold_in_the_reference_point_and_the_projection():
     fit = ja.fit(case("projected_selectivity"))
     abc, f = at_mode(ja.advise(fit), "abc", "target_f")
@@ -83,6 +86,7 @@ def test_stated_biology_years_hold_in_the_reference_point_and_the_projection():
     assert_allclose(ja.project(fit, f=[f], noise=False)["spr"], 0.4)
 
 
+@pytest.mark.slow
 def test_next_years_random_mortality_is_not_taken_as_permanent():
     model = stocks.noisy_model(1).replace({"biology.natural_mortality_deviations": {"sd": 0.3}})
     x = ja.objective(model)[1]
@@ -93,6 +97,7 @@ def test_next_years_random_mortality_is_not_taken_as_permanent():
     assert points["f"].sel(point="msy") == pytest.approx(fit.estimates["fmsy"].value)
 
 
+@pytest.mark.slow
 def test_recruitment_without_noise_is_the_mean_given_the_last_deviation():
     fit = ja.fit(case("mean_recruitment_ar1"))
     recruits = ja.project(fit, f=[0.2], horizon=5, noise=False)["recruits"]
@@ -100,6 +105,7 @@ def test_recruitment_without_noise_is_the_mean_given_the_last_deviation():
 
 
 @pytest.mark.parametrize("corrected", [True, False])
+@pytest.mark.slow
 def test_deviations_that_stop_early_fade_to_the_mean(corrected):
     changes = {"recruitment.years": [2002, 2018], "recruitment.bias_correction": corrected}
     model = case("mean_recruitment_ar1", **changes)
@@ -139,6 +145,7 @@ def test_a_hindcast_does_not_take_an_unknown_catch_for_none():
     assert_allclose(table["predicted"], table["observed"], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_later_rows_are_projected_and_their_gaps_filled():
     fit = ja.fit(case("later_weight_rows"))
     ssb = ja.project(fit, f=[0.2], noise=False)["ssb"]

@@ -66,6 +66,7 @@ def test_each_effect_follows_the_oracle_into_the_future(tmp_path):
     assert any("is taken as 0.6 from 2022 on" in note for note in fit.notes)
 
 
+@pytest.mark.slow
 def test_simulation_recovers_the_effects():
     truth = stocks.true_model().replace(covariates(EFFECTS) | {"recruitment.sd": 0.3})
     estimator = stocks.noisy_model(1).replace(covariates(dict.fromkeys(EFFECTS, FLAT)))

@@ -181,6 +181,7 @@ def test_quantile_residuals_pass_the_true_model_and_fail_a_wrong_selectivity():
         {"likelihood": "multivariate-logistic", "floor": 1e-9, "sd": 0.5},
     ],
 )
+@pytest.mark.slow
 def test_quantile_residuals_of_the_other_likelihoods_are_normal(ages):
     model = stocks.true_model().replace(
         {"fleets.trawl.ages": {"file": np.ones((YEARS, 8)), **ages}}

@@ -29,6 +29,7 @@ def assert_unchanged(now, then, place):
 
 
 @pytest.mark.parametrize("name", released.PROGRAMS)
+@pytest.mark.slow
 def test_results_that_were_right_are_unchanged(name):
     then = json.loads((SAMPLES / "first_release_figures.json").read_text())[name]
     assert_unchanged(released.plain(released.PROGRAMS[name]()), then, name)
@@ -51,6 +52,7 @@ def test_a_kept_folder_opens_whole(name):
     assert_allclose(advice.risk_table, results.advice.risk_table, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_laplace_folder_gains_its_parameters_and_warns_of_what_was_corrected(tmp_path):
     folder = Path(shutil.copytree(SAMPLES / "results_format_1_laplace", tmp_path / "results"))
     results = ja.load_results(folder)

@@ -94,6 +94,7 @@ def test_a_bound_is_named():
     assert fit.estimates["fleets.trawl.selectivity.a50"].se == 0 < fit.estimates["msy"].se
 
 
+@pytest.mark.slow
 def test_parameters_that_the_data_cannot_identify_are_named():
     model = stocks.noise_free_model().replace(
         {
@@ -114,6 +115,7 @@ def test_the_spike_at_no_variance_is_never_a_fit(hake):
     assert not fit.converged and "collapsed to zero" in fit.warnings[0]
 
 
+@pytest.mark.slow
 def test_derivatives_match_differences_at_zero_catch_and_at_f_of_two():
     f = TWO_WAY.copy()
     f[[0, 1, 12, -1]], f[20] = 0, 2

@@ -19,6 +19,7 @@ def known():
     return ja.fit(stocks.true_model(f=F, fbar_ages=[2, 5]))
 
 
+@pytest.mark.slow
 def test_intermediate_years_follow_the_oracle(known):
     history = STOCK.run([*F, F[-1], 0.3, 0.1, 0.2, FMSY])
     years = [
@@ -39,6 +40,7 @@ def test_intermediate_years_follow_the_oracle(known):
     assert "Fishing in 2021</td>" in ja.report_html(known, advice)
 
 
+@pytest.mark.slow
 def test_an_intermediate_catch_that_the_stock_cannot_give_is_refused_and_none_is_fine(known):
     with pytest.raises(
         ja.InputError, match="intermediate.1: the stock cannot give a catch of 5,000"
@@ -75,6 +77,7 @@ def test_future_weights_and_selectivity_come_from_their_own_years():
     assert run["catch"][0, 0, 0].item() == pytest.approx(expected[0])
 
 
+@pytest.mark.slow
 def test_landings_and_discards_follow_the_oracle(known):
     fraction, heavier = np.linspace(0.2, 1, 8), np.linspace(1.5, 1, 8)
     changes = {"landed_fraction": fraction, "landed_weight": heavier * STOCK.weight}
@@ -105,6 +108,7 @@ def test_a_fits_draws_have_the_spread_of_the_delta_method(noisy):
     assert halfway == pytest.approx(advice.summary["abc"]["mode"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_fits_risks_are_near_the_posteriors(noisy):
     posterior = ja.sample(noisy, progress=False)
     ours, theirs = (ja.advise(each).risk_table["f_above_fmsy"] for each in (noisy, posterior))
@@ -118,6 +122,7 @@ def test_a_rough_normal_approximation_is_named():
     assert "rough for a fit this uncertain" in ja.advise(ja.fit(vague)).warnings[-1]
 
 
+@pytest.mark.slow
 def test_p_star_is_the_chance_that_the_abc_is_above_the_overfishing_limit(hake_posterior):
     advice = ja.advise(hake_posterior, framework="us", p_star=0.3)
     abc, fmsy = advice.summary["abc"]["median"], hake_posterior.draws["fmsy"].values.ravel()

@@ -41,6 +41,7 @@ def scenarios(fit, **changes):
     return ja.advise(fit, **(AGREED | changes)).tables["catch_scenarios"].set_index("basis")
 
 
+@pytest.mark.slow
 def test_each_row_is_the_oracles_at_its_f_and_meets_its_basis(known):
     ssb = ahead(0.0).ssb[-1]
     points = {"blim": 0.8 * ssb, "bpa": 0.9 * ssb, "btrigger": 0.95 * ssb}
@@ -140,6 +141,7 @@ def test_with_no_noise_the_long_simulation_gives_the_equilibrium_points(known):
     assert advice.summary["fmsy"]["mode"] == pytest.approx(STOCK.msy()[1], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_fpa_leaves_the_stock_below_blim_a_twentieth_of_the_time(noisy):
     advice = ja.advise(noisy, framework="ices", long_run={"curves": ["beverton-holt"]}, blim=250)
     points, series = advice.summary["ices"], noisy.timeseries

@@ -52,6 +52,7 @@ def test_ices_files_of_landings_split_the_catch(tmp_path, holds):
 
 
 @pytest.mark.parametrize(("kind", "options"), [("asap", ("--first-age", 0)), ("ss3", ())])
+@pytest.mark.slow
 def test_two_commands_give_the_stock_back(cli, tmp_path, kind, options):
     status, output, _ = cli(
         "import",
@@ -106,6 +107,7 @@ def test_several_areas_are_refused_by_name(cli, tmp_path):
 @pytest.mark.parametrize("kind", FORMATS)
 @settings(max_examples=250)
 @given(data=st.data())
+@pytest.mark.slow
 def test_mangled_files_are_read_rightly_or_refused(tmp_path_factory, kind, data):
     files, folder = FORMATS[kind](), tmp_path_factory.getbasetemp() / kind
 

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 import jaxassess as ja
 from jaxassess.assessment_file import assessment_files
 from jaxassess.importers import convert
@@ -91,6 +93,7 @@ def two_sexes():
     }
 
 
+@pytest.mark.slow
 def test_each_value_of_a_stock_synthesis_model_counts(tmp_path):
     changed = set()
 
@@ -129,6 +132,7 @@ def test_a_parser_can_get_numbers_only_through_the_ledger():
         assert path.name == "ledger.py" or "jaxassess.importers.reader.Reader" not in imports(path)
 
 
+@pytest.mark.slow
 def test_a_dropped_change_to_the_history_follows_the_model_to_its_report(cli, tmp_path):
     files = foreign.ss3()
     regime = "-99 99 0 0 0 0 -1 0 0 0 0 0 0 0\n"

@@ -131,6 +131,7 @@ def test_profiles_and_self_tests_work_on_a_marginal_fit(marginal_hake):
     assert ja.self_test(marginal_hake, replicates=4, **QUIET).summary["converged"] == 4
 
 
+@pytest.mark.slow
 def test_influence_on_a_marginal_fit_agrees_with_refits(marginal_hake):
     found = (
         ja.influence(marginal_hake)

@@ -160,6 +160,7 @@ def test_a_fit_warns_where_discards_change_the_fleets_shares():
     assert ja.fit(model.replace(stated)).warnings == ()
 
 
+@pytest.mark.slow
 def test_two_identical_sexes_give_the_one_sex_answer(noisy):
     both = ja.fit(noisy.model.replace({"sexes": 2}))
     assert both.objective == pytest.approx(noisy.objective, abs=1e-7)
@@ -204,6 +205,7 @@ def example():
     return ja.fit(ja.load("lengths"))
 
 
+@pytest.mark.slow
 def test_lengths_with_no_ages_recover_growth_selectivity_and_msy(example):
     found = ja.self_test(example, replicates=120, progress=False)
     assert found.summary["converged"] >= 114
@@ -216,6 +218,7 @@ def test_lengths_with_no_ages_recover_growth_selectivity_and_msy(example):
         assert errors.loc[name, "coverage"] >= 0.8, name
 
 
+@pytest.mark.slow
 def test_influence_foretells_a_refit_with_more_discards(example):
     table = ja.influence(example).tables["influence_observations"]
     elasticity = table.loc[table["data"] == "fleets.trawl.discards", "msy"].sum()
@@ -226,6 +229,7 @@ def test_influence_foretells_a_refit_with_more_discards(example):
     assert change / np.log(1.01) == pytest.approx(elasticity, rel=0.05)
 
 
+@pytest.mark.slow
 def test_lengths_are_refitted_in_the_closed_loop(example):
     rule = {"form": "constant-f", "f": "fmsy"}
     quiet = {"uncertainty": False, "process_error": False, "observation_error": False}
@@ -235,6 +239,7 @@ def test_lengths_are_refitted_in_the_closed_loop(example):
     assert_allclose(found.tables["runs"]["f"], example.estimates["fmsy"].value, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_results_with_lengths_are_saved_and_reported(example, tmp_path):
     parts = (example, ja.retrospective(example, peels=2, progress=False))
     ja.save_results(tmp_path, *parts, report=ja.report_html(*parts))

@@ -76,6 +76,7 @@ def test_compositions(name):
 @pytest.mark.parametrize(
     ("name", "effective"), [("multinomial", 40), ("dirichlet", (1 + 0.7 * 40) / 1.7)]
 )
+@pytest.mark.slow
 def test_random_compositions_have_the_stated_mean_and_variance(name, effective):
     model = with_ages(name)
     drawn = jax.vmap(lambda key: ja.simulate(model, key))(

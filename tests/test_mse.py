@@ -45,6 +45,7 @@ def simple(fit, rule, scenario=None, **more):
     return table[table["scenario"] == "other"].reset_index()
 
 
+@pytest.mark.slow
 def test_with_no_noise_fmsy_settles_on_msy_known_or_assessed(exact):
     procedures = {name: {"estimator": name, "rule": AT_FMSY} for name in ("perfect", "assessment")}
     found = ja.mse(exact, NO_NOISE | {"years": 70, "procedures": procedures}, **QUIET).summary
@@ -58,6 +59,7 @@ def test_with_no_noise_fmsy_settles_on_msy_known_or_assessed(exact):
 
 
 @pytest.mark.parametrize(("run", "lag"), [(0, 0), (1, 0), (2, 1)])
+@pytest.mark.slow
 def test_a_run_is_a_slow_loop_of_fit_and_advise(noisy, run, lag):
     outcomes, data = one_run(noisy, FULL | {"management_lag": lag}, run)
     given, catches = noisy.model._settings, outcomes["advised_catch"]
@@ -82,6 +84,7 @@ def test_a_run_is_a_slow_loop_of_fit_and_advise(noisy, run, lag):
     assert_allclose(outcomes["catch"], catches, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_truth_and_its_data_are_the_oracles_under_each_change(exact):
     change = {"natural_mortality": 1.3, "recruitment": 0.6, "productivity": 0.7, "start": NEXT + 2}
     change |= {"catchability_drift": 0.05, "unreported_catch": 0.25}
@@ -203,6 +206,7 @@ def test_an_index_rule_and_a_users_own_see_the_latest_indices(exact):
     assert_allclose(found["advised_catch"], outcomes["advised_catch"])
 
 
+@pytest.mark.slow
 def test_procedures_share_random_numbers_and_the_shortcut_has_its_errors(noisy):
     error = {"sd": 0.3, "correlation": 0.6, "bias": 0.1}
     none = {"form": "constant-catch", "catch": 0}
@@ -255,6 +259,7 @@ def test_the_metrics_are_those_counted_from_the_runs(noisy):
     assert table["error"]["mean_catch"] == pytest.approx(own["catch"].mean(axis=1).sem(), rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_command_on_a_results_folder_with_the_lagged_model_as_estimator(cli, tmp_path, hake):
     ja.save_results(tmp_path / "results", hake)
     (tmp_path / "mse.toml").write_text(

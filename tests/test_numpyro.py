@@ -39,18 +39,21 @@ def assert_same_posterior(found, posterior, names):
             assert below.mean() == pytest.approx(level, abs=4 * error), (name, level)
 
 
+@pytest.mark.slow
 def test_plain_nuts_gives_the_posterior_of_sample_for_pacific_hake(hake_posterior):
     found = plain_nuts(ja.numpyro_model(hake_posterior.model), 1500)
     assert found["ssb"].shape == (1500, 45)
     assert_same_posterior(found, hake_posterior, hake_posterior.estimates)
 
 
+@pytest.mark.slow
 def test_plain_nuts_gives_the_posterior_of_sample_for_namibian_hake():
     posterior = ja.sample(ja.load("namibian_hake"), progress=False)
     found = plain_nuts(ja.numpyro_model(posterior.model), 4000)
     assert_same_posterior(found, posterior, posterior.estimates)
 
 
+@pytest.mark.slow
 def test_predictive_draws_from_the_priors_and_then_data(noisy):
     model = noisy.model.replace({"fleets.trawl.selectivity.sd": 0.6})
     function = ja.numpyro_model(model)
@@ -72,6 +75,7 @@ def test_conditioning_on_the_mode_gives_the_fit(noisy):
         assert -density.sum() == pytest.approx(noisy.components[name])
 
 
+@pytest.mark.slow
 def test_svi_finds_the_mode(noisy):
     model = ja.numpyro_model(noisy.model)
     guide = autoguide.AutoDelta(model)
@@ -84,6 +88,7 @@ def test_svi_finds_the_mode(noisy):
         assert found[name] == pytest.approx(noisy.estimates[name].value, rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_hierarchy_over_stocks_recovers_its_mean():
     random, mean, spread, count = np.random.default_rng(2), np.log(0.9), 0.2, 6
     ratios = np.exp(mean + spread * stats.norm.ppf((np.arange(count) + 0.5) / count))
@@ -119,6 +124,7 @@ def test_a_prior_for_what_is_not_estimated_is_named(noisy):
         ja.numpyro_model(noisy)(priors={"fmys": dist.Normal()})
 
 
+@pytest.mark.slow
 def test_pointwise_log_likelihoods_give_loo_and_survive_saving(noisy, tmp_path):
     import arviz
 
@@ -139,6 +145,7 @@ def test_pointwise_log_likelihoods_give_loo_and_survive_saving(noisy, tmp_path):
 @pytest.mark.parametrize(
     "stock", [Stock(), Stock(ages=np.arange(0, 8), spawning_time=0.6, a50s=(1.0, 3.0))]
 )
+@pytest.mark.slow
 def test_the_population_blocks_follow_the_oracle_under_jit_grad_and_vmap(stock):
     pop, fleets = ja.population, len(stock.a50s)
     f = TWO_WAY[:, None] * np.linspace(0.7, 0.4, fleets)

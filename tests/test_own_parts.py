@@ -32,6 +32,7 @@ def own(noisy):
     return ja.fit(noisy.model.replace(AS_BUILT_IN))
 
 
+@pytest.mark.slow
 def test_own_copies_of_built_in_parts_give_the_built_in_fit_and_advice(own, noisy):
     assert own.converged
     assert own.components == pytest.approx(noisy.components, abs=1e-6)
@@ -42,6 +43,7 @@ def test_own_copies_of_built_in_parts_give_the_built_in_fit_and_advice(own, nois
         pd.testing.assert_frame_equal(ours[name], theirs[name], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_they_work_in_the_diagnostics_and_the_simulator(own, noisy):
     rho = [ja.retrospective(fit, peels=2, **QUIET).summary["mohns_rho"] for fit in (own, noisy)]
     assert rho[0] == pytest.approx(rho[1], abs=1e-6)
@@ -55,6 +57,7 @@ def test_they_work_in_the_diagnostics_and_the_simulator(own, noisy):
     assert abs(found["msy"]["median_relative_error"]) < 0.05
 
 
+@pytest.mark.slow
 def test_they_give_the_built_in_posterior(own, noisy):
     options = {"chains": 2, "draws": 400, "warmup": 200, **QUIET}
     ours, theirs = (ja.sample(fit, **options).draws for fit in (own, noisy))
@@ -156,6 +159,7 @@ def test_any_distribution_is_a_prior_on_a_parameter_or_a_derived_quantity():
     assert stats.kstest(draws, stats.weibull_min(3, scale=8).cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_extra_data_have_their_own_likelihood_and_parameters():
     history = Stock().run(TWO_WAY)
     rate = 500 * history.catch[:-1, 0] / (history.numbers[:-1] @ Stock().weight)

@@ -62,6 +62,7 @@ def test_hake_advice(hake_posterior):
     )
 
 
+@pytest.mark.slow
 def test_hake_2008_run_a_is_inside_the_published_intervals():
     posterior = ja.sample(ja.load("pacific_hake_2008"), progress=False)
     assert_healthy(posterior)
@@ -73,6 +74,7 @@ def test_lagged_model_samples():
     assert_healthy(ja.sample(ja.load("pacific_hake_lrgs"), progress=False))
 
 
+@pytest.mark.slow
 def test_namibian_hake_is_the_same_under_both_parameterisations():
     model = ja.load("namibian_hake")
     first, second = (
@@ -91,6 +93,7 @@ def test_namibian_hake_is_the_same_under_both_parameterisations():
         )
 
 
+@pytest.mark.slow
 def test_a_posterior_pressed_against_fmax():
     posterior = ja.sample(
         ja.load("namibian_hake").replace({"priors": None, "leading.fmsy": FLAT}), progress=False

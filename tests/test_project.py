@@ -129,7 +129,12 @@ def test_every_setting_is_documented():
     assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def page_to_run(page):
+    is_slow = page.stem in ("extending", "ices", "state-space", "tutorial")
+    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * is_slow)
+
+
+@pytest.mark.parametrize("page", [*map(page_to_run, PAGES)])
 def test_links_and_code_in_the_docs(page, cli, tmp_path, monkeypatch):
     text, names = page.read_text(), {}
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):

@@ -24,6 +24,7 @@ def steep():
     return ja.fit(stocks.true_model(STEEP, 0.5 * TWO_WAY))
 
 
+@pytest.mark.slow
 def test_the_advice_and_the_status_follow_the_proxy(steep):
     advice, history = ja.advise(steep), STEEP.run(0.5 * TWO_WAY)
     found = modes(advice)
@@ -65,6 +66,7 @@ def test_a_stated_target_is_obeyed_with_warnings(steep):
         ({"leading.steepness": 0.9}, None),
     ],
 )
+@pytest.mark.slow
 def test_what_makes_an_msy_not_credible(steep, changes, reason):
     basis = ja.advise(ja.fit(steep.model.replace(changes))).summary["basis"]
     assert basis["is_proxy"] == (reason is not None)

@@ -9,9 +9,12 @@ from benchmarks import ices_advice, li2021, sam_stocks, ss3_stocks
 from benchmarks.public_stocks import STOCKS, Stock, difference, imported, public_folder
 
 ROOT = public_folder()
-pytestmark = pytest.mark.skipif(
-    ROOT is None, reason="set JAXASSESS_PUBLIC_DATA to the folder of real stocks"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        ROOT is None, reason="set JAXASSESS_PUBLIC_DATA to the folder of real stocks"
+    ),
+]
 LIMITS = dict.fromkeys(("asap3/gom_cod", "asap3/icelandic_herring", "asap3/gb_haddock"), 0.05)
 LIMITS["asap3/american_plaice"] = 0.02
 LIMITS |= dict.fromkeys(

@@ -32,6 +32,7 @@ def saved(tmp_path):
     return Path(shutil.copytree(SAMPLES / "results_format_1", tmp_path / "results"))
 
 
+@pytest.mark.slow
 def test_run_writes_what_the_contract_says(cli, tmp_path):
     assert cli("run", "pacific_hake", "--out", tmp_path, "--seed", 2)[0] == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
@@ -77,6 +78,7 @@ def test_advise_and_report_need_no_refit(cli, saved, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_diagnose_and_simulate_add_to_a_folder_and_another_model_replaces_it(cli, tmp_path):
     ja.save(stocks.noisy_model(1), tmp_path / "model")
     out = ("--out", tmp_path / "out")
@@ -142,6 +144,7 @@ def test_a_full_disk_leaves_earlier_results_whole(cli, saved, monkeypatch):
     assert status == 2 and "No space left" in errors and contents(saved) == before
 
 
+@pytest.mark.slow
 def test_a_second_run_and_ctrl_c_leave_earlier_results_whole(cli, saved):
     before = contents(saved)
     process = start_process(
@@ -193,6 +196,7 @@ def test_xla_flags_may_name_a_file(tmp_path):
     assert with_fast_loops("no_such_file") == "no_such_file"
 
 
+@pytest.mark.slow
 def test_a_program_traced_from_old_code_is_not_kept_for_the_new(tmp_path):
     shutil.copytree(ROOT / "jaxassess", tmp_path / "jaxassess")
     source, old, new = (

@@ -25,6 +25,7 @@ def priors_only():
     return stocks.true_model().replace(changes)
 
 
+@pytest.mark.slow
 def test_with_no_data_the_posterior_is_the_prior_cut_at_fmax(priors_only):
     posterior = ja.sample(priors_only, progress=False)
     assert posterior.converged and not posterior.fit.converged  # the joint mode is the spike
@@ -62,6 +63,7 @@ def small():
     )
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration(small):
     from benchmarks.simulation_checks import calibration_ranks
 

@@ -43,6 +43,7 @@ def test_simulation_without_error_is_the_oracle():
     assert fit.estimates["msy"].value == pytest.approx(float(data["truth"]["msy"]), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_batches_under_vmap_agree_with_single_fits(noisy):
     keys = jax.random.split(jax.random.key(1), 5)
     data = jax.vmap(lambda key: ja.simulate(noisy, key, f="fitted"))(keys)
@@ -56,6 +57,7 @@ def test_batches_under_vmap_agree_with_single_fits(noisy):
     assert one_by_one["objective"][3] == pytest.approx(alone.objective)
 
 
+@pytest.mark.slow
 def test_self_test_intervals_cover(noisy):
     summary = ja.self_test(noisy, replicates=500, **QUIET).summary
     assert summary["converged"] == 500
@@ -90,6 +92,7 @@ def test_failures_are_counted(noisy):
     )
 
 
+@pytest.mark.slow
 def test_padding_changes_no_result():
     point = [
         {
@@ -182,6 +185,7 @@ def test_a_resumed_study_notices_a_small_change_at_any_point(tmp_path):
     assert_same(study({"leading.fmsy.lower": 1e-8}), first)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker(reference, tmp_path):
     from concurrent.futures import ThreadPoolExecutor
 
@@ -235,6 +239,7 @@ def test_external_steepness_against_a_general_optimiser():
     )
 
 
+@pytest.mark.slow
 def test_inverse_prediction_covers_the_truth_on_fresh_simulations(noisy):
     found = ja.calibrate_steepness(noisy, replicates=300, **QUIET)
     fresh = calibration.steepness_experiment(noisy, 150, 99, False).query("converged")

@@ -19,7 +19,7 @@ from tests.test_combinations import (
     times,
 )
 
-pytestmark = pytest.mark.parametrize("number", range(len(COMBINATIONS)))
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("number", range(len(COMBINATIONS)))]
 
 
 def target(fit):

@@ -33,6 +33,7 @@ def test_it_is_led_by_msy_and_fmsy_at_the_selectivity_of_its_states(fit):
     assert_allclose(fit.f_at_age[[2, 3, 4]].mean(axis=1), fit.timeseries["fbar"][:-1])
 
 
+@pytest.mark.slow
 def test_self_test_intervals_cover(fit):
     summary = ja.self_test(fit, replicates=100, **QUIET).summary
     assert summary["converged"] >= 95
@@ -47,6 +48,7 @@ def cut(table, last):
     return Table(table.source, table.values[kept], years, table.ages, table.plus)
 
 
+@pytest.mark.slow
 def test_a_peel_is_a_fit_to_files_cut_there(fit):
     given, last = fit.model._settings, fit.model.years[-1] - 2
     changes = {"years": [fit.model.years[0], last], "leading.years": [last - 4, last]}
@@ -60,6 +62,7 @@ def test_a_peel_is_a_fit_to_files_cut_there(fit):
         assert_allclose(peeled[name], shorter[name][: len(peeled)], rtol=1e-4, err_msg=name)
 
 
+@pytest.mark.slow
 def test_a_profile_rises_by_a_half_at_one_standard_error(fit):
     for name in ("msy", "final_ssb"):
         value, se = fit.estimates[name]
@@ -69,6 +72,7 @@ def test_a_profile_rises_by_a_half_at_one_standard_error(fit):
         assert (total[0] + total[2]) / 2 == pytest.approx(0.5, rel=0.15), name
 
 
+@pytest.mark.slow
 def test_influence_agrees_with_refits(fit):
     given, last = fit.model._settings, fit.model.years[-1]
     points = ja.influence(fit).tables["influence_observations"].set_index(["data", "year", "age"])
@@ -94,6 +98,7 @@ def test_influence_agrees_with_refits(fit):
         assert ours["msy"] == pytest.approx(theirs["msy"], abs=0.01)  # its selectivity is held
 
 
+@pytest.mark.slow
 def test_the_commands_end_in_a_report_that_leaves_out_each_survey(cli, tmp_path, fit):
     assert cli("run", "state_space", "--out", tmp_path)[0] == 0
     options = ("--peels", 2, "--jitters", 2, "--profile", "msy", "--profile-points", 3)
@@ -112,6 +117,7 @@ def test_the_commands_end_in_a_report_that_leaves_out_each_survey(cli, tmp_path,
     assert_allclose(again[["mode", "upper"]], first[["mode", "upper"]], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_refit_in_the_closed_loop_is_a_fit_to_the_longer_files(fit):
     settings = {"years": 4, "procedures": {"it": {"rule": {"form": "constant-f", "f": 0.25}}}}
     outcomes, data = one_run(fit, settings)
@@ -129,6 +135,7 @@ def test_a_refit_in_the_closed_loop_is_a_fit_to_the_longer_files(fit):
     assert outcomes["advised_catch"][3] == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_numpyros_density_is_the_joint_one(fit):
     model, objective = ja.numpyro_model(fit), ja.objective(fit.model)[0]
     count, scalars = fit._setup.problem.layout.scalar_count, fit._setup.scalars

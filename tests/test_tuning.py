@@ -59,6 +59,7 @@ def test_the_best_escapement_is_reeds():
     assert found.choices("long")["mean_catch"]["it tuned"] == pytest.approx(10.102, rel=0.01)
 
 
+@pytest.mark.slow
 def test_under_a_limit_on_risk_it_matches_a_grid_with_a_tenth_of_the_runs(noisy, monkeypatch):
     from jaxassess.closed_loop import tuning
 
@@ -87,6 +88,7 @@ def test_under_a_limit_on_risk_it_matches_a_grid_with_a_tenth_of_the_runs(noisy,
     assert found.summary["tuning"]["risk_on_fresh_runs"] <= 0.05 + 2 * error
 
 
+@pytest.mark.slow
 def test_a_shortcut_is_calibrated_from_the_full_loop_which_then_checks_the_answer(noisy):
     settings = {
         "years": 6,

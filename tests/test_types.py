@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 import jaxassess as ja
 from jaxassess.model.assessment import _Keywords
 from jaxassess.settings.advice import Advice, AllKeywords
@@ -31,6 +33,7 @@ def run(*arguments, **options):
     )
 
 
+@pytest.mark.slow
 def test_mypy_catches_misspellings_against_the_installed_wheel(tmp_path):
     built = run("hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     assert built.returncode == 0, built.stderr

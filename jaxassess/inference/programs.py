@@ -30,8 +30,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
     "xla_cpu_experimental_ynn_fusion_type": "",  # a call to that library breaks a loop's kernel up
     "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_use_fusion_emitters": False,  # the older ones compile large programs a third sooner
 }
+# XLA's older emitters compile many small kernels a third sooner, but a large one three times later.
+_FOR_MANY_KERNELS = {"xla_cpu_use_fusion_emitters": False}
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
 _TRACED_OPTIONS = ("jax_default_prng_impl", "jax_threefry_partitionable")
 _MOST_MAPPINGS = 0.5  # as a share of the limit
@@ -51,13 +52,14 @@ def _compiles_with(options: dict[str, Any]) -> bool:
 
 
 @cache
-def compiler_options() -> dict[str, Any]:
+def compiler_options(many_kernels: bool = False) -> dict[str, Any]:
     """Those that this version of XLA knows. They change only the speed."""
     if jax.default_backend() != "cpu":
         return {}
-    if _compiles_with(_CPU_OPTIONS):
-        return _CPU_OPTIONS
-    return {name: value for name, value in _CPU_OPTIONS.items() if _compiles_with({name: value})}
+    wanted = _CPU_OPTIONS | (_FOR_MANY_KERNELS if many_kernels else {})
+    if _compiles_with(wanted):
+        return wanted
+    return {name: value for name, value in wanted.items() if _compiles_with({name: value})}
 
 
 @cache
@@ -146,13 +148,14 @@ class Program(Generic[R]):
     """`jax.jit` with a disk cache, for the host to call. It returns NumPy arrays.
 
     `function` must be this package's own, and return only arrays in tuples, lists, dicts and
-    named tuples that are marked `@returned`.
+    named tuples that are marked `@returned`. `many_kernels` is for one whose loops call LAPACK, and
+    so are compiled in pieces.
     """
 
     compilations = 0  # of new shapes in this process, whether or not from disk
 
-    def __init__(self, function: Callable[..., R]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., R], many_kernels: bool = False) -> None:
+        self.function, self._many_kernels = function, many_kernels
         self._compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()
         _PROGRAMS.append(self)
@@ -191,7 +194,7 @@ class Program(Generic[R]):
                     compiled = (
                         jax.jit(self._traced(structure, leaves))
                         .lower(*leaves)
-                        .compile(compiler_options())
+                        .compile(compiler_options(self._many_kernels))
                     )
                     Program.compilations += key not in self._compiled
                     self._compiled[key] = compiled

@@ -97,7 +97,7 @@ def state_search(
     return found._replace(x=whole), StateSpread(inner.factor, memory.response)
 
 
-STATE_SEARCH = Program(state_search)
+STATE_SEARCH = Program(state_search, many_kernels=True)
 
 
 def plan(setup: Setup, moving: np.ndarray) -> Plan:
