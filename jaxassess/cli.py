@@ -116,7 +116,7 @@ def _sampled(fit: Any, **options: Any) -> Any:
     return _shown(ja.sample(fit, **options))
 
 
-def _fitted_and_sampled(model: Any, advice: dict[str, Any], **options: Any) -> Any:
+def _fitted_and_sampled(model: Any, folder: Path, advice: dict[str, Any], **options: Any) -> Any:
     """The posterior, or the fit if there can be none. Each next step is compiled meanwhile."""
     from jaxassess.advice.advise import compile_advice
     from jaxassess.inference.sample import compile_sampler
@@ -127,7 +127,10 @@ def _fitted_and_sampled(model: Any, advice: dict[str, Any], **options: Any) -> A
         if not (model.parameter_names and fit.objective < float("inf")):
             return _shown(fit)
         with meanwhile(lambda: compile_advice(fit, advice)):
-            return _sampled(fit, **options)
+            posterior = _sampled(fit, **options)
+            # Saved at once, so that the draws outlive an interruption of what follows.
+            ja.save_results(folder, _with_earlier(folder, posterior))
+    return posterior
 
 
 @app.command()
@@ -150,10 +153,9 @@ def run(
         changed_advice(loaded._settings, loaded._given, changes)  # refused before the long work
         print("Finding the mode (the first run of a model also compiles it)", file=sys.stderr)
         options = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
-        result = _fitted_and_sampled(loaded, changes, target_accept=target_accept, **options)
-        if isinstance(result, ja.Posterior):
-            # Saved now, so that the draws outlive an interruption of what follows.
-            ja.save_results(folder, _with_earlier(folder, result))
+        result = _fitted_and_sampled(
+            loaded, folder, changes, target_accept=target_accept, **options
+        )
         print("Working out the advice", file=sys.stderr)
         _finish(folder, result, _shown(ja.advise(result, seed=seed, **changes)), report=True)
 

@@ -29,7 +29,7 @@ def life_of(stock):
 @jax.jit
 def solve(life, numbers, catch):
     return fishing_rates(
-        life, numbers * life.selectivity * life.weight, catch, 0.0, 6 if len(catch) == 1 else 8
+        life, numbers * life.selectivity * life.weight, catch, 6 if len(catch) == 1 else 8
     )
 
 

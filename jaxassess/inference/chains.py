@@ -1,6 +1,6 @@
 """A set of chains: where they start, their warm-up, and running them side by side."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -31,22 +31,46 @@ def _averaging(log_step: Floats) -> tuple[Any, ...]:
     return (log_step, log_step, zeros, zeros.astype(int), log_step + np.log(2))
 
 
+def _dimensions(problem: Problem, shape: AnyGeometry) -> int:
+    return len(shape.centre) - len(problem.layout.held_names)
+
+
+def _at_rest(z: Floats) -> nuts.Chain:
+    """With a huge potential the first trajectory is sure to move, and so finds the true
+    potential and gradient. That saves compiling the gradient a second time."""
+    potential, averaging = np.full(len(z), _UNKNOWN_POTENTIAL), _averaging(np.full(len(z), -4.0))
+    return nuts.Chain(leaf(z), leaf(potential), leaf(np.zeros_like(z)), averaging)
+
+
+def _groups(count: int, vectorise: bool) -> Sequence[Any]:
+    """The chains that run as one: each alone, or under `vmap` a device's share of them."""
+    if not vectorise:
+        return range(count)
+    return np.array_split(np.arange(count), min(devices.count(), count))
+
+
+def _program(vectorise: bool) -> Program[Any]:
+    return nuts.RUN_BLOCKS if vectorise else nuts.RUN_BLOCK
+
+
+def compile_chains(problem: Problem, shape: AnyGeometry, count: int, vectorise: bool) -> None:
+    z, keys = np.zeros((count, _dimensions(problem, shape))), np.zeros((count, 2), np.uint32)
+    first = row_of((_at_rest(z), keys), _groups(count, vectorise)[0])
+    _program(vectorise).prepare(problem.without_pin(), shape, *first, 0.9, True)
+    _POSITIONS.prepare(problem.without_pin(), shape, z)
+
+
 class Chains:
     def __init__(
         self, problem: Problem, shape: AnyGeometry, count: int, seed: int, vectorise: bool
     ) -> None:
         self.problem, self.shape, self.vectorise = problem.without_pin(), shape, vectorise
         self.random = np.random.default_rng(seed)
-        z = self._starts(count)
-        # With a huge potential the first trajectory is sure to move, and so finds the true
-        # potential and gradient. That saves compiling the gradient a second time.
-        potential = np.full(count, _UNKNOWN_POTENTIAL)
-        averaging = _averaging(np.full(count, -4.0))
-        self.state: Any = nuts.Chain(leaf(z), leaf(potential), leaf(np.zeros_like(z)), averaging)
+        self.state: Any = _at_rest(self._starts(count))
 
     def _starts(self, count: int) -> Floats:
         """Overdispersed, but drawn in towards the mode where the stock would have collapsed."""
-        size = len(self.shape.centre) - len(self.problem.layout.held_names)
+        size = _dimensions(self.problem, self.shape)
         z = _DISPERSION * self.random.standard_normal((count, size))
         for _ in range(30):
             points = np.vstack([_POSITIONS(self.problem, self.shape, z), self.shape.centre])
@@ -57,29 +81,18 @@ class Chains:
             z[wild] *= 0.7
         return z
 
-    def _groups(self) -> Sequence[Any]:
-        """The chains that run as one: each alone, or under `vmap` a device's share of them."""
-        count = len(self.state.z)
-        if not self.vectorise:
-            return range(count)
-        return np.array_split(np.arange(count), min(devices.count(), count))
-
-    def _prepared(self, chain: Any, keys: Any, target: float, adapt: bool) -> Callable[[], Any]:
-        program = nuts.RUN_BLOCKS if self.vectorise else nuts.RUN_BLOCK
-        return program.prepare(self.problem, self.shape, chain, keys, target, adapt)
-
-    def compile(self) -> None:
-        group, keys = self._groups()[0], np.zeros((len(self.state.z), 2), np.uint32)
-        self._prepared(row_of(self.state, group), keys[group], 0.9, True)
-
     def run(self, draws: int, target: float, adapt: bool, advance: progress.Advance) -> nuts.Draw:
         """`nuts.Draw` with axes [chain, draw, ...]."""
         count, blocks = len(self.state.z), []
         join: Any = np.concatenate if self.vectorise else np.stack
+        program, groups = _program(self.vectorise), _groups(count, self.vectorise)
+
+        def run_block(start: tuple[nuts.Chain, Any]) -> Any:
+            return program(self.problem, self.shape, *start, target, adapt)
+
         for done in range(0, draws, nuts.BLOCK):
             keys = self.random.integers(2**32, size=(count, 2), dtype=np.uint32)
-            starts = [(row_of(self.state, group), keys[group]) for group in self._groups()]
-            ends = progress.on_devices(lambda pair: self._prepared(*pair, target, adapt)(), starts)
+            ends = progress.on_devices(run_block, [row_of((self.state, keys), g) for g in groups])
             self.state, block = jax.tree.map(lambda *parts: join(parts), *ends)
             blocks.append(block)
             advance(min(nuts.BLOCK, draws - done))

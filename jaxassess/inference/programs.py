@@ -26,8 +26,8 @@ from jaxassess import _runtime, devices
 R = TypeVar("R")
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,  # LLVM's higher levels take longer, for no faster code
-    # It is a fifth of the compile time, and gives no faster code either.
-    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+    # They are over a fifth of the compile time, and give no faster code either.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
     "xla_cpu_experimental_ynn_fusion_type": "",  # a call to that library breaks a loop's kernel up
     "xla_cpu_prefer_vector_width": 512,
 }

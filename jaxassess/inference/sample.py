@@ -9,7 +9,7 @@ from jaxassess import devices
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, geometry, mode, nuts, pointwise, posterior
-from jaxassess.inference.chains import Chains
+from jaxassess.inference.chains import Chains, compile_chains
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.mixing import mixing
@@ -57,7 +57,7 @@ def compile_sampler(model: Model, chains: int) -> None:
         start = setup.starts[0]
         found = evaluate.evaluate(setup.problem, start[None])[0]
         shape = geometry.from_hessian(setup, start, np.eye(len(start)), found)
-        Chains(setup.problem, shape, chains, 0, devices.is_accelerator()).compile()
+        compile_chains(setup.problem, shape, chains, devices.is_accelerator())
 
 
 def check_options(

@@ -51,7 +51,7 @@ def solve_f(life: LifeHistory, numbers: ArrayLike, catch: ArrayLike) -> Array:
     the stock cannot give the catch, the rate bends smoothly towards a limit.
     """
     vulnerable = jnp.asarray(numbers, float) * life.selectivity * life.catch_weight
-    return fishing_rates(life, vulnerable, _catch(life, catch), 0.0, _SOLVER_STEPS)
+    return fishing_rates(life, vulnerable, _catch(life, catch), _SOLVER_STEPS)
 
 
 def initial_state(

@@ -112,8 +112,8 @@ def fishing_rates(
     life: LifeHistory,
     vulnerable: Float[Array, "fleet age"],
     catch: Float[Array, " fleet"],
-    other_fishing: Float[Array, " age"] | float,
     steps: int,
+    other_fishing: Float[Array, " age"] | None = None,
 ) -> Float[Array, " fleet"]:
     """The rate at which each fleet takes `catch` from its `vulnerable` stock.
 
@@ -121,13 +121,14 @@ def fishing_rates(
     """
     if life.harvest == "continuous":
         mortality = life.natural_mortality
-        if not isinstance(other_fishing, float) or other_fishing:  # else `survival` shares its exp
+        if other_fishing is not None:
             mortality = mortality + other_fishing
         return _baranov(steps, catch, vulnerable, life.selectivity, mortality)
     if life.harvest == "mid-year":
         vulnerable = vulnerable * jnp.exp(-life.natural_mortality / 2)
     rates = _ratio(catch, jnp.sum(vulnerable, axis=1))
-    room = jnp.maximum(pulse_limit(life) - jnp.max(jnp.asarray(other_fishing)), 1e-6)
+    taken = 0.0 if other_fishing is None else jnp.max(other_fishing)
+    room = jnp.maximum(pulse_limit(life) - taken, 1e-6)
     heaviest = jnp.max(fishing_at_age(life, rates))
     knee = _PULSE_KNEE * room
     bent = jnp.maximum(heaviest, knee)

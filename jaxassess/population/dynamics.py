@@ -110,9 +110,9 @@ def _fish(life: LifeHistory, state: State, numbers: Array, removals: Removals, s
     by_rate = (removals.f, removals.total_f, removals.repeat_f)
     vulnerable = numbers * life.selectivity * recorded_weight(life, removals)
     if all(part is None for part in by_rate):
-        return fishing_rates(life, vulnerable, removals.catch, 0.0, steps)
+        return fishing_rates(life, vulnerable, removals.catch, steps)
     other = fishing_at_age(life, given)
-    return given + fishing_rates(life, vulnerable, removals.catch, other, steps)
+    return given + fishing_rates(life, vulnerable, removals.catch, steps, other)
 
 
 def _recruit_fish_and_spawn(

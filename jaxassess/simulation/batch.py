@@ -35,7 +35,7 @@ _SEARCHES = Program(searches)
 
 
 def lane_count(lanes: int | None) -> int:
-    """On a CPU one fit already fills the vector units, and lanes only wait for the slowest."""
+    """On a CPU, what lanes gain on each gradient they lose in waiting for the slowest search."""
     if lanes is None:
         return _ACCELERATOR_LANES if devices.is_accelerator() else 1
     if not (isinstance(lanes, int) and lanes >= 1):
