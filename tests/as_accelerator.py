@@ -15,6 +15,7 @@ from jaxassess.closed_loop import loop
 from jaxassess.inference import nuts
 from jaxassess.simulation import batch
 from tests import stocks
+from tests.unoptimised import unoptimised
 
 LOOP = {"years": 3, "runs": 6, "procedures": {"full": {"rule": "forty-ten"}}}
 
@@ -33,11 +34,12 @@ def results(fit, lanes=None):
 
 
 if __name__ == "__main__":
-    os.environ["JAXASSESS_CACHE_DIR"] = ""  # it holds the CPU's programs
+    os.environ["JAXASSESS_CACHE_DIR"] = f"{sys.argv[1]}.cache"  # the usual one has the CPU's path
     jax.config.update("jax_num_cpu_devices", 2)
     devices.is_accelerator = lambda: True
     jax.lax.platform_dependent = lambda *operands, default, cpu: default(*operands)
-    found = results(ja.fit(stocks.noisy_model(1)), lanes=4)
+    with unoptimised():
+        found = results(ja.fit(stocks.noisy_model(1)), lanes=4)
     wide = (nuts.RUN_BLOCKS, batch._SEARCHES, loop.RUN_MANY)
     used = [len({key[-1] for key in program._compiled}) for program in wide]
     np.savez(sys.argv[1], devices_used=used, **found)

@@ -54,6 +54,14 @@ def noisy():
 
 
 @pytest.fixture
+def without_optimiser():
+    from tests.unoptimised import unoptimised
+
+    with unoptimised():
+        yield
+
+
+@pytest.fixture
 def cli(monkeypatch, capsys):
     """Runs the command line in this process: (exit status, output, errors)."""
     from jaxassess.cli import main

@@ -15,11 +15,16 @@ from jaxassess.closed_loop import design, prepare, truth
 from jaxassess.tables.table import Table
 from tests import stocks
 from tests.combinations import COMBINATIONS, FEATURES, drawn, settings
+from tests.unoptimised import one_off
 
 SEEDS = (1, 2, 3)
 LONG_RUN = 150
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("number", range(len(COMBINATIONS)))]
+pytestmark = [
+    pytest.mark.slow,
+    one_off,
+    pytest.mark.parametrize("number", range(len(COMBINATIONS))),
+]
 
 
 def times(table, factor):

@@ -13,9 +13,12 @@ import jaxassess as ja
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import FLAT, TWO_WAY, YEARS
+from tests.unoptimised import one_off
 
 CASES = Path(__file__).parent / "cases"
 QUIET = {"progress": False}
+
+pytestmark = one_off
 
 
 def case(name, **changes):

@@ -7,6 +7,7 @@ import jaxassess as ja
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import FIRST, FLAT, TWO_WAY, YEARS
+from tests.unoptimised import one_off
 
 WARMTH = np.random.default_rng(5).normal(0, 1, YEARS + 3).round(2)
 TARGETS = {
@@ -35,6 +36,7 @@ def covariates(effects, **more):
     }
 
 
+@one_off
 def test_each_effect_follows_the_oracle_into_the_future(tmp_path):
     given = covariates(
         EFFECTS, series=series(FIRST - 1, FIRST + YEARS), lag=1, centre=0.1, future=0.6

@@ -9,8 +9,11 @@ import jaxassess as ja
 from tests import stocks
 from tests.oracle import Stock, logistic
 from tests.stocks import FIRST, TWO_WAY, YEARS
+from tests.unoptimised import one_off
 
 YEAR_INDEX = pd.Index(range(FIRST, FIRST + YEARS), name="year")
+
+pytestmark = one_off
 
 
 def assert_follows(model, history):

@@ -9,6 +9,7 @@ from jaxassess.inference.programs import Program
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import FLAT, TWO_WAY, YEARS, values
+from tests.unoptimised import one_off
 
 NAMES = ("msy", "fmsy", "natural_mortality", "r0", "kappa")
 HISTORIES = {
@@ -42,6 +43,7 @@ def test_years_with_no_index_or_ages():
     assert_recovers(ja.Model(**given).replace(stocks.ESTIMATED), Stock(), TWO_WAY)
 
 
+@one_off
 def test_knife_edge_selectivity_with_observed_zeros():
     stock = Stock(selectivity=1.0 * (np.arange(1, 9)[None] >= 3))
     model = stocks.noise_free_model(stock).replace(
@@ -50,6 +52,7 @@ def test_knife_edge_selectivity_with_observed_zeros():
     assert_recovers(model, stock, TWO_WAY)
 
 
+@one_off
 def test_catch_with_error_unknown_years_free_selectivity_and_initial_numbers():
     stock = Stock()
     history = stock.run(TWO_WAY, initial_f=[0.03])
@@ -95,6 +98,7 @@ def test_a_bound_is_named():
 
 
 @pytest.mark.slow
+@one_off
 def test_parameters_that_the_data_cannot_identify_are_named():
     model = stocks.noise_free_model().replace(
         {
@@ -116,6 +120,7 @@ def test_the_spike_at_no_variance_is_never_a_fit(hake):
 
 
 @pytest.mark.slow
+@one_off
 def test_derivatives_match_differences_at_zero_catch_and_at_f_of_two():
     f = TWO_WAY.copy()
     f[[0, 1, 12, -1]], f[20] = 0, 2

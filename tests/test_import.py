@@ -11,6 +11,7 @@ from jaxassess.assessment_file import assessment_files
 from jaxassess.importers import convert
 from tests import foreign, stocks
 from tests.foreign import CATCH, CAUGHT, FORMATS, SEEN, WEIGHT
+from tests.unoptimised import one_off
 
 
 def test_ices_files_read_to_their_values(tmp_path):
@@ -53,6 +54,7 @@ def test_ices_files_of_landings_split_the_catch(tmp_path, holds):
 
 @pytest.mark.parametrize(("kind", "options"), [("asap", ("--first-age", 0)), ("ss3", ())])
 @pytest.mark.slow
+@one_off
 def test_two_commands_give_the_stock_back(cli, tmp_path, kind, options):
     status, output, _ = cli(
         "import",

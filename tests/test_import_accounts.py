@@ -10,6 +10,7 @@ from jaxassess.importers import convert
 from tests import foreign
 from tests.conftest import ROOT
 from tests.test_project import imports
+from tests.unoptimised import one_off
 
 NUMBER = re.compile(r"(?<!\S)-?[\d.]+(e-?\d+)?(?!\S)")
 
@@ -59,6 +60,8 @@ IDLE_LINES_IN_ASAP = {
     "a link to no fleet, and a projection that is off": [128, 260],
     "a year with no index": [149],
 }
+
+pytestmark = one_off
 
 
 def reading(kind, files, folder):

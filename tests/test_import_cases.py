@@ -10,6 +10,9 @@ from jaxassess.model.observe import selectivities
 from jaxassess.model.parameters import unpack
 from jaxassess.model.stock import stock_from
 from tests.conftest import ROOT
+from tests.unoptimised import one_off
+
+pytestmark = one_off
 
 
 def case(name, **options):

@@ -10,6 +10,7 @@ from jaxassess.inference import laplace
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import FLAT, TWO_WAY, YEARS, values
+from tests.unoptimised import one_off
 
 QUIET = {"progress": False}
 
@@ -132,6 +133,7 @@ def test_profiles_and_self_tests_work_on_a_marginal_fit(marginal_hake):
 
 
 @pytest.mark.slow
+@one_off
 def test_influence_on_a_marginal_fit_agrees_with_refits(marginal_hake):
     found = (
         ja.influence(marginal_hake)

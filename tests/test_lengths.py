@@ -10,6 +10,7 @@ import jaxassess as ja
 from tests import length_oracle as oracle
 from tests import stocks
 from tests.oracle import Stock
+from tests.unoptimised import one_off
 
 YEARS, SEXES, INITIAL_F, TIMING = range(2001, 2011), ["female", "male"], 0.1, 0.25
 F = np.linspace(0.1, 0.6, len(YEARS))
@@ -161,6 +162,7 @@ def test_a_fit_warns_where_discards_change_the_fleets_shares():
 
 
 @pytest.mark.slow
+@one_off
 def test_two_identical_sexes_give_the_one_sex_answer(noisy):
     both = ja.fit(noisy.model.replace({"sexes": 2}))
     assert both.objective == pytest.approx(noisy.objective, abs=1e-7)
@@ -219,6 +221,7 @@ def test_lengths_with_no_ages_recover_growth_selectivity_and_msy(example):
 
 
 @pytest.mark.slow
+@one_off
 def test_influence_foretells_a_refit_with_more_discards(example):
     table = ja.influence(example).tables["influence_observations"]
     elasticity = table.loc[table["data"] == "fleets.trawl.discards", "msy"].sum()
@@ -230,6 +233,7 @@ def test_influence_foretells_a_refit_with_more_discards(example):
 
 
 @pytest.mark.slow
+@one_off
 def test_lengths_are_refitted_in_the_closed_loop(example):
     rule = {"form": "constant-f", "f": "fmsy"}
     quiet = {"uncertainty": False, "process_error": False, "observation_error": False}

@@ -13,6 +13,7 @@ from jaxassess.inference.programs import Program
 from tests import stocks
 from tests.oracle import Stock, logistic
 from tests.stocks import FIRST, TWO_WAY, YEARS
+from tests.unoptimised import one_off
 
 STOCK, NEXT, QUIET = Stock(), FIRST + YEARS, {"progress": False}
 NO_NOISE = {"uncertainty": False, "process_error": False, "observation_error": False, "runs": 1}
@@ -46,6 +47,7 @@ def simple(fit, rule, scenario=None, **more):
 
 
 @pytest.mark.slow
+@one_off
 def test_with_no_noise_fmsy_settles_on_msy_known_or_assessed(exact):
     procedures = {name: {"estimator": name, "rule": AT_FMSY} for name in ("perfect", "assessment")}
     found = ja.mse(exact, NO_NOISE | {"years": 70, "procedures": procedures}, **QUIET).summary
@@ -60,6 +62,7 @@ def test_with_no_noise_fmsy_settles_on_msy_known_or_assessed(exact):
 
 @pytest.mark.parametrize(("run", "lag"), [(0, 0), (1, 0), (2, 1)])
 @pytest.mark.slow
+@one_off
 def test_a_run_is_a_slow_loop_of_fit_and_advise(noisy, run, lag):
     outcomes, data = one_run(noisy, FULL | {"management_lag": lag}, run)
     given, catches = noisy.model._settings, outcomes["advised_catch"]
@@ -85,6 +88,7 @@ def test_a_run_is_a_slow_loop_of_fit_and_advise(noisy, run, lag):
 
 
 @pytest.mark.slow
+@one_off
 def test_the_truth_and_its_data_are_the_oracles_under_each_change(exact):
     change = {"natural_mortality": 1.3, "recruitment": 0.6, "productivity": 0.7, "start": NEXT + 2}
     change |= {"catchability_drift": 0.05, "unreported_catch": 0.25}

@@ -16,6 +16,7 @@ import jaxassess as ja
 from tests import own_parts, stocks
 from tests.oracle import Stock
 from tests.stocks import FLAT, TWO_WAY, YEARS
+from tests.unoptimised import one_off
 
 QUIET = {"progress": False}
 AS_BUILT_IN = {
@@ -44,6 +45,7 @@ def test_own_copies_of_built_in_parts_give_the_built_in_fit_and_advice(own, nois
 
 
 @pytest.mark.slow
+@one_off
 def test_they_work_in_the_diagnostics_and_the_simulator(own, noisy):
     rho = [ja.retrospective(fit, peels=2, **QUIET).summary["mohns_rho"] for fit in (own, noisy)]
     assert rho[0] == pytest.approx(rho[1], abs=1e-6)
@@ -160,6 +162,7 @@ def test_any_distribution_is_a_prior_on_a_parameter_or_a_derived_quantity():
 
 
 @pytest.mark.slow
+@one_off
 def test_extra_data_have_their_own_likelihood_and_parameters():
     history = Stock().run(TWO_WAY)
     rate = 500 * history.catch[:-1, 0] / (history.numbers[:-1] @ Stock().weight)

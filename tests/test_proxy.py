@@ -8,11 +8,14 @@ import jaxassess as ja
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import TWO_WAY
+from tests.unoptimised import one_off
 
 STEEP = Stock(kappa=np.inf)
 F40 = optimize.brentq(
     lambda f: STEEP.r0 * STEEP.ssb(STEEP.per_recruit([f]), [f]) / STEEP.ssb0 - 0.4, 0, 2
 )
+
+pytestmark = one_off
 
 
 def modes(advice):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import jaxassess as ja
 from benchmarks import ices_advice, li2021, sam_stocks, ss3_stocks
 from benchmarks.public_stocks import STOCKS, Stock, difference, imported, public_folder
+from tests.unoptimised import one_off
 
 ROOT = public_folder()
 pytestmark = [
@@ -24,6 +25,7 @@ LIMITS |= dict.fromkeys(
 
 
 @pytest.mark.parametrize("stock", STOCKS, ids=lambda stock: f"{stock.kind} {stock.folder}")
+@one_off
 def test_imports_and_converges_with_no_edits(stock):
     fit = ja.fit(imported(ROOT, stock))
     assert fit.converged, fit.warnings
@@ -31,6 +33,7 @@ def test_imports_and_converges_with_no_edits(stock):
 
 
 @pytest.mark.parametrize("name", sam_stocks.OBJECTIVES)
+@one_off
 def test_sams_configuration_gives_sams_fit(name):
     fit = ja.fit(sam_stocks.configured(ROOT, name))
     assert fit.converged, fit.warnings
@@ -45,6 +48,7 @@ def test_sams_configuration_gives_sams_fit(name):
 
 
 @pytest.mark.parametrize("name", ss3_stocks.MODELS)
+@one_off
 def test_at_stock_synthesis_estimates_the_stock_is_the_same(name):
     run = ss3_stocks.fitted(ROOT, name, at_estimates=True)
     assert ss3_stocks.largest_gap(ROOT, name, run) < 0.001
@@ -56,12 +60,14 @@ def test_at_stock_synthesis_estimates_the_stock_is_the_same(name):
 
 
 @pytest.mark.parametrize("name", ss3_stocks.MODELS[:-1])  # sablefish takes minutes
+@one_off
 def test_fitted_with_no_edits_the_stock_is_stock_synthesis(name):
     fit = ss3_stocks.fitted(ROOT, name, at_estimates=False)
     assert fit.converged, fit.warnings
     assert ss3_stocks.largest_gap(ROOT, name, fit) < 0.02
 
 
+@one_off
 def test_north_sea_cods_forecast_is_sams():
     found = ices_advice.cod_forecast(ja.fit(sam_stocks.configured(ROOT, "north_sea_cod")))
     for name, theirs in ices_advice.SAM_FORECAST.items():

@@ -18,8 +18,13 @@ from tests.test_combinations import (
     briefly,
     times,
 )
+from tests.unoptimised import one_off
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("number", range(len(COMBINATIONS)))]
+pytestmark = [
+    pytest.mark.slow,
+    one_off,
+    pytest.mark.parametrize("number", range(len(COMBINATIONS))),
+]
 
 
 def target(fit):

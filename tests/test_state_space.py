@@ -14,6 +14,7 @@ from jaxassess.inference.state_space.tridiagonal import Tridiagonal
 from jaxassess.tables.table import Table
 from tests.state_stocks import FLAT
 from tests.test_mse import one_run
+from tests.unoptimised import one_off
 
 QUIET = {"progress": False}
 ADVICE = ["abc", "msy", "final_depletion"]
@@ -49,6 +50,7 @@ def cut(table, last):
 
 
 @pytest.mark.slow
+@one_off
 def test_a_peel_is_a_fit_to_files_cut_there(fit):
     given, last = fit.model._settings, fit.model.years[-1] - 2
     changes = {"years": [fit.model.years[0], last], "leading.years": [last - 4, last]}
@@ -63,6 +65,7 @@ def test_a_peel_is_a_fit_to_files_cut_there(fit):
 
 
 @pytest.mark.slow
+@one_off
 def test_a_profile_rises_by_a_half_at_one_standard_error(fit):
     for name in ("msy", "final_ssb"):
         value, se = fit.estimates[name]
@@ -73,6 +76,7 @@ def test_a_profile_rises_by_a_half_at_one_standard_error(fit):
 
 
 @pytest.mark.slow
+@one_off
 def test_influence_agrees_with_refits(fit):
     given, last = fit.model._settings, fit.model.years[-1]
     points = ja.influence(fit).tables["influence_observations"].set_index(["data", "year", "age"])
@@ -118,6 +122,7 @@ def test_the_commands_end_in_a_report_that_leaves_out_each_survey(cli, tmp_path,
 
 
 @pytest.mark.slow
+@one_off
 def test_a_refit_in_the_closed_loop_is_a_fit_to_the_longer_files(fit):
     settings = {"years": 4, "procedures": {"it": {"rule": {"form": "constant-f", "f": 0.25}}}}
     outcomes, data = one_run(fit, settings)

@@ -1,0 +1,27 @@
+"""For tests that compile models of their own and run them little.
+
+Without LLVM's optimiser a program compiles in about half the time, and runs several times slower.
+The other tests, and the benchmarks, compile as a user's programs do.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from unittest import mock
+
+import jax
+import pytest
+
+from jaxassess.inference import programs
+
+one_off = pytest.mark.usefixtures("without_optimiser")
+
+
+@contextmanager
+def unoptimised() -> Iterator[None]:
+    options = programs.compiler_options(many_kernels=True) | {"xla_backend_optimization_level": 0}
+    jax.config.update("jax_disable_most_optimizations", True)  # for what is not a `Program`
+    try:
+        with mock.patch.object(programs, "compiler_options", lambda _: options):
+            yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", False)
