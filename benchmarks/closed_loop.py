@@ -3,8 +3,10 @@
 `hake` needs R with TMB, and `cod` R with SAM and JAXASSESS_PUBLIC_DATA.
 """
 
+import json
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -17,9 +19,15 @@ from jaxassess.closed_loop.extended import extended
 from jaxassess.population.pytree import row_of
 from jaxassess.progress import serial_blas
 
-YEARS = 20
+YEARS, ROUNDS = 20, 3
 HAKE_RULE = {"rule": "forty-ten"}
 COD_RULE = {"rule": {"form": "ices", "fmsy": 0.31, "btrigger": 150_000}, "management_lag": 1}
+# In a process of its own, because XLA counts the cores when it starts.
+_ROUNDS = """
+import json, sys
+from benchmarks.closed_loop import rounds
+print(json.dumps(rounds(sys.argv[1])))
+"""
 _MEMORY = """
 import jaxassess as ja
 ja.mse(ja.load("pacific_hake"), {{"runs": {}, "procedures": {{"it": {{"rule": "forty-ten"}}}}}})
@@ -35,7 +43,7 @@ def _whole(fit: ja.Fit, procedure: dict[str, object], count: int) -> list[object
 
 @serial_blas()
 def _some_runs(fit: ja.Fit, procedure: dict[str, object], count: int):
-    """On one thread: the seconds for each year of the loop, and the runs."""
+    """The seconds for each year of the loop, and the runs."""
     planned = design.design_for(fit.model, {"years": YEARS, "procedures": {"it": procedure}})
     source = prepare.source_for(fit, planned)[0]
     own = prepare.procedure_for(source, "it", planned.settings.procedures["it"], {"it": fit})
@@ -71,44 +79,53 @@ def _twin_data(fit: ja.Fit, own: loop.Procedure, planned: design.Design, record)
     return found
 
 
-def hake() -> list[object]:
-    fit = ja.fit(ja.load("pacific_hake"))
-    _some_runs(fit, HAKE_RULE, 1)
-    ours, found, own, planned = _some_runs(fit, HAKE_RULE, 10)
-    theirs, first = [], {"data": twin.data(fit.model), "start": twin.vector(fit.model, fit.x)}
-    for _, record in found:
-        years = _twin_data(fit, own, planned, record)
-        theirs.append(twin.run("refits", years=years, **first)["seconds"])
-    tmb = float(np.mean(theirs))
-    return [
-        "hake, beside the TMB twin",
-        1e3 * tmb,
-        1e3 * ours,
-        tmb / ours,
-        *_whole(fit, HAKE_RULE, 1000),
-    ]
-
-
-def cod() -> list[object]:
+def _cod() -> ja.Model:
     if (root := public_folder()) is None:
         raise SystemExit("set JAXASSESS_PUBLIC_DATA to the folder of real stocks")
-    fit = ja.fit(configured(root, "north_sea_cod"))
-    _some_runs(fit, COD_RULE, 1)
-    ours = _some_runs(fit, COD_RULE, 5)[0]
-    command = ("Rscript", "benchmarks/time_sam.R", str(root / "ices/north_sea_cod"), "refits")
-    sam = float(processes.output(*command, one_core=True).rpartition("result")[2])
-    return [
-        "North Sea cod, beside SAM",
-        1e3 * sam,
-        1e3 * ours,
-        sam / ours,
-        *_whole(fit, COD_RULE, 40),
-    ]
+    return configured(root, "north_sea_cod")
+
+
+def _beside_the_twin(fit: ja.Fit) -> tuple[float, float]:
+    ours, found, own, planned = _some_runs(fit, HAKE_RULE, 4)
+    first = {"data": twin.data(fit.model), "start": twin.vector(fit.model, fit.x)}
+    years = (_twin_data(fit, own, planned, record) for _, record in found)
+    return np.mean([twin.run("refits", years=each, **first)["seconds"] for each in years]), ours
+
+
+def _beside_sam(fit: ja.Fit) -> tuple[float, float]:
+    folder = public_folder() / "ices/north_sea_cod"
+    printed = processes.output("Rscript", "benchmarks/time_sam.R", str(folder), "refits")
+    return float(printed.rpartition("result")[2]), _some_runs(fit, COD_RULE, 3)[0]
+
+
+# By label: the model, its procedure, one round of (their seconds, ours), and how many whole runs.
+_CASES = {
+    "hake, beside the TMB twin": (
+        partial(ja.load, "pacific_hake"),
+        HAKE_RULE,
+        _beside_the_twin,
+        1000,
+    ),
+    "North Sea cod, beside SAM": (_cod, COD_RULE, _beside_sam, 40),
+}
+
+
+def rounds(label: str) -> list[tuple[float, float]]:
+    model, procedure, one_round, _ = _CASES[label]
+    _some_runs(fit := ja.fit(model()), procedure, 1)
+    return [one_round(fit) for _ in range(ROUNDS)]
 
 
 def speed() -> str:
+    rows = []
+    for label, (model, procedure, _, count) in _CASES.items():
+        whole = _whole(ja.fit(model()), procedure, count)
+        printed = processes.output(sys.executable, "-c", _ROUNDS, label, one_core=True)
+        theirs, ours = 1e3 * np.transpose(json.loads(printed))
+        ratio = tuple(np.quantile(theirs / ours, [0.5, 0, 1]))
+        rows.append([label, np.median(theirs), np.median(ours), ratio, *whole])
     header = ["", "their refit (ms)", "our year (ms)", "ratio", "runs", "whole (s)", "failed fits"]
-    return pages.table(header, [hake(), cod()])
+    return pages.table(header, rows)
 
 
 def memory() -> str:
