@@ -41,6 +41,10 @@ def yield_curve(ax: Axes, advice: Advice, name: str = "catch") -> Axes:
     curve, points = _rows(advice, "equilibrium", name), _rows(advice, "reference_points", "f")
     # A fit's interval is symmetric in the logarithm, so it flares as the stock nears collapse.
     upper = curve["upper"].to_numpy()
+    if name == "catch":  # which is never above its own peak
+        at_peak = upper[np.argmax(np.nan_to_num(_middle(curve)))]
+        highest = _rows(advice, "reference_points", "catch")["upper"].max()
+        upper = np.fmin(upper, np.fmax(at_peak, highest))
     past_peak = np.append(False, np.cumsum(np.diff(upper) < 0) > 0)
     upper = np.where(past_peak, np.fmin.accumulate(np.where(past_peak, upper, np.inf)), upper)
     band(ax, curve["f"], _middle(curve), curve["lower"], upper)

@@ -34,6 +34,8 @@ def prior_posterior(
         if np.isfinite(v).any() and np.ptp(v[np.isfinite(v)]) > 1e-9 * abs(v[0])
     }
     ends = [value] if np.isfinite(value) else [0.0]
+    if not drawn and law is None and np.isfinite(value + se):  # only the interval sets the scale
+        ends += [value - 3 * se, value + 3 * se]
     for key, values in drawn.items():
         ends += list(np.quantile(values, [0.002, 0.995] if key == "posterior" else [0.02, 0.9]))
     if law is not None and stated is not None and (stated.typical is not None or not drawn):
