@@ -49,7 +49,7 @@ def _aic(
     return 2 * (objective - components["priors"] - components["penalties"] + count)
 
 
-def summarise(model: Model, setup: Setup, found_mode: Mode) -> Fit:
+def summarise(model: Model, setup: Setup, found_mode: Mode, input_remarks: bool = True) -> Fit:
     """Estimates at a mode, with standard errors by the delta method."""
     x = found_mode.x
     near = neighbours(setup, x, found_mode.factor, found_mode.states)
@@ -72,11 +72,12 @@ def summarise(model: Model, setup: Setup, found_mode: Mode) -> Fit:
     components = {name: float(value) for name, value in details.components.items()}
     if setup.problem.marginal:
         components["laplace"] = found_mode.objective - sum(components.values())
+    about_input = input_warnings(setup.settings) if input_remarks else ()
     return Fit(
         model=model,
         converged=found_mode.converged,
-        warnings=(*found_mode.failures, *found_mode.cautions, *input_warnings(setup.settings)),
-        notes=tuple(input_notes(setup.settings)),
+        warnings=(*found_mode.failures, *found_mode.cautions, *about_input),
+        notes=tuple(input_notes(setup.settings)) if input_remarks else (),
         max_gradient=found_mode.max_gradient,
         objective=found_mode.objective,
         components=components,

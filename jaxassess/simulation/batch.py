@@ -73,7 +73,7 @@ def find_modes(problems: Sequence[Setup], lanes: int) -> list[Mode]:
 def result_row(
     model: Model, setup: Setup, found: Mode, truth: dict[str, Any], series: bool = False
 ) -> dict[str, Any]:
-    fit = summarise(model, setup, found)
+    fit = summarise(model, setup, found, input_remarks=False)
     collapsed = float(truth.get("shortfall", 0.0)) > verdict.SHORTFALL_LIMIT
     row: dict[str, Any] = {
         "converged": fit.converged,
