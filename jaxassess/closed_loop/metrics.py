@@ -18,7 +18,7 @@ _PERCENTILES = (5, 25, 50, 75, 95)
 def _means(runs: Runs, usual_catch: float) -> dict[str, Floats]:
     """[run, year] values whose mean is a metric."""
     large, light = runs["ssb_over_ssb_msy"] >= 1 - 1e-9, runs["f_over_fmsy"] <= 1 + 1e-9
-    found = {
+    found: dict[str, Any] = {
         "mean_catch": runs["catch"],
         "mean_depletion": runs["depletion"],
         "risk1": runs["below"],
