@@ -16,8 +16,8 @@ import numpy as np
 
 import jaxassess as ja
 from benchmarks import public_stocks, twin
+from jaxassess.inference import compiler
 from jaxassess.inference.mode import ranked_starts
-from jaxassess.inference.programs import compiler_options
 from jaxassess.model.data.likelihoods import dirichlet_multinomial
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.population.pytree import row_of
@@ -50,7 +50,7 @@ def gradient_timer(model: ja.Model, x: Any, lanes: int = 1, steps: int = 200) ->
     if lanes > 1:  # a batch waits for its slowest solve, so the lanes must differ
         x = x + 0.01 * np.random.default_rng(0).standard_normal((lanes, len(x)))
     arguments = jax.device_put((model._setup().problem.without_pin(), x))
-    compiled = loop.lower(*arguments).compile(compiler_options())
+    compiled = loop.lower(*arguments).compile(compiler.options())
     return lambda: fastest(lambda: compiled(*arguments), 15) / steps / lanes
 
 

@@ -171,6 +171,7 @@ def test_bad_settings_are_named(known):
 
 
 def test_projections_carry_process_errors_on():
+    """Under a plain `jit`, too: with YNNPACK on, JAX 0.12.1 puts this a50 two years out."""
     walk = {"process": "random-walk", "sd": 0.1}
     ar1 = {"process": "ar1", "sd": 0.3, "correlation": 0.5, "on": "a50"}
     model = stocks.true_model().replace(

@@ -160,11 +160,11 @@ def test_other_data_and_priors_compile_nothing(noisy):
 
 
 def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch):
-    from jaxassess.inference import programs
+    from jaxassess.inference import compiler
 
     known = {"xla_backend_optimization_level": 1}
-    monkeypatch.setattr(programs, "_CPU_OPTIONS", known | {"xla_cpu_no_such_option": True})
-    assert programs.compiler_options.__wrapped__() == known
+    monkeypatch.setattr(compiler, "_CPU_OPTIONS", known | {"xla_cpu_no_such_option": True})
+    assert compiler.options.__wrapped__() == known
 
 
 def test_compiling_ahead_leaves_nothing_for_the_sampler_or_the_advice():

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from jaxassess._runtime import with_fast_loops
+from jaxassess._runtime import with_fast_loops, with_our_flags, without_ynnpack
 from tests import stocks
 from tests.conftest import ROOT, start_process
 
@@ -188,12 +188,29 @@ def test_users_xla_flags_are_kept():
     )
 
 
+def test_ynnpack_is_turned_off_where_xla_knows_the_flag_and_the_user_has_not_chosen():
+    flag = "--xla_cpu_experimental_ynn_fusion_type="
+    assert without_ynnpack("--a=1", "0.12.1") == f"--a=1 {flag}"
+    assert without_ynnpack("--a=1", "1.0.0.dev1") == "--a=1"
+    assert without_ynnpack(f"{flag}dot", "0.12.1") == f"{flag}dot"
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+def test_flags_that_come_too_late_for_a_users_own_jit_give_a_warning(is_late):
+    script = "import jax; jax.numpy.ones(2); " * is_late
+    script += "import jaxassess as ja; ja.objective(ja.load('namibian_hake'))"
+    process = start_process("-c", script, XLA_FLAGS="")
+    errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    assert ("can give wrong sums" in errors) == is_late
+
+
 def test_xla_flags_may_name_a_file(tmp_path):
     (tmp_path / "flags.txt").write_text("--xla_force_host_platform_device_count=2\n")
     script = "import jaxassess, jax; print(jax.device_count())"
     process = start_process("-c", script, XLA_FLAGS=str(tmp_path / "flags.txt"))
     assert process.communicate()[0].strip() == "2"
-    assert with_fast_loops("no_such_file") == "no_such_file"
+    assert with_our_flags("no_such_file") == "no_such_file"
 
 
 @pytest.mark.slow

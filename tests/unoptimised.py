@@ -11,17 +11,17 @@ from unittest import mock
 import jax
 import pytest
 
-from jaxassess.inference import programs
+from jaxassess.inference import compiler
 
 one_off = pytest.mark.usefixtures("without_optimiser")
 
 
 @contextmanager
 def unoptimised() -> Iterator[None]:
-    options = programs.compiler_options(many_kernels=True) | {"xla_backend_optimization_level": 0}
+    options = compiler.options(many_kernels=True) | {"xla_backend_optimization_level": 0}
     jax.config.update("jax_disable_most_optimizations", True)  # for what is not a `Program`
     try:
-        with mock.patch.object(programs, "compiler_options", lambda _: options):
+        with mock.patch.object(compiler, "options", lambda *_: options):
             yield
     finally:
         jax.config.update("jax_disable_most_optimizations", False)

@@ -20,7 +20,7 @@ from jaxassess.advice.policy import Policy
 from jaxassess.advice.rules import Rule
 from jaxassess.display import number
 from jaxassess.errors import InputError, suggest
-from jaxassess.inference import evaluate
+from jaxassess.inference import compiler, evaluate
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
@@ -175,7 +175,7 @@ def project_on(
     (labels, kinds, amounts), setup = zip(*options, strict=True), plan.fit._setup
     chosen = _Options(leaf(kinds, int), leaf(amounts))
     shared = (setup.problem.without_pin(), plan.policy, chosen, leaf(noise))
-    program = jax.jit(partial(_project, rules=tuple(own))) if own else _PROJECT
+    program = compiler.jit(partial(_project, rules=tuple(own))) if own else _PROJECT
     found = evaluate.in_chunks(program, shared, (x, evaluate.draw_keys(seed, len(x))))[0]
     return xr.Dataset(
         {name: (("draw", "option", "year"), found[name]) for name in (*_FIRST_VARIABLES, *found)},

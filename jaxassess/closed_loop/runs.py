@@ -15,6 +15,7 @@ from jaxassess import __version__, devices
 from jaxassess.closed_loop import loop
 from jaxassess.closed_loop.refit import Memory
 from jaxassess.closed_loop.truth import World
+from jaxassess.inference import compiler
 from jaxassess.population.pytree import row_of
 from jaxassess.progress import serial_blas
 from jaxassess.simulation import chunks
@@ -45,7 +46,7 @@ class _Work(NamedTuple):
 @lru_cache(maxsize=16)
 def _with_own_rule(function: Callable[..., Any], rule: loop.OwnRule, version: str) -> Any:
     """`version` tells apart one function whose globals have changed."""
-    return jax.jit(partial(function, own_rule=rule))
+    return compiler.jit(partial(function, own_rule=rule))
 
 
 def _rule_version(case: Case) -> str:

@@ -18,6 +18,7 @@ from jaxtyping import Array, Float
 from jaxassess.closed_loop import loop
 from jaxassess.closed_loop.metrics import Runs
 from jaxassess.closed_loop.truth import World
+from jaxassess.inference import compiler
 from jaxassess.population.pytree import leaf
 from jaxassess.progress import bar
 from jaxassess.settings.mse import Shortcut, Tuning
@@ -106,7 +107,7 @@ def scorer(
     given: Tuning, own_rule: loop.OwnRule | None, trial: Trial
 ) -> Callable[[Floats], tuple[Array, Array]]:
     """The scores of any parameters, with no slopes."""
-    return partial(jax.jit(partial(_scores, given, own_rule)), jax.device_put(trial))
+    return partial(compiler.jit(partial(_scores, given, own_rule)), jax.device_put(trial))
 
 
 def _uphill(place: Floats, slopes: Floats, margin: float, reach: float) -> Floats:
@@ -166,7 +167,7 @@ def tune(
     """
     low, high = np.array(list(given.parameters.values())).T
 
-    @jax.jit
+    @compiler.jit
     def with_slopes(trial: Trial, place: Array) -> tuple[Array, tuple[Array, Array]]:
         def both(place: Array) -> tuple[Array, tuple[Array, Array]]:
             found = _scores(given, own_rule, trial, low + place * (high - low))

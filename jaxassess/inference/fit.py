@@ -10,7 +10,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxassess.errors import InputError
-from jaxassess.inference import evaluate, mode
+from jaxassess.inference import compiler, evaluate, mode
 from jaxassess.inference.fit_result import Estimate, Fit
 from jaxassess.inference.spread import neighbours
 from jaxassess.inference.verdict import Mode
@@ -174,6 +174,7 @@ def objective(model: Model) -> tuple[Callable[[Array], Array], Array]:
     """
     setup = model._setup()
     require_code(setup)
+    compiler.warn_if_plain_jit_is_unsafe()
     problem = setup.problem.without_pin()
 
     def plain(x: Array) -> Array:

@@ -11,7 +11,7 @@ from jax import Array
 from numpyro import distributions
 
 from jaxassess.errors import InputError, suggest
-from jaxassess.inference import mode
+from jaxassess.inference import compiler, mode
 from jaxassess.inference.fit import require_code
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.numpyro_sites import Bounded, Observed, Range, States, numpyro_prior
@@ -156,6 +156,7 @@ def numpyro_model(model: Model | Fit) -> Callable[..., dict[str, Array]]:
         raise InputError(f"expected a model or a fit, found a {type(model).__name__}")
     setup = build(own._settings.fitted_jointly())
     require_code(setup)
+    compiler.warn_if_plain_jit_is_unsafe()
     if isinstance(model, Fit):
         kept = np.isin(model._setup.names, setup.names)
         start = model._setup.off_bounds(model.x, model._at_bound)[kept]

@@ -22,17 +22,9 @@ import numpy as np
 import platformdirs
 
 from jaxassess import _runtime, devices
+from jaxassess.inference import compiler
 
 R = TypeVar("R")
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 1,  # LLVM's higher levels take longer, for no faster code
-    # They are over a fifth of the compile time, and give no faster code either.
-    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
-    "xla_cpu_experimental_ynn_fusion_type": "",  # a call to that library breaks a loop's kernel up
-    "xla_cpu_prefer_vector_width": 512,
-}
-# XLA's older emitters compile many small kernels a third sooner, but a large one three times later.
-_FOR_MANY_KERNELS = {"xla_cpu_use_fusion_emitters": False}
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
 _TRACED_OPTIONS = ("jax_default_prng_impl", "jax_threefry_partitionable")
 _MOST_MAPPINGS = 0.5  # as a share of the limit
@@ -41,25 +33,6 @@ _PROGRAMS: list["Program[Any]"] = []
 # Handing a call to another thread takes longer than a gradient does. JAX reads this when it
 # first computes.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
-
-
-def _compiles_with(options: dict[str, Any]) -> bool:
-    try:
-        jax.jit(lambda: None).lower().compile(options)
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
-
-
-@cache
-def compiler_options(many_kernels: bool = False) -> dict[str, Any]:
-    """Those that this version of XLA knows. They change only the speed."""
-    if jax.default_backend() != "cpu":
-        return {}
-    wanted = _CPU_OPTIONS | (_FOR_MANY_KERNELS if many_kernels else {})
-    if _compiles_with(wanted):
-        return wanted
-    return {name: value for name, value in wanted.items() if _compiles_with({name: value})}
 
 
 @cache
@@ -194,7 +167,7 @@ class Program(Generic[R]):
                     compiled = (
                         jax.jit(self._traced(structure, leaves))
                         .lower(*leaves)
-                        .compile(compiler_options(self._many_kernels))
+                        .compile(compiler.options(self._many_kernels))
                     )
                     Program.compilations += key not in self._compiled
                     self._compiled[key] = compiled

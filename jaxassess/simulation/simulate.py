@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxassess.errors import InputError
+from jaxassess.inference import compiler
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
@@ -218,7 +219,14 @@ def simulate(
     recipe, setup = recipe_for(source, f, f_over_fmsy, process_error, observation_error)
     if not jnp.ndim(key) and not jnp.issubdtype(jnp.asarray(key).dtype, jax.dtypes.prng_key):
         key = jax.random.key(key)
-    return name_the_truth(setup, _DRAW_TRACED(recipe, key))
+    key_data = jax.random.key_data(key)
+    is_traced = any(
+        isinstance(each, jax.core.Tracer) for each in jax.tree.leaves((key_data, recipe))
+    )
+    if is_traced or key.dtype != jax.random.key(0).dtype:
+        compiler.warn_if_plain_jit_is_unsafe()
+        return name_the_truth(setup, _DRAW_TRACED(recipe, key))
+    return name_the_truth(setup, jax.tree.map(jnp.asarray, DRAW(recipe, key_data)))
 
 
 _DRAW_TRACED = jax.jit(draw)
