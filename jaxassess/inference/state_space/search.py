@@ -1,8 +1,9 @@
 """The search for the mode of a state-space model's marginal likelihood."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +22,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import leaf, returned
 from jaxassess.tables.table import Floats
 
-_TOLERANCE = 1e-5
+_TOLERANCE, _STEP = 1e-5, 1e-5
 _MOST_RESETS, _SAME_SELECTIVITY = 12, 1e-4
 
 
@@ -43,6 +44,13 @@ def _pins_states(problem: Problem) -> bool:
     return problem.pin is not None and any(n.startswith("final_") for n in problem.pin.derived)
 
 
+def _differences(function: Callable[[Array], Any], at: Array) -> Any:
+    """What `jax.jacfwd` gives, to about eight digits, from under half as much code to compile."""
+    moves = _STEP * np.eye(len(at))
+    ends = jax.vmap(function, out_axes=-1)(at + np.concatenate([moves, -moves]))
+    return jax.tree.map(lambda both: jnp.subtract(*jnp.split(both, 2, -1)) / (2 * _STEP), ends)
+
+
 def state_search(
     problem: Problem, x: Array, plan: Plan, is_variance: Array, exact_hessian: Array
 ) -> tuple[Search, StateSpread]:
@@ -62,8 +70,11 @@ def state_search(
         )
 
     def evaluate(theta: Array, warm: _Memory) -> tuple[Array, Array, _Memory]:
-        inner = marginal.inner_mode(given(theta), warm.free)
-        value, gradient, inner = marginal.marginal(given, theta, inner)
+        # The backdrop is most of the code, so it is worked out and differentiated just once.
+        parts, to_scalars = jax.vjp(lambda theta: given(theta)[1:], theta)
+        inner = marginal.inner_mode(Backdrop(free, *parts), warm.free)
+        value, in_parts, inner = marginal.marginal(lambda at: Backdrop(free, *at), parts, inner)
+        (gradient,) = to_scalars(in_parts)
         if warm.pinned is None:
             return value, gradient, warm._replace(free=inner)
         held = marginal.inner_mode(given(theta, problem), warm.pinned)
@@ -77,7 +88,7 @@ def state_search(
         average information of Gilmour, Thompson and Cullis (1995), in which they take up half.
         """
         inner = now.pinned or now.free
-        own, cross = jax.jacfwd(lambda theta: slopes(theta, inner.states, problem))(theta)
+        own, cross = _differences(lambda theta: slopes(theta, inner.states, problem), theta)
         response = -marginal.solve(problem, inner.factor, cross)
         taken_up = -jnp.tensordot(cross, response, ((0, 1), (0, 1)))
         alike = is_variance[:, None] == is_variance
