@@ -98,6 +98,7 @@ def test_landings_and_discards_follow_the_oracle(known):
     assert parts == pytest.approx(advice.summary["optimum_yield"]["mode"])
 
 
+@pytest.mark.slow
 def test_a_fits_draws_have_the_spread_of_the_delta_method(noisy):
     ssb = np.log(ja.project(noisy, f=[0.2], draws=4000)["ssb"][:, 0, 0])
     value, se = noisy.estimates["final_ssb"]
@@ -158,6 +159,7 @@ def test_the_rebuilding_table_follows_the_oracle(known):
     assert "No F rebuilds the stock by 2021" in too_soon.warnings[-1]
 
 
+@pytest.mark.slow
 def test_the_f_that_rebuilds_has_the_stated_chance(noisy):
     many = stocks.repeated(noisy, 1000)
     found = ja.advise(many, rebuild_by=NEXT + 15, rebuild_chance=0.8).summary["rebuilding"]
@@ -175,6 +177,7 @@ def test_the_adjustment_for_mohns_rho(known, noisy):
     assert used == pytest.approx({"ssb": rho["ssb"], "f": rho["f"]})
 
 
+@pytest.mark.slow
 def test_compared_runs_use_the_same_assumptions(known):
     given = {"framework": "us", "ofl_sd": 0.5, "intermediate": [{"catch": 40}]}
     fit = ja.fit(known.model.replace({"advice": given}))

@@ -187,6 +187,7 @@ def test_the_curves_are_those_of_greatest_likelihood(name):
     assert found.sd[0] == pytest.approx(best.fun.std(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_blim_by_each_rule(noisy):
     series = noisy.timeseries.iloc[:-1]
     parents, young = series["ssb"].to_numpy()[:-1], series["recruits"].to_numpy()[1:]

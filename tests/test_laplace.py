@@ -98,6 +98,7 @@ def marginal_hake():
     return ja.fit(ja.load("pacific_hake").replace({"fit.method": "laplace"}))
 
 
+@pytest.mark.slow
 def test_hake_matches_tmb(marginal_hake):
     """The figures are from benchmarks/tmb/hake.cpp, with the deviations as random effects."""
     names = ("msy", "fmsy", "natural_mortality", "steepness", "ssb0", "recruitment.sd")
@@ -116,6 +117,7 @@ def test_hake_matches_tmb(marginal_hake):
     )
 
 
+@pytest.mark.slow
 def test_profiles_and_self_tests_work_on_a_marginal_fit(marginal_hake):
     value, se = marginal_hake.estimates["natural_mortality"]
     table = ja.profile(

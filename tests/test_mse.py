@@ -116,6 +116,7 @@ def test_the_truth_and_its_data_are_the_oracles_under_each_change(exact):
         numbers = np.r_[0, left[:-2], left[-2:].sum()]
 
 
+@pytest.mark.slow
 def test_the_estimator_sees_neither_the_future_nor_the_truth(noisy):
     settings = FULL | {"management_lag": 1}
     settings["scenarios"] = {
@@ -134,6 +135,7 @@ def test_the_estimator_sees_neither_the_future_nor_the_truth(noisy):
     assert_allclose(better["advised_catch"], base["advised_catch"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_chunks_workers_or_a_resume(noisy, tmp_path):
     import distributed
 

@@ -70,6 +70,7 @@ def test_they_give_the_built_in_posterior(own, noisy):
         )
 
 
+@pytest.mark.slow
 def test_results_open_and_report_without_the_code_and_say_what_they_need(own, cli, tmp_path):
     ja.save_results(tmp_path, own)
     saved = ja.load_results(tmp_path)

@@ -71,6 +71,7 @@ def test_simulation_based_calibration(small):
     assert all(stats.kstest(column, "uniform").pvalue > 0.005 for column in ranks.T)
 
 
+@pytest.mark.slow
 def test_seeds_repeat_and_vectorised_chains_agree(small):
     options = {"draws": 100, "warmup": 100, "chains": 2, "progress": False}
     first, again, other = (ja.sample(small, seed=seed, **options) for seed in (1, 1, 2))

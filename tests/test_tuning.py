@@ -26,6 +26,7 @@ def test_the_best_constant_f_is_fmsy():
     assert found["it tuned"]["final_catch"] == pytest.approx(msy, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_best_escapement_is_reeds():
     # The stock is fished, spawns and dies, and G(S) = 1.5 S / (1 + 0.005 S).
     model = ja.Model(

@@ -157,7 +157,9 @@ class Program(Generic[R]):
             leaf if isinstance(leaf, np.ndarray | jax.Array) else np.asarray(leaf)
             for leaf in leaves
         ]
-        key = (structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), devices.current())
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        options = compiler.options(self._many_kernels)
+        key = (structure, shapes, tuple(options.items()), devices.current())
         if (compiled := self._compiled.get(key)) is None:
             with self._lock:
                 if (compiled := self._compiled.get(key)) is None:
@@ -165,9 +167,7 @@ class Program(Generic[R]):
                         raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
                     _make_room()
                     compiled = (
-                        jax.jit(self._traced(structure, leaves))
-                        .lower(*leaves)
-                        .compile(compiler.options(self._many_kernels))
+                        jax.jit(self._traced(structure, leaves)).lower(*leaves).compile(options)
                     )
                     Program.compilations += key not in self._compiled
                     self._compiled[key] = compiled
