@@ -62,7 +62,10 @@ _blas_lock, _blas_users = threading.Lock(), list[Any]()
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Our matrices are small, and BLAS's spinning threads would only take cores from the fits."""
+    """Our matrices are small, and BLAS's spinning threads would only take cores from the fits.
+
+    Enter it before handing work to threads: threadpoolctl heeds only the first thread that asks.
+    """
     with _blas_lock:
         _blas_users.append(
             _blas_users[0] if _blas_users else _blas().limit(limits=1, user_api="blas")

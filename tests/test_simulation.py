@@ -268,3 +268,21 @@ def test_inverse_prediction_covers_the_truth_on_fresh_simulations(noisy):
         drawn["fmsy"][0] == pytest.approx(stock.msy()[1], rel=1e-5)
         and drawn["steepness"].std() > 0.01
     )
+
+
+def test_chunks_run_with_one_blas_thread():
+    """More would spin, and make two cores slower than one."""
+    from threadpoolctl import threadpool_info
+
+    from jaxassess import progress
+    from jaxassess.simulation import chunks
+
+    def threads(_):
+        used = [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
+        return pd.DataFrame({"threads": used})
+
+    with progress.serial_blas():  # as a fit would have, in this thread
+        pass
+    job = chunks.Job(run=threads, plan=lambda _: [(0, 1), (1, 1)], name=str, size=len)
+    found = pd.concat(chunks.run(job, {}, None, None, "", False))
+    assert set(found["threads"]) == {1}

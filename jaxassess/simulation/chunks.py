@@ -73,6 +73,7 @@ def _on_cluster(
         yield from (result for _, result in distributed.as_completed(futures, with_results=True))
 
 
+@bars.serial_blas()
 def run(
     job: Job,
     manifest: Mapping[str, Any],
