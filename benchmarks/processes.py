@@ -12,19 +12,18 @@ from benchmarks.pages import DOCS
 COMMAND = "import sys; sys.path.insert(0, sys.argv.pop(1)); from jaxassess.cli import main; main()"
 
 
-def pin() -> None:
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+def on_one_core(*command: str) -> list[str]:
+    return ["taskset", "-c", str(min(os.sched_getaffinity(0))), *command]
 
 
 def output(python: str, *arguments: str, one_core: bool = False, **environment: str) -> str:
     settings = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     done = subprocess.run(
-        [python, *arguments],
+        on_one_core(python, *arguments) if one_core else [python, *arguments],
         cwd=DOCS.parent,
         env=settings | environment,
         capture_output=True,
         text=True,
-        preexec_fn=pin if one_core else None,
     )
     if done.returncode:
         raise SystemExit(done.stdout + done.stderr)

@@ -49,8 +49,8 @@ class _Ours:
     def __init__(self, python: str) -> None:
         self.python, self.times = python, defaultdict(list)
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        command = [python, "-m", "benchmarks.timings"]
-        self.process = subprocess.Popen(command, preexec_fn=processes.pin, **pipes)
+        command = processes.on_one_core(python, "-m", "benchmarks.timings")
+        self.process = subprocess.Popen(command, **pipes)
         self.results = json.loads(self.process.stdout.readline())
 
     def time(self, *jobs: str) -> None:
