@@ -47,6 +47,7 @@ def test_own_copies_of_built_in_parts_give_the_built_in_fit_and_advice(own, nois
 @pytest.mark.slow
 @one_off
 def test_they_work_in_the_diagnostics_and_the_simulator(own, noisy):
+    """Unoptimised, its replicates also catch a root search that loses its bracket to rounding."""
     rho = [ja.retrospective(fit, peels=2, **QUIET).summary["mohns_rho"] for fit in (own, noisy)]
     assert rho[0] == pytest.approx(rho[1], abs=1e-6)
     ours, theirs = (ja.residuals(fit).tables["residuals"] for fit in (own, noisy))

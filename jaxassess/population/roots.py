@@ -16,7 +16,8 @@ class _Bracket(NamedTuple):
     low: Array
     low_value: Array
     high: Array
-    high_value: Array  # positive until a sign change has been seen
+    high_value: Array
+    has_root: Array  # whether a sign change has been seen
     trial: Array
     moved_low: Array
     steps: Array
@@ -30,23 +31,27 @@ def _search(function: Callable[[Array], Array], limit: Array) -> tuple[Array, Ar
         value = function(old.trial)
         positive = value > 0
         shrink = 1 - value / jnp.where(positive, old.low_value, old.high_value)
-        again = (positive == old.moved_low) & (old.high_value <= 0)
+        again = (positive == old.moved_low) & old.has_root
         shrink = jnp.where(again, jnp.where(shrink > 0, shrink, 0.5), 1.0)
         low = jnp.where(positive, old.trial, old.low)
         high = jnp.where(positive, old.high, old.trial)
-        low_value = jnp.where(positive, value, old.low_value * shrink)
-        high_value = jnp.where(positive, old.high_value * shrink, value)
+        # XLA may work `value` out anew for each use, and at the root their signs can then differ.
+        low_value = jnp.where(positive, jnp.abs(value), old.low_value * shrink)
+        high_value = jnp.where(positive, old.high_value * shrink, -jnp.abs(value))
+        has_root = old.has_root | ~positive
         secant = low + (high - low) * low_value / (low_value - high_value)
         inside = jnp.where(jnp.isfinite(secant), secant, (low + high) / 2)
-        trial = jnp.where(high_value > 0, jnp.minimum(old.trial * _GROWTH, limit), inside)
+        trial = jnp.where(has_root, inside, jnp.minimum(old.trial * _GROWTH, limit))
         done = jnp.abs(trial - old.trial) <= 1e-11 * trial
-        return _Bracket(low, low_value, high, high_value, trial, positive, old.steps + 1, done)
+        return _Bracket(
+            low, low_value, high, high_value, has_root, trial, positive, old.steps + 1, done
+        )
 
     zero, one, no = jnp.zeros(()), jnp.ones(()), jnp.zeros((), bool)
     first = jnp.minimum(_FIRST_TRIAL, limit)
-    start = _Bracket(zero, one, limit, one, first, no, jnp.zeros((), int), no)
+    start = _Bracket(zero, one, limit, one, no, first, no, jnp.zeros((), int), no)
     end = jax.lax.while_loop(lambda b: ~b.done & (b.steps < _MOST_STEPS), step, start)
-    return end.trial, jnp.where(end.high_value > 0, 0.0, 1.0)
+    return end.trial, jnp.where(end.has_root, 1.0, 0.0)
 
 
 def first_root(function: Callable[[Array], Array], limit: Array | float) -> Array:
