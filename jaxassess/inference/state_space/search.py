@@ -1,9 +1,8 @@
 """The search for the mode of a state-space model's marginal likelihood."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +21,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import leaf, returned
 from jaxassess.tables.table import Floats
 
-_TOLERANCE, _STEP = 1e-5, 1e-5
+_TOLERANCE = 1e-5
 _MOST_RESETS, _SAME_SELECTIVITY = 12, 1e-4
 
 
@@ -42,13 +41,6 @@ class _Memory(NamedTuple):
 
 def _pins_states(problem: Problem) -> bool:
     return problem.pin is not None and any(n.startswith("final_") for n in problem.pin.derived)
-
-
-def _differences(function: Callable[[Array], Any], at: Array) -> Any:
-    """What `jax.jacfwd` gives, to about eight digits, from under half as much code to compile."""
-    moves = _STEP * np.eye(len(at))
-    ends = jax.vmap(function, out_axes=-1)(at + np.concatenate([moves, -moves]))
-    return jax.tree.map(lambda both: jnp.subtract(*jnp.split(both, 2, -1)) / (2 * _STEP), ends)
 
 
 def state_search(
@@ -88,7 +80,7 @@ def state_search(
         average information of Gilmour, Thompson and Cullis (1995), in which they take up half.
         """
         inner = now.pinned or now.free
-        own, cross = _differences(lambda theta: slopes(theta, inner.states, problem), theta)
+        own, cross = jax.jacfwd(lambda theta: slopes(theta, inner.states, problem))(theta)
         response = -marginal.solve(problem, inner.factor, cross)
         taken_up = -jnp.tensordot(cross, response, ((0, 1), (0, 1)))
         alike = is_variance[:, None] == is_variance
