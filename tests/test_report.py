@@ -98,3 +98,16 @@ def test_a_plot_returns_its_axis_and_draws_the_results(hake):
     assert ja.plots.series(ax, hake, "ssb") is ax
     assert ax.lines[0].get_ydata().tolist() == hake.timeseries["ssb"].tolist()
     assert ax.get_ylabel() == "Spawning biomass (million t)"
+
+
+def test_a_fits_yield_band_does_not_flare_near_collapse(hake):
+    advice = ja.advise(hake)
+    points, curve = (
+        advice.tables[name].query("quantity == 'catch'")
+        for name in ("reference_points", "equilibrium")
+    )
+    advice.tables["equilibrium"].loc[curve.index[-3:], "upper"] = 1e9
+    axis = ja.plots.yield_curve(Figure().subplots(), advice)
+    edge = axis.collections[0].get_paths()[0].vertices
+    assert edge[:, 1].max() == pytest.approx(points["upper"].max(), rel=0.02)
+    assert edge[edge[:, 0] == edge[:, 0].max(), 1].max() <= curve["upper"].iloc[-4]

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float
 
+from jaxassess.model import triangular
 from jaxassess.model.future import next_row
 from jaxassess.model.problem import Problem
 from jaxassess.model.processes import yearly_normals
@@ -63,7 +64,7 @@ def walking_on(
     years = len(life.selectivity)
     covariance = block_diag(*(walk.covariance(stock.scalars) for walk in problem.walks))
     normals = yearly_normals(jax.random.fold_in(key, _WALKING), years, len(covariance))
-    steps = noise * normals.at[0].set(0.0) @ jnp.linalg.cholesky(covariance).T
+    steps = noise * triangular.correlated(triangular.whitening(covariance), normals.at[0].set(0.0))
     moved, by_fleet, total = jnp.cumsum(steps, axis=0), [], jnp.zeros(years)
     for fleet, walk in enumerate(problem.walks):
         own, moved = moved[:, : len(walk.sd)], moved[:, len(walk.sd) :]

@@ -40,7 +40,7 @@ def options(many_kernels: bool = False) -> dict[str, Any]:
 
 
 def jit(function: Callable[..., Any]) -> Any:
-    """For the host to call, where a `Program` cannot be used because the code is a user's."""
+    """For the host to call, where a `Program` cannot be used: a closure, or a user's code."""
     return jax.jit(function, compiler_options=options())
 
 

@@ -17,8 +17,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import cho_solve, solve_triangular
 
+from jaxassess.inference import lapack
 from jaxassess.inference.minimise import Plan, Search, minimise
 from jaxassess.inference.programs import Program
 from jaxassess.model.build.parameter_table import VARIANCE
@@ -70,7 +70,7 @@ def _factorise(hessian: Array) -> tuple[Array, Array]:
     scale = jnp.diag(jnp.maximum(jnp.abs(jnp.diag(hessian)), 1.0))
 
     def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jnp.linalg.cholesky(hessian + carry[1] * scale), jnp.maximum(10 * carry[1], 1e-3)
+        return lapack.cholesky(hessian + carry[1] * scale), jnp.maximum(10 * carry[1], 1e-3)
 
     def failed(carry: tuple[Array, Array]) -> Array:
         return ~jnp.isfinite(carry[0][-1, -1]) & (carry[1] < 1e4)
@@ -90,7 +90,7 @@ class _Chord(NamedTuple):
 
 def _chord_steps(joint: Joint, start: Inner) -> _Chord:
     """Newton steps on u that all use one Hessian."""
-    root = solve_triangular(start.cholesky, jnp.eye(len(start.u)), lower=True)
+    root = lapack.inverse_of_lower(start.cholesky)
 
     def step(carry: tuple[_Chord, Array]) -> tuple[_Chord, Array]:
         old = carry[0]
@@ -132,7 +132,7 @@ def inner_mode(joint: Joint, theta: Array, warm: Inner) -> Inner:
     def unsettled(carry: tuple[Inner, Array, Array]) -> Array:
         return ~carry[1] & (carry[2] < _MOST_HESSIANS) & jnp.isfinite(carry[0].value)
 
-    drift = cho_solve((warm.cholesky, True), warm.cross @ (theta - warm.theta))
+    drift = lapack.cholesky_solve(warm.cholesky, warm.cross @ (theta - warm.theta))
     guess = warm._replace(theta=theta, u=warm.u - jnp.clip(drift, -1.0, 1.0), value=jnp.zeros(()))
     inner, settled, _ = jax.lax.while_loop(
         unsettled, refresh, (guess, jnp.zeros((), bool), jnp.zeros((), int))
@@ -152,7 +152,7 @@ def log_determinant_slopes(
         return jax.jvp(slope, (u,), (along,))[1]
 
     # With H⁻¹ = Σ v vᵀ held fixed, tr(H⁻¹ H) is a sum of second derivatives along each v.
-    directions = solve_triangular(inner.cholesky, jnp.eye(len(inner.u)), lower=True)
+    directions = lapack.inverse_of_lower(inner.cholesky)
     traces = _over_directions(
         lambda along: jax.grad(bend, (0, 1))(outer, inner.u, along), directions
     )
@@ -226,7 +226,7 @@ def marginal_search(problem: Problem, x: Array, plan: Plan, rough_hessian: Array
         value, gradient, both = evaluate(x[:0], cold)
         found = Search(x[:0], value, gradient, rough_hessian, jnp.ones((), int))
     inner = row_of(both, 1 * _pin_may_hold_effects(problem))
-    explained = inner.cross.T @ cho_solve((inner.cholesky, True), inner.cross)
+    explained = inner.cross.T @ lapack.cholesky_solve(inner.cholesky, inner.cross)
     precision = jnp.block(
         [
             [found.hessian + explained, inner.cross.T],

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxassess.inference import lapack
 from jaxassess.population.pytree import select
 
 _LONGEST_MOVE = 2.0  # in any one coordinate; they are logs and logits
@@ -40,7 +41,7 @@ def _optax() -> Any:
 def whitening(hessian: Array, gradient: Array, free: Array) -> Array:
     """W with W Wᵀ near the inverse Hessian, positive, and giving no step much above 1."""
     usable = (free[:, None] * free > 0) & jnp.isfinite(hessian)
-    values, vectors = jnp.linalg.eigh(jnp.where(usable, hessian, jnp.diag(1 - free)))
+    values, vectors = lapack.eigh(jnp.where(usable, hessian, jnp.diag(1 - free)))
     pull = jnp.abs(jnp.nan_to_num(free * gradient) @ vectors)
     return free[:, None] * vectors * jax.lax.rsqrt(jnp.maximum(jnp.abs(values), pull + 1e-9))
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from jaxassess.model.processes import Scalars
@@ -33,9 +32,3 @@ def unstructured_correlation(below: Float[Array, "age age"]) -> Float[Array, "ag
     factor = below + np.eye(len(below))
     factor = factor / jnp.linalg.norm(factor, axis=1, keepdims=True)
     return factor @ factor.T
-
-
-def whitening(covariance: Float[Array, "*case size size"]) -> Float[Array, "*case size size"]:
-    """The lower triangular W that makes independent unit normals, each given those before it."""
-    unit = jnp.broadcast_to(jnp.eye(covariance.shape[-1]), covariance.shape)
-    return solve_triangular(jnp.linalg.cholesky(covariance), unit, lower=True)

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from jaxassess.model import state_density
+from jaxassess.model import state_density, triangular
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock, trajectory, with_states
 from jaxassess.population import dynamics
@@ -30,7 +29,7 @@ def with_walks(problem: Problem, stock: Stock, normals: Float[Array, "later stat
     assert stock.noise is not None
     assert stock.states is not None
     ages = len(problem.ages)
-    steps = solve_triangular(stock.noise.walk_whitening, normals[:, ages:].T, lower=True).T
+    steps = triangular.correlated(stock.noise.walk_whitening, normals[:, ages:])
     log_f = jnp.cumsum(jnp.concatenate([stock.states[:1, ages:], steps]), axis=0)
     return with_states(problem, stock, jnp.hstack([stock.states[:, :ages], log_f]))
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float
 
-from jaxassess.model import by_age
+from jaxassess.model import by_age, triangular
 from jaxassess.model.by_age import Names
 from jaxassess.model.processes import Scalars
 from jaxassess.population.pytree import pytree, static
@@ -94,6 +94,6 @@ class States:
             sd=sd,
             shift=shift - np.array(self.corrected) * sd**2 / 2,
             walk_whitening=block_diag(
-                *(by_age.whitening(walk.covariance(scalars)) for walk in self.walks)
+                *(triangular.whitening(walk.covariance(scalars)) for walk in self.walks)
             ),
         )

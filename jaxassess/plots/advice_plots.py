@@ -36,18 +36,22 @@ def _in_units(name: str, advice: Advice) -> str:
     return label(name) + plain(f" ({unit})" if unit else "")
 
 
+def _without_flare(curve: Any, highest: float) -> Any:
+    """A fit's upper bound is symmetric in the logarithm, so it flares as the stock nears collapse.
+
+    Here it never passes the bound of the curve's peak, and never rises again once it has fallen.
+    """
+    upper = curve["upper"].to_numpy()
+    upper = np.fmin(upper, np.fmax(upper[np.argmax(np.nan_to_num(_middle(curve)))], highest))
+    has_fallen = np.append(False, np.cumsum(np.diff(upper) < 0) > 0)
+    return np.where(has_fallen, np.fmin.accumulate(np.where(has_fallen, upper, np.inf)), upper)
+
+
 def yield_curve(ax: Axes, advice: Advice, name: str = "catch") -> Axes:
     """Equilibrium `catch`, `ssb`, `depletion` or `spr` against F, with the reference points."""
     curve, points = _rows(advice, "equilibrium", name), _rows(advice, "reference_points", "f")
-    # A fit's interval is symmetric in the logarithm, so it flares as the stock nears collapse.
-    upper = curve["upper"].to_numpy()
-    if name == "catch":  # which is never above its own peak
-        at_peak = upper[np.argmax(np.nan_to_num(_middle(curve)))]
-        highest = _rows(advice, "reference_points", "catch")["upper"].max()
-        upper = np.fmin(upper, np.fmax(at_peak, highest))
-    past_peak = np.append(False, np.cumsum(np.diff(upper) < 0) > 0)
-    upper = np.where(past_peak, np.fmin.accumulate(np.where(past_peak, upper, np.inf)), upper)
-    band(ax, curve["f"], _middle(curve), curve["lower"], upper)
+    highest = _rows(advice, "reference_points", name)["upper"].max()
+    band(ax, curve["f"], _middle(curve), curve["lower"], _without_flare(curve, highest))
     given = advice.summary["settings"]
     names = {
         "msy": "Fmsy" if advice._benchmark == "msy" else "greatest yield",

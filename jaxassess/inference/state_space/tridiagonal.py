@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
+from jaxassess.model import triangular
 from jaxassess.population.pytree import returned
 
 Blocks = Float[Array, "block size size"]
@@ -35,35 +35,10 @@ def _times(matrix: Array, other: Array) -> Array:
     return jnp.sum(matrix * other, axis=1) if other.ndim == 1 else matrix @ other
 
 
-@jax.custom_jvp
-def _inverse_cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
-    """By elimination, since a call to LAPACK would split the scan into separate kernels.
-
-    As each column is cleared, the matching column of the inverse takes its place.
-    """
-    at = np.arange(len(matrix))
-
-    def clear(pivot: Array, work: Array) -> Array:
-        row = work[pivot]
-        multiples = jnp.where(at > pivot, work[:, pivot] / row[pivot], 0.0)
-        return work - multiples[:, None] * (row + (at == pivot))
-
-    work = jax.lax.fori_loop(0, len(matrix), clear, matrix)
-    unit = jnp.where(at[:, None] > at, work, np.eye(len(matrix)))
-    return unit * jax.lax.rsqrt(jnp.diag(work))[:, None]
-
-
-@_inverse_cholesky.defjvp
-def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    inverse = _inverse_cholesky(*primals)
-    lower_half = jnp.asarray(np.tri(len(inverse)) - np.eye(len(inverse)) / 2)
-    return inverse, -(lower_half * (inverse @ tangents[0] @ inverse.T)) @ inverse
-
-
 def factorise(matrix: Tridiagonal) -> Factor:
     def step(previous: Array, blocks: Tridiagonal) -> tuple[Array, Factor]:
         below = blocks.below @ previous.T
-        inverse = _inverse_cholesky(blocks.diagonal - below @ below.T)
+        inverse = triangular.whitening(blocks.diagonal - below @ below.T)
         return inverse, Factor(inverse, below)
 
     return jax.lax.scan(step, jnp.zeros_like(matrix.below[0]), matrix)[1]

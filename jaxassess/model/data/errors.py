@@ -1,10 +1,11 @@
 """Lognormal errors that are correlated across ages."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxassess.model import by_age
+from jaxassess.model import by_age, triangular
 from jaxassess.model.by_age import Names
 from jaxassess.model.processes import Scalars
 from jaxassess.population.pytree import pytree, static
@@ -30,4 +31,4 @@ class Correlation:
     def whitening(self, scalars: Scalars) -> Float[Array, "year age age"]:
         both = self.patterns[:, :, None] * self.patterns[:, None, :]
         kept = jnp.where(both > 0, self.matrix(scalars), np.eye(both.shape[1]))
-        return by_age.whitening(kept)[self.pattern_of_year]
+        return jax.vmap(triangular.whitening)(kept)[self.pattern_of_year]

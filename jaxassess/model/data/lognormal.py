@@ -6,10 +6,9 @@ from typing import ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from jaxassess.model import by_age
+from jaxassess.model import by_age, triangular
 from jaxassess.model.by_age import Names
 from jaxassess.model.data.base import (
     Cells,
@@ -129,7 +128,7 @@ class Lognormal(DataSet):
     def draw(self, prediction: Prediction, key: Array) -> Array:
         noise = jax.random.normal(key, self.mask.shape)
         if prediction.whitening is not None:
-            noise = solve_triangular(prediction.whitening, noise[..., None], lower=True)[..., 0]
+            noise = triangular.correlated(prediction.whitening, noise)
         return jnp.exp(prediction.centre + self._weighted_sd(prediction) * noise)
 
     def values(self) -> Array:

@@ -1,0 +1,75 @@
+"""Our factors against SciPy's; and no batch reaches LAPACK, where it could hang."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+
+import jaxassess as ja
+from jaxassess.inference import lapack, laplace, mode
+from jaxassess.model import triangular
+from tests import state_stocks, stocks
+
+ROOTS = np.random.default_rng(0).standard_normal((3, 6, 9))
+COVARIANCES = ROOTS @ ROOTS.transpose(0, 2, 1)
+FACTORS, NORMALS = np.linalg.cholesky(COVARIANCES), ROOTS[:, :, 0]
+
+
+def test_whitening_is_the_inverse_of_the_cholesky_factor():
+    assert_allclose(jax.vmap(triangular.whitening)(COVARIANCES), np.linalg.inv(FACTORS), atol=1e-13)
+    assert np.isnan(triangular.whitening(np.array([[1.0, 2.0], [2.0, 1.0]]))).any()
+
+
+def test_its_derivative_is_that_of_finite_differences():
+    at, along = COVARIANCES[:2]
+    up, down = (np.linalg.inv(np.linalg.cholesky(at + h * along)) for h in (1e-6, -1e-6))
+    slope = jax.jvp(triangular.whitening, (at,), (along,))[1]
+    assert_allclose(slope, (up - down) / 2e-6, atol=1e-6)
+
+
+def test_correlated_errors_are_the_factor_times_the_normals():
+    whiten = np.linalg.inv(FACTORS)
+    assert_allclose(triangular.correlated(whiten, NORMALS), (FACTORS @ NORMALS[..., None])[..., 0])
+    assert_allclose(triangular.correlated(whiten[0], NORMALS), NORMALS @ FACTORS[0].T)
+
+
+def test_lapack_under_vmap():
+    solved = [linalg.solve(*pair) for pair in zip(COVARIANCES, NORMALS, strict=True)]
+    assert_allclose(jax.vmap(lapack.cholesky)(COVARIANCES), FACTORS)
+    assert_allclose(jax.vmap(lapack.eigh)(COVARIANCES)[0], np.linalg.eigvalsh(COVARIANCES))
+    assert_allclose(jax.vmap(lapack.inverse_of_lower)(FACTORS), np.linalg.inv(FACTORS), atol=1e-13)
+    assert_allclose(jax.vmap(lapack.cholesky_solve)(FACTORS, NORMALS), solved)
+
+
+def lapack_shapes(function, x):
+    """Of the first argument of each call, when two points go through `function` at once."""
+    text = jax.jit(jax.vmap(function)).lower(np.stack([x, x])).as_text()
+    return re.findall(r"custom_call @lapack.* : \(tensor<([\dx]+)xf64>", text)
+
+
+@pytest.mark.slow
+def test_searches_in_lanes_give_lapack_one_matrix_at_a_time():
+    setup = stocks.noisy_model(1).replace({"fit.method": "laplace"})._setup()
+    problem, plan = jax.device_put((setup.problem, mode.plan(setup)))
+    outer = len(problem.layout.names)
+
+    def both(x):
+        inner = laplace.inner_mode(
+            lambda *at: laplace.joint_density(problem, *at),
+            x[:outer],
+            laplace.cold_start(x, outer),
+        )
+        return mode.joint_search(problem, x, plan, 0.0), inner
+
+    shapes = lapack_shapes(both, setup.starts[0])
+    assert len(shapes) >= 4
+    assert {shape.count("x") for shape in shapes} == {1}
+
+
+def test_correlated_errors_and_walks_need_no_lapack():
+    has = {name: choices[0] for name, choices in state_stocks.FEATURES.items()}
+    model = state_stocks.draw(has | {"walks": "ar1", "errors": "steps"}, 0, years=8).model
+    assert lapack_shapes(*ja.objective(model)) == []
