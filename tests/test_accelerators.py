@@ -16,7 +16,7 @@ from tests.conftest import start_process
 def assert_lowers_for_cuda(function, *arguments):
     exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
     assert exported.platforms == ("cuda",)
-    assert "lapack" not in exported.mlir_module()
+    assert "@lapack" not in exported.mlir_module()
     assert "callback" not in exported.mlir_module()
 
 

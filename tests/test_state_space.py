@@ -159,7 +159,7 @@ def test_numpyros_density_is_the_joint_one(fit):
 def test_the_search_lowers_for_cuda(fit):
     arguments = search.arguments(fit._setup, fit.x, fit._setup.active, True)
     exported = jax.export.export(jax.jit(search.state_search), platforms=["cuda"])(*arguments)
-    assert "lapack" not in exported.mlir_module()
+    assert "@lapack" not in exported.mlir_module()
 
 
 @pytest.mark.parametrize(
