@@ -101,7 +101,8 @@ def _hake_2018(python: str, root: Path) -> str:
         whole = _run(python, pages.DOCS.parent, f"{work}/in", work, "out")
         found = json.loads(Path(work, "out/summary.json").read_text())["sampler"]
     sooner = whole - found["seconds"] * (1 - WANTED_ESS / found["min_ess"])
-    return f"{_time(sooner)}; in all {_time(whole)}, for {found['min_ess']:,.0f}"
+    again = ", drawn again after a divergence" if found["retries"] else ""
+    return f"{_time(sooner)}; in all {_time(whole)}, for {found['min_ess']:,.0f}{again}"
 
 
 def _time(seconds: float) -> str:

@@ -69,6 +69,7 @@ def test_each_effect_follows_the_oracle_into_the_future(tmp_path):
 
 
 @pytest.mark.slow
+@one_off
 def test_simulation_recovers_the_effects():
     truth = stocks.true_model().replace(covariates(EFFECTS) | {"recruitment.sd": 0.3})
     estimator = stocks.noisy_model(1).replace(covariates(dict.fromkeys(EFFECTS, FLAT)))

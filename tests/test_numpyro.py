@@ -16,6 +16,7 @@ import jaxassess as ja
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import TWO_WAY
+from tests.unoptimised import one_off
 
 KEY = jax.random.key(0)
 
@@ -76,6 +77,7 @@ def test_conditioning_on_the_mode_gives_the_fit(noisy):
 
 
 @pytest.mark.slow
+@one_off
 def test_svi_finds_the_mode(noisy):
     model = ja.numpyro_model(noisy.model)
     guide = autoguide.AutoDelta(model)

@@ -15,6 +15,7 @@ from tests import stocks
 from tests.conftest import start_process
 from tests.oracle import Stock
 from tests.stocks import TWO_WAY
+from tests.unoptimised import one_off
 
 QUIET = {"progress": False}
 DESIGN = [{"peak": 0.4}, {"peak": 0.7}]
@@ -93,6 +94,7 @@ def test_failures_are_counted(noisy):
 
 
 @pytest.mark.slow
+@one_off
 def test_padding_changes_no_result():
     point = [
         {

@@ -9,6 +9,7 @@ import pytest
 import jaxassess as ja
 from tests import stocks
 from tests.oracle import Stock
+from tests.unoptimised import one_off
 
 QUIET = {"progress": False}
 
@@ -27,6 +28,7 @@ def test_the_best_constant_f_is_fmsy():
 
 
 @pytest.mark.slow
+@one_off
 def test_the_best_escapement_is_reeds():
     # The stock is fished, spawns and dies, and G(S) = 1.5 S / (1 + 0.005 S).
     model = ja.Model(
@@ -61,6 +63,7 @@ def test_the_best_escapement_is_reeds():
 
 
 @pytest.mark.slow
+@one_off
 def test_under_a_limit_on_risk_it_matches_a_grid_with_a_tenth_of_the_runs(noisy, monkeypatch):
     from jaxassess.closed_loop import tuning
 

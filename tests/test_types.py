@@ -49,7 +49,11 @@ def test_mypy_catches_misspellings_against_the_installed_wheel(tmp_path):
         check=True,
     )
     (tmp_path / "script.py").write_text(SCRIPT)
-    found = run("mypy", "script.py", cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
+    # With the project's options and cache, the libraries' types need not be read again.
+    shared = ("--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache")
+    found = run(
+        "mypy", *shared, "script.py", cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}
+    )
     errors = [line for line in found.stdout.splitlines() if ": error: " in line]
     assert len(errors) == 4, found.stdout
     for line, word in zip(errors, ("chians", "horizn", "yaers", "fitt"), strict=True):
