@@ -9,24 +9,29 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import jaxassess as ja
-from jaxassess.inference import lapack, laplace, mode
-from jaxassess.model import triangular
+from jaxassess.inference import laplace, mode
+from jaxassess.model import lapack, triangular
 from tests import state_stocks, stocks
 
 ROOTS = np.random.default_rng(0).standard_normal((3, 6, 9))
 COVARIANCES = ROOTS @ ROOTS.transpose(0, 2, 1)
 FACTORS, NORMALS = np.linalg.cholesky(COVARIANCES), ROOTS[:, :, 0]
+both_ways = pytest.mark.parametrize(
+    "whitening", [triangular.whitening, triangular.whitening_by_elimination]
+)
 
 
-def test_whitening_is_the_inverse_of_the_cholesky_factor():
-    assert_allclose(jax.vmap(triangular.whitening)(COVARIANCES), np.linalg.inv(FACTORS), atol=1e-13)
-    assert np.isnan(triangular.whitening(np.array([[1.0, 2.0], [2.0, 1.0]]))).any()
+@both_ways
+def test_whitening_is_the_inverse_of_the_cholesky_factor(whitening):
+    assert_allclose(jax.vmap(whitening)(COVARIANCES), np.linalg.inv(FACTORS), atol=1e-13)
+    assert np.isnan(whitening(np.array([[1.0, 2.0], [2.0, 1.0]]))).any()
 
 
-def test_its_derivative_is_that_of_finite_differences():
+@both_ways
+def test_its_derivative_is_that_of_finite_differences(whitening):
     at, along = COVARIANCES[:2]
     up, down = (np.linalg.inv(np.linalg.cholesky(at + h * along)) for h in (1e-6, -1e-6))
-    slope = jax.jvp(triangular.whitening, (at,), (along,))[1]
+    slope = jax.jvp(whitening, (at,), (along,))[1]
     assert_allclose(slope, (up - down) / 2e-6, atol=1e-6)
 
 
@@ -69,7 +74,8 @@ def test_searches_in_lanes_give_lapack_one_matrix_at_a_time():
     assert {shape.count("x") for shape in shapes} == {1}
 
 
-def test_correlated_errors_and_walks_need_no_lapack():
+def test_correlated_errors_and_walks_give_lapack_one_matrix_at_a_time():
     has = {name: choices[0] for name, choices in state_stocks.FEATURES.items()}
     model = state_stocks.draw(has | {"walks": "ar1", "errors": "steps"}, 0, years=8).model
-    assert lapack_shapes(*ja.objective(model)) == []
+    objective, x = ja.objective(model)
+    assert {shape.count("x") for shape in lapack_shapes(jax.grad(objective), x)} == {1}

@@ -18,9 +18,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess.inference import lapack
 from jaxassess.inference.minimise import Plan, Search, minimise
 from jaxassess.inference.programs import Program
+from jaxassess.model import lapack
 from jaxassess.model.build.parameter_table import VARIANCE
 from jaxassess.model.build.setup import Setup
 from jaxassess.model.objective import negative_log_posterior

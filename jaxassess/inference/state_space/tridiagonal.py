@@ -38,7 +38,7 @@ def _times(matrix: Array, other: Array) -> Array:
 def factorise(matrix: Tridiagonal) -> Factor:
     def step(previous: Array, blocks: Tridiagonal) -> tuple[Array, Factor]:
         below = blocks.below @ previous.T
-        inverse = triangular.whitening(blocks.diagonal - below @ below.T)
+        inverse = triangular.whitening_by_elimination(blocks.diagonal - below @ below.T)
         return inverse, Factor(inverse, below)
 
     return jax.lax.scan(step, jnp.zeros_like(matrix.below[0]), matrix)[1]

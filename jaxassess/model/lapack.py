@@ -1,4 +1,4 @@
-"""The LAPACK routines that the searches use, safe under `vmap`.
+"""The LAPACK routines that we use, safe under `vmap`.
 
 JAX 0.10 shares a batch of matrices among XLA's threads, and holds one of them while it waits.
 As many batches at once as there are cores then wait for ever. So a CPU takes a matrix at a time.
