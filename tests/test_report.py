@@ -59,7 +59,8 @@ def test_users_text_stays_text_and_nothing_is_fetched(folder):
 
 
 @pytest.mark.parametrize("width", [1280, 375])
-def test_in_a_browser(folder, tmp_path, width):
+def test_in_a_browser(folder, tmp_path, width, monkeypatch):
+    monkeypatch.delenv("LD_PRELOAD", raising=False)  # Chromium brings its own allocator
     browser = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )

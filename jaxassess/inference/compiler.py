@@ -11,8 +11,11 @@ from jaxassess._runtime import YNNPACK_OPTION
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,  # LLVM's higher levels take longer, for no faster code
-    # They are over a fifth of the compile time, and give no faster code either.
-    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
+    # The first two are over a fifth of the compile time, and give no faster code either. The last
+    # splits each sum of over 32 numbers into several kernels, which all have to be compiled.
+    "xla_disable_hlo_passes": (
+        "while-loop-invariant-code-motion,simplify-while-loops,tree_reduction_rewriter"
+    ),
     YNNPACK_OPTION: "",  # here too, since XLA_FLAGS may have come too late
     "xla_cpu_prefer_vector_width": 512,
 }

@@ -1,6 +1,7 @@
 """The outputs of many parameter vectors, from one compiled program."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -37,7 +38,9 @@ def map_first(function: Callable[..., tuple[A, B]], rows: Any, count: Array) -> 
 
     def fill(position: Array, carry: tuple[A, B]) -> tuple[A, B]:
         found, last = one(row_of(rows, position))
-        return jax.tree.map(lambda all_, new: all_.at[position].set(new), carry[0], found), last
+        # `.at[].set` is a scatter, which XLA would compile as a loop for each array.
+        put = partial(jax.lax.dynamic_update_index_in_dim, index=position, axis=0)
+        return jax.tree.map(put, carry[0], found), last
 
     return jax.lax.fori_loop(0, count, fill, start)
 
