@@ -22,7 +22,10 @@ HISTORIES = {
 
 def assert_recovers(model, stock, f):
     fit = ja.fit(model)
-    assert fit.converged and fit.max_gradient < 1e-6, fit.warnings
+    assert fit.converged, fit.warnings
+    # The fished-down stock's curvature is 1e9, so the last digit of x moves its gradient by 1e-6.
+    rounding = np.max(np.abs(fit._hessian) @ np.spacing(np.abs(fit.x)))
+    assert fit.max_gradient < 1e-6 + rounding
     assert_allclose(values(fit, *NAMES), [*stock.msy(), 0.2, stock.r0, stock.kappa], rtol=1e-3)
     assert_allclose(fit.timeseries["ssb"], stock.run(f).ssb, rtol=1e-3)
     return fit
