@@ -101,6 +101,15 @@ def test_a_plot_returns_its_axis_and_draws_the_results(hake):
     assert ax.get_ylabel() == "Spawning biomass (million t)"
 
 
+def test_the_equilibrium_curves_are_labelled_as_phrases(hake):
+    advice = ja.advise(hake)
+    labels = [
+        ja.plots.yield_curve(Figure().subplots(), advice, name).get_ylabel()
+        for name in ("ssb", "spr")
+    ]
+    assert labels == ["Equilibrium spawning biomass (million t)", "Equilibrium SPR"]
+
+
 def test_a_fits_yield_band_does_not_flare_near_collapse(hake):
     advice = ja.advise(hake)
     points, curve = (

@@ -65,12 +65,10 @@ def yield_curve(ax: Axes, advice: Advice, name: str = "catch") -> Axes:
         if point in names and f <= curve["f"].max():
             ax.axvline(f, linewidth=1, label=names[point], **style.line(position))
     ax.set_xlim(left=0)
-    return finish(
-        ax,
-        label("f"),
-        f"Equilibrium {_in_units(name, advice).replace('Catch', 'catch')}",
-        legend=True,
-    )
+    quantity = _in_units(name, advice)
+    if not quantity.isupper():
+        quantity = quantity[0].lower() + quantity[1:]
+    return finish(ax, label("f"), f"Equilibrium {quantity}", legend=True)
 
 
 def kobe(ax: Axes, advice: Advice) -> Axes:
