@@ -10,6 +10,8 @@ from benchmarks.pages import DOCS
 
 # The command line of the package in the folder that is its first argument.
 COMMAND = "import sys; sys.path.insert(0, sys.argv.pop(1)); from jaxassess.cli import main; main()"
+# Each release keeps its bytecode and sets its own flags: today's would slow the first release.
+_NOT_INHERITED = ("PYTHONDONTWRITEBYTECODE", "XLA_FLAGS")
 
 
 def on_one_core(*command: str) -> list[str]:
@@ -17,7 +19,7 @@ def on_one_core(*command: str) -> list[str]:
 
 
 def output(python: str, *arguments: str, one_core: bool = False, **environment: str) -> str:
-    settings = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    settings = {key: value for key, value in os.environ.items() if key not in _NOT_INHERITED}
     done = subprocess.run(
         on_one_core(python, *arguments) if one_core else [python, *arguments],
         cwd=DOCS.parent,
