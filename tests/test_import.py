@@ -35,6 +35,13 @@ def test_ices_files_read_to_their_values(tmp_path):
     assert_allclose(survey.index.values[4:], SEEN[4:, 1:5])
 
 
+@pytest.mark.parametrize("kind", ["ices", "ss3"])
+@pytest.mark.parametrize("folder", ["sole", "sole/data"])
+def test_a_stock_is_named_after_its_folder(tmp_path, kind, folder):
+    (tmp_path / "sole").mkdir()
+    assert convert.read(kind, foreign.write(tmp_path / folder, FORMATS[kind]()))[1].name == "sole"
+
+
 @pytest.mark.parametrize("holds", ["fractions", "numbers", "too many"])
 def test_ices_files_of_landings_split_the_catch(tmp_path, holds):
     files, fraction = foreign.ices(), np.linspace(0.4, 1, 7)

@@ -29,6 +29,12 @@ COMMENTS = {
 }
 
 
+def stock_name(data_file: Path) -> str:
+    """That of the file's folder, unless it is just "data", as in SAM's layout."""
+    folder = data_file.resolve().parent
+    return (folder.name.lower() == "data" and folder.parent.name) or folder.name
+
+
 def lognormal(median: float, sd: float, **bounds: float) -> dict[str, Any]:
     return {
         "prior": "lognormal",

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxassess.errors import InputError, year_spans
 from jaxassess.importers import lowestoft, sam, sam_config
-from jaxassess.importers.draft import Draft
+from jaxassess.importers.draft import Draft, stock_name
 from jaxassess.importers.ices_tables import aligned, landings_and_discards, whole_catch
 from jaxassess.importers.ledger import Ledger
 from jaxassess.importers.lowestoft import Survey
@@ -138,7 +138,7 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
     files = {role: lowestoft.read_matrix(ledger, paths[role], role) for role in needed}
     if (catch := files.get("catch numbers") or files.get("landed numbers")) is None:
         raise InputError(f"{path}: found no file of catch numbers (named like cn.dat or CANUM)")
-    draft = Draft(path, catch.path.resolve().parent.name, catch.years, catch.ages, ledger)
+    draft = Draft(path, stock_name(catch.path), catch.years, catch.ages, ledger)
     config = _configuration(draft, configuration)
     if others:
         draft.note(f"Not used: {', '.join(p.name for p in others)}.")

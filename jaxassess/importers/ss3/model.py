@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxassess.errors import InputError
-from jaxassess.importers.draft import Draft
+from jaxassess.importers.draft import Draft, stock_name
 from jaxassess.importers.ledger import Ledger, Record
 from jaxassess.importers.ss3 import biology, files, observations, recruitment, samples, selectivity
 from jaxassess.importers.ss3 import control as control_file
@@ -304,7 +304,7 @@ def read(path: Path, at_estimates: bool = False) -> Draft:
     data = data_file.parse(ledger, data_path)
     last_phase = starter.get("last_phase", math.inf)
     control = control_file.parse(ledger, control_path, data, -1 if at_estimates else last_phase)
-    draft = Draft(control_path, data_path.resolve().parent.name, data.years, data.ages, ledger)
+    draft = Draft(control_path, stock_name(data_path), data.years, data.ages, ledger)
     estimates: dict[str, Floats] = {}
     try:
         if at_estimates or starter.peek("from_par"):
