@@ -41,18 +41,22 @@ def test_correlated_errors_are_the_factor_times_the_normals():
     assert_allclose(triangular.correlated(whiten[0], NORMALS), NORMALS @ FACTORS[0].T)
 
 
-def test_lapack_under_vmap():
+def lapack_shapes(function, x):
+    """Of the first argument of each call, when two points go through `function` at once."""
+    text = jax.jit(jax.vmap(function)).lower(np.stack([x, x])).as_text()
+    return re.findall(r"custom_call @lapack.* : \(tensor<([\dx]+)xf64>", text)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "gpu"])
+def test_lapack_under_vmap(backend, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: backend)  # a GPU takes the whole batch
+    (shape,) = lapack_shapes(lapack.cholesky, COVARIANCES[0])
+    assert shape == ("6x6" if backend == "cpu" else "2x6x6")
     solved = [linalg.solve(*pair) for pair in zip(COVARIANCES, NORMALS, strict=True)]
     assert_allclose(jax.vmap(lapack.cholesky)(COVARIANCES), FACTORS)
     assert_allclose(jax.vmap(lapack.eigh)(COVARIANCES)[0], np.linalg.eigvalsh(COVARIANCES))
     assert_allclose(jax.vmap(lapack.inverse_of_lower)(FACTORS), np.linalg.inv(FACTORS), atol=1e-13)
     assert_allclose(jax.vmap(lapack.cholesky_solve)(FACTORS, NORMALS), solved)
-
-
-def lapack_shapes(function, x):
-    """Of the first argument of each call, when two points go through `function` at once."""
-    text = jax.jit(jax.vmap(function)).lower(np.stack([x, x])).as_text()
-    return re.findall(r"custom_call @lapack.* : \(tensor<([\dx]+)xf64>", text)
 
 
 @pytest.mark.slow
