@@ -1,5 +1,6 @@
 """The command line: parse, call, print. Nothing heavy is imported until a command needs it."""
 
+import atexit
 import gc
 import os
 import sys
@@ -391,6 +392,7 @@ def mse(
 
 def main() -> None:
     gc.set_threshold(50_000)  # importing, tracing and drawing make many objects but little garbage
+    atexit.register(gc.freeze)  # spares the slow last collection, as Python exits
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a stock's name may not fit the console
