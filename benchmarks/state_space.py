@@ -149,9 +149,10 @@ def sampling() -> str:
             whole = processes.seconds(*command, "run", f"{folder}/in", "--out", f"{folder}/out")
             found = json.loads(Path(folder, "out/summary.json").read_text())["sampler"]
         least = found["min_ess"]
-        rows.append([label, whole, found["divergences"], least, least / found["seconds"]])
-    header = ["`jaxassess run` on North Sea cod", "seconds", "divergences", "least ESS", "a second"]
-    return pages.table(header, rows)
+        rate = least / found["seconds"]
+        rows.append([label, whole, found["retries"], found["divergences"], least, rate])
+    columns = ["seconds", "retries", "divergences", "least ESS", "a second"]
+    return pages.table(["`jaxassess run` on North Sea cod", *columns], rows)
 
 
 PARTS = {"sam": beside_sam, "first": first_commands, "years": by_years, "sampling": sampling}
