@@ -155,6 +155,13 @@ def test_any_bytes_give_a_message(tmp_path_factory, data, suffix):
         read(path)
 
 
+@pytest.mark.filterwarnings("error")
+def test_written_numbers_read_back_to_the_last_digit(tmp_path):
+    numbers = np.random.default_rng(1).lognormal(0, 50, 1000)
+    (path := tmp_path / "numbers.csv").write_text(frame_text(pd.DataFrame({"ssb": numbers})))
+    assert_array_equal(read_frame(path)["ssb"], numbers)
+
+
 def test_text_stays_text_in_written_tables(tmp_path):
     frame = pd.DataFrame(
         {"run": ["=1+1", "@x", "-a", "'quoted", "007", "a,b"], "=value": np.linspace(-1, 1, 6)}

@@ -119,11 +119,12 @@ def read_frame(path: Path) -> Any:
         marked = isinstance(value, str) and value.startswith("'") and value[1:].startswith(_MARKED)
         return value[1:] if marked else value
 
+    options: dict[str, Any] = {"dtype": dict.fromkeys(_TEXT_COLUMNS, str)}
+    # From 3.1 pandas always reads numbers exactly, and the argument is on its way out.
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"
     try:
-        text = dict.fromkeys(_TEXT_COLUMNS, str)
-        frame = pd.read_csv(
-            path, keep_default_na=False, na_values=[""], dtype=text, float_precision="round_trip"
-        )
+        frame = pd.read_csv(path, keep_default_na=False, na_values=[""], **options)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({error})") from None
     for name in set(_TEXT_COLUMNS) & set(frame):
