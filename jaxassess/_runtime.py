@@ -14,6 +14,10 @@ YNNPACK_OPTION = "xla_cpu_experimental_ynn_fusion_type"
 _LAST_TRIED_JAXLIB = (0, 12)
 
 
+def major_minor(version: str) -> tuple[int, ...]:
+    return tuple(map(int, version.split(".")[:2]))
+
+
 def with_fast_loops(flags: str) -> str:
     if _LOOP_OPTION in flags:
         return flags
@@ -25,7 +29,7 @@ def with_fast_loops(flags: str) -> str:
 
 def without_ynnpack(flags: str, jaxlib_version: str) -> str:
     """XLA aborts on a flag that it does not know, so later versions are not given this one."""
-    is_known = tuple(map(int, jaxlib_version.split(".")[:2])) <= _LAST_TRIED_JAXLIB
+    is_known = major_minor(jaxlib_version) <= _LAST_TRIED_JAXLIB
     return f"{flags} --{YNNPACK_OPTION}=" if is_known and YNNPACK_OPTION not in flags else flags
 
 

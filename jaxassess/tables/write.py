@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxassess._runtime import major_minor
 from jaxassess.errors import InputError
 from jaxassess.tables.table import AgeingError, Table
 
@@ -121,7 +122,7 @@ def read_frame(path: Path) -> Any:
 
     options: dict[str, Any] = {"dtype": dict.fromkeys(_TEXT_COLUMNS, str)}
     # From 3.1 pandas always reads numbers exactly, and the argument is on its way out.
-    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+    if major_minor(pd.__version__) < (3, 1):
         options["float_precision"] = "round_trip"
     try:
         frame = pd.read_csv(path, keep_default_na=False, na_values=[""], **options)
