@@ -77,7 +77,7 @@ def _extra_columns(grid: Grid, choice: Choice) -> dict[str, int]:
 def _value_column(grid: Grid, choice: Choice, free: list[int]) -> int:
     if choice.column is not None:
         return _named_column(grid, choice.column)
-    if (found := find_column(grid, choice.role)) is not None:
+    if (found := find_column(grid, choice.role)) in free:  # the role "ages" is also a label's name
         return found
     if len(free) != 1:
         names = ", ".join(f"'{grid.header.cells[i]}'" for i in free) or "no other column"
