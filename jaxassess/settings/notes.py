@@ -15,7 +15,7 @@ from jaxassess.settings.observers import DISCARD_KEYS, Fleet, Survey
 from jaxassess.settings.samples import Ages, Measured
 from jaxassess.settings.schedules import Blocks, Scaled, parts_of, varies_by_year
 from jaxassess.settings.states import MEAN_RECRUITMENT_YEARS
-from jaxassess.tables.table import Table
+from jaxassess.tables.table import AgeingError, Table
 
 
 def _schedules(settings: Assessment) -> Iterator[tuple[str, object]]:
@@ -93,10 +93,37 @@ def _closed_years(settings: Assessment) -> Iterator[str]:
             )
 
 
+def _unused_columns(settings: Assessment) -> Iterator[str]:
+    """Several tables may share a file, so a column is unused only if none of them reads it."""
+    by_file: dict[object, list[Table | AgeingError]] = {}
+    for key, node in walk(settings):
+        if isinstance(node, Table | AgeingError):
+            is_frame = node.source.endswith(" data frame")
+            by_file.setdefault(key if is_frame else node.source, []).append(node)
+    for first, *others in by_file.values():
+        unused = [name for name in first.unused if all(name in each.unused for each in others)]
+        if unused and not all(getattr(each, "picked", False) for each in (first, *others)):
+            names = ", ".join(f"'{name}'" for name in unused)
+            yield (
+                f"{first.source}: did not use the column{'s' * (len(unused) > 1)} {names}. If that "
+                "is right, remove what is not needed, or name the values with `column`."
+            )
+
+
+def _unused_data(settings: Assessment) -> Iterator[str]:
+    yield from _unused_columns(settings)
+    for key, node in walk(settings):
+        if isinstance(node, Table):
+            yield from node.warnings
+        elif isinstance(node, Ages) and node.file.extras and not node.needs_sample_size:
+            name = node.likelihood_name
+            yield f"{key}: the {name} likelihood does not use the table's sample sizes."
+
+
 def input_warnings(settings: Assessment) -> list[str]:
     data = sampled.read_all(settings)
     found = [*settings.warnings, *_doubtful_zeros(settings), *_aged_without_catch(settings, data)]
-    return list(dict.fromkeys([*found, *_closed_years(settings)]))
+    return list(dict.fromkeys([*found, *_closed_years(settings), *_unused_data(settings)]))
 
 
 def _unused_rows(settings: Assessment) -> Iterator[str]:
@@ -134,9 +161,7 @@ def _unused_ages(key: str, ages: Ages) -> Iterator[str]:
         )
     if (empty := empty & ~np.isin(years, ages.exclude_years)).any():
         yield f"{key}: {year_spans(years[empty])} left out, for no fish or a sample size of 0"
-    if sizes is not None and not ages.needs_sample_size:
-        yield f"{key}: the {ages.likelihood_name} likelihood does not use the table's sample sizes"
-    elif sizes is not None and ages.sample_size is not None:
+    if sizes is not None and ages.sample_size is not None:
         yield f"{key}.sample_size is used only in years where the table has none"
 
 

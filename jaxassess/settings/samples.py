@@ -1,6 +1,7 @@
 """What a fleet or a survey has sampled: ages, lengths, mean sizes and discards."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -165,6 +166,13 @@ class Discards(Measured):
     errors: Literal["normal", "lognormal"] = "lognormal"
     units: Literal["biomass", "numbers", "fraction"] | None = None  # by default, the catch's
 
+    @model_validator(mode="after")
+    def _a_fraction_is_one(self) -> "Discards":
+        if self.units == "fraction":
+            cause = "a fraction cannot be {}; if it is a percentage, put (%) in its header"
+            self.file.refuse(self.file.values > 1, cause)
+        return self
+
 
 class _EquilibriumCatch(Section):
     value: Positive
@@ -182,6 +190,18 @@ def _equilibrium_catch(value: Any, info: ValidationInfo) -> Measured:
     return Measured(file=table, errors="lognormal", likelihood_weight=given.likelihood_weight)
 
 
+def _sized_by_count(ages: Sample) -> Sample:
+    """Fish are aged at random within a length, so their number is that length's sample size."""
+    assert isinstance(ages, Ages)
+    table = ages.file
+    if not (table.of_fish and ages.needs_sample_size) or ages.sample_size or table.extras:
+        return ages
+    counts = table.values.reshape(len(table.values), -1, len(table.ages or ()))
+    sizes = np.broadcast_to(counts.sum(axis=2, keepdims=True), counts.shape)
+    extras = {"sample_size": sizes.reshape(table.values.shape)}
+    return ages.model_copy(update={"file": replace(table, extras=extras)})
+
+
 def _sample_of(section: type[Sample], role: str, shape: str) -> PlainValidator:
     def read(value: Any, info: ValidationInfo) -> Sample:
         given = dict(value) if isinstance(value, Mapping) else {"file": value}
@@ -192,7 +212,8 @@ def _sample_of(section: type[Sample], role: str, shape: str) -> PlainValidator:
             given["likelihood"] = name.lower().replace("_", "-").replace(" ", "-")
         if shape == "lengths" and (unused := {"ageing_error", "wide_bins"} & given.keys()):
             raise ValueError(f"lengths do not use `{min(unused)}`")
-        return section.model_validate(given, context=info.context)
+        found = section.model_validate(given, context=info.context)
+        return _sized_by_count(found) if shape == "ages at length" else found
 
     return PlainValidator(read)
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
 from jaxassess.settings.base import Section, describe
-from jaxassess.tables import grid, layouts, samples
+from jaxassess.tables import columns, fish, grid, layouts, samples
 from jaxassess.tables.table import SIGNED_ROLES, AgeingError, Table
 
 
@@ -58,6 +58,12 @@ def _source(value: Any) -> Source:
     return Source.model_validate(value if isinstance(value, Mapping) else {"file": value})
 
 
+def _stock(context: Mapping[str, Any]) -> fish.Stock:
+    lower = tuple(context.get("lengths", ()))
+    edges = (*lower, 2 * lower[-1] - lower[-2]) if len(lower) > 1 else ()
+    return fish.Stock(context.get("ages", range(0)), edges, context.get("sexes", 1))
+
+
 def read_table(value: Any, role: str, context: Any, sample: str | None = None) -> Table:
     """A `sample`, of "ages", "lengths" or "ages at length", may also be by sex."""
     source = _source(value)
@@ -67,17 +73,20 @@ def read_table(value: Any, role: str, context: Any, sample: str | None = None) -
         if sample not in (None, "ages"):
             raise ValueError(f"{sample} need their labels, so give a data frame or a file")
         return _array_table(source.file, role, context)
-    choice = layouts.Choice(role, source.column, source.sd_column, source.decimal)
+    choice = columns.Choice(role, source.column, source.sd_column, source.decimal)
     if sample is None:
         return layouts.interpret(_grid(source, role, context), choice)
     choice = replace(choice, across="length" if sample == "lengths" else "age")
-    return samples.interpret(_grid(source, role, context), choice, sample == "ages at length")
+    at_length = sample == "ages at length"
+    return samples.interpret(_grid(source, role, context), choice, at_length, _stock(context))
 
 
 def _read_ageing_error(value: Any, info: ValidationInfo) -> AgeingError:
     source = _source(value)
     if isinstance(source.file, AgeingError):
         return source.file
+    if source.column is not None or source.sd_column is not None:
+        raise ValueError("a matrix of ageing error has no use for `column` or `sd_column`")
     found = _grid(source, "ageing error", info.context or {})
     return layouts.interpret_ageing_error(found, source.decimal)
 

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxassess.errors import InputError, suggest
-from jaxassess.tables import headers
+from jaxassess.tables import bins, headers
 from jaxassess.tables.text import read_bytes, read_lines
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_LABELS = ("year", "age", "length")
 MAX_ROWS, MAX_CELLS = 200_000, 5_000_000
 
 
@@ -63,7 +64,13 @@ def _key_column(row: Row) -> int | None:
     keys = [headers.key(cell) for cell in row.cells]
     if sum(map(bool, keys)) < 2:
         return None
-    return next((keys.index(name) for name in ("year", "age") if name in keys), None)
+    return next((keys.index(name) for name in _LABELS if name in keys), None)
+
+
+def _is_label(cell: str, header: str) -> bool:
+    if headers.key(header) == "length":
+        return bins.is_length(cell)
+    return headers.year(cell) is not None or headers.age(cell) is not None
 
 
 def _has_number(row: Row) -> bool:
@@ -102,7 +109,7 @@ def _find_table(source: str, rows: list[Row], delimiter: str | None) -> Grid | N
         elif header is not None and not _is_comment(row):
             column = _key_column(header) or 0
             cell = row.cells[column] if column < len(row.cells) else ""
-            if headers.year(cell) is not None or headers.age(cell) is not None:
+            if _is_label(cell, header.cells[column]):
                 body = [row for row in rows[position:] if not _is_comment(row)]
                 body, later = _without_totals(source, body, column)
                 notes += later
@@ -115,7 +122,8 @@ def _find_table(source: str, rows: list[Row], delimiter: str | None) -> Grid | N
                 notes += _without_totals(source, [row], column)[1]
                 continue
             if _has_number(row) and len(row.cells) == len(header.cells) and delimiter != " ":
-                raise Grid(source, header, []).error(row, f"'{cell}' is not a year or an age")
+                cause = f"'{cell}' is not a year or an age{bins.hint_on_ages(cell)}"
+                raise Grid(source, header, []).error(row, cause)
             if re.match(r"\W*\d", "".join(row.cells)):
                 header = None
     return None
@@ -230,17 +238,30 @@ def from_file(path: Path, sheet: str | None = None, encoding: str | None = None)
     raise _no_header(str(path))
 
 
+def _flat(frame: Any, source: str) -> Any:
+    """With one row of headers, and every label in a column."""
+    if frame.ndim == 1:  # `value_counts` may name its counts after the label that it counted
+        name = frame.name
+        frame = frame.to_frame("value" if name is None or name in frame.index.names else name)
+    while frame.columns.nlevels > 1:  # as `pivot` and `unstack` leave it
+        if len(frame.columns.unique(level=0)) > 1:
+            raise InputError(f"{source}: has several rows of headers; `stack` all but the last")
+        frame = frame.droplevel(0, axis=1)
+    has = {headers.key(str(name)) for name in frame.columns}
+    named = [n for n in frame.index.names if n is not None and headers.key(str(n)) not in has]
+    if not named and not has & {"year", "age"}:
+        if "length" in has and any(headers.year(str(name)) for name in frame.columns):
+            return frame
+        if len(frame) and (frame.index.nlevels > 1 or frame.index[0] == 0):
+            raise InputError(f"{source}: needs a 'year' column, or years as its index")
+        return frame.rename_axis("year").reset_index()
+    return frame.reset_index(named) if named else frame
+
+
 def from_frame(frame: Any, source: str) -> Grid:
     """A pandas frame or series. Without a `year` or `age` column, its index gives the years."""
     _within_the_limit(source, len(frame))
-    if frame.ndim == 1:
-        frame = frame.to_frame(frame.name or "value")
-    if not any(headers.key(str(name)) in ("year", "age") for name in frame.columns):
-        if not any(frame.index.names):
-            if len(frame) and frame.index[0] == 0:
-                raise InputError(f"{source}: needs a 'year' column, or years as its index")
-            frame = frame.rename_axis("year")
-        frame = frame.reset_index()
+    frame = _flat(frame, source)
     header = Row(0, [str(name) for name in frame.columns])
     cells = frame.astype(object).where(frame.notna(), None).to_numpy()
     if not len(cells):

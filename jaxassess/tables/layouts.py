@@ -1,103 +1,31 @@
 """Turn a grid into a table: a series by year, or values by age in wide or long form."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from jaxassess.errors import InputError, suggest
-from jaxassess.tables import headers, numbers
+from jaxassess.errors import InputError
+from jaxassess.tables import bins, columns, headers, numbers, units
+from jaxassess.tables.columns import Choice
 from jaxassess.tables.grid import Grid
 from jaxassess.tables.table import SIGNED_ROLES, AgeingError, Table
 
-_T = TypeVar("_T")
-
-
-@dataclass(frozen=True)
-class Choice:
-    """What the user said about a table, and what its values are called if they said nothing."""
-
-    role: str
-    column: str | None = None
-    sd_column: str | None = None
-    decimal: str | None = None
-    across: str = "age"  # or "length"
-
-    def read_label(self, cell: str) -> tuple[Any, bool] | None:
-        return headers.age(cell) if self.across == "age" else headers.length(cell)
-
-
-def find_column(grid: Grid, name: str) -> int | None:
-    keys = [headers.key(cell) for cell in grid.header.cells]
-    wanted = headers.key(name)
-    found = [i for i, key in enumerate(keys) if key == wanted]
-    found = found or [i for i, key in enumerate(keys) if headers.without_units(key) == wanted]
-    if len(found) > 1:  # beside the word itself, its translations are names of something else
-        found = [i for i in found if not headers.is_translation(grid.header.cells[i])] or found
-    if len(found) > 1:
-        raise grid.error(grid.header, f"two columns are called '{name}'")
-    return found[0] if found else None
-
-
-def _named_column(grid: Grid, name: str) -> int:
-    if (found := find_column(grid, name)) is None:
-        raise grid.error(grid.header, f"no column '{name}'; {suggest(name, grid.header.cells)}")
-    return found
-
-
-def labels_in(grid: Grid, column: int, parse: Callable[[str], _T | None], kind: str) -> list[_T]:
-    labels = []
-    for row in grid.rows:
-        if (label := parse(row.cells[column])) is None:
-            raise grid.error(row, f"'{row.cells[column]}' is not {kind}")
-        labels.append(label)
-    return labels
-
-
-def _years(grid: Grid, column: int) -> list[int]:
-    return labels_in(grid, column, headers.year, "a year")
-
-
-def _ages(grid: Grid, column: int) -> list[tuple[int, bool]]:
-    return labels_in(grid, column, headers.age, "an age")
-
-
-def _extra_columns(grid: Grid, choice: Choice) -> dict[str, int]:
-    if choice.sd_column is not None:
-        return {"sd": _named_column(grid, choice.sd_column)}
-    names = {"index": ("sd", "cv"), "catch": ("sd", "cv"), "ages": ("sample_size",)}
-    names |= {"count": ("sample_size",), "size": ("sample_size",), "measurement": ("sd", "cv")}
-    for name in names.get(choice.role, ()):
-        if (found := find_column(grid, name)) is not None:
-            return {name: found}
-    return {}
-
-
-def _value_column(grid: Grid, choice: Choice, free: list[int]) -> int:
-    if choice.column is not None:
-        return _named_column(grid, choice.column)
-    if (found := find_column(grid, choice.role)) in free:  # the role "ages" is also a label's name
-        return found
-    if len(free) != 1:
-        names = ", ".join(f"'{grid.header.cells[i]}'" for i in free) or "no other column"
-        raise grid.error(
-            grid.header, f"cannot tell which column holds the {choice.role} ({names}); set `column`"
-        )
-    return free[0]
+_Label = tuple[Any, bool]  # an age or a length, and whether it is a plus group
 
 
 def _assemble(
     grid: Grid,
     choice: Choice,
-    columns: Sequence[int],
+    read: Sequence[int],
+    extra: dict[str, int],
     years: Sequence[Sequence[int | None]],
-    ages: Sequence[Sequence[tuple[int, bool] | None]],
+    ages: Sequence[Sequence[_Label | None]],
 ) -> Table:
-    """Place each value by its year and age, both given as [row][column]."""
-    extra = _extra_columns(grid, choice)
-    parsed, notes = numbers.parse(grid, [*columns, *extra.values()], choice.decimal)
-    notes = (*grid.notes, *notes)
+    """Place each value of the `read` columns by its year and age, both given as [row][column]."""
+    parsed, notes = numbers.parse(grid, [*read, *extra.values()], choice.decimal)
+    parsed, names = units.applied(grid, choice.role, read, extra, parsed)
     all_years = sorted({year for row in years for year in row if year is not None})
     labels = {age for row in ages for age in row if age is not None}
     all_ages = sorted({age for age, _ in labels})
@@ -110,7 +38,7 @@ def _assemble(
         raise grid.error(grid.header, "years times ages is past the limit of 1,000,000")
     shape = (len(all_years) or 1, len(all_ages) or 1)
     values, lines = np.full(shape, np.nan), np.full(shape, -1)
-    extras = {name: np.full(shape, np.nan) for name in extra}
+    extras = {name: np.full(shape, np.nan) for name in names}
     year_at: dict[int | None, int] = {year: i for i, year in enumerate(all_years)}
     age_at = {age: i for i, age in enumerate(all_ages)}
     for r, row in enumerate(grid.rows):
@@ -118,12 +46,12 @@ def _assemble(
             at = (year_at.get(year, 0), age_at[age[0]] if age else 0)
             if lines[at] >= 0:
                 what = [f"year {year}"] * (year is not None)
-                what += [f"{choice.across} {age[0]:g}"] if age and (len(columns) == 1 or c) else []
+                what += [f"{choice.across} {age[0]:g}"] if age and (len(read) == 1 or c) else []
                 first = f" (first on line {lines[at]})" if lines[at] else ""
-                raise grid.error(row, f"{', '.join(what)} is given twice{first}")
+                raise grid.error(row, f"{', '.join(what) or 'a value'} is given twice{first}")
             values[at], lines[at] = parsed[r, c], row.line
-            for position, name in enumerate(extra):
-                extras[name][at] = parsed[r, len(columns) + position]
+            for position, name in enumerate(names):
+                extras[name][at] = parsed[r, len(read) + position]
     table = Table(
         grid.source,
         values,
@@ -132,7 +60,7 @@ def _assemble(
         any(plus for _, plus in labels),
         extras,
         np.maximum(lines, 0),
-        notes,
+        (*grid.notes, *notes),
     )
     if choice.across == "length":
         table = replace(table, ages=None, lengths=table.ages)
@@ -141,65 +69,88 @@ def _assemble(
         marker = np.isin(-array, (999, 9999) if signed else (9, 99, 999, 9999))
         table.refuse(marker, "{} is not a value; leave a missing cell empty or write NA", array)
         table.refuse((array < 0) & (not signed), f"{name} is negative ({{}})", array)
-    if "cv" in extras and choice.role != "measurement":
-        note = f"{grid.source}: took the log sd from the cv column, as sqrt(ln(1 + cv^2))"
-        sd = np.sqrt(np.log1p(extras["cv"] ** 2))
-        return replace(table, extras={"sd": sd}, notes=(*notes, note))
-    return table
+    return units.with_sound_errors(table, choice.role)
 
 
-def _age_columns(grid: Grid, choice: Choice) -> dict[int, tuple[int, bool]]:
-    found = {i: choice.read_label(cell) for i, cell in enumerate(grid.header.cells)}
-    return {i: age for i, age in found.items() if age is not None}
+def _labels_across(grid: Grid, across: str, free: Sequence[int]) -> dict[int, _Label]:
+    """The columns that are headed by an age or a length."""
+    names = grid.header.cells
+    if across == "age":
+        return {i: age for i in free if (age := headers.age(names[i])) is not None}
+    found = columns.length_bins(grid, None, meeting=True)
+    return {i: (each.low, each.plus) for i in free if (each := found.get(names[i])) is not None}
+
+
+def _labels_down(grid: Grid, across: str, column: int) -> Sequence[_Label]:
+    if across == "age":
+        return columns.ages_in(grid, column)
+    found = columns.length_bins(grid, column, meeting=True)
+    return [
+        (each.low, each.plus) for each in columns.labels_in(grid, column, found.get, "a length")
+    ]
+
+
+def _refuse_strays(grid: Grid, across: str, strays: Sequence[int], is_wide: bool) -> None:
+    """Among columns of ages, another that holds data may be an age that we cannot read."""
+    for name in (grid.header.cells[i] for i in strays):
+        hint = bins.hint_on_ages(name) if across == "age" else ""
+        if (hint and len(strays) > 1) or (is_wide and name in columns.holding_data(grid, strays)):
+            a_label = "an age" if across == "age" else "a length"
+            cause = f"'{name}' is not {a_label}{hint or '; remove or rename it'}"
+            raise grid.error(grid.header, cause)
 
 
 def interpret(grid: Grid, choice: Choice) -> Table:
-    year_column, age_column = find_column(grid, "year"), find_column(grid, choice.across)
-    a_label = "an age" if choice.across == "age" else "a length"
-    taken = {year_column, age_column, *_extra_columns(grid, choice).values()}
     names = grid.header.cells
-    # R and pandas write row numbers under an empty header.
-    free = [i for i, name in enumerate(names) if i not in taken and (name or i > 0)]
+    labels = year_column, age_column = columns.find(grid, "year"), columns.find(grid, choice.across)
+    extra = columns.extras(grid, choice, labels)
+    free = columns.others(grid, (*labels, *extra.values()))
     years: Sequence[int | None] = [None] * len(grid.rows)
     if year_column is not None:
-        years = _years(grid, year_column)
+        years = columns.years_in(grid, year_column)
 
-    wide = _age_columns(grid, choice)
-    if age_column is None and wide and choice.column is None:
-        if unknown := [names[i] for i in free if i not in wide]:
-            raise grid.error(grid.header, f"'{unknown[0]}' is not {a_label}; remove or rename it")
-        by_cell = [[year] * len(wide) for year in years]
-        return _assemble(grid, choice, list(wide), by_cell, [list(wide.values())] * len(years))
-
-    ages: Sequence[tuple[int, bool] | None] = [None] * len(grid.rows)
+    ages: Sequence[_Label | None] = [None] * len(grid.rows)
     if age_column is not None:
-        ages = labels_in(grid, age_column, choice.read_label, a_label)
+        ages = _labels_down(grid, choice.across, age_column)
+    elif choice.column is None:
+        wide = _labels_across(grid, choice.across, free)
+        _refuse_strays(grid, choice.across, [i for i in free if i not in wide], bool(wide))
+        if wide:
+            by_cell = [[year] * len(wide) for year in years], [list(wide.values())] * len(years)
+            return _assemble(grid, choice, list(wide), extra, *by_cell)
+
     across = [headers.year(names[i]) for i in free]
     if year_column is None and free and None not in across and choice.column is None:
-        return _assemble(grid, choice, free, [across] * len(ages), [[a] * len(free) for a in ages])
+        by_row = [[age] * len(free) for age in ages]
+        return _assemble(grid, choice, free, extra, [across] * len(ages), by_row)
 
-    column = _value_column(grid, choice, free)
-    table = _assemble(grid, choice, [column], [[year] for year in years], [[age] for age in ages])
-    if choice.column is None and (unused := [names[i] for i in free if i != column]):
-        return replace(
-            table, notes=(*table.notes, f"{grid.source}: did not use {', '.join(unused)}")
-        )
-    return table
+    if choice.column is not None:
+        column = columns.named(grid, choice.column, (*labels, *extra.values()))
+    elif columns.counts_are_called_n(grid, choice, free):
+        column = extra.pop("sample_size")
+    else:
+        column = columns.of_values(grid, choice, free)
+    table = _assemble(grid, choice, [column], extra, [[y] for y in years], [[a] for a in ages])
+    unused = columns.holding_data(grid, [i for i in free if i != column])
+    return replace(table, unused=unused, picked=choice.column is not None)
 
 
 def interpret_ageing_error(grid: Grid, decimal: str | None) -> AgeingError:
     """A row for each true age (and year, if it changes), a column for each age read."""
-    year_column, age_column = find_column(grid, "year"), _named_column(grid, "true_age")
-    years = None if year_column is None else _years(grid, year_column)
-    wide, choice = _age_columns(grid, Choice("")), Choice("ageing error", decimal=decimal)
+    year_column, age_column = columns.find(grid, "year"), columns.named(grid, "true_age")
+    years = None if year_column is None else columns.years_in(grid, year_column)
+    free = columns.others(grid, (year_column, age_column))
+    wide, choice = _labels_across(grid, "age", free), Choice("ageing error", decimal=decimal)
     if not wide:
         raise grid.error(grid.header, "expected a column for each age that can be read")
     matrices = []
     for year in sorted(set(years)) if years else [None]:
         rows = [row for i, row in enumerate(grid.rows) if years is None or years[i] == year]
         part = replace(grid, rows=rows)
-        true: list[list[int | None]] = [[age] * len(wide) for age, _ in _ages(part, age_column)]
-        matrix = _assemble(part, choice, list(wide), true, [list(wide.values())] * len(rows))
+        true: list[list[int | None]] = [
+            [age] * len(wide) for age, _ in columns.ages_in(part, age_column)
+        ]
+        matrix = _assemble(part, choice, list(wide), {}, true, [list(wide.values())] * len(rows))
         totals = matrix.values.sum(axis=1)
         for bad in np.flatnonzero(~(np.abs(totals - 1) < 0.02)):
             row = next(
@@ -215,4 +166,5 @@ def interpret_ageing_error(grid: Grid, decimal: str | None) -> AgeingError:
         tuple(sorted(set(years))) if years else None,
         matrices[0].years or (),
         matrices[0].ages or (),
+        columns.holding_data(grid, [i for i in free if i not in wide]),
     )

@@ -53,6 +53,14 @@ def _readings(cell: str) -> dict[str, float]:
     }
 
 
+def is_missing(cell: str) -> bool:
+    return _clean(cell) in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return not is_missing(cell) and bool(_readings(cell))
+
+
 def _decimal_mark(grid: Grid, cells: list[tuple[Row, str, dict[str, float]]]) -> tuple[str, str]:
     """The table's decimal mark, and a note if convention had to settle it."""
     for _, _, readings in cells:

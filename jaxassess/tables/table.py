@@ -29,6 +29,10 @@ class Table:
     sexes: tuple[str, ...] | None = None
     lengths: tuple[float, ...] | None = None  # lower edges
     length_ends: tuple[float, ...] | None = None  # upper edges, if they were stated
+    warnings: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()  # the headers of columns that hold data and were not read
+    picked: bool = False  # the user named its column, so meant to leave the others
+    of_fish: bool = False  # it was counted from a row for each fish
 
     def __post_init__(self) -> None:
         for array in (self.values, *self.extras.values()):
@@ -82,3 +86,4 @@ class AgeingError:
     years: tuple[int, ...] | None
     true_ages: tuple[int, ...]
     read_ages: tuple[int, ...]
+    unused: tuple[str, ...] = ()
