@@ -141,7 +141,8 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
     draft = Draft(path, stock_name(catch.path), catch.years, catch.ages, ledger)
     config = _configuration(draft, configuration)
     if others:
-        draft.note(f"Not used: {', '.join(p.name for p in others)}.")
+        say = draft.warn if any(map(lowestoft.holds_numbers, others)) else draft.note
+        say(f"Not used: {', '.join(p.name for p in others)}.")
     names = {
         "natural_mortality": "natural mortality",
         "weight": "stock weights",

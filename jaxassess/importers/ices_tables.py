@@ -120,11 +120,11 @@ def _split(
 def landings_and_discards(
     draft: Draft, paths: dict[str, Path], caught: Floats, weights: Floats
 ) -> dict[str, Any]:
-    """A fleet's settings. The fit does not need these files, so a fault in one is only a note."""
+    """A fleet's settings. The fit does not need these files, so a fault in one is only a warning."""
     roles = [role for role in paths if role.startswith(("landed", "discarded"))]
     try:
         files = {role: lowestoft.read_matrix(draft.ledger, paths[role], role) for role in roles}
         return _split(draft, files, caught, weights)
     except InputError as error:
-        draft.note(f"Landings and discards are not apart, because of {error}.")
+        draft.warn(f"Landings and discards are not apart, because of {error}.")
         return {}

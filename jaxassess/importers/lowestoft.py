@@ -50,35 +50,48 @@ class Survey(NamedTuple):
 
 def _second_line(path: Path) -> tuple[list[str], list[str]]:
     lines = [*read_lines(path), *[""] * 4]
-    return lines[1].split(), lines[2:]
+    return lines[1].partition("#")[0].replace(",", " ").split(), lines[2:]
 
 
 def _is_survey_file(path: Path) -> bool:
     count, rest = _second_line(path)
     # A survey's name comes before its years; the other files give their years at once.
-    third, fourth = (re.match(r"\s*\d+\s+\d+", line) for line in rest[:2])
+    third, fourth = (re.match(r"\s*\d+[\s,]+\d+", line) for line in rest[:2])
     by_content = len(count) == 1 and fourth and not third
     return bool(by_content or re.search(r"(surveys?|fleet|tun)$", path.stem.lower()))
+
+
+def holds_numbers(path: Path) -> bool:
+    """Whether most of its lines are rows of data, as those of a read-me are not."""
+    try:
+        lines = [line for line in read_lines(path) if line.strip()]
+    except InputError:
+        return False
+    rows = [line for line in lines if re.fullmatch(r"[\s,;]*[-\d.][-+\d.,;\seENA]*", line)]
+    return len(rows) > len(lines) / 2
 
 
 def _listed_files(path: Path) -> list[Path]:
     """What an index file lists, if `path` is one. Its folders are those of another computer."""
     code, rest = _second_line(path)
     names = [re.split(r"[/\\]", line.strip())[-1] for line in rest if line.strip()]
-    if len(code) != 1 or len(names) < 4 or any(re.fullmatch(r"[\d\s.+-]*", name) for name in names):
+    if (
+        len(code) != 1
+        or len(names) < 4
+        or any(re.fullmatch(r"[\d\s.,+-]*", name) for name in names)
+    ):
         return []
     beside = {other.name.lower(): other for other in path.parent.iterdir()}
+    if not any(name.lower() in beside for name in names):
+        return []
     return [beside.get(name.lower(), path.parent / name) for name in names]
 
 
 def find_files(path: Path) -> tuple[dict[str, Path], list[Path], list[Path]]:
     """The files by role, the survey files, and the files that were not recognised."""
     folder = path if path.is_dir() else path.parent
-    files = sorted(
-        p
-        for p in folder.iterdir()
-        if p.is_file() and p.suffix.lower() in _SUFFIXES and p.name[0] != "."
-    )
+    everything = sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] != ".")
+    files = [p for p in everything if p.suffix.lower() in _SUFFIXES]
     indexes = {
         p: listed for p in ([path] if path.is_file() else files) if (listed := _listed_files(p))
     }
@@ -98,7 +111,8 @@ def find_files(path: Path) -> tuple[dict[str, Path], list[Path], list[Path]]:
             found[role] = matches[0]
     if not {"catch numbers", "landed numbers"} & set(found) and len(listed) >= len(_INDEX_ORDER):
         found = dict(zip(_INDEX_ORDER[1:], listed[1:], strict=False))
-    return found, surveys, [p for p in files if p not in (*found.values(), *surveys, *indexes)]
+    others = [p for p in everything if p in files or p.suffix.lower() in (".csv", ".tsv")]
+    return found, surveys, [p for p in others if p not in (*found.values(), *surveys, *indexes)]
 
 
 def _span(source: Source, what: str, least: int, most: int, longest: int) -> range:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxassess.errors import year_spans
-from jaxassess.inference import credible_msy, evaluate
+from jaxassess.inference import credible_msy, evaluate, misfits
 from jaxassess.inference.minimise import Search
 from jaxassess.inference.state_space.search import StateSpread
 from jaxassess.model.build.setup import Setup
@@ -226,6 +226,7 @@ def judge(
         )
 
     cautions = _edge_cautions(setup, found, details) + _share_cautions(setup, details)
+    cautions += misfits.cautions(setup, details)
     on_edge = found.checks.inverse_kappa[0] < credible_msy.NEAR_EDGE or credible_msy.at_limit(
         float(found.derived["fmsy"][0]), float(details.rate_limit)
     )

@@ -46,11 +46,13 @@ def gear_of(
     if given.by_length:
         kept, dies = by_length(given.landed_fraction), by_length(given.mortality)
         return gear._replace(kept_at_length=kept, dies_at_length=dies)
+    kept, landed, discarded = map(
+        by_age, (given.landed_fraction, given.landed_weight, given.discard_weight)
+    )
+    if observer.weight is None and not (kept is None or landed is None or discarded is None):
+        gear = gear._replace(weight=kept * landed + (1 - kept) * discarded)
     return gear._replace(
-        kept=by_age(given.landed_fraction),
-        dies=by_age(given.mortality),
-        landed_weight=by_age(given.landed_weight),
-        discard_weight=by_age(given.discard_weight),
+        kept=kept, dies=by_age(given.mortality), landed_weight=landed, discard_weight=discarded
     )
 
 

@@ -12,7 +12,7 @@ from jaxassess.model.life import gear_of
 from jaxassess.model.observe import observed_from, selectivities
 from jaxassess.model.parameters import unpack
 from jaxassess.model.problem import Fleet, Problem, Survey
-from jaxassess.model.stock import Stock, log_shortfall, series
+from jaxassess.model.stock import Stock, Trajectory, log_shortfall, series
 from jaxassess.population.life import rate_limit
 from jaxassess.population.pytree import returned
 from jaxassess.population.recruitment import recruits
@@ -63,6 +63,8 @@ class Details(NamedTuple):
     # With growth: the mean and sd of `length` [2, sex, age], and curves [year or 1, sex, length].
     by_length: dict[str, Array]
     dead_catch: Float[Array, "year fleet"] | None = None  # by weight, if several fleets discard
+    # By fleet and year: its landings, over the number landed times their stated weight.
+    landings_ratio: dict[str, Array] | None = None
 
 
 def _by_length(problem: Problem, stock: Stock) -> dict[str, Array]:
@@ -74,6 +76,20 @@ def _by_length(problem: Problem, stock: Stock) -> dict[str, Array]:
         gear = gear_of(problem, observer, stock.scalars, stock.deviations)
         curves = {"selectivity": gear.selected, "retention": gear.kept_at_length}
         found |= {f"{observer.key}.{k}": each for k, each in curves.items() if each is not None}
+    return found
+
+
+def _landings_ratio(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, Array]:
+    found = {}
+    for column, fleet in enumerate(problem.fleets):
+        if fleet.discarding is not None and fleet.discarding.landed_weight is not None:
+            gear = gear_of(problem, fleet, stock.scalars, stock.deviations)
+            stated = jnp.asarray(gear.landed_weight) * gear.numbers("landed")
+            used, stated = (
+                jnp.sum(path.catch_per_f[:, column] * gear.per_fish("dead", each), axis=1)
+                for each in (gear.weights("landed"), stated)
+            )
+            found[fleet.key] = jnp.where(path.years.f[:, column] > 0, used / stated, 1.0)
     return found
 
 
@@ -93,6 +109,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         selectivity=selectivities(problem, stock),
         predictions=predictions,
         by_length=_by_length(problem, stock),
+        landings_ratio=_landings_ratio(problem, stock, path),
         rate_limit=jnp.asarray(rate_limit(stock.production.life)),
         stock_recruit=jnp.stack([ssb, jax.vmap(recruits, (None, 0))(curve, ssb)]),
     )

@@ -3,6 +3,7 @@
 A warning is of input that is probably a mistake and bears on the advice; the rest are notes.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +12,7 @@ from jaxassess.errors import year_spans
 from jaxassess.settings import catch_shares, gaps, observed, sampled
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.base import walk
+from jaxassess.settings.growth import upper_edges
 from jaxassess.settings.observers import DISCARD_KEYS, Fleet, Survey
 from jaxassess.settings.samples import Ages, Measured
 from jaxassess.settings.schedules import Blocks, Scaled, parts_of, varies_by_year
@@ -113,17 +115,31 @@ def _unused_columns(settings: Assessment) -> Iterator[str]:
 def _unused_data(settings: Assessment) -> Iterator[str]:
     yield from _unused_columns(settings)
     for key, node in walk(settings):
-        if isinstance(node, Table):
+        if isinstance(node, Table | AgeingError):
             yield from node.warnings
         elif isinstance(node, Ages) and node.file.extras and not node.needs_sample_size:
             name = node.likelihood_name
             yield f"{key}: the {name} likelihood does not use the table's sample sizes."
 
 
+def _curves_past_the_fish(settings: Assessment) -> Iterator[str]:
+    """A midpoint that no fish reaches, as when it is in mm and the bins are in cm."""
+    growth = settings.biology.growth
+    reach = {"a50": (settings.ages[1] + 1.0, "the last age")}
+    if growth is not None:
+        reach["l50"] = (upper_edges(growth.bins)[-1], "the end of biology.growth.bins")
+    for key, value in walk(settings):
+        owner, _, name = key.rpartition(".")
+        rises = re.search(r"\.(maturity|length_selectivity)", owner)
+        if rises and name in reach and isinstance(value, float) and value > reach[name][0]:
+            yield f"{key} is {value:g}, past {reach[name][1]}. Are they in the same units?"
+
+
 def input_warnings(settings: Assessment) -> list[str]:
     data = sampled.read_all(settings)
     found = [*settings.warnings, *_doubtful_zeros(settings), *_aged_without_catch(settings, data)]
-    return list(dict.fromkeys([*found, *_closed_years(settings), *_unused_data(settings)]))
+    found += [*_closed_years(settings), *_unused_data(settings), *_curves_past_the_fish(settings)]
+    return list(dict.fromkeys(found))
 
 
 def _unused_rows(settings: Assessment) -> Iterator[str]:

@@ -74,21 +74,28 @@ def read_table(value: Any, role: str, context: Any, sample: str | None = None) -
             raise ValueError(f"{sample} need their labels, so give a data frame or a file")
         return _array_table(source.file, role, context)
     choice = columns.Choice(role, source.column, source.sd_column, source.decimal)
+    found = _grid(source, role, context)
     if sample is None:
-        return layouts.interpret(_grid(source, role, context), choice)
-    choice = replace(choice, across="length" if sample == "lengths" else "age")
-    at_length = sample == "ages at length"
-    return samples.interpret(_grid(source, role, context), choice, at_length, _stock(context))
+        table = layouts.interpret(found, choice)
+    else:
+        choice = replace(choice, across="length" if sample == "lengths" else "age")
+        table = samples.interpret(found, choice, sample == "ages at length", _stock(context))
+    if source.sd_column is not None and not columns.can_have_an_sd(role):
+        warning = f"{table.source}: `sd_column` is not used, since this table cannot have an sd."
+        return replace(table, warnings=(*table.warnings, warning))
+    return table
 
 
 def _read_ageing_error(value: Any, info: ValidationInfo) -> AgeingError:
     source = _source(value)
     if isinstance(source.file, AgeingError):
         return source.file
-    if source.column is not None or source.sd_column is not None:
-        raise ValueError("a matrix of ageing error has no use for `column` or `sd_column`")
     found = _grid(source, "ageing error", info.context or {})
-    return layouts.interpret_ageing_error(found, source.decimal)
+    matrix = layouts.interpret_ageing_error(found, source.decimal)
+    if source.column is not None or source.sd_column is not None:
+        warning = f"{matrix.source}: ageing error does not use `column` or `sd_column`."
+        return replace(matrix, warnings=(warning,))
+    return matrix
 
 
 def table_of(role: str) -> PlainValidator:

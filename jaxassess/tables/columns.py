@@ -106,15 +106,17 @@ def length_bins(grid: Grid, column: int | None, meeting: bool) -> dict[str, bins
     return found
 
 
+def can_have_an_sd(role: str) -> bool:
+    return "sd" in _EXTRAS.get(role, ())
+
+
 def extras(grid: Grid, choice: Choice, labels: Sequence[int | None]) -> dict[str, int]:
     """The columns of the sd, the cv or the sample size."""
     names = _EXTRAS.get(choice.role, ())
     found = {name: at for name in names if (at := find(grid, name)) is not None}
     if choice.column is not None:
         found = {name: at for name, at in found.items() if at != named(grid, choice.column)}
-    if choice.sd_column is not None:
-        if "sd" not in names:
-            raise grid.error(grid.header, f"a table of {choice.role} has no use for `sd_column`")
+    if choice.sd_column is not None and can_have_an_sd(choice.role):
         return {"sd": named(grid, choice.sd_column, labels)}
     if "sd" in found and choice.role != "measurement":
         found.pop("cv", None)
@@ -126,15 +128,15 @@ def _numbers_the_rows(grid: Grid) -> bool:
     name, cells = headers.spelling(grid.header.cells[0]), cells_in(grid, 0)
     if not name or name.startswith("unnamed"):
         return True
-    if len(grid.header.cells) < 3 or not all(re.fullmatch(r"[0-9]{1,7}", cell) for cell in cells):
+    if not all(re.fullmatch(r"[0-9]{1,7}", cell) for cell in cells):
         return False
     rows = {int(cell) for cell in cells}
-    if name == "index":  # also the name of a survey's values, beside its sd
-        others = {headers.without_units(headers.key(cell)) for cell in grid.header.cells[1:]}
-        in_a_run = max(rows) - min(rows) + 1 == len(rows) == len(cells)
-        return in_a_run and bool(others - {"year", "age", "sd", "cv"})
+    in_a_run = max(rows) - min(rows) + 1 == len(rows) == len(cells)
+    rest = {_word(grid, i) for i in range(1, len(grid.header.cells))} - {"year", "age", "sd", "cv"}
+    if name == "index":  # also the name of a survey's values
+        return in_a_run and bool(rest)
     is_a_name = _ROW_NUMBERS.fullmatch(name) and not grid.header.cells[0].isdigit()
-    return bool(is_a_name) and len(rows) == len(cells)
+    return bool(is_a_name) and len(rows) == len(cells) and (in_a_run or len(grid.header.cells) > 2)
 
 
 def others(grid: Grid, taken: Iterable[int | None]) -> list[int]:

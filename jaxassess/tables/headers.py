@@ -27,7 +27,8 @@ _AGE = _words(
 )
 LENGTH_WORDS = _words(
     "length lengths len talla longitud comprimento longueur länge lengte lengde lengd længde längd "
-    "длина panjang 体长 体長 체장 length_bin length_class len_bin lngtclass fork_length total_length"
+    "длина panjang 体长 体長 체장 "
+    "length_bin length_class len_bin lngtclass fork_length total_length"
 )
 _SEX = _words("sex sexo sexe gender geschlecht kjønn køn kön kyn пол 性别 性別 성별")
 _TOTAL = _words(
@@ -75,7 +76,7 @@ def unmangled(cell: str) -> str:
 def spelling(cell: str) -> str:
     """A header without its case and punctuation."""
     text = unmangled(cell).lstrip("#").strip().lower()
-    return re.sub(r"(?:[\s_-]|(?<!\d)\.)+", "_", text).strip("_")
+    return re.sub(r"(?:[\s_-]|(?<!\d)\.|\.(?=[^\W\d]))+", "_", text).strip("_")
 
 
 @lru_cache(maxsize=4096)  # every cell of a file is asked whether it is a header

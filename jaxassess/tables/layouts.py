@@ -166,5 +166,5 @@ def interpret_ageing_error(grid: Grid, decimal: str | None) -> AgeingError:
         tuple(sorted(set(years))) if years else None,
         matrices[0].years or (),
         matrices[0].ages or (),
-        columns.holding_data(grid, [i for i in free if i not in wide]),
+        unused=columns.holding_data(grid, [i for i in free if i not in wide]),
     )

@@ -86,4 +86,5 @@ class AgeingError:
     years: tuple[int, ...] | None
     true_ages: tuple[int, ...]
     read_ages: tuple[int, ...]
+    warnings: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
