@@ -54,7 +54,8 @@ _HOMES = {
     "closed_loop.result": ["Evaluation"],
     "closed_loop.perception": ["LoopStatus"],
     "report.page": ["report_html"],
-    "results.folder": ["load_results", "save_results"],
+    "results.folder": ["save_results"],
+    "results.loading": ["load_results"],
     "importers.convert": ["import_assessment"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
@@ -154,7 +155,8 @@ if TYPE_CHECKING:  # what editors and type checkers see
         productivity_curve,
     )
     from jaxassess.report.page import report_html
-    from jaxassess.results.folder import load_results, save_results
+    from jaxassess.results.folder import save_results
+    from jaxassess.results.loading import load_results
     from jaxassess.simulation.batch import fit_many
     from jaxassess.simulation.calibration import bootstrap_steepness, calibrate_steepness
     from jaxassess.simulation.replicate import model_with

@@ -19,6 +19,7 @@ from jaxassess.tables.text import read_lines
 from jaxassess.tables.write import table_text
 
 FILE_NAME = "assessment.toml"
+_DEEPEST = 32
 _EXAMPLES = Path(__file__).parent / "examples"
 
 
@@ -41,11 +42,28 @@ def locate(model: str | Path) -> Path:
     raise InputError(f"{model}: no such file{hint}")
 
 
+def _check_size(path: Path, value: Any, keys: tuple[str, ...] = ()) -> None:
+    place = f"{path}: {'.'.join(filter(None, keys))[:80]}"
+    if len(keys) > _DEEPEST:
+        raise InputError(f"{place}: is nested more than {_DEEPEST} deep")
+    if isinstance(value, int) and not -(2**63) <= value < 2**63:
+        raise InputError(f"{place}: is too large for a whole number")
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else (("", v) for v in value):
+            _check_size(path, item, (*keys, key))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
+    text = "\n".join(read_lines(path))
     try:
-        return tomllib.loads("\n".join(read_lines(path)))
+        found = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
+    except ValueError:  # Python's own limit on digits
+        line = text[: text.index(max(re.findall(r"[\d_]+", text), key=len))].count("\n") + 1
+        raise InputError(f"{path}, line {line}: is too large for a whole number") from None
+    _check_size(path, found)
+    return found
 
 
 def load(model: str | Path) -> Model:

@@ -19,6 +19,7 @@ from tools import notebooks
 LAYERS = [
     "_runtime",
     "errors",
+    "interrupts",
     "files",
     "display",
     "devices",

@@ -1,9 +1,9 @@
 """`diagnose`: every diagnostic in one call."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import Any
-
-import pandas as pd
 
 from jaxassess.diagnostics.influence import influence
 from jaxassess.diagnostics.predictive import predictive_check
@@ -18,18 +18,6 @@ from jaxassess.inference.peels import most_peels
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model
 from jaxassess.progress import tracked
-
-
-def _merged(parts: Sequence[Diagnostics], warnings: list[str]) -> Diagnostics:
-    summary: dict[str, Any] = {}
-    tables: dict[str, list[pd.DataFrame]] = {}
-    for part in parts:
-        summary |= part.summary
-        warnings += part.warnings
-        for name, table in part.tables.items():
-            tables.setdefault(name, []).append(table)
-    joined = {name: pd.concat(each, ignore_index=True) for name, each in tables.items()}
-    return Diagnostics(summary | {"warnings": warnings}, joined)
 
 
 def diagnose(
@@ -84,4 +72,5 @@ def diagnose(
             "The fit has not converged, so influence was left out and the rest is in doubt."
         )
     parts += tracked("Influence, residuals and checks", lambda job: job(), jobs, progress)
-    return _merged([*parts, *later], warnings)
+    found = reduce(Diagnostics._with, [*parts, *later])
+    return replace(found, summary=found.summary | {"warnings": [*warnings, *found.warnings]})

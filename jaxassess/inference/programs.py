@@ -4,25 +4,20 @@ JAX's own disk cache saves compiling but not tracing, which costs as much. So th
 is stored too, under a key made of this package's source and the structure of the arguments.
 """
 
+import functools
 import gc
 import hashlib
 import importlib.metadata
-import os
-import sys
-import tempfile
 import threading
-import warnings
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
-import platformdirs
 
 from jaxassess import _runtime, devices
-from jaxassess.inference import compiler
+from jaxassess.inference import cache, compiler
 
 R = TypeVar("R")
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
@@ -35,33 +30,6 @@ _PROGRAMS: list["Program[Any]"] = []
 jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
-@cache
-def cache_folder() -> Path | None:
-    """None if the user turned the cache off, or it cannot be written to."""
-    setting = os.environ.get("JAXASSESS_CACHE_DIR")
-    if setting == "":
-        return None
-    folder = Path(setting) if setting else platformdirs.user_cache_path("jaxassess")
-    try:
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-        with tempfile.TemporaryFile(dir=folder):
-            pass
-    except OSError as error:
-        print(
-            f"jaxassess: cannot write to the cache folder {folder} ({error.strerror}), so every "
-            "run compiles again; set JAXASSESS_CACHE_DIR to another folder",
-            file=sys.stderr,
-        )
-        return None
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        from jax.experimental.compilation_cache import compilation_cache
-
-        jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-        compilation_cache.reset_cache()  # JAX may already have settled on having no cache
-    return folder
-
-
 def _source_is_as_imported() -> bool:
     """If not, the code in memory may be neither the old source nor the new."""
     try:
@@ -70,7 +38,7 @@ def _source_is_as_imported() -> bool:
         return False
 
 
-@cache
+@functools.cache
 def _code_version() -> bytes:
     digest = hashlib.sha256(jax.default_backend().encode())
     for path in _runtime.STAMPS_AT_IMPORT:
@@ -78,25 +46,6 @@ def _code_version() -> bytes:
     for library in _LIBRARIES:
         digest.update(importlib.metadata.version(library).encode())
     return digest.digest()
-
-
-def _store(path: Path, payload: bytes) -> None:
-    """Behind a checksum, so that a damaged file is never run."""
-    partial = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
-    try:
-        partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        warnings.warn(f"could not add to the cache {path.parent}: {error.strerror}", stacklevel=1)
-
-
-def _fetch(path: Path) -> bytes | None:
-    try:
-        stored = path.read_bytes()
-    except OSError:
-        return None
-    return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
 
 
 def _is_short_of_mappings() -> bool:
@@ -137,17 +86,17 @@ class Program(Generic[R]):
         def flat(*arrays: Any) -> R:
             return self.function(*jax.tree.unflatten(structure, arrays))
 
-        if (folder := cache_folder()) is None or not _source_is_as_imported():
+        if (folder := cache.folder()) is None or not _source_is_as_imported():
             return flat
         shapes = [jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype) for leaf in leaves]
         name = f"{self.function.__module__}.{self.function.__qualname__}"
         options = [jax.config.values[option] for option in _TRACED_OPTIONS]
         key = hashlib.sha256(_code_version() + repr((name, structure, shapes, options)).encode())
         path = folder / f"{key.hexdigest()}.traced"
-        if (payload := _fetch(path)) is None:
+        if (payload := cache.fetch(path)) is None:
             payload = bytes(jax.export.export(jax.jit(flat))(*shapes).serialize())
             if _source_is_as_imported():  # tracing can import more of it
-                _store(path, payload)
+                cache.store(path, payload)
         return jax.export.deserialize(bytearray(payload)).call
 
     def prepare(self, *arguments: Any) -> Callable[[], R]:

@@ -78,33 +78,29 @@ def _influence(found: TableSet) -> Section:
 
 
 def _retrospective(found: TableSet) -> Section:
-    pictures = [
-        picture("Each line leaves out this many years.", plots.peels, found, name)
-        for name in ("ssb", "fbar" if "fbar" in found.summary["mohns_rho"] else "f", "recruits")
-    ]
-    blocks = [
-        pictures,
-        grid("Estimates by peel.", found.tables["peels"], {"last_year": "Last year", **_STATUS}),
-    ]
+    pictures, blocks = list[Any](), list[Any]()
+    if "peels" in found.tables:
+        pictures += [
+            picture("Each line leaves out this many years.", plots.peels, found, name)
+            for name in ("ssb", "fbar" if "fbar" in found.summary["mohns_rho"] else "f", "recruits")
+        ]
+        columns = {"last_year": "Last year", **_STATUS}
+        blocks += [
+            "Mohn's rho is the mean relative revision; well away from zero, it shows a bias.",
+            pictures,
+            grid("Estimates by peel.", found.tables["peels"], columns),
+        ]
     if len(found.tables.get("hindcast", ())):
         pictures.append(
             picture("Hindcasts; below the line the model has skill.", plots.hindcasts, found)
         )
         mase = pd.DataFrame(found.summary["mase"].items(), columns=["survey", "mase"])
-        blocks.append(
-            grid(
-                "Hindcast skill. Under 1, the model beats repeating the last value.",
-                mase,
-                {"survey": "Survey", "mase": "MASE"},
-            )
-        )
-    return Section(
-        "Retrospective",
-        [
-            "Mohn's rho is the mean relative revision; well away from zero, it shows a bias.",
-            *blocks,
-        ],
-    )
+        caption = "Hindcast skill. Under 1, the model beats repeating the last value."
+        blocks = [
+            *(blocks or [pictures]),
+            grid(caption, mase, {"survey": "Survey", "mase": "MASE"}),
+        ]
+    return Section("Retrospective", blocks)
 
 
 def _stability(found: TableSet) -> Section:
@@ -178,11 +174,21 @@ def _residuals(found: TableSet) -> Section:
     )
 
 
+def _predictive_check(found: TableSet) -> Section:
+    """When there are no residuals to show it with."""
+    columns = {**_DATA, "p_value": ("Predictive p", "{:.3f}".format)}
+    caption = "A small p-value shows a pattern that the model does not explain."
+    blocks: list[Any] = [grid(caption, found.tables["predictive"], columns)]
+    if len(found.tables.get("predictive_intervals", ())):
+        blocks.insert(0, [picture("Posterior predictive check.", plots.predictive, found)])
+    return Section("Predictive check", blocks)
+
+
 def diagnostic_sections(found: TableSet) -> Iterator[Section]:
     tables = found.tables
     if len(tables.get("influence_top", ())):
         yield _influence(found)
-    if "peels" in tables:
+    if "peels" in tables or len(tables.get("hindcast", ())):
         yield _retrospective(found)
     if "comparison" in tables:
         columns = {
@@ -203,6 +209,8 @@ def diagnostic_sections(found: TableSet) -> Iterator[Section]:
         yield _stability(found)
     if len(tables.get("residuals", ())):
         yield _residuals(found)
+    elif "predictive" in tables:
+        yield _predictive_check(found)
 
 
 def self_test_section(found: TableSet) -> Section:

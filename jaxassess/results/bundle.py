@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,7 @@ TABLE_SETS: dict[str, tuple[type[TableSet], str]] = {
     "self_test": (SelfTest, "self_test/"),
     "mse": (Evaluation, "mse/"),
 }
+PARTS = ("fit", "posterior", *TABLE_SETS)
 Part = Fit | Posterior | Advice | Diagnostics | SelfTest | Evaluation
 
 
@@ -36,6 +38,11 @@ class Results:
     mse: Evaluation | None = None
 
     @property
+    def parts(self) -> list[str]:
+        """The names of those that it has."""
+        return [name for name in PARTS if getattr(self, name) is not None]
+
+    @property
     def converged(self) -> bool:
         return self.fit.converged and (self.posterior is None or self.posterior.converged)
 
@@ -45,18 +52,32 @@ class Results:
         return [warning for part in parts if part is not None for warning in part.warnings]
 
 
+def _by_name(part: Part | Results) -> dict[str, Any]:
+    if isinstance(part, Results):
+        return {name: getattr(part, name) for name in part.parts}
+    if isinstance(part, Posterior):
+        return {"fit": part.fit, "posterior": part}
+    kinds = {Fit: "fit"} | {kind: name for name, (kind, _) in TABLE_SETS.items()}
+    if type(part) not in kinds:
+        raise InputError(f"a {type(part).__name__} is not part of a results folder")
+    return {kinds[type(part)]: part}
+
+
 def gather(*parts: Part | Results | None) -> Results:
+    """Diagnostics add up. Of any other part there is one, and a later replaces an earlier."""
     found: dict[str, Any] = {}
+    given_alone: dict[type, Part] = {}
     for part in parts:
-        if isinstance(part, Results):
-            found |= {name: value for name, value in vars(part).items() if value is not None}
-        elif isinstance(part, Posterior):
-            found |= {"fit": part.fit, "posterior": part}
-        elif part is not None:
-            kinds = {Fit: "fit"} | {kind: name for name, (kind, _) in TABLE_SETS.items()}
-            if type(part) not in kinds:
-                raise InputError(f"a {type(part).__name__} is not part of a results folder")
-            found[kinds[type(part)]] = part
+        if part is None:
+            continue
+        own = _by_name(part)
+        if "diagnostics" in found and "diagnostics" in own:
+            own["diagnostics"] = found["diagnostics"]._with(own["diagnostics"])
+        is_one_of_a_kind = not isinstance(part, Results | Diagnostics)
+        if is_one_of_a_kind and given_alone.setdefault(type(part), part) is not part:  # type: ignore[arg-type]
+            text = f"results hold one {type(part).__name__}, so only the last one given is kept"
+            warnings.warn(text, stacklevel=3)
+        found |= own
     if "fit" not in found:
         raise InputError("results need a fit or a posterior")
     return Results(**found)

@@ -1,5 +1,6 @@
 """Long work in chunks: saved as they finish, resumed after a kill, and able to use a cluster."""
 
+import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
@@ -15,7 +16,7 @@ from jaxassess.errors import InputError
 from jaxassess.files import locked, write_together
 from jaxassess.tables.write import frame_text, read_frame
 
-_MANIFEST = "study.json"
+_MANIFEST, _CHECKSUM = "study.json", ".sha256"
 
 
 class Job(NamedTuple):
@@ -25,8 +26,12 @@ class Job(NamedTuple):
     size: Callable[[pd.DataFrame], int]
 
 
+class CannotResumeError(InputError):
+    """A folder holds some other study, or one whose record is lost."""
+
+
 def cannot_resume(folder: Path | None, what: str) -> InputError:
-    return InputError(
+    return CannotResumeError(
         f"{folder}: holds a study with another {what}, which cannot be resumed with this one; "
         "choose another folder"
     )
@@ -36,15 +41,35 @@ def _saved_chunks(folder: Path, manifest: Mapping[str, Any]) -> list[pd.DataFram
     path = folder / _MANIFEST
     if not path.exists():
         if any(folder.glob("chunk-*.csv")):
-            raise InputError(f"{folder}: holds chunks but no {_MANIFEST}; choose another folder")
+            raise CannotResumeError(
+                f"{folder}: holds chunks but no {_MANIFEST}; choose another folder"
+            )
         write_together(folder, {_MANIFEST: json.dumps(manifest, indent=1)})
     try:
-        saved = json.loads(path.read_text())
-    except ValueError as error:
-        raise InputError(f"{path}: is damaged ({error})") from None
+        saved = dict(json.loads(path.read_text()))
+    except (ValueError, TypeError) as error:
+        raise CannotResumeError(f"{path}: is damaged ({error})") from None
     for key in (key for key, value in manifest.items() if saved.get(key) != value):
         raise cannot_resume(folder, key)
-    return [read_frame(chunk) for chunk in sorted(folder.glob("chunk-*.csv"))]
+    return [read_frame(chunk) for chunk in sorted(folder.glob("chunk-*.csv")) if _is_whole(chunk)]
+
+
+def _checksum(text: bytes) -> bytes:
+    return hashlib.sha256(text).hexdigest().encode()
+
+
+def _is_whole(chunk: Path) -> bool:
+    """If not it is removed, and so run again. Those from version 0.2 have no checksum."""
+    record = chunk.with_suffix(_CHECKSUM)
+    if record.exists() and record.read_bytes() != _checksum(chunk.read_bytes()):
+        chunk.unlink()
+        record.unlink()
+    return chunk.exists()
+
+
+def _save(folder: Path, name: str, chunk: pd.DataFrame) -> None:
+    text = frame_text(chunk).encode()
+    write_together(folder, {f"chunk-{name}{_CHECKSUM}": _checksum(text), f"chunk-{name}.csv": text})
 
 
 def _locally(job: Callable[[Any], pd.DataFrame], work: Sequence[Any]) -> Iterator[pd.DataFrame]:
@@ -94,7 +119,7 @@ def run(
         found = _locally(job.run, work) if client is None else _on_cluster(job.run, work, client)
         for chunk in found:
             if folder is not None:
-                write_together(folder, {f"chunk-{job.name(chunk)}.csv": frame_text(chunk)})
+                _save(folder, job.name(chunk), chunk)
             chunks.append(chunk)
             advance(job.size(chunk))
     return chunks

@@ -1,0 +1,72 @@
+"""Formats 1 and 2, which keep their figures in the summary and their tables as CSV alone.
+
+They have no checksums, so each table is checked as far as it can be.
+"""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxassess.inference.fit_result import Fit
+from jaxassess.results import contents
+from jaxassess.results.bundle import TABLE_SETS
+from jaxassess.results.manifest import INPUTS, SUMMARY, Manifest, damage, reading
+from jaxassess.tables.write import read_frame
+
+_SERIES = "timeseries.csv"
+_RESAVED = "has been changed or cut short, and results in this older format are read from it"
+
+
+def _restored(value: Any) -> Any:
+    """The summary has null for NaN."""
+    if isinstance(value, dict):
+        kept = ("settings", "aic")
+        return {key: item if key in kept else _restored(item) for key, item in value.items()}
+    return math.nan if value is None else value
+
+
+def _table(path: Path) -> Any:
+    with reading(path):
+        text = path.read_text(encoding="utf-8")
+    if not text.endswith("\n") or not re.match(r"[a-z_]\w*,", text):
+        raise damage(path, _RESAVED)
+    return read_frame(path)
+
+
+def saved(manifest: Manifest, part: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """As `packing.unpacked` gives for today's format."""
+    folder, summary = manifest.folder, _restored(manifest.summary)
+    if part == "fit":
+        return summary, {"timeseries": _table(folder / _SERIES)}
+    if part == "posterior":
+        return summary, {}
+    with reading(folder / SUMMARY):
+        figures, prefix = summary[part], TABLE_SETS[part][1]
+        names = figures.pop("tables")
+    return {"summary": figures}, {name: _table(folder / f"{prefix}{name}.csv") for name in names}
+
+
+def verify_inputs(manifest: Manifest) -> None:
+    files = {}
+    for name in (name for name in manifest.files if name.startswith(INPUTS)):
+        with reading(manifest.folder / name) as path:
+            files[name] = path.read_text(encoding="utf-8")
+    if contents.digest(files) != manifest.summary.get("inputs"):
+        raise damage(manifest.folder / INPUTS, "was edited after the fit")
+
+
+def checked(fit: Fit, folder: Path) -> Fit:
+    """With its series in the order of their years; they must agree with the saved mode."""
+    with reading(folder / _SERIES) as path:
+        order = np.argsort(fit._columns["year"])
+        columns = {name: values[order] for name, values in fit._columns.items()}
+        has_every_year = columns["year"].tolist() == list(fit._setup.years)
+        is_whole = has_every_year and all(each.dtype.kind in "if" for each in columns.values())
+        final = fit.estimates["final_ssb"].value
+        if not (is_whole and np.isclose(columns["ssb"][-1], final, 1e-12, 0, equal_nan=True)):
+            raise damage(path, _RESAVED)
+    return replace(fit, _columns=columns)
