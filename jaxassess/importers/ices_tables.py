@@ -120,7 +120,7 @@ def _split(
 def landings_and_discards(
     draft: Draft, paths: dict[str, Path], caught: Floats, weights: Floats
 ) -> dict[str, Any]:
-    """A fleet's settings. The fit does not need these files, so a fault in one is only a warning."""
+    """A fleet's settings. The fit does not need these files, so a fault in one only warns."""
     roles = [role for role in paths if role.startswith(("landed", "discarded"))]
     try:
         files = {role: lowestoft.read_matrix(draft.ledger, paths[role], role) for role in roles}

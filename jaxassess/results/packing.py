@@ -17,7 +17,7 @@ def _plain(value: Any) -> Any:
 
 def packed(figures: Mapping[str, Any], tables: Mapping[str, Any] | None = None) -> bytes:
     """Columns are numbered, since users' names can be anything. Those of text go in the index."""
-    arrays, layout = {}, dict[str, list[Any]]()
+    arrays, layout = dict[str, Any](), dict[str, list[Any]]()
     for name, frame in (tables or {}).items():
         layout[name] = []
         for header, column in frame.items():

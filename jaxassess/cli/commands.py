@@ -1,10 +1,7 @@
-"""The command line: parse, call, print. Nothing heavy is imported until a command needs it."""
+"""Each command: parse, call, print."""
 
-import atexit
-import gc
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,10 +9,8 @@ from typing import Annotated, Any
 import typer
 
 import jaxassess as ja
-from jaxassess import interrupts
+from jaxassess.cli import folders
 from jaxassess.errors import InputError
-
-BAD_INPUT, NOT_CONVERGED = 2, 3
 
 app = typer.Typer(
     help="Fisheries stock assessment, led by MSY and Fmsy. Try: jaxassess run pacific_hake",
@@ -72,107 +67,6 @@ def _options(
     pass
 
 
-@contextmanager
-def _working_on(name: str, out: Path | None, *remade: str) -> Iterator[tuple[Any, Path]]:
-    """The model and its results folder, which is checked and held before any long work."""
-    from jaxassess.assessment_file import FILE_NAME, locate
-    from jaxassess.files import locked
-
-    model, path = ja.load(name), locate(name).resolve()
-    from jaxassess.results.folder import check_before_work
-
-    folder = out or Path(f"{path.parent.name if path.name == FILE_NAME else path.stem}_results")
-    with locked(folder):
-        check_before_work(folder, model, remade)
-        yield model, folder
-
-
-def _update(folder: Path, *parts: Any, loaded: tuple[Any, Path] | None = None) -> Any:
-    """`loaded` is saved results to go with the new `parts`, and the folder that they came from."""
-    from jaxassess.results.bundle import gather
-    from jaxassess.results.folder import Update
-
-    saved, source = loaded or (None, None)
-    in_place = source is not None and folder.samefile(source)
-    return Update.of(folder, gather(saved, *parts), saved.parts if in_place else ())
-
-
-def _save(update: Any, report: str | None = None) -> None:
-    saved = update.save(report)
-    if saved.removed:
-        hint = f" `jaxassess report {update.folder}` makes new advice and a new report."
-        print(
-            f"Removed from {update.folder}, as now out of date: {', '.join(saved.removed)}."
-            + hint * ("report" in saved.removed),
-            file=sys.stderr,
-        )
-    if saved.changed:
-        print(
-            f"Note: changed or removed since they were written, and left so: "
-            f"{', '.join(saved.changed)}. Nothing is worked out from them.",
-            file=sys.stderr,
-        )
-
-
-def _finish(update: Any, report: bool = False, failed: bool = False) -> None:
-    """Save, and exit with the verdict."""
-    from jaxassess.results.manifest import REPORT
-
-    results, folder = update.results, update.folder
-    report = report or (results.advice is not None and "report" in update.removed)
-    try:
-        page = ja.report_html(results) if report else None
-    except Exception:
-        _save(update)  # the work is not lost for want of a report
-        raise
-    _save(update, page)
-    has_page = (folder / REPORT).exists()
-    print(f"\nResults are in {folder}" + f"; open {folder / REPORT}" * has_page)
-    if failed or not results.converged:
-        print("Not converged: see the warnings before using any number.", file=sys.stderr)
-        raise typer.Exit(NOT_CONVERGED)
-
-
-def _finish_with_advice(
-    folder: Path, *parts: Any, seed: int, loaded: Any = None, failed: bool = False
-) -> None:
-    """With the report, and so with advice if the folder has none."""
-    update = _update(folder, *parts, loaded=loaded)
-    if (results := update.results).advice is None:
-        if not update.outdated:
-            _save(update)  # so that the work outlives an interruption of what follows
-        try:
-            advice = ja.advise(results.posterior or results.fit, seed=seed)
-        except InputError:
-            _save(update)
-            raise
-        update = _update(folder, *parts, advice, loaded=loaded)
-    _finish(update, report=True, failed=failed)
-
-
-@contextmanager
-def _resumable(chunks: Path) -> Iterator[Callable[[Callable[[], Any]], Any]]:
-    """A way to run a study that keeps its finished chunks there, until the block has saved them."""
-    import shutil
-
-    from jaxassess.simulation.chunks import CannotResumeError
-
-    def run(study: Callable[[], Any]) -> Any:
-        try:
-            return study()
-        except CannotResumeError:
-            print(f"Clearing {chunks}: its study cannot be resumed as this one", file=sys.stderr)
-            shutil.rmtree(chunks)
-            return study()
-
-    try:
-        yield run
-    except typer.Exit:  # saved, with a verdict
-        shutil.rmtree(chunks)
-        raise
-    shutil.rmtree(chunks)
-
-
 def _shown(result: Any) -> Any:
     print(result, end="\n\n", flush=True)
     return result
@@ -205,8 +99,8 @@ def _fitted_and_sampled(model: Any, folder: Path, advice: dict[str, Any], **opti
             posterior = _sampled(fit, **options)
             # Saved at once, to outlive an interruption; but not at the cost of earlier results.
             with suppress(InputError):  # of damaged advice, which is about to be made again
-                if not (update := _update(folder, posterior)).outdated:
-                    _save(update)
+                if not (update := folders.update_of(folder, posterior)).outdated:
+                    folders.save(update)
     return posterior
 
 
@@ -226,7 +120,7 @@ def run(
     from jaxassess.settings.advice_checks import changed_advice
 
     changes = _advice_changes(framework, settings)
-    with _working_on(model, out, "posterior", "advice") as (loaded, folder):
+    with folders.working_on(model, out, "posterior", "advice") as (loaded, folder):
         changed_advice(loaded._settings, loaded._given, changes)  # refused before the long work
         print("Finding the mode (the first run of a model also compiles it)", file=sys.stderr)
         options = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
@@ -237,16 +131,16 @@ def run(
         try:
             advice = _shown(ja.advise(result, seed=seed, **changes))
         except InputError:
-            _save(_update(folder, result))
+            folders.save(folders.update_of(folder, result))
             raise
-        _finish(_update(folder, result, advice), report=True)
+        folders.finish(folders.update_of(folder, result, advice), report=True)
 
 
 @app.command()
 def fit(model: ModelName, out: Out = None) -> None:
     """Find the mode, with standard errors. With nothing to estimate, just run the model."""
-    with _working_on(model, out) as (loaded, folder):
-        _finish(_update(folder, _shown(ja.fit(loaded))))
+    with folders.working_on(model, out) as (loaded, folder):
+        folders.finish(folders.update_of(folder, _shown(ja.fit(loaded))))
 
 
 @app.command()
@@ -263,10 +157,10 @@ def sample(
     ] = False,
 ) -> None:
     """Sample the posterior."""
-    with _working_on(model, out, "posterior") as (loaded, folder):
+    with folders.working_on(model, out, "posterior") as (loaded, folder):
         options = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
         more = {"target_accept": target_accept, "log_likelihood": log_likelihood}
-        _finish(_update(folder, _sampled(ja.fit(loaded), **options, **more)))
+        folders.finish(folders.update_of(folder, _sampled(ja.fit(loaded), **options, **more)))
 
 
 @app.command()
@@ -329,23 +223,6 @@ def import_(
     print(f"\nWrote {folder / 'assessment.toml'}. Next: jaxassess fit {folder}")
 
 
-@contextmanager
-def _revising(results: Path, out: Path | None, *remade: str) -> Iterator[tuple[Any, Path]]:
-    """Saved results, without the parts to be `remade`; and the folder to write to."""
-    from jaxassess.files import locked
-    from jaxassess.results.folder import check_before_work
-    from jaxassess.results.loading import load_all_but
-    from jaxassess.results.manifest import Manifest
-
-    if not results.is_dir():
-        raise InputError(f"{results}: no such results folder")
-    with locked(folder := out or results):
-        saved = load_all_but(Manifest.of(results), remade)
-        if not folder.samefile(results):
-            check_before_work(folder, saved.fit.model, [*saved.parts, *remade])
-        yield saved, folder
-
-
 @app.command()
 def advise(
     results: Saved,
@@ -356,17 +233,17 @@ def advise(
 ) -> None:
     """Catch advice from saved results, with no refit."""
     changes = _advice_changes(framework, settings)
-    with _revising(results, out, "advice") as (saved, folder):
+    with folders.revising(results, out, "advice") as (saved, folder):
         advice = _shown(ja.advise(saved.posterior or saved.fit, seed=seed, **changes))
         wanted = (results / "report.html").exists() or advice._framework != "forty-ten"
-        _finish(_update(folder, advice, loaded=(saved, results)), report=wanted)
+        folders.finish(folders.update_of(folder, advice, loaded=(saved, results)), report=wanted)
 
 
 @app.command()
 def report(results: Saved, out: Copy = None, seed: Seed = 1) -> None:
     """Write report.html from saved results, with no refit."""
-    with _revising(results, out) as (saved, folder):
-        _finish_with_advice(folder, seed=seed, loaded=(saved, results))
+    with folders.revising(results, out) as (saved, folder):
+        folders.finish_with_advice(folder, seed=seed, loaded=(saved, results))
 
 
 @app.command()
@@ -391,7 +268,7 @@ def diagnose(
     from jaxassess.results.folder import with_earlier
 
     chosen = None if runs is None else sensitivity_runs(runs)
-    with _working_on(model, out, "diagnostics") as (loaded, folder):
+    with folders.working_on(model, out, "diagnostics") as (loaded, folder):
         saved = with_earlier(folder, ja.fit(loaded), ["diagnostics"])
         result = saved.posterior or saved.fit
         options: dict[str, Any] = {
@@ -401,7 +278,7 @@ def diagnose(
             "profile_points": profile_points,
         }
         found = _shown(ja.diagnose(result, runs=chosen, seed=seed, **options))
-        _finish_with_advice(folder, saved.fit, found, seed=seed)
+        folders.finish_with_advice(folder, saved.fit, found, seed=seed)
 
 
 @app.command()
@@ -419,14 +296,13 @@ def simulate(
 ) -> None:
     """The self-test: simulate from the fit, refit, and report bias and coverage."""
     other = None if estimator is None else ja.load(estimator)
-    with _working_on(model, out, "self_test") as (loaded, folder):
+    with folders.working_on(model, out, "self_test") as (loaded, folder):
         fitted, chunks = ja.fit(loaded), folder / "unfinished_self_test"
         options: dict[str, Any] = {"seed": seed, "folder": chunks, "client": scheduler}
-        with _resumable(chunks) as resumed:
-            study = partial(ja.self_test, fitted, replicates=replicates, estimator=other, **options)
-            found = _shown(resumed(study))
-            failed = not found.summary["converged"]
-            _finish_with_advice(folder, fitted, found, seed=seed, failed=failed)
+        study = partial(ja.self_test, fitted, replicates=replicates, estimator=other, **options)
+        found = _shown(folders.resumed(chunks, study))
+        failed = not found.summary["converged"]
+        folders.finish_with_advice(folder, fitted, found, seed=seed, failed=failed, chunks=chunks)
 
 
 @app.command()
@@ -450,36 +326,14 @@ def mse(
 
     source = Path(model)
     is_saved = (source / "summary.json").exists() or (source / "mode.npz").exists()
-    place = _revising(source, out, "mse") if is_saved else _working_on(model, out, "mse")
+    place = (
+        folders.revising(source, out, "mse") if is_saved else folders.working_on(model, out, "mse")
+    )
     with place as (given, folder):
         design_for(given.fit.model if is_saved else given, settings)  # refused before any compiling
         saved = given if is_saved else with_earlier(folder, ja.fit(given), ["mse"])
         result, chunks = saved.posterior or saved.fit, folder / "unfinished_mse"
-        with _resumable(chunks) as resumed:
-            study = partial(ja.mse, result, settings, seed=seed, folder=chunks, client=scheduler)
-            found = _shown(resumed(study))
-            if is_saved:
-                _finish_with_advice(folder, found, seed=seed, loaded=(saved, source))
-            else:
-                _finish_with_advice(folder, saved.fit, found, seed=seed)
-
-
-def main() -> None:
-    gc.set_threshold(50_000)  # importing, tracing and drawing make many objects but little garbage
-    atexit.register(gc.freeze)  # spares the slow last collection, as Python exits
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a stock's name may not fit the console
-    try:
-        with interrupts.stopping_at_once():
-            app(prog_name="jaxassess")
-    except InputError as error:
-        print(f"jaxassess: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
-    except MemoryError:
-        print("jaxassess: ran out of memory; ask for fewer draws, runs or years", file=sys.stderr)
-        sys.exit(BAD_INPUT)
-    except SystemExit as stop:
-        if stop.code == interrupts.INTERRUPTED:  # by a handler that is not ours
-            interrupts.stop()
-        raise
+        study = partial(ja.mse, result, settings, seed=seed, folder=chunks, client=scheduler)
+        found = _shown(folders.resumed(chunks, study))
+        parts, loaded = ([found], (saved, source)) if is_saved else ([saved.fit, found], None)
+        folders.finish_with_advice(folder, *parts, seed=seed, loaded=loaded, chunks=chunks)
