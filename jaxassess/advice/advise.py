@@ -19,7 +19,7 @@ from jaxassess.advice.policy import TARGETS, criteria, policy_for
 from jaxassess.advice.rebuilding import rebuilding
 from jaxassess.advice.result import Advice
 from jaxassess.errors import InputError
-from jaxassess.inference.fit import log_interval
+from jaxassess.inference import intervals
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.population.pytree import leaf, present
@@ -45,6 +45,7 @@ class _Spread:
 
     def __init__(self, result: Fit | Posterior, given: Settings, most: int | None = None) -> None:
         self.sampled, self.near = isinstance(result, Posterior), None
+        self.fit = result.fit if isinstance(result, Posterior) else result
         if isinstance(result, Posterior):
             thin = 1 if most is None else max(len(result._x) // most, 1)
             self.points = np.vstack([result._x[::thin], result.fit.x])
@@ -59,18 +60,22 @@ class _Spread:
         """Which points meet random futures: the draws."""
         return (np.arange(len(self.points)) < len(self.points) - 1) & self.sampled
 
-    def of(self, values: Floats) -> dict[str, Any]:
+    def of(self, values: Floats, is_share: bool = False) -> dict[str, Any]:
         """`mode`, `median`, and 95% bounds: from the draws, or else by the delta method."""
         median = lower = upper = values[-1] * np.nan
         if self.sampled:
             median, lower, upper = np.quantile(values[:-1], [0.5, 0.025, 0.975], axis=0)
         elif self.near is not None:
-            lower, upper = log_interval(values[-1], self.near.errors(values))
+            own = intervals.SHARE if is_share else intervals.POSITIVE
+            limits = intervals.with_leading_bounds(self.fit, values[-1], own)
+            lower, upper = intervals.interval(values[-1], self.near.errors(values), limits)
         return {"mode": values[-1], "median": median, "lower": lower, "upper": upper}
 
     def table(self, axis: dict[str, Any], values: dict[str, Floats]) -> pd.DataFrame:
+        # Good recruitment can take a year's stock past the unfished one, but not an equilibrium.
+        shares = ("spr",) if "year" in axis else ("spr", "depletion")
         parts = [
-            pd.DataFrame({**axis, "quantity": name, **self.of(each)})
+            pd.DataFrame({**axis, "quantity": name, **self.of(each, name in shares)})
             for name, each in values.items()
         ]
         return pd.concat(parts, ignore_index=True)

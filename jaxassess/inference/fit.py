@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from jaxassess.errors import InputError
 from jaxassess.inference import compiler, evaluate, mode
 from jaxassess.inference.fit_result import Estimate, Fit
+from jaxassess.inference.intervals import interval
 from jaxassess.inference.spread import neighbours
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
@@ -24,15 +25,6 @@ from jaxassess.progress import serial_blas
 from jaxassess.settings.checks import own_parts
 from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.tables.table import Floats
-
-Z95 = 1.959963984540054
-
-
-def log_interval(value: Floats | float, se: Floats | float) -> tuple[Floats, Floats]:
-    """95%, symmetric in the logarithm, so it stays positive."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        spread = np.exp(Z95 * se / np.where(value > 0, value, 1.0))
-        return value / spread, value * spread
 
 
 def _aic(
@@ -68,7 +60,7 @@ def summarise(model: Model, setup: Setup, found_mode: Mode, input_remarks: bool 
         values = evaluate.series(setup, found, name)
         columns[name] = values[-1]
         se = near.errors(values)
-        intervals[f"{name}_lower"], intervals[f"{name}_upper"] = log_interval(values[-1], se)
+        intervals[f"{name}_lower"], intervals[f"{name}_upper"] = interval(values[-1], se)
     components = {name: float(value) for name, value in details.components.items()}
     if setup.problem.marginal:
         components["laplace"] = found_mode.objective - sum(components.values())

@@ -61,9 +61,7 @@ def _halved(draws: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
-    """Of [chain, draw, quantity]; NaN for a constant. A single chain is taken as two halves."""
-    if len(draws) == 1:
-        draws = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
+    """Of [chain, draw, quantity]; NaN for a constant."""
     ess, rhat = np.full((2, draws.shape[2]), np.nan)
     varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 1e-12 * np.abs(draws[0, 0]))
     for first in range(0, len(varying), _AT_ONCE):
@@ -76,11 +74,23 @@ def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
 
 
 class Mixing(NamedTuple):
-    min_ess: float
-    max_rhat: float
+    """By name."""
+
+    ess: dict[str, float]
+    rhat: dict[str, float]
+
+    @property
+    def min_ess(self) -> float:
+        return min(self.ess.values())
+
+    @property
+    def max_rhat(self) -> float:
+        return max(self.rhat.values())
 
 
 def mixing(setup: Setup, x: Floats) -> Mixing:
-    """Over every parameter. One that never moved has failed."""
+    """Of every parameter, on the sampler's scale. One that never moved has failed."""
+    names = [name for name, active in zip(setup.names, setup.active, strict=True) if active]
     ess, rhat = ess_and_rhat(x[:, :, setup.active])
-    return Mixing(float(np.nan_to_num(ess).min()), float(np.nan_to_num(rhat, nan=np.inf).max()))
+    ess, rhat = np.nan_to_num(ess), np.where(np.isnan(rhat), np.inf, rhat)
+    return Mixing(*(dict(zip(names, each.tolist(), strict=True)) for each in (ess, rhat)))

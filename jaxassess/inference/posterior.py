@@ -12,7 +12,7 @@ from jax import Array
 from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
 from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.mixing import ess_and_rhat
+from jaxassess.inference.mixing import Mixing, ess_and_rhat
 from jaxassess.inference.nuts import Draw
 from jaxassess.inference.verdict import SHORTFALL_LIMIT
 from jaxassess.model.assessment import Model
@@ -104,7 +104,13 @@ class Posterior(Printable):
             for name, each in self.estimates.items()
             if not np.isnan(each.median)
         ]
+        for name, (ess, rhat) in self.sampler.get("slowest_unlisted", {}).items():
+            rows.append([name, "-", "-", "-", number(ess, 3), number(rhat)])
         return [["", "median", "2.5%", "97.5%", "ess", "r-hat"], *rows]
+
+
+def has_mixed(sampler: dict[str, Any]) -> bool:
+    return bool(sampler["max_rhat"] < RHAT_LIMIT and sampler["min_ess"] >= _LEAST_ESS)
 
 
 def _verdict(sampler: dict[str, Any], checks: Checks) -> tuple[list[str], list[str]]:
@@ -155,7 +161,26 @@ def _variables(setup: Setup, found: Outputs) -> dict[str, tuple[tuple[str, ...],
     return variables
 
 
-def collect(fit: Fit, found: Draw, sampler: dict[str, Any]) -> Posterior:
+def _worst(estimates: dict[str, Marginal], mixed: Mixing) -> dict[str, Any]:
+    """The sampler's headline. A deviation that sets it gets a row of its own in the table."""
+    listed = {
+        name: each for name, each in estimates.items() if not np.isnan(each.median + each.ess)
+    }
+    ess = {name: each.ess for name, each in listed.items()}
+    rhat = {name: each.rhat for name, each in listed.items()}
+    for name in mixed.ess.keys() - listed.keys():
+        ess[name], rhat[name] = mixed.ess[name], mixed.rhat[name]
+    slowest = min(sorted(ess), key=ess.__getitem__), max(sorted(rhat), key=rhat.__getitem__)
+    return {
+        "min_ess": ess[slowest[0]],
+        "max_rhat": rhat[slowest[1]],
+        "slowest_unlisted": {
+            name: [ess[name], rhat[name]] for name in slowest if name not in listed
+        },
+    }
+
+
+def collect(fit: Fit, found: Draw, mixed: Mixing, sampler: dict[str, Any]) -> Posterior:
     """Label the sampler's draws, and add what is derived from them."""
     import xarray as xr
 
@@ -200,14 +225,14 @@ def collect(fit: Fit, found: Draw, sampler: dict[str, Any]) -> Posterior:
     quantiles = np.quantile(table, [0.5, 0.025, 0.975], axis=0, method="nearest")
     quantiles[:, finite] = np.quantile(table[:, finite], [0.5, 0.025, 0.975], axis=0)
     rows = np.vstack([quantiles, *ess_and_rhat(table.reshape(chains, draws, -1))]).T
+    estimates = {name: Marginal(*map(float, row)) for name, row in zip(scalars, rows, strict=True)}
+    sampler = sampler | _worst(estimates, mixed)
     failures, cautions = _verdict(sampler, outputs.checks)
     return Posterior(
         fit=fit,
         converged=not failures,
         warnings=(*failures, *cautions),
-        estimates={
-            name: Marginal(*map(float, row)) for name, row in zip(scalars, rows, strict=True)
-        },
+        estimates=estimates,
         sampler=sampler,
         _tree=xr.DataTree.from_dict(groups),
     )

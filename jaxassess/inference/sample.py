@@ -12,13 +12,13 @@ from jaxassess.inference import evaluate, geometry, mode, nuts, pointwise, poste
 from jaxassess.inference.chains import Chains, compile_chains
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.mixing import mixing
+from jaxassess.inference.mixing import Mixing, mixing
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model
 from jaxassess.model.build.parameter_table import DETAIL, VARIANCE
 from jaxassess.population.pytree import leaf
 
-_DEFAULT_DRAWS, _MOST_EXTENSIONS, _MOST_RETRIES = 1000, 3, 2
+_DEFAULT_DRAWS, _MOST_DRAWS, _MOST_RETRIES = 1000, 4000, 2
 _WANTED_ESS_A_CHAIN = 250
 _MAX_STORED = 500_000_000
 
@@ -60,6 +60,10 @@ def compile_sampler(model: Model, chains: int) -> None:
         compile_chains(setup.problem, shape, chains, devices.is_accelerator())
 
 
+def _stored(model: Model, draws: int) -> int:
+    return draws * (3 * len(model.parameter_names) + 7 * len(model.years))
+
+
 def check_options(
     model: Model, seed: int, chains: int, draws: int | None, warmup: int, target_accept: float
 ) -> None:
@@ -76,10 +80,7 @@ def check_options(
             )
     if not 0.5 <= target_accept < 1:
         raise InputError(f"target_accept: must be from 0.5 up to 1, found {target_accept}")
-    stored = (
-        chains * (draws or _DEFAULT_DRAWS) * (3 * len(model.parameter_names) + 7 * len(model.years))
-    )
-    if stored > _MAX_STORED:
+    if (stored := _stored(model, chains * (draws or _DEFAULT_DRAWS))) > _MAX_STORED:
         raise InputError(
             f"draws: would store {stored:,} numbers, past the limit of {_MAX_STORED:,}"
         )
@@ -130,6 +131,23 @@ def sample(
             z=found.z[..., :0], gradient=found.gradient[..., :0]
         )  # no longer needed
 
+    def collected(mixed: Mixing) -> Posterior:
+        sampler = {
+            "divergences": int(found.diverging.sum()),
+            "gradients": int(found.n_steps.sum()) + discarded,
+            "seconds": seconds,
+            "chains": chains,
+            "draws": found.x.shape[1],
+            "warmup": warmup,
+            "seed": int(seed),
+            "target_accept": target_accept,
+            "step_size": float(found.step_size[0, -1]),
+            "retries": retries,
+            "discarded_divergences": diverged,
+            "at_max_depth": int(np.sum(found.tree_depth >= nuts.MAX_DEPTH)),
+        }
+        return posterior.collect(fit, found, mixed, sampler)
+
     found, retries, discarded, diverged = take("Sampling"), 0, 0, 0
     while True:
         if draws is None and found.diverging.any() and retries < _MOST_RETRIES:
@@ -138,30 +156,15 @@ def sample(
             group.shorten_steps(0.4)
             found = take("Sampling again with shorter steps")
             continue
-        mixed = mixing(fit._setup, np.asarray(found.x))
-        short = (
-            mixed.min_ess < _WANTED_ESS_A_CHAIN * chains or mixed.max_rhat >= posterior.RHAT_LIMIT
+        mixed, longer = mixing(fit._setup, np.asarray(found.x)), found.x.shape[1] + _DEFAULT_DRAWS
+        can_go_on = (
+            draws is None and longer <= _MOST_DRAWS and _stored(own, chains * longer) <= _MAX_STORED
         )
-        if draws is not None or not short or found.x.shape[1] > _MOST_EXTENSIONS * _DEFAULT_DRAWS:
-            break
+        is_short = mixed.min_ess < _WANTED_ESS_A_CHAIN * chains
+        if not (can_go_on and (is_short or mixed.max_rhat >= posterior.RHAT_LIMIT)):
+            result = collected(mixed)  # what is derived from the parameters may still fall short
+            if not can_go_on or posterior.has_mixed(result.sampler):
+                return pointwise.with_log_likelihood(result) if log_likelihood else result
         found = jax.tree.map(
             lambda *parts: np.concatenate(parts, axis=1), found, take("Sampling more")
         )
-    sampler = {
-        "divergences": int(found.diverging.sum()),
-        "min_ess": mixed.min_ess,
-        "max_rhat": mixed.max_rhat,
-        "gradients": int(found.n_steps.sum()) + discarded,
-        "seconds": seconds,
-        "chains": chains,
-        "draws": found.x.shape[1],
-        "warmup": warmup,
-        "seed": int(seed),
-        "target_accept": target_accept,
-        "step_size": float(found.step_size[0, -1]),
-        "retries": retries,
-        "discarded_divergences": diverged,
-        "at_max_depth": int(np.sum(found.tree_depth >= nuts.MAX_DEPTH)),
-    }
-    result = posterior.collect(fit, found, sampler)
-    return pointwise.with_log_likelihood(result) if log_likelihood else result

@@ -7,10 +7,13 @@ from matplotlib.axes import Axes
 
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.implied import ImpliedPriors
+from jaxassess.inference.intervals import of_estimate
 from jaxassess.inference.posterior import Posterior, portable
 from jaxassess.model import priors
 from jaxassess.plots.style import BLUE, INK, ORANGE, RED, finish, fit_of, label, pick
 from jaxassess.population.steady import ProductivityCurve
+
+_FARTHEST = 10  # standard errors; an interval that reaches further runs off the plot
 
 
 def _draws(posterior: Posterior, name: str) -> Any:
@@ -34,8 +37,8 @@ def prior_posterior(
         if np.isfinite(v).any() and np.ptp(v[np.isfinite(v)]) > 1e-9 * abs(v[0])
     }
     ends = [value] if np.isfinite(value) else [0.0]
-    if not drawn and law is None and np.isfinite(value + se):  # only the interval sets the scale
-        ends += [value - 3 * se, value + 3 * se]
+    band = None if isinstance(result, Posterior) or not se > 0 else of_estimate(fit, name)
+    ends += [end for end in band or () if abs(end - value) <= _FARTHEST * se]
     for key, values in drawn.items():
         ends += list(np.quantile(values, [0.002, 0.995] if key == "posterior" else [0.02, 0.9]))
     if law is not None and stated is not None and (stated.typical is not None or not drawn):
@@ -62,14 +65,9 @@ def prior_posterior(
             label="stated prior",
         )
     ax.axvline(value, color=INK, linestyle=":", linewidth=1, label="mode")
-    if not isinstance(result, Posterior) and se > 0:
-        ax.axvspan(
-            max(value - 1.96 * se, edges[0]),
-            min(value + 1.96 * se, edges[-1]),
-            color=BLUE,
-            alpha=0.15,
-            linewidth=0,
-        )
+    if band is not None:
+        ax.axvspan(band[0], min(band[1], 1e300), color=BLUE, alpha=0.15, linewidth=0, label="95%")
+        ax.set_xlim(edges[0], edges[-1])
     ax.set_yticks([])
     return finish(ax, label(name, result), "Density", legend=True)
 

@@ -10,8 +10,8 @@ from jax import Array
 
 from jaxassess import devices
 from jaxassess.errors import InputError
-from jaxassess.inference import mode, verdict
-from jaxassess.inference.fit import log_interval, summarise
+from jaxassess.inference import intervals, mode, verdict
+from jaxassess.inference.fit import summarise
 from jaxassess.inference.minimise import Plan, Search
 from jaxassess.inference.programs import Program
 from jaxassess.inference.verdict import Mode
@@ -83,12 +83,11 @@ def result_row(
     row |= {"reason": " ".join(found.failures), "objective": fit.objective}
     own = [p.name for p in setup.scalars if p.active and not p.replaces_conditional]
     for name in dict.fromkeys([*HEADLINE, *STATUS, *own]):
-        value, se = fit.estimates[name]
+        value = fit.estimates[name].value
         if np.isnan(value) and not setup.settings.has_curve:
             continue
-        signed = any(p.name == name and p.prior.lower < 0 for p in setup.scalars)
-        bounds = (value - 1.96 * se, value + 1.96 * se) if signed else log_interval(value, se)
-        row |= {name: value, f"{name}_lower": float(bounds[0]), f"{name}_upper": float(bounds[1])}
+        lower, upper = intervals.of_estimate(fit, name)
+        row |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
         row[f"{name}_true"] = float(truth.get(name, np.nan))
     history = fit._columns
     has_curve = setup.settings.has_curve and setup.problem.leading.form == "beverton-holt"

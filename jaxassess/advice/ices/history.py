@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.advice.forecast import fbar_scale
 from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.intervals import Z95
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
 from jaxassess.model.parameters import unpack
@@ -20,7 +21,6 @@ from jaxassess.population.dynamics import recorded_weight
 from jaxassess.population.life import TINY, average, landed
 from jaxassess.population.pytree import returned
 
-_Z95 = 1.959963984540054
 ByYear = Float[Array, "year age"]
 
 
@@ -97,7 +97,7 @@ def estimates(result: Fit | Posterior) -> pd.DataFrame:
 
 def final_ssb_sd(table: pd.DataFrame) -> float:
     """Of the logarithm, from `estimates`."""
-    return float(np.log(table["ssb_upper"] / table["ssb_lower"]).iloc[-1] / (2 * _Z95))
+    return float(np.log(table["ssb_upper"] / table["ssb_lower"]).iloc[-1] / (2 * Z95))
 
 
 def stock_summary(result: Fit | Posterior) -> pd.DataFrame:
