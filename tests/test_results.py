@@ -36,7 +36,7 @@ def saved(tmp_path):
 def test_run_writes_what_the_contract_says(cli, tmp_path):
     assert cli("run", "pacific_hake", "--out", tmp_path, "--seed", 2)[0] == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format"], summary["converged"], summary["sampler"]["seed"]) == (2, True, 2)
+    assert (summary["format"], summary["converged"], summary["sampler"]["seed"]) == (3, True, 2)
     for name in ("msy", "fmsy", "natural_mortality", "kappa", "steepness", "r0", "ssb0", "ssb_msy"):
         assert set(summary["estimates"][name]) == {"value", "se"}
         assert set(summary["posterior"][name]) == {"median", "lower", "upper", "ess", "rhat"}
@@ -115,6 +115,7 @@ def test_diagnose_and_simulate_add_to_a_folder_and_another_model_replaces_it(cli
         "summary.json",
         "timeseries.csv",
         "mode.npz",
+        "fit.npz",
         "numbers_at_age.csv",
         "f_at_age.csv",
         "notes.txt",

@@ -173,6 +173,11 @@ def sampler_section(posterior: Posterior) -> Section:
         f"largest R-hat {s['max_rhat']:.3f} (under 1.01)."
         + " The draws were taken again with shorter steps, since some had diverged."
         * bool(s["retries"])
+        + "".join(
+            f" Of what the table of estimates leaves out, {name} mixed worst: ESS "
+            f"{number(ess, 3)}, R-hat {rhat:.3f}."
+            for name, (ess, rhat) in s.get("slowest_unlisted", {}).items()
+        )
     )
     varied = [
         name

@@ -5,6 +5,7 @@ They have no checksums, so each table is checked as far as it can be.
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.results import contents
 from jaxassess.results.bundle import TABLE_SETS
 from jaxassess.results.manifest import INPUTS, SUMMARY, Manifest, damage, reading
+from jaxassess.settings.assessment import Assessment
 from jaxassess.tables.write import read_frame
 
 _SERIES = "timeseries.csv"
@@ -69,4 +71,23 @@ def checked(fit: Fit, folder: Path) -> Fit:
         final = fit.estimates["final_ssb"].value
         if not (is_whole and np.isclose(columns["ssb"][-1], final, 1e-12, 0, equal_nan=True)):
             raise damage(path, _RESAVED)
-    return replace(fit, _columns=columns)
+    warnings = dict.fromkeys([*fit.warnings, *_corrected_since(fit._setup.settings)])
+    return replace(fit, _columns=columns, warnings=tuple(warnings))
+
+
+def _corrected_since(settings: Assessment) -> Iterator[str]:
+    """Faults of the releases that wrote these formats, where the inputs show them."""
+    for key, observer in settings.observers():
+        table = observer.ages and observer.ages.file
+        if table and table.ages:
+            cells = table.values.reshape(-1, len(table.ages))
+            if np.all((cells == table.ages) | np.isnan(cells)):
+                yield (
+                    f"{key}.ages were in long form, and the release that made these results read "
+                    "each age as its own count. They are wrong: fit the original files again."
+                )
+        if getattr(observer, "discard_weight", None) is not None and observer.weight is None:
+            yield (
+                f"The release that made these results weighed the catch of {key} with the stock's "
+                "weights, and not with its landed and discard weights. Fit it again."
+            )
