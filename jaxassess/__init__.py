@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from jaxassess import _runtime
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _runtime.configure()
 
 _HOMES = {

@@ -36,7 +36,9 @@ def _resaved(path):
         path.write_text(json.dumps(json.loads(data), sort_keys=True), encoding="utf-8-sig")
     elif path.suffix in (".npz", ".nc"):
         middle = len(data) // 2
-        path.write_bytes(data[:middle] + bytes(b ^ 255 for b in data[middle:][:40]) + data[middle + 40 :])
+        path.write_bytes(
+            data[:middle] + bytes(b ^ 255 for b in data[middle:][:40]) + data[middle + 40 :]
+        )
     else:
         path.write_bytes(data.replace(b"\n", b"\r\n"))
 
@@ -115,7 +117,10 @@ def test_each_file_harmed_in_turn(cli, full, tmp_path, monkeypatch, command):
             others = expected.keys() - {name, Path("summary.json")}
             if name.suffix == ".html":  # with no report, none is made unasked
                 others -= {Path("report.html")}
-            assert {k: found.get(k) for k in others} == {k: expected[k] for k in others}, (harm, name)
+            assert {k: found.get(k) for k in others} == {k: expected[k] for k in others}, (
+                harm,
+                name,
+            )
             ja.load_results(folder)
 
 

@@ -20,6 +20,7 @@ LAYERS = [
     "_runtime",
     "errors",
     "interrupts",
+    "memory",
     "files",
     "display",
     "devices",

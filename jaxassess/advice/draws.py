@@ -4,12 +4,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jaxassess import memory
 from jaxassess.inference import evaluate
 from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.posterior import Posterior
+from jaxassess.inference.posterior import Posterior, numbers_in_a_draw
 from jaxassess.inference.state_space import directions
 from jaxassess.tables.table import Floats
 
+_BYTES_A_NUMBER = 12
 _ROUGH = 0.5  # the CV of final SSB past which a normal is a poor guide to the tails
 
 
@@ -59,4 +61,6 @@ def draws_of(result: Fit | Posterior, count: int, seed: int) -> Draws:
         return Draws(result._x, "posterior")
     if count == 0 or result._factor is None:
         return Draws(result.x[None], "mode")
+    size = _BYTES_A_NUMBER * count * numbers_in_a_draw(result.model)
+    memory.require(size, f"draws: {count:,}", "ask for fewer")
     return _normal(result, result._factor, count, seed)

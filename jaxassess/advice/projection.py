@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxassess import memory
 from jaxassess.advice.basis import basis_for
 from jaxassess.advice.draws import draws_of
 from jaxassess.advice.forecast import Forecast, Outcome, at_fbar, forecast_at
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 _CATCH, _F, _RULE_ON_CATCH, _RULE_ON_F, _OWN_RULE = range(5)
 _FORTY_TEN, _ICES = {"catch": _RULE_ON_CATCH, "f": _RULE_ON_F}, {"ices": _RULE_ON_F}
 _FIRST_VARIABLES = ("ssb", "depletion", "recruits", "biomass", "f", "catch", "abc", "spr")
-_MAX_CELLS = 50_000_000
+_BYTES_A_CELL = 130
 
 
 class _Options(NamedTuple):
@@ -170,8 +171,10 @@ def project_on(
         options.append((label, kind, np.zeros(years)))
     if not options:
         raise InputError("give at least one option, in catches, f or rules")
-    if (cells := len(x) * len(options) * years) > _MAX_CELLS:
-        raise InputError(f"draws x options x years is {cells:,}, past the limit of {_MAX_CELLS:,}")
+    cells = len(x) * len(options) * years
+    in_hand = 2 * evaluate.CHUNK * len(options) * years  # draws are worked on in chunks
+    what = f"draws x options x years is {cells:,}, which"
+    memory.require(_BYTES_A_CELL * (cells + in_hand), what, "ask for fewer")
     (labels, kinds, amounts), setup = zip(*options, strict=True), plan.fit._setup
     chosen = _Options(leaf(kinds, int), leaf(amounts))
     shared = (setup.problem.without_pin(), plan.policy, chosen, leaf(noise))

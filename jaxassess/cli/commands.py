@@ -284,7 +284,7 @@ def diagnose(
 @app.command()
 def simulate(
     model: ModelName,
-    replicates: Annotated[int, typer.Option(min=1, max=10_000_000)] = 100,
+    replicates: Annotated[int, typer.Option(min=1)] = 100,
     out: Out = None,
     seed: Seed = 1,
     estimator: Annotated[

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxassess import memory
 from jaxassess.assessment_file import load, read_toml
 from jaxassess.errors import InputError, suggest
 from jaxassess.model.assessment import Model
@@ -18,7 +19,7 @@ from jaxassess.tables.table import Table
 
 INDEX_YEARS = 5  # the observations that a rule sees
 _RECENT_YEARS, _FEWEST_YEARS = 5, 3
-_MOST_CELLS = 50_000_000
+_BYTES_A_CELL = 900  # a row of the table of runs, with its text
 _TERMS = {"short": (0, 5), "medium": (5, 10), "long": (10, None)}
 
 
@@ -194,8 +195,8 @@ def _check(design: Design) -> None:
     given, truth = design.settings, design.model._settings
     require(len(truth.year_range) + given.years <= MAX_YEARS, "mse.years", "are too many")
     cells = given.runs * given.years * len(given.procedures) * len(design.scenarios)
-    cause = f"× years × procedures × scenarios is {cells:,}, past the limit of {_MOST_CELLS:,}"
-    require(cells <= _MOST_CELLS, "mse.runs", cause)
+    what = f"mse.runs: × years × procedures × scenarios is {cells:,}, which"
+    memory.require(_BYTES_A_CELL * cells, what, "ask for fewer")
     for name, span in given.periods.items():
         require(name != "all", "mse.periods.all", "that name is kept for the whole run")
         within(span, design.years, f"mse.periods.{name}")

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxassess import memory
 from jaxassess.errors import InputError
 from jaxassess.inference import compiler, evaluate, mode
 from jaxassess.inference.fit_result import Estimate, Fit
@@ -25,6 +26,8 @@ from jaxassess.progress import serial_blas
 from jaxassess.settings.checks import own_parts
 from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.tables.table import Floats
+
+_BYTES_A_PAIR = 110  # of parameters: the Hessian, its factors and the points for the delta method
 
 
 def _aic(
@@ -100,6 +103,9 @@ def fit(model: Model, *, start: ArrayLike | None = None) -> Fit:
             f"expected a Model, such as `load` returns, found a {type(model).__name__}"
         )
     setup = model._setup()
+    count = len(setup.names if setup.problem.states is None else setup.scalars)
+    what = f"{model._source}: the standard errors of {count:,} parameters"
+    memory.require(_BYTES_A_PAIR * count**2, what, "estimate fewer")
     require_code(setup)
     mode.compile_programs(setup)
     if start is None:

@@ -41,6 +41,13 @@ def portable(name: str) -> str:
     return name.replace("/", "\u2215")
 
 
+def numbers_in_a_draw(model: Model) -> int:
+    """Roughly: the parameters in three forms, the series, and what is kept by age."""
+    settings = model._settings
+    by_age = (2 + len([*settings.observers()])) * settings.sexes * len(model.ages)
+    return 3 * len(model.parameter_names) + 7 * len(model.years) + by_age
+
+
 class Marginal(NamedTuple):
     median: float
     lower: float

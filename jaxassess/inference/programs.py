@@ -16,7 +16,7 @@ from typing import Any, Generic, TypeVar
 import jax
 import numpy as np
 
-from jaxassess import _runtime, devices
+from jaxassess import _runtime, devices, memory
 from jaxassess.inference import cache, compiler
 
 R = TypeVar("R")
@@ -64,6 +64,12 @@ def _make_room() -> None:
             program._compiled = dict.fromkeys([*program._compiled])
         jax.clear_caches()
         gc.collect()
+
+
+def _require_memory(compiled: Any) -> None:
+    if not devices.is_accelerator() and (use := compiled.memory_analysis()) is not None:
+        size = use.argument_size_in_bytes + use.temp_size_in_bytes + use.output_size_in_bytes
+        memory.require(size, "this job", "use fewer years, ages, length bins or fleets")
 
 
 class Program(Generic[R]):
@@ -118,6 +124,7 @@ class Program(Generic[R]):
                     compiled = (
                         jax.jit(self._traced(structure, leaves)).lower(*leaves).compile(options)
                     )
+                    _require_memory(compiled)
                     Program.compilations += key not in self._compiled
                     self._compiled[key] = compiled
         return lambda: jax.tree.map(np.asarray, compiled(*leaves))

@@ -5,7 +5,7 @@ import time
 import jax
 import numpy as np
 
-from jaxassess import devices
+from jaxassess import devices, memory
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, geometry, mode, nuts, pointwise, posterior
@@ -20,7 +20,7 @@ from jaxassess.population.pytree import leaf
 
 _DEFAULT_DRAWS, _MOST_DRAWS, _MOST_RETRIES = 1000, 4000, 2
 _WANTED_ESS_A_CHAIN = 250
-_MAX_STORED = 500_000_000
+_BYTES_A_NUMBER = 40  # with its copies, as far as the advice and the saved file
 
 
 def _geometry(fit: Fit) -> geometry.AnyGeometry:
@@ -60,8 +60,8 @@ def compile_sampler(model: Model, chains: int) -> None:
         compile_chains(setup.problem, shape, chains, devices.is_accelerator())
 
 
-def _stored(model: Model, draws: int) -> int:
-    return draws * (3 * len(model.parameter_names) + 7 * len(model.years))
+def _bytes_for(model: Model, draws: int) -> int:
+    return _BYTES_A_NUMBER * draws * posterior.numbers_in_a_draw(model)
 
 
 def check_options(
@@ -80,10 +80,8 @@ def check_options(
             )
     if not 0.5 <= target_accept < 1:
         raise InputError(f"target_accept: must be from 0.5 up to 1, found {target_accept}")
-    if (stored := _stored(model, chains * (draws or _DEFAULT_DRAWS))) > _MAX_STORED:
-        raise InputError(
-            f"draws: would store {stored:,} numbers, past the limit of {_MAX_STORED:,}"
-        )
+    total = chains * (draws or _DEFAULT_DRAWS)
+    memory.require(_bytes_for(model, total), f"draws: {total:,} in all", "ask for fewer")
 
 
 @bars.serial_blas()
@@ -157,9 +155,8 @@ def sample(
             found = take("Sampling again with shorter steps")
             continue
         mixed, longer = mixing(fit._setup, np.asarray(found.x)), found.x.shape[1] + _DEFAULT_DRAWS
-        can_go_on = (
-            draws is None and longer <= _MOST_DRAWS and _stored(own, chains * longer) <= _MAX_STORED
-        )
+        can_go_on = draws is None and longer <= _MOST_DRAWS
+        can_go_on &= memory.has_room(_bytes_for(own, chains * longer))
         is_short = mixed.min_ess < _WANTED_ESS_A_CHAIN * chains
         if not (can_go_on and (is_short or mixed.max_rhat >= posterior.RHAT_LIMIT)):
             result = collected(mixed)  # what is derived from the parameters may still fall short

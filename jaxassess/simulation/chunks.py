@@ -59,11 +59,10 @@ def _checksum(text: bytes) -> bytes:
 
 
 def _is_whole(chunk: Path) -> bool:
-    """If not it is removed, and so run again. Those from version 0.2 have no checksum."""
+    """If not it is removed, and so run again."""
     record = chunk.with_suffix(_CHECKSUM)
-    if record.exists() and record.read_bytes() != _checksum(chunk.read_bytes()):
+    if not record.exists() or record.read_bytes() != _checksum(chunk.read_bytes()):
         chunk.unlink()
-        record.unlink()
     return chunk.exists()
 
 

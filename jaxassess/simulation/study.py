@@ -12,7 +12,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxassess import __version__
+from jaxassess import __version__, memory
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.model.assessment import Model
@@ -24,6 +24,7 @@ from jaxassess.simulation import batch, chunks
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DRAW, Recipe, Source, model_of, name_the_truth, recipe_for
 
+_BYTES_A_REPLICATE = 10_000  # a row of some 120 numbers, with its text
 FORMAT = 2
 _YEAR_STEP, _AGE_STEP = 12, 8
 
@@ -173,6 +174,8 @@ def study(
     ):
         if not (isinstance(value, int) and value >= least):
             raise InputError(f"{name}: expected at least {least}, found {value!r}")
+    total = len(points) * replicates
+    memory.require(_BYTES_A_REPLICATE * total, f"replicates: {total:,} in all", "ask for fewer")
     with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # arrays in full
         digest = hashlib.sha256(repr(points).encode()).hexdigest()
     manifest = {
