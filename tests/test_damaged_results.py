@@ -19,6 +19,7 @@ from tests.test_results import SAMPLES, contents
 
 CASES = Path(__file__).parent / "cases" / "files"
 LOOP = {"years": 4, "runs": 6, "procedures": {"a": {"estimator": "shortcut", "rule": "forty-ten"}}}
+COMMANDS = ("fit", "advise", "report", "sample", "mse", "diagnose", "simulate")
 SHORT = {"draws": 20, "warmup": 50, "chains": 2, "progress": False}
 
 
@@ -81,19 +82,22 @@ def figures_of(*parts):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("command", ["fit", "advise", "report", "sample", "mse"])
+@pytest.mark.parametrize("command", COMMANDS)
 def test_each_file_harmed_in_turn(cli, full, tmp_path, monkeypatch, command):
-    fit, posterior = (getattr(ja.load_results(full / "results"), n) for n in ("fit", "posterior"))
+    """The commands share the harms among them; with JAXASSESS_COMBINATIONS, each meets all."""
+    saved = ja.load_results(full / "results")
     monkeypatch.setattr(ja, "report_html", figures_of)
-    monkeypatch.setattr(ja, "fit", lambda model: fit)  # neither reads the folder
-    monkeypatch.setattr(ja, "sample", lambda fit, **options: posterior)
+    monkeypatch.setattr(ja, "fit", lambda model: saved.fit)  # none of these reads the folder
+    monkeypatch.setattr(ja, "sample", lambda fit, **options: saved.posterior)
+    monkeypatch.setattr(ja, "diagnose", lambda fit, **options: saved.diagnostics)
+    monkeypatch.setattr(ja, "self_test", lambda fit, **options: saved.self_test)
     folder, loop = tmp_path / "results", tmp_path / "mse.toml"
     loop.write_text((CASES / "mse.toml").read_text())
     arguments = {
-        "fit": ("fit", full / "stock", "--out", folder),
-        "sample": ("sample", full / "stock", "--out", folder),
+        "advise": ("advise", folder),
+        "report": ("report", folder),
         "mse": ("mse", folder, "--settings", loop),
-    }.get(command, (command, folder))
+    }.get(command, (command, full / "stock", "--out", folder))
 
     def after(harm=None, name=None):
         shutil.rmtree(folder, ignore_errors=True)
@@ -104,9 +108,8 @@ def test_each_file_harmed_in_turn(cli, full, tmp_path, monkeypatch, command):
 
     whole, usual_status, usual_output, _, expected = after()
     assert whole.keys() == expected.keys()
-    is_slow = command in ("mse", "advise")  # so each file meets one harm, and not all four
-    for turn, name in enumerate(sorted(whole)):
-        for harm in [[*HARMS][turn % 4]] if is_slow else HARMS:
+    for turn, name in enumerate(sorted(whole), start=COMMANDS.index(command)):
+        for harm in HARMS if "JAXASSESS_COMBINATIONS" in os.environ else [[*HARMS][turn % 4]]:
             before, status, output, errors, found = after(harm, name)
             if status == 2:
                 assert str(folder / name) in errors and found == before, (harm, name)

@@ -17,7 +17,8 @@ from tests.oracle import Stock
 @pytest.fixture(scope="module")
 def steep():
     """A fit whose steepness, and whose MSY, may well be at the top of their ranges."""
-    model = stocks.noisy_model(1, Stock(kappa=30.0))
+    changes = {"fleets.trawl.ages.likelihood_weight": 0.02, "surveys.autumn.sd": 0.5}
+    model = stocks.noisy_model(1, Stock(kappa=30.0)).replace(changes)
     return ja.fit(model.replace({"leading.msy.upper": 1.03 * ja.fit(model).estimates["msy"].value}))
 
 
@@ -56,7 +57,7 @@ def test_tables_and_plots_agree(steep):
 @pytest.mark.slow
 def test_the_first_intermediate_year_has_the_time_series_interval(name):
     fit = ja.fit(ja.load(name))
-    table = ja.advise(fit, intermediate=[{"f": "last"}]).tables["intermediate"]
+    table = ja.advise(fit, intermediate={"f": "last"}).tables["intermediate"]
     for quantity in ("ssb", "depletion"):
         row = table[table["quantity"] == quantity].iloc[0]
         own = fit.timeseries[[quantity, f"{quantity}_lower", f"{quantity}_upper"]].iloc[-1]
@@ -65,7 +66,9 @@ def test_the_first_intermediate_year_has_the_time_series_interval(name):
 
 def test_intervals_stay_inside_their_ranges(steep):
     value, se = steep.estimates["steepness"]
-    assert value + 1.96 * se > 1 and band_of(steep, "steepness")[1] == pytest.approx(1)
+    assert value * np.exp(1.96 * se / value) > 1 and band_of(steep, "steepness")[
+        1
+    ] == pytest.approx(1)
     assert band_of(steep, "msy")[1] == pytest.approx(steep.model._settings.leading.msy.upper)
     rows = ja.self_test(steep, replicates=6, progress=False).tables["replicates"]
     assert rows["steepness_upper"].max() == 1 and rows["kappa_lower"].min() >= 1

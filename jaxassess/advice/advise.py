@@ -173,7 +173,14 @@ def _intermediate(
     table = spread.table({"year": years}, {name: np.asarray(at_points[name]) for name in names})
     if drawn is not None and drawn.next_year.intermediate is not None:
         values = np.hstack([drawn.next_year.intermediate[name] for name in names])
-        table[["median", "lower", "upper"]] = np.quantile(values, [0.5, 0.025, 0.975], axis=0).T
+        figures = np.quantile(values, [0.5, 0.025, 0.975], axis=0).T
+        # What the fit itself estimates keeps the interval that it has everywhere else.
+        series = plan.fit._columns
+        fitted = [series[name][-1] if name in series else np.nan for name in table["quantity"]]
+        is_fitted = (table["year"] == years[0]) & np.isclose(table["mode"], fitted, 1e-9, 0)
+        is_fitted &= table["quantity"].isin(["ssb", "depletion"]) & (not spread.sampled)
+        figures[is_fitted, 1:] = table.loc[is_fitted, ["lower", "upper"]]
+        table[["median", "lower", "upper"]] = figures
     return table
 
 

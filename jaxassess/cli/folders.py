@@ -92,7 +92,7 @@ def finish(
         raise
     save(update, page)
     if chunks is not None:
-        shutil.rmtree(chunks)
+        shutil.rmtree(chunks, ignore_errors=True)
     has_page = (folder / REPORT).exists()
     print(f"\nResults are in {folder}" + f"; open {folder / REPORT}" * has_page)
     if failed or not results.converged:

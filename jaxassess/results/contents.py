@@ -127,6 +127,6 @@ def summary_text(results: Results, checksums: dict[str, dict[str, str]]) -> str:
         "versions": {"jaxassess": __version__, "python": platform.python_version(), **versions},
         "inputs": digest(inputs(results.fit.model)),
         "files": sorted(name for files in checksums.values() for name in files),
-        "checksums": checksums,
+        "checksums": dict(sorted(checksums.items())),
     }
     return json.dumps(_jsonable(summary), indent=1, ensure_ascii=False) + "\n"

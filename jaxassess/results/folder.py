@@ -90,6 +90,8 @@ class Update:
         old = _earlier_parts(earlier, suited, new, made)
         suited = suited if old else []
         same = {name for name in old if name not in made or _is_as_before(name, new, old[name])}
+        if "posterior" in {*suited} - {*old} and _restores_the_draws(earlier, new):
+            same.add("posterior")
         if "posterior" in made - same and "advice" not in made:  # it is from other draws
             old.pop("advice", None)
             same.discard("advice")
@@ -135,8 +137,8 @@ class Update:
         files[SUMMARY] = contents.summary_text(results, checksums)
         listed = {name for own in checksums.values() for name in own}
         stale = {*(earlier.files if earlier else ())} - listed
-        write_together(self.folder, files, remove=stale)
         removed = [name for name in self.removed if name != "report" or report is None]
+        write_together(self.folder, files, remove=stale)
         return Saved(results, removed, changed)
 
 
@@ -174,6 +176,14 @@ def with_earlier(folder: Path, fit: Fit, remade: Collection[str]) -> Results:
         return Results(fit)
     suited, made = _parts_that_suit(manifest, fit.model), frozenset({"fit", *remade})
     return Results(**{**_earlier_parts(manifest, suited, Results(fit), made), "fit": fit})
+
+
+def _restores_the_draws(manifest: Manifest, new: Results) -> bool:
+    """Whether a new posterior is the one that the folder had before it was damaged."""
+    assert new.posterior is not None
+    draws = contents.files_of("posterior", new.posterior)[contents.DRAWS]
+    saved = manifest.checksums.get("posterior", {}).get(contents.DRAWS)
+    return checksum(contents.DRAWS, draws) == saved
 
 
 def _is_as_before(name: str, new: Results, old: Any) -> bool:
