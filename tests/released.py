@@ -1,7 +1,7 @@
-"""A program that uses only the first release's interface, on models whose results were right.
+"""Programs that use only a release's interface, on models whose results were right.
 
-`python -m tests.released FOLDER` saves its figures. Those in `samples` came from commit 842da44,
-and must never be made again.
+`python -m tests.released first|second FOLDER` saves their figures. Those in `samples` came from
+commits 842da44 and b660b3e, and must never be made again.
 """
 
 import inspect
@@ -75,7 +75,51 @@ def two_fleets():
     return {"estimates": estimates, "ssb": fit.timeseries["ssb"]}
 
 
-PROGRAMS = {each.__name__: each for each in (hake, namibian_hake, noisy, two_fleets)}
+SMALL_STATE_SPACE = Path(__file__).parent / "cases" / "files" / "stock"
+ICES = {"framework": "ices", "draws": 200, "long_run": {"runs": 100}}
+LOOP = {
+    "years": 6,
+    "runs": 4,
+    "procedures": {
+        "full": {"rule": "forty-ten"},
+        "shortcut": {"estimator": "shortcut", "rule": {"form": "constant-f", "f": 0.2}},
+        "index": {"estimator": "index", "rule": "index"},
+    },
+    "scenarios": {"poor": {"recruitment": 0.7, "natural_mortality": 1.1}},
+}
+
+
+def runs_of(evaluation):
+    names = ["ssb", "catch", "f", "recruits", "estimated_ssb", "ssb_over_ssb_msy"]
+    return {name: evaluation.tables["runs"][name] for name in names}
+
+
+def state_space():
+    fit, figures = fit_and_advice(ja.load(SMALL_STATE_SPACE))
+    tables = ja.advise(fit, **ICES).tables
+    return figures | {name: numbers(tables[name]) for name in ("catch_scenarios", "ices_points")}
+
+
+def lengths():
+    fit = ja.fit(ja.load("lengths"))
+    return {
+        "names": list(fit.model.parameter_names),
+        "components": fit.components,
+        "estimates": {name: each.value for name, each in fit.estimates.items()},
+        "ssb": fit.timeseries["ssb"],
+        "residual tests": numbers(ja.residuals(fit).table),
+        "simulated": ja.simulate(fit, 3, f="fitted")["truth"]["ssb"],
+    }
+
+
+def closed_loop():
+    return runs_of(ja.mse(ja.fit(stocks.noisy_model(1)), LOOP, **QUIET))
+
+
+PROGRAMS = {
+    "first": {each.__name__: each for each in (hake, namibian_hake, noisy, two_fleets)},
+    "second": {each.__name__: each for each in (state_space, lengths, closed_loop)},
+}
 
 
 def plain(value):
@@ -106,12 +150,16 @@ def interface():
     things = {name: getattr(ja, name) for name in ja.__all__}
     things |= {f"plots.{name}": getattr(ja.plots, name) for name in ja.plots.__all__}
     found = {name: described(each) for name, each in things.items() if callable(each)}
+    if "population" in ja.__all__ and hasattr(ja.population, "__all__"):
+        blocks = {name: getattr(ja.population, name) for name in ja.population.__all__}
+        found |= {f"population.{name}": described(each) for name, each in blocks.items()}
     for name, command in typer.main.get_command(app).commands.items():
         found[f"jaxassess {name}"] = [flag for each in command.params for flag in each.opts]
     return found
 
 
 if __name__ == "__main__":
-    figures = {name: plain(program()) for name, program in PROGRAMS.items()}
+    release, folder = sys.argv[1:]
+    figures = {name: plain(program()) for name, program in PROGRAMS[release].items()}
     for name, content in {"figures": figures, "interface": interface()}.items():
-        Path(sys.argv[1], f"first_release_{name}.json").write_text(json.dumps(content))
+        Path(folder, f"{release}_release_{name}.json").write_text(json.dumps(content))

@@ -1,4 +1,4 @@
-"""The first release's programs, right results and saved folders."""
+"""Each release's programs, right results and saved folders."""
 
 import json
 import shutil
@@ -28,16 +28,19 @@ def assert_unchanged(now, then, place):
         assert_allclose(now, then, rtol=1e-5 if has_errors else 1e-6, atol=1e-9, err_msg=place)
 
 
-@pytest.mark.parametrize("name", released.PROGRAMS)
+@pytest.mark.parametrize(
+    ("release", "name"), [(each, name) for each, own in released.PROGRAMS.items() for name in own]
+)
 @pytest.mark.slow
-def test_results_that_were_right_are_unchanged(name):
-    then = json.loads((SAMPLES / "first_release_figures.json").read_text())[name]
-    assert_unchanged(released.plain(released.PROGRAMS[name]()), then, name)
+def test_results_that_were_right_are_unchanged(release, name):
+    then = json.loads((SAMPLES / f"{release}_release_figures.json").read_text())[name]
+    assert_unchanged(released.plain(released.PROGRAMS[release][name]()), then, name)
 
 
-def test_every_released_name_keeps_its_arguments():
-    now = released.interface()
-    for name, then in json.loads((SAMPLES / "first_release_interface.json").read_text()).items():
+@pytest.mark.parametrize("release", released.PROGRAMS)
+def test_every_released_name_keeps_its_arguments(release):
+    now, path = released.interface(), SAMPLES / f"{release}_release_interface.json"
+    for name, then in json.loads(path.read_text()).items():
         assert set(then) <= set(now[name]), name
 
 
