@@ -32,7 +32,7 @@ _HOMES = {
     ],
     "inference.numpyro_model": ["numpyro_model"],
     "model.data.base": ["StockYear"],
-    "advice.rules": ["Status"],
+    "rules.belief": ["Status"],
     "advice.advise": ["advise", "reference_points"],
     "advice.result": ["Advice"],
     "advice.projection": ["project"],
@@ -52,7 +52,7 @@ _HOMES = {
     "simulation.calibration": ["bootstrap_steepness", "calibrate_steepness"],
     "closed_loop.evaluate": ["mse"],
     "closed_loop.result": ["Evaluation"],
-    "closed_loop.perception": ["LoopStatus"],
+    "closed_loop.decision": ["LoopStatus"],
     "report.page": ["report_html"],
     "results.folder": ["save_results"],
     "results.loading": ["load_results"],
@@ -122,10 +122,9 @@ if TYPE_CHECKING:  # what editors and type checkers see
     from jaxassess.advice.advise import advise, reference_points
     from jaxassess.advice.projection import project
     from jaxassess.advice.result import Advice
-    from jaxassess.advice.rules import Status
     from jaxassess.assessment_file import example_names, load, save
+    from jaxassess.closed_loop.decision import LoopStatus
     from jaxassess.closed_loop.evaluate import mse
-    from jaxassess.closed_loop.perception import LoopStatus
     from jaxassess.closed_loop.result import Evaluation
     from jaxassess.diagnostics.diagnose import diagnose
     from jaxassess.diagnostics.influence import influence
@@ -157,6 +156,7 @@ if TYPE_CHECKING:  # what editors and type checkers see
     from jaxassess.report.page import report_html
     from jaxassess.results.folder import save_results
     from jaxassess.results.loading import load_results
+    from jaxassess.rules.belief import Status
     from jaxassess.simulation.batch import fit_many
     from jaxassess.simulation.calibration import bootstrap_steepness, calibrate_steepness
     from jaxassess.simulation.replicate import model_with

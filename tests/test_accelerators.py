@@ -34,7 +34,7 @@ def test_the_closed_loop_lowers_for_cuda(noisy):
     planned = design.design_for(noisy.model, as_accelerator.LOOP)
     source = prepare.source_for(noisy, planned)[0]
     given = planned.settings.procedures["full"]
-    procedure = prepare.procedure_for(source, "full", given, {"full": noisy})
+    procedure = prepare.procedure_for(source, "full", given, prepare.advice_plan(noisy, [given], 1))
     each_run = (source.vectors(4, 1), runs.keys_for(1, range(4)))
     assert_lowers_for_cuda(loop.run_many, source.world, procedure, *each_run)
 

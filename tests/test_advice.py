@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from jaxassess.advice import rules
 from jaxassess.advice.basis import basis_for
 from jaxassess.advice.forecast import forecast_at
 from jaxassess.advice.policy import policy_for
 from jaxassess.population.dynamics import Removals, state_entering
+from jaxassess.rules.forty_ten import catch_factor, ramp
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import TWO_WAY
@@ -23,9 +23,9 @@ def known():
 
 
 def test_the_forty_ten_rule():
-    assert rules.catch_factor(0.29, 0.1, 0.4) == pytest.approx(0.873, abs=1e-3)
-    assert_allclose(rules.catch_factor(np.array([0, 0.1, 0.4, 0.9]), 0.1, 0.4), [0, 0, 1, 1])
-    assert_allclose(rules.ramp(np.array([0.05, 0.25, 0.5]), 0.1, 0.4), [0, 0.5, 1])
+    assert catch_factor(0.29, 0.1, 0.4) == pytest.approx(0.873, abs=1e-3)
+    assert_allclose(catch_factor(np.array([0, 0.1, 0.4, 0.9]), 0.1, 0.4), [0, 0, 1, 1])
+    assert_allclose(ramp(np.array([0.05, 0.25, 0.5]), 0.1, 0.4), [0, 0.5, 1])
 
 
 def test_reference_points_against_brute_force(known):
@@ -96,7 +96,8 @@ def test_projecting_the_historical_catches_and_deviations_gives_back_the_history
         future = forecast.conditions(len(factors), jax.random.key(0), 0.0)
         steps = (future._replace(recruitment=factors), Removals(catch=problem.catches.known[10:]))
         start = state_entering(forecast.stock.life, forecast.path.initial, forecast.path.years, 10)
-        return jax.lax.scan(lambda now, step: forecast.step(now, *step), start, steps)[1].ssb
+        belief = forecast.advice_year(2, jax.random.key(0), 0.0).belief
+        return jax.lax.scan(lambda now, step: belief.step(now, *step), start, steps)[1].ssb
 
     assert_allclose(replay(setup.problem, noisy.x), noisy.timeseries["ssb"][10:], rtol=1e-9)
 

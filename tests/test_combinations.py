@@ -143,7 +143,7 @@ def assert_the_closed_loop_is_a_projection(fit):
             return state, (year.f.sum(), true.sample(pair[0], now, year, jax.random.key(0), names))
 
         return jax.lax.scan(
-            advance, true.outset.state, (np.arange(years), expected["catch"].values)
+            advance, true.belief.state, (np.arange(years), expected["catch"].values)
         )[1]
 
     expected = briefly(fit, f=[0.2], noise=False, intermediate=[]).isel(draw=0)

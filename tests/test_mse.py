@@ -31,7 +31,7 @@ def one_run(fit, settings, run=0, scenario="base"):
     planned = design.design_for(fit.model, settings)
     source = prepare.source_for(fit, planned)[0]
     name, given = next(iter(planned.settings.procedures.items()))
-    procedure = prepare.procedure_for(source, name, given, {name: fit})
+    procedure = prepare.procedure_for(source, name, given, prepare.advice_plan(fit, [given], 1))
     world = source.world._replace(
         scenario=prepare.scenario_of(planned.scenarios[scenario], planned)
     )

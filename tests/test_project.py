@@ -32,6 +32,7 @@ LAYERS = [
     "assessment_file",
     "importers",
     "inference",
+    "rules",
     "advice",
     "diagnostics",
     "simulation",
@@ -124,7 +125,6 @@ def test_every_setting_is_documented():
     reference = "".join((ROOT / "docs" / name).read_text() for name in pages)
     keys = {key for section in sections(Section) for key in section.model_fields} - {
         "schedules",
-        "block_of_year",
         "changes_later",
         "arguments",
     }

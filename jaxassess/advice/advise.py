@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
 import jax
@@ -22,7 +22,7 @@ from jaxassess.errors import InputError
 from jaxassess.inference import intervals
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
-from jaxassess.population.pytree import leaf, present
+from jaxassess.population.pytree import T, leaf, present
 from jaxassess.settings.advice import Advice as Settings
 from jaxassess.settings.advice import AllKeywords, WithOptions
 from jaxassess.tables.table import Floats
@@ -44,21 +44,21 @@ class _Spread:
     """The points at which to work, the mode last; and intervals from values at them."""
 
     def __init__(self, result: Fit | Posterior, given: Settings, most: int | None = None) -> None:
-        self.sampled, self.near = isinstance(result, Posterior), None
         self.fit = result.fit if isinstance(result, Posterior) else result
+        self.sampled, self.near = isinstance(result, Posterior), None
+        mode = draws_of(self.fit, 0, 0)
         if isinstance(result, Posterior):
-            thin = 1 if most is None else max(len(result._x) // most, 1)
-            self.points = np.vstack([result._x[::thin], result.fit.x])
+            draws = draws_of(result, 0, 0)
+            self._parts = [draws if most is None else draws.thinned(most), mode]
         else:
             spans = (given.biology_years, given.reference_years)
             starts = [s[0] for s in (*spans, given.selectivity_years, given.recruitment_years) if s]
             self.near = result._neighbours(min(starts, default=None))
-            self.points = self.near.points
+            self._parts = [mode._replace(x=self.near.points)]
 
-    @property
-    def noise(self) -> np.ndarray:
-        """Which points meet random futures: the draws."""
-        return (np.arange(len(self.points)) < len(self.points) - 1) & self.sampled
+    def at_each(self, work: Callable[[Draws], T]) -> T:
+        """What `work` gives, along a first axis of points."""
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *map(work, self._parts))
 
     def of(self, values: Floats, is_share: bool = False) -> dict[str, Any]:
         """`mode`, `median`, and 95% bounds: from the draws, or else by the delta method."""
@@ -103,7 +103,7 @@ def reference_points(
     the values are those at the limit on F. Other keywords change `[advice]` settings.
     """
     basis = basis_for(result, settings)
-    fit, x = (result, result.x[None]) if isinstance(result, Fit) else (result.fit, result._x)
+    fit, draws = result if isinstance(result, Fit) else result.fit, draws_of(result, 0, 0)
     levels = [
         (kind, float(level))
         for kind, wanted in (("depletion", depletion), ("spr", spr))
@@ -115,13 +115,13 @@ def reference_points(
     points = criteria([("msy", 0.0), *levels, ("slope", 0.1), ("slope", 0.0)])
     first = leaf(0, int)
     policy = policy_for(fit._setup, basis)._replace(points=points, target=first, benchmark=first)
-    found = status.stock_statuses(fit._setup.problem, policy, x, 0, False)
+    found = status.stock_statuses(draws._replace(source="mode"), policy, 0)
     names = ["msy", *(f"{kind} {level:g}" for kind, level in levels), "f0.1", "fmax", "unfished"]
     variables = {
         name: (("draw", "point"), values)
         for name, values in (_points(fit, found) | {"reached": found.reached}).items()
     }
-    return xr.Dataset(variables, {"draw": np.arange(len(x)), "point": names})
+    return xr.Dataset(variables, {"draw": np.arange(len(draws.x)), "point": names})
 
 
 def _headline(
@@ -206,7 +206,7 @@ def _of_the_draws(
         return jax.tree.map(lambda each: each[:-1], found)
     if draws.source == "mode":
         return None
-    return status.stock_statuses(plan.fit._setup.problem, plan.policy, draws.x, seed, True)
+    return status.stock_statuses(draws, plan.policy, seed)
 
 
 def _equilibrium_tables(
@@ -216,7 +216,7 @@ def _equilibrium_tables(
     setup, points = plan.fit._setup, _points(plan.fit, found)
     thinned = _Spread(result, plan.settings, _CURVE_DRAWS) if spread.sampled else spread
     top = 3.5 * float(found.points.f[-1, plan.policy.benchmark])
-    curves = status.yield_curves(setup.problem, plan.policy, thinned.points, top)
+    curves = thinned.at_each(lambda points: status.yield_curves(points, plan.policy, top))
     reference = spread.table({"point": [*TARGETS, "unfished"]}, points)
     reached = found.reached[:-1] if spread.sampled else found.reached[-1:]
     tables = {
@@ -267,7 +267,7 @@ def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeyw
     given, draws = basis.settings, draws_of(result, basis.settings.draws, seed)
     plan, spread = plan_for(result, basis, seed, draws), _Spread(result, given)
     fit, setup = plan.fit, plan.fit._setup
-    found = status.stock_statuses(setup.problem, plan.policy, spread.points, seed, spread.noise)
+    found = spread.at_each(lambda points: status.stock_statuses(points, plan.policy, seed))
     drawn = _of_the_draws(plan, draws, found, seed)
     of_forecast = [*draws.warnings, *cautions.about_intermediate_years(plan, drawn or found)]
     tables, warnings = _equilibrium_tables(result, plan, spread, found)

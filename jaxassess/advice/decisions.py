@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxassess.advice.draws import Draws
+from jaxassess.advice.draws import Draws, draws_of
 from jaxassess.advice.framework import Plan
 from jaxassess.advice.projection import project_on
-from jaxassess.tables.table import Floats
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _RULE_LABEL = "harvest rule"
@@ -48,20 +47,22 @@ def projections(
     """
     given = plan.settings
 
-    def run(x: Floats, noise: bool, stream: Any = None) -> xr.Dataset:
+    def run(points: Draws, stream: Any = None) -> xr.Dataset:
         # Both passes have the same number of options, so that they share one compilation.
         options = {f"catch {catch:.6g}": catch for catch in catches}
         held = options if stream is None else {_RULE_LABEL: stream, **options}
         rules = {_RULE_LABEL: "ices" if plan.ices else given.rule} if stream is None else {}
-        return project_on(plan, x, given.horizon, held, given.f, rules, noise, seed)
+        return project_on(
+            plan, points, given.horizon, held, given.f, rules, points.are_random, seed
+        )
 
-    at_mode = run(plan.fit.x[None], False).roll(option=1, roll_coords=True)
+    at_mode = run(draws_of(plan.fit, 0, seed)).roll(option=1, roll_coords=True)
     table = _table(at_mode, given.spr, lambda values: {"": values.isel(draw=0, drop=True)})
     table.insert(2, "abc", at_mode["abc"].to_numpy().ravel())
     if not draws.are_random:
         return {"mode_projection": table}
-    stream = run(draws.x, True)["catch"].sel(option=_RULE_LABEL).median("draw").to_numpy()
+    stream = run(draws)["catch"].sel(option=_RULE_LABEL).median("draw").to_numpy()
     if advised is not None:
         stream = np.append(advised, stream[1:])
-    decisions = _table(run(draws.x, True, stream), given.spr, _percentiles)
+    decisions = _table(run(draws, stream), given.spr, _percentiles)
     return {"mode_projection": table, "decision_table": decisions}

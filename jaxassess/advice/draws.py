@@ -9,6 +9,7 @@ from jaxassess.inference import evaluate
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior, numbers_in_a_draw
 from jaxassess.inference.state_space import directions
+from jaxassess.model.problem import Problem
 from jaxassess.tables.table import Floats
 
 _BYTES_A_NUMBER = 12
@@ -16,6 +17,7 @@ _ROUGH = 0.5  # the CV of final SSB past which a normal is a poor guide to the t
 
 
 class Draws(NamedTuple):
+    problem: Problem  # that the vectors are of
     x: Floats  # [draw, parameter]
     source: Literal["posterior", "normal", "mode"]  # "mode" is that one vector, with no noise
     anchor: Floats | None = None  # the mode, if each draw's history is to be made linear about it
@@ -49,18 +51,19 @@ def _normal(fit: Fit, factor: Floats, count: int, seed: int) -> Draws:
             f"The risks rest on a normal approximation, which is rough for a fit this uncertain: "
             f"final SSB has a CV of {se / value:.0%}. Sample the posterior before relying on them."
         )
+    problem = fit._setup.problem.without_pin()
     if possible.mean() < 0.5:
-        return Draws(fit.x[None], "mode", None, tuple(warnings))
+        return Draws(problem, fit.x[None], "mode", None, tuple(warnings))
     is_scanned = fit._states is None and len(fit.x)
-    return Draws(x[possible], "normal", fit.x if is_scanned else None, tuple(warnings))
+    return Draws(problem, x[possible], "normal", fit.x if is_scanned else None, tuple(warnings))
 
 
 def draws_of(result: Fit | Posterior, count: int, seed: int) -> Draws:
     """`count` is for a fit; a posterior gives all of its own."""
     if isinstance(result, Posterior):
-        return Draws(result._x, "posterior")
+        return Draws(result.fit._setup.problem.without_ramp().without_pin(), result._x, "posterior")
     if count == 0 or result._factor is None:
-        return Draws(result.x[None], "mode")
+        return Draws(result._setup.problem.without_pin(), result.x[None], "mode")
     size = _BYTES_A_NUMBER * count * numbers_in_a_draw(result.model)
     memory.require(size, f"draws: {count:,}", "ask for fewer")
     return _normal(result, result._factor, count, seed)

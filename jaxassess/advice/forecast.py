@@ -9,16 +9,19 @@ from jaxtyping import Array, Float
 
 from jaxassess.advice import assumptions
 from jaxassess.advice.policy import Policy
-from jaxassess.advice.rules import Status, status_in
 from jaxassess.model import future
 from jaxassess.model.parameters import unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
-from jaxassess.population import dynamics, equilibrium
+from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
 from jaxassess.population.life import LifeHistory, catch_weight, fishing_at_age, landed, rate_limit
 from jaxassess.population.pytree import returned, row_of
-from jaxassess.population.recruitment import StockRecruit
+from jaxassess.population.recruitment import StockRecruit, recruits
+from jaxassess.rules.base import Evidence
+from jaxassess.rules.belief import Belief, Target, fbar_scale
+from jaxassess.rules.forty_ten import FortyTen
+from jaxassess.rules.ices import Ices
 
 _EXTRA_STEPS = 2  # catch options can ask for far more than was ever taken
 Outcome = dict[str, Array]
@@ -39,48 +42,19 @@ class ReferencePoint(NamedTuple):
     discards: Array | None = None
 
 
-class Outset(NamedTuple):
-    """The stock as the year of the advice begins, and the years from then on."""
+class AdviceYear(NamedTuple):
+    """The stock as the year of the advice begins, and how it came there."""
 
-    curve: StockRecruit
-    state: State
-    conditions: Conditions
-    effort: Float[Array, " year"]  # a factor on any F that is stated
+    belief: Belief
+    effort: Float[Array, " year"]  # a factor on any F that is stated, from that year on
     intermediate: Outcome | None  # [year]: what happened before
-
-
-def fbar_scale(problem: Problem, life: LifeHistory) -> Float[Array, "*year fleet"]:
-    """What a unit of each fleet's F adds to mean F; with no `fbar_ages`, to total F."""
-    if problem.fbar is None:
-        return jnp.ones(life.selectivity.shape[:-1])
-    return life.selectivity @ problem.fbar
-
-
-def step(
-    problem: Problem, curve: StockRecruit, state: State, now: Conditions, removals: Removals
-) -> tuple[State, Year]:
-    steps = problem.baranov_steps + _EXTRA_STEPS
-    return dynamics.transition(curve, state, now._replace(removals=removals), steps)
-
-
-def at_fbar(problem: Problem, now: Conditions, fbar: Array) -> Removals:
-    return Removals(total_f=fbar, counts_as=fbar_scale(problem, now.life))
-
-
-def two_years(
-    problem: Problem, curve: StockRecruit, state: State, years: Conditions, fbar: Array
-) -> tuple[Year, Array]:
-    """The first of `years` at a mean F, and the second's spawners if that F goes on."""
-    first, second = row_of(years, 0), row_of(years, 1)
-    after, year = step(problem, curve, state, first, at_fbar(problem, first, fbar))
-    return year, step(problem, curve, after, second, Removals(f=year.f))[1].ssb
 
 
 def taken(problem: Problem, life: LifeHistory, numbers: Array, f: Array) -> Outcome:
     """The catch; and mean F, landings and discards where the model has them."""
     found = {"catch": catch_weight(life, numbers, f)}
     if problem.fbar is not None:
-        found["fbar"] = jnp.sum(f * fbar_scale(problem, life), axis=-1)
+        found["fbar"] = jnp.sum(f * fbar_scale(problem.fbar, life), axis=-1)
     if life.landings is not None:
         found["landings"] = catch_weight(landed(life), numbers, f)
         found["discards"] = jnp.maximum(found["catch"] - found["landings"], 0.0)
@@ -125,8 +99,11 @@ class Forecast(NamedTuple):
             **taken(self.problem, life, found.numbers, f * equilibrium.effort_shares(life, f)),
         )
 
-    def step(self, state: State, now: Conditions, removals: Removals) -> tuple[State, Year]:
-        return step(self.problem, self.curve, state, now, removals)
+    def target(self, point_f: Array) -> Target:
+        """The framework's, given the F of the policy's target point."""
+        policy = self.policy
+        f = point_f if policy.ices is None else policy.ices["fmsy"]
+        return Target(f, jnp.array(policy.ices is not None), policy.buffer)
 
     def outcome(self, life: LifeHistory, year: Year, asked: Array) -> Outcome:
         """What results report of a year in which this catch was asked for."""
@@ -144,18 +121,23 @@ class Forecast(NamedTuple):
     def conditions(self, years: int, key: Array, noise: Array | float) -> Conditions:
         """From the year after the data."""
         problem, policy, noise = self.problem, self.policy, jnp.asarray(noise, float)
-        found = future.coming_years(problem, self.stock, policy.biology_years, years, key, noise)
-        if (period := policy.selectivity_years) is not None:
-            other = future.coming_years(problem, self.stock, period, years, key, noise).life
-            found = found._replace(life=replace(found.life, selectivity=other.selectivity))
+        found = future.coming_years(problem, self.stock, policy.future, years, key, noise)
         if policy.recruits is None:
-            recruitment = found.recruitment.at[0].multiply(policy.numbers_adjustment)
-            return found._replace(recruitment=recruitment)
+            return found._replace(recruitment=found.recruitment.at[0].multiply(self._on_recruits()))
         past = self.path.years.recruits
         assumed = assumptions.assumed_recruits(policy.recruits, past, years, key, noise)
         estimate = past[future.next_row(problem)] * policy.numbers_adjustment
         first = jnp.where(policy.recruits.keeps_first, estimate, assumed[0])
         return found._replace(recruitment=assumed.at[0].set(first))
+
+    def _on_recruits(self) -> Array:
+        """The factor on the curve that gives next year's recruits the rho adjustment, once."""
+        adjustment = self.policy.numbers_adjustment
+        if self.problem.lag:
+            return adjustment
+        # Their parents are next year's own spawners, which have been adjusted already.
+        parents, curve = self.path.years.ssb[future.next_row(self.problem)], self.curve
+        return adjustment * recruits(curve, parents) / recruits(curve, adjustment * parents)
 
     def _start(self) -> State:
         """Its F is the one that "last" repeats: where F is a state, this year's own."""
@@ -169,7 +151,7 @@ class Forecast(NamedTuple):
 
     def _as_assessed_at_first(self, life: LifeHistory) -> LifeHistory:
         """The year after the data keeps the stock's own biology, and so the assessment's SSB."""
-        row, stated = future.next_row(self.problem), self.policy.biology_years.stated
+        row, stated = future.next_row(self.problem), self.policy.future.biology.stated
 
         def keep(coming: Array, fitted: Array) -> Array:
             own = fitted[jnp.minimum(row, len(fitted) - 1)]
@@ -179,7 +161,8 @@ class Forecast(NamedTuple):
         kept = (jax.tree.map(keep, getattr(life, n), getattr(self.stock.life, n)) for n in names)
         return replace(life, **dict(zip(names, kept, strict=True)))
 
-    def outset(self, years: int, key: Array, noise: Array | float) -> Outset:
+    def advice_year(self, years: int, key: Array, noise: Array | float) -> AdviceYear:
+        """With this many `years` of the future, from that of the advice."""
         between = self.policy.intermediate
         count = 0 if between is None else len(between.catch)
         conditions, effort = self.conditions(count + years, key, noise), jnp.ones(count + years)
@@ -188,8 +171,16 @@ class Forecast(NamedTuple):
                 self.problem, self.stock, conditions.life, key, jnp.asarray(noise, float)
             )
             conditions, effort = conditions._replace(life=life), total / self.policy.usual_f
+        belief = Belief(
+            state=self._start(),
+            curve=self.curve,
+            years=conditions,
+            unfished_ssb=self.unfished_ssb,
+            fbar_weights=self.problem.fbar,
+            solver_steps=self.problem.baranov_steps + _EXTRA_STEPS,
+        )
         if between is None:
-            return Outset(self.curve, self._start(), conditions, effort, None)
+            return AdviceYear(belief, effort, None)
 
         conditions = conditions._replace(life=self._as_assessed_at_first(conditions.life))
 
@@ -198,42 +189,23 @@ class Forecast(NamedTuple):
             removals = Removals(
                 catch=given.catch * now.life.shares,
                 total_f=given.f * effort[row],
-                counts_as=jnp.where(given.is_mean, fbar_scale(self.problem, now.life), 1.0),
+                counts_as=jnp.where(given.is_mean, fbar_scale(self.problem.fbar, now.life), 1.0),
                 repeat_f=given.repeats * effort[row] / effort[jnp.maximum(row - 1, 0)],
             )
-            following, year = self.step(state, now, removals)
+            following, year = belief.step(state, now, removals)
             peak_f = jnp.max(fishing_at_age(now.life, year.f))
             return following, self.outcome(now.life, year, given.catch) | {"peak_f": peak_f}
 
-        state, happened = jax.lax.scan(fish, self._start(), jnp.arange(count))
-        return Outset(
-            self.curve, state, row_of(conditions, slice(count, None)), effort[count:], happened
-        )
+        state, happened = jax.lax.scan(fish, belief.state, jnp.arange(count))
+        belief = replace(belief, state=state, years=row_of(conditions, slice(count, None)))
+        return AdviceYear(belief, effort[count:], happened)
 
-    def status(
-        self, state: State, now: Conditions, target_f: Array, years_ahead: Array
-    ) -> tuple[Status, Year]:
-        """What a rule sees in a year; and that year as it would be at the target F."""
-        ices = self.policy.ices
-        wanted = (
-            Removals(total_f=target_f) if ices is None else at_fbar(self.problem, now, ices.fmsy)
-        )
-        at_target = self.step(state, now, wanted)[1]
-        target_f = target_f if ices is None else at_target.f.sum()
-        found = status_in(now.life, at_target, target_f, self.unfished_ssb, years_ahead)
-        return found._replace(abc=found.abc * self.policy.buffer), at_target
-
-    def rule_catch(self, state: State, years: Conditions, status: Status, scales_f: Array) -> Array:
-        """The framework's own rule. ICES's looks at two of `years`."""
-        if (ices := self.policy.ices) is None:
-            return self.policy.rule._replace(scales_f=scales_f).catch(status, self.policy.buffer)
-
-        def spawners(fbar: Array) -> tuple[Array, Array]:
-            year, after = two_years(self.problem, self.curve, state, years, fbar)
-            return year.ssb, after
-
-        year = two_years(self.problem, self.curve, state, years, ices.rate(spawners))[0]
-        return catch_weight(row_of(years.life, 0), year.numbers, year.f)
+    def advised(self, evidence: Evidence, scales_f: Array | None = None) -> Array:
+        """The catch by the framework's own rule; for 40:10, perhaps in its other form."""
+        if self.policy.ices is not None:
+            return Ices.advised(evidence, self.policy.ices)
+        form = {} if scales_f is None else {"scales": 1.0 * scales_f}
+        return FortyTen.advised(evidence, self.policy.rule | form)
 
 
 def _linear(problem: Problem, mode: Array, x: Array) -> Trajectory:
@@ -254,9 +226,7 @@ def _linear(problem: Problem, mode: Array, x: Array) -> Trajectory:
 
 def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:
     stock = stock_from(problem, unpack(problem, x)[0])
-    life = future.lasting_life(problem, stock, policy.reference_years)
-    if (period := policy.reference_selectivity_years) is not None:
-        life = replace(life, selectivity=future.lasting_life(problem, stock, period).selectivity)
+    life = future.lasting_life(problem, stock, policy.reference)
     curve = future.lasting_curve(problem, stock)
     per_recruit = equilibrium.unfished(life).ssb
     unfished = equilibrium.sustained_recruits(curve, per_recruit) * per_recruit

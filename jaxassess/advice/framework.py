@@ -10,7 +10,6 @@ from jaxassess.advice.basis import Basis
 from jaxassess.advice.draws import Draws, draws_of
 from jaxassess.advice.ices.points import IcesPoints, ices_points
 from jaxassess.advice.policy import Policy, policy_for
-from jaxassess.advice.rules import IcesRule
 from jaxassess.errors import InputError
 from jaxassess.inference import peels
 from jaxassess.inference.fit_result import Fit
@@ -57,7 +56,7 @@ def _for_draws(policy: Policy, draws: Draws | None) -> Policy:
     return policy._replace(anchor=leaf(draws.anchor))
 
 
-def _buffer(fit: Fit, given: Advice, policy: Policy, draws: Draws, seed: int) -> float:
+def _buffer(given: Advice, policy: Policy, draws: Draws, seed: int) -> float:
     """ABC over the overfishing limit: the catch whose chance of being above that limit is P*."""
     if given.ofl_sd is not None:
         return float(np.exp(given.ofl_sd * special.ndtri(given.p_star)))
@@ -67,15 +66,22 @@ def _buffer(fit: Fit, given: Advice, policy: Policy, draws: Draws, seed: int) ->
             "draws. Give ofl_sd, or advise from a posterior"
         )
     policy = _for_draws(policy, draws)
-    limits = status.stock_statuses(fit._setup.problem, policy, draws.x, seed, True).next_year.abc
+    limits = status.stock_statuses(draws, policy, seed).next_year.abc
     low, middle = np.quantile(limits, [given.p_star, 0.5])
     return float(low / middle) if middle > 0 else 1.0
 
 
 def plan_for(
-    result: Fit | Posterior, basis: Basis, seed: int = 1, draws: Draws | None = None
+    result: Fit | Posterior,
+    basis: Basis,
+    seed: int = 1,
+    draws: Draws | None = None,
+    needs_target: bool = True,
 ) -> Plan:
-    """`draws` are those that it will be used on, if they are not just the mode."""
+    """`draws` are those that it will be used on, if they are not just the mode.
+
+    Unless it `needs_target`, the P* buffer and ICES's points are not worked out.
+    """
     fit, given = result if isinstance(result, Fit) else result.fit, basis.settings
     policy, rho, ices = policy_for(fit._setup, basis, fit), None, None
     if given.rho_adjustment is not None:
@@ -83,10 +89,12 @@ def plan_for(
         policy = policy._replace(
             numbers_adjustment=leaf(1 / (1 + rho["ssb"])), f_adjustment=leaf(1 / (1 + rho["f"]))
         )
-    if given.framework == "us":
+    if given.framework == "us" and needs_target:
         spread = draws or draws_of(result, given.draws * (given.ofl_sd is None), seed)
-        policy = policy._replace(buffer=leaf(_buffer(fit, given, policy, spread, seed)))
-    if given.framework == "ices":
+        policy = policy._replace(buffer=leaf(_buffer(given, policy, spread, seed)))
+    if given.framework == "ices" and needs_target:
         ices = ices_points(result, given, seed)
-        policy = policy._replace(ices=IcesRule(*(leaf(ices[name]) for name in IcesRule._fields)))
+        policy = policy._replace(
+            ices={name: leaf(ices[name]) for name in ("fmsy", "btrigger", "blim")}
+        )
     return Plan(fit, basis, _for_draws(policy, draws), rho, ices)

@@ -8,13 +8,13 @@ from jaxtyping import Array, Float
 
 from jaxassess.advice.assumptions import FutureRecruits, IntermediateYears
 from jaxassess.advice.basis import Basis
-from jaxassess.advice.rules import FortyTen, IcesRule
 from jaxassess.inference.fit_result import Fit
 from jaxassess.model.build.setup import Setup
-from jaxassess.model.future import Period
+from jaxassess.model.future import Period, Periods
 from jaxassess.population.equilibrium import REFERENCE_KINDS
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.advice import LAST_F, Advice, Intermediate, Target
+from jaxassess.settings.years import Years
 
 TARGETS: tuple[Target, ...] = get_args(Target)
 
@@ -29,10 +29,8 @@ class Criteria(NamedTuple):
 class Policy(NamedTuple):
     """A part that is None is not in use."""
 
-    biology_years: Period
-    reference_years: Period
-    selectivity_years: Period | None
-    reference_selectivity_years: Period | None
+    future: Periods
+    reference: Periods
     intermediate: IntermediateYears | None
     recruits: FutureRecruits | None
     usual_f: Array | None  # the mode's, if each draw's F is to stray as far as its own does
@@ -40,14 +38,14 @@ class Policy(NamedTuple):
     points: Criteria
     target: Array  # which point
     benchmark: Array  # the one that status is measured against
-    rule: FortyTen
+    rule: dict[str, Array]  # the numbers of the 40:10 rule
     overfished: Array
     depletion: Array
     # These take refits, draws or a simulation, so `framework.plan_for` fills them in.
     numbers_adjustment: Array  # this and the next undo a retrospective pattern
     f_adjustment: Array
     buffer: Array  # ABC over the catch at the target F
-    ices: IcesRule | None
+    ices: dict[str, Array] | None  # the numbers of ICES's rule
     anchor: Array | None  # as in `Draws`
 
 
@@ -58,9 +56,20 @@ def criteria(points: Sequence[tuple[str, float]]) -> Criteria:
 
 def _weights(setup: Setup, span: tuple[int, int]) -> Array:
     """A span moves back if a peel ends before it does."""
-    years = setup.axes.years + max(span[1] - setup.years[-1], 0)
-    inside = (years >= span[0]) & (years <= span[1])
-    return leaf(inside / inside.sum())
+    return leaf(setup.axes.mean_over(span, latest=setup.years[-1]))
+
+
+def _periods(
+    setup: Setup, biology: Years | None, fishery: Years | None, is_future: bool
+) -> Periods:
+    """In a closed loop's new years the tables have one row, which stands for the future too."""
+    is_assumed = leaf(is_future and setup.axes.shift > 0, bool)
+
+    def period(span: Years | None) -> Period:
+        weights = _weights(setup, span or (setup.years[-1],) * 2)
+        return Period(weights, leaf(span is not None, bool), is_assumed)
+
+    return Periods(period(biology), None if fishery in (None, biology) else period(fishery))
 
 
 def _intermediate(years: Sequence[Intermediate]) -> IntermediateYears:
@@ -87,9 +96,6 @@ def policy_for(setup: Setup, basis: Basis, fit: Fit | None = None) -> Policy:
     """The `fit` is needed only for `fishing_noise`."""
     given = basis.settings
 
-    def period(span: tuple[int, int] | None) -> Period:
-        return Period(_weights(setup, span or (setup.years[-1],) * 2), leaf(bool(span), bool))
-
     points = {
         "msy": ("msy", 0.0),
         "depletion": ("depletion", given.depletion),
@@ -97,15 +103,15 @@ def policy_for(setup: Setup, basis: Basis, fit: Fit | None = None) -> Policy:
         "f0.1": ("slope", 0.1),
         "fmax": ("slope", 0.0),
     }
-    selectivity = period(given.selectivity_years) if given.selectivity_years else None
+    future = reference = _periods(setup, given.biology_years, given.selectivity_years, True)
+    if given.reference_years is not None:
+        reference = _periods(setup, given.reference_years, None, False)
     usual_f = None
     if given.fishing_noise and fit is not None:
         usual_f = leaf(np.sum(fit._details.fleet_f[len(setup.years) - 1]))
     return Policy(
-        biology_years=period(given.biology_years),
-        reference_years=period(given.reference_years or given.biology_years),
-        selectivity_years=selectivity,
-        reference_selectivity_years=None if given.reference_years else selectivity,
+        future=future,
+        reference=reference,
         intermediate=_intermediate(given.intermediate) if given.intermediate else None,
         recruits=_recruits(setup, given),
         usual_f=usual_f,
@@ -115,9 +121,11 @@ def policy_for(setup: Setup, basis: Basis, fit: Fit | None = None) -> Policy:
         points=criteria([points[name] for name in TARGETS]),
         target=leaf(TARGETS.index(basis.target), int),
         benchmark=leaf(TARGETS.index(basis.benchmark), int),
-        rule=FortyTen(
-            leaf(given.rule_limit), leaf(given.rule_threshold), leaf(given.rule == "f", bool)
-        ),
+        rule={
+            "limit": leaf(given.rule_limit),
+            "threshold": leaf(given.rule_threshold),
+            "scales": leaf(given.rule == "f"),
+        },
         overfished=leaf(given.overfished),
         depletion=leaf(given.depletion),
         numbers_adjustment=leaf(1.0),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -14,11 +14,10 @@ from jaxtyping import Array, Float
 
 from jaxassess import memory
 from jaxassess.advice.basis import basis_for
-from jaxassess.advice.draws import draws_of
-from jaxassess.advice.forecast import Forecast, Outcome, at_fbar, forecast_at
+from jaxassess.advice.draws import Draws, draws_of
+from jaxassess.advice.forecast import Forecast, Outcome, forecast_at
 from jaxassess.advice.framework import Plan, plan_for
 from jaxassess.advice.policy import Policy
-from jaxassess.advice.rules import Rule
 from jaxassess.display import number
 from jaxassess.errors import InputError, suggest
 from jaxassess.inference import compiler, evaluate
@@ -27,14 +26,17 @@ from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
 from jaxassess.population import equilibrium
-from jaxassess.population.dynamics import Removals, State
-from jaxassess.population.pytree import leaf, row_of
+from jaxassess.population.dynamics import State
+from jaxassess.population.pytree import leaf
+from jaxassess.rules.base import Evidence
+from jaxassess.rules.belief import Status
 from jaxassess.settings.advice import WithLevels
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
     import xarray as xr
 
+Rule = Callable[[Status], Array]
 _CATCH, _F, _RULE_ON_CATCH, _RULE_ON_F, _OWN_RULE = range(5)
 _FORTY_TEN, _ICES = {"catch": _RULE_ON_CATCH, "f": _RULE_ON_F}, {"ices": _RULE_ON_F}
 _FIRST_VARIABLES = ("ssb", "depletion", "recruits", "biomass", "f", "catch", "abc", "spr")
@@ -50,30 +52,30 @@ def _project_draw(
     rules: tuple[Rule, ...], forecast: Forecast, options: _Options, key: Array, noise: Array
 ) -> Outcome:
     years, policy = options.amount.shape[1], forecast.policy
-    outset = forecast.outset(years + 1, key, noise)  # ICES's rule looks a year further
-    target_f = forecast.reference_f(policy.target)
-    unfished = jax.vmap(equilibrium.unfished)(outset.conditions.life).ssb
+    start = forecast.advice_year(years + 1, key, noise)  # ICES's rule looks a year further
+    target = forecast.target(forecast.reference_f(policy.target))
+    unfished = jax.vmap(equilibrium.unfished)(start.belief.years.life).ssb
 
     def advance(kind: Array, state: State, inputs: tuple[Array, Array]) -> tuple[State, Outcome]:
         amount, ahead = inputs
-        now, both = (row_of(outset.conditions, at) for at in (ahead, ahead + jnp.arange(2)))
-        life, status = now.life, forecast.status(state, now, target_f, ahead)[0]
+        belief = start.belief.later(state, ahead)
+        life, status = belief.life, belief.status(target, ahead)[0]
         asked = jax.lax.cond(
             (kind == _RULE_ON_CATCH) | (kind == _RULE_ON_F),
-            lambda: forecast.rule_catch(state, both, status, kind == _RULE_ON_F),
+            lambda: forecast.advised(Evidence(belief, target, status), kind == _RULE_ON_F),
             lambda: jnp.where(kind == _CATCH, amount, 0.0),
         )
         for position, rule in enumerate(rules):
             asked = jnp.where(kind == _OWN_RULE + position, jnp.maximum(rule(status), 0.0), asked)
-        rate = jnp.where(kind == _F, amount * outset.effort[ahead], 0.0)
-        wanted = at_fbar(forecast.problem, now, rate) if policy.ices else Removals(total_f=rate)
-        following, year = forecast.step(state, now, wanted._replace(catch=asked * life.shares))
+        rate = jnp.where(kind == _F, amount * start.effort[ahead], 0.0)
+        wanted = belief.at_f(rate, target.is_mean)._replace(catch=asked * life.shares)
+        following, year = belief.fished(wanted)
         spr = equilibrium.per_recruit(life, year.f).ssb / unfished[ahead]
         return following, forecast.outcome(life, year, asked) | {"abc": status.abc, "spr": spr}
 
     def under(option: _Options) -> Outcome:
         inputs = (option.amount, jnp.arange(years))
-        return jax.lax.scan(partial(advance, option.kind), outset.state, inputs)[1]
+        return jax.lax.scan(partial(advance, option.kind), start.belief.state, inputs)[1]
 
     # ICES's rule is costly, and one at a time the other options skip it.
     return jax.lax.map(under, options) if policy.ices else jax.vmap(under)(options)
@@ -143,12 +145,12 @@ def project(
     for warning in draws.warnings:
         warnings.warn(warning, stacklevel=2)
     plan = plan_for(result, basis, seed, draws if draws.are_random else None)
-    return project_on(plan, draws.x, basis.settings.horizon, catches, f, rules, noise, seed)
+    return project_on(plan, draws, basis.settings.horizon, catches, f, rules, noise, seed)
 
 
 def project_on(
     plan: Plan,
-    x: Floats,
+    draws: Draws,
     years: int,
     catches: Any,
     f: Any,
@@ -158,7 +160,7 @@ def project_on(
 ) -> xr.Dataset:
     import xarray as xr
 
-    built_in, own = _FORTY_TEN if plan.ices is None else _ICES, []
+    built_in, own, x = _FORTY_TEN if plan.ices is None else _ICES, [], draws.x
     options = [(label, _CATCH, stream) for label, stream in _streams("catch", catches, years)]
     options += [(label, _F, stream) for label, stream in _streams("F", f, years)]
     named = rules if isinstance(rules, Mapping) else {f"rule on {name}": name for name in rules}
@@ -175,9 +177,9 @@ def project_on(
     in_hand = 2 * evaluate.CHUNK * len(options) * years  # draws are worked on in chunks
     what = f"draws x options x years is {cells:,}, which"
     memory.require(_BYTES_A_CELL * (cells + in_hand), what, "ask for fewer")
-    (labels, kinds, amounts), setup = zip(*options, strict=True), plan.fit._setup
+    labels, kinds, amounts = zip(*options, strict=True)
     chosen = _Options(leaf(kinds, int), leaf(amounts))
-    shared = (setup.problem.without_pin(), plan.policy, chosen, leaf(noise))
+    shared = (draws.problem, plan.policy, chosen, leaf(noise))
     program = compiler.jit(partial(_project, rules=tuple(own))) if own else _PROJECT
     found = evaluate.in_chunks(program, shared, (x, evaluate.draw_keys(seed, len(x))))[0]
     return xr.Dataset(

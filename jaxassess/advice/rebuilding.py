@@ -34,13 +34,12 @@ def rebuilding(
     given, draws = plan.settings, draws.thinned(_MOST_DRAWS)
     by = given.rebuild_by or plan.year + _USUAL_YEARS
     horizon, noise = max(by - plan.year + 1, _LEAST_HORIZON), draws.are_random
-    problem = plan.fit._setup.problem
-    goals = _goals(plan, status.stock_statuses(problem, plan.policy, draws.x, seed, noise))
+    goals = _goals(plan, status.stock_statuses(draws, plan.policy, seed))
 
     def run(rates: Any) -> xr.Dataset:
         """Always as many options, so that they share one compilation."""
         options = dict(enumerate(np.resize(rates, _OPTIONS)))
-        runs = project_on(plan, draws.x, horizon, (), options, (), noise, seed)
+        runs = project_on(plan, draws, horizon, (), options, (), noise, seed)
         runs["chance"] = (runs["ssb"] >= goals[:, None, None]).mean("draw")
         return runs.isel(option=slice(len(rates)))
 

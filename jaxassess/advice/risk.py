@@ -8,8 +8,6 @@ from jaxtyping import Array, Float
 
 from jaxassess.advice.forecast import Forecast, ReferencePoint
 from jaxassess.population.dynamics import Removals
-from jaxassess.population.life import catch_weight
-from jaxassess.population.pytree import row_of
 from jaxassess.population.roots import first_root
 from jaxassess.tables.table import Floats
 
@@ -31,17 +29,14 @@ def critical_catches(
     Their distribution over the draws is the risk curve itself, with no grid and no smoothing.
     A catch that the stock cannot give meets them all.
     """
-    outset, policy = forecast.outset(2, key, 1.0), forecast.policy
-    conditions, start = outset.conditions, outset.state
-    first, second = row_of(conditions, 0), row_of(conditions, 1)
-    untouched = forecast.step(start, first, Removals())[1]
-    biomass = jnp.sum(untouched.numbers * jnp.max(first.life.catch_weight, axis=0))
+    belief, policy = forecast.advice_year(2, key, 1.0).belief, forecast.policy
+    untouched, life = belief.fished(Removals())[1], belief.life
+    biomass = jnp.sum(untouched.numbers * jnp.max(life.catch_weight, axis=0))
     unfished = forecast.unfished_ssb
 
     def margins(share: Array) -> Array:
         asked = share * biomass
-        after, year = forecast.step(start, first, Removals(catch=asked * first.life.shares))
-        ssb = forecast.step(after, second, Removals(f=year.f))[1].ssb
+        year, ssb = belief.two_years(Removals(catch=asked * life.shares))
         levels = [
             year.ssb,
             benchmark.ssb,
@@ -49,9 +44,7 @@ def critical_catches(
             unfished * policy.overfished,
         ]
         each = jnp.stack([1 - year.f.sum() / benchmark.f, *((ssb - s) / unfished for s in levels)])
-        return jnp.where(
-            catch_weight(first.life, year.numbers, year.f) >= _TAKEN * asked, each, -1.0
-        )
+        return jnp.where(belief.catch_in(year) >= _TAKEN * asked, each, -1.0)
 
     def critical(which: Array, safe: Array) -> Array:
         share = first_root(lambda share: jnp.where(safe, margins(share)[which], 1.0), 1.0)

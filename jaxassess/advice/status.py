@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxassess.advice.draws import Draws
 from jaxassess.advice.forecast import Forecast, Outcome, ReferencePoint, forecast_at, taken
 from jaxassess.advice.policy import Policy
 from jaxassess.advice.risk import critical_catches
@@ -17,7 +18,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.population import equilibrium
 from jaxassess.population.life import fishing_at_age
 from jaxassess.population.pytree import returned, row_of
-from jaxassess.tables.table import Floats
+from jaxassess.rules.base import Evidence
 
 _CURVE_POINTS = 60
 
@@ -57,19 +58,16 @@ class StockStatus(NamedTuple):
 
 def next_year(forecast: Forecast, target_f: Array, key: Array, noise: Array) -> NextYear:
     """Straight after the data nothing is left to chance but what the parameters hold."""
-    policy, first = forecast.policy, jnp.zeros((), int)
-    outset = forecast.outset(2, key, 0.0 if policy.intermediate is None else noise)
-    now = row_of(outset.conditions, 0)
-    status, year = forecast.status(outset.state, now, target_f, first)
+    ahead = forecast.advice_year(2, key, 0.0 if forecast.policy.intermediate is None else noise)
+    belief, target = ahead.belief, forecast.target(target_f)
+    status, year = belief.status(target, jnp.zeros((), int))
     return NextYear(
         abc=status.abc,
-        optimum_yield=forecast.rule_catch(
-            outset.state, outset.conditions, status, policy.rule.scales_f
-        ),
+        optimum_yield=forecast.advised(Evidence(belief, target, status)),
         target_f=status.target_f,
-        peak_f=jnp.max(fishing_at_age(now.life, year.f)),
-        at_target=forecast.outcome(now.life, year, jnp.zeros(())),
-        intermediate=outset.intermediate,
+        peak_f=jnp.max(fishing_at_age(belief.life, year.f)),
+        at_target=forecast.outcome(belief.life, year, jnp.zeros(())),
+        intermediate=ahead.intermediate,
     )
 
 
@@ -144,15 +142,14 @@ def _curves(
 _STATUSES, _CURVES, NEXT_CATCH = Program(_statuses), Program(_curves), Program(next_catch)
 
 
-def stock_statuses(
-    problem: Problem, policy: Policy, points: Floats, seed: int, noise: bool | np.ndarray
-) -> StockStatus:
-    """With a leading axis of points. `noise` is for all of them, or for each."""
-    rows = (points, evaluate.draw_keys(seed, len(points)), noise * np.ones(len(points)))
-    return evaluate.in_chunks(_STATUSES, (problem.without_pin(), policy), rows)[0]
+def stock_statuses(draws: Draws, policy: Policy, seed: int) -> StockStatus:
+    """With a leading axis of points. Random draws meet random futures."""
+    count = len(draws.x)
+    rows = (draws.x, evaluate.draw_keys(seed, count), draws.are_random * np.ones(count))
+    return evaluate.in_chunks(_STATUSES, (draws.problem, policy), rows)[0]
 
 
-def yield_curves(problem: Problem, policy: Policy, points: Floats, top: float) -> ReferencePoint:
+def yield_curves(draws: Draws, policy: Policy, top: float) -> ReferencePoint:
     """[point, F]: equilibria from no fishing up to `top`."""
-    rows = (points, np.full(len(points), top))
-    return evaluate.in_chunks(_CURVES, (problem.without_pin(), policy), rows)[0]
+    rows = (draws.x, np.full(len(draws.x), top))
+    return evaluate.in_chunks(_CURVES, (draws.problem, policy), rows)[0]

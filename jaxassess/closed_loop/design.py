@@ -1,5 +1,6 @@
 """The settings of an evaluation, checked against its models. Nothing is compiled here."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,18 +9,21 @@ import numpy as np
 
 from jaxassess import memory
 from jaxassess.assessment_file import load, read_toml
+from jaxassess.closed_loop.settings import BASE, ESTIMATORS, Change, Mse, Procedure, Tuning
 from jaxassess.errors import InputError, suggest
 from jaxassess.model.assessment import Model
+from jaxassess.rules.base import INDEX_YEARS
+from jaxassess.rules.forty_ten import FortyTen
 from jaxassess.settings import observed
+from jaxassess.settings.advice import Advice, Intermediate
 from jaxassess.settings.assessment import MAX_YEARS, Assessment
 from jaxassess.settings.base import describe, require, validate, within
-from jaxassess.settings.mse import BASE, ESTIMATORS, Change, Mse, Procedure, Rule, Tuning
 from jaxassess.settings.observers import Fleet
 from jaxassess.tables.table import Table
 
-INDEX_YEARS = 5  # the observations that a rule sees
 _RECENT_YEARS, _FEWEST_YEARS = 5, 3
 _BYTES_A_CELL = 900  # a row of the table of runs, with its text
+_MOST_CORNERS = 256  # of the ranges to be tuned over, at each of which the rule must be valid
 _TERMS = {"short": (0, 5), "medium": (5, 10), "long": (10, None)}
 
 
@@ -46,6 +50,12 @@ class Design(NamedTuple):
         return {"all": self.years} | (
             stated or {name: span for name, span in usual.items() if span}
         )
+
+    def agreed_years(self, name: str) -> tuple[Intermediate, ...]:
+        """The intermediate years that `[advice]` states, unless the procedure has its own."""
+        if "first_catches" in self.settings.procedures[name].model_fields_set:
+            return ()
+        return self.estimators.get(name, self.model)._settings.advice.intermediate or ()
 
     def index_of(self, procedure: Procedure) -> str | None:
         """The data set that its rule sees: the one it names, or else the first that goes on."""
@@ -141,28 +151,21 @@ def _check_procedure(design: Design, name: str, given: Procedure) -> None:
     require(given.years_between <= most, f"{place}.data_lag", cause)
     cause = f"must be fewer than the {design.settings.years} years"
     require(len(given.first_catches) < design.settings.years, f"{place}.first_catches", cause)
+    require(len(design.agreed_years(name)) < design.settings.years, "advice.intermediate", cause)
     if given.refits:
         _check_estimator(place, own, truth, given)
     cause = 'there is no Fmsy where recruitment is a random walk; use "target" or a number'
-    require(own.has_curve or given.rule.f != "fmsy", f"{place}.rule.f", cause)
+    require(own.has_curve or given.rule.aims_at != "fmsy", f"{place}.rule.f", cause)
     surveys = [key for key, survey in truth.surveys.items() if survey.index is not None]
     if given.survey is not None:
         cause = f"has no index; {suggest(given.survey, surveys)}"
         require(given.survey in surveys, f"{place}.survey", cause)
-    if given.rule.form == "index" or given.estimator == "index":
+    if given.rule.needs_an_index or given.estimator == "index":
         index = design.index_of(given)
         require(index and design.sampling[index], f"{place}.survey", "needs an index that goes on")
         assert index is not None
         seen = sampled_years(*data_tables(truth)[index]) <= truth.years[1] - given.years_between
         require(seen.sum() >= INDEX_YEARS, f"{place}.survey", f"needs {INDEX_YEARS} past values")
-
-
-def with_parameters(rule: Rule, values: Mapping[str, float]) -> dict[str, Any]:
-    """The settings of the rule, with these of its numbers changed."""
-    given = {key: getattr(rule, key) for key in rule.model_fields_set}
-    return given | (
-        {"parameters": {**rule.parameters, **values}} if callable(rule.form) else {**values}
-    )
 
 
 def _check_tuning(design: Design, tuning: Tuning) -> None:
@@ -172,20 +175,12 @@ def _check_tuning(design: Design, tuning: Tuning) -> None:
     taken = f"{tuning.procedure} tuned" in procedures
     require(not taken, "mse.tune.procedure", f"'{tuning.procedure} tuned' is already a procedure")
     rule = procedures[tuning.procedure].rule
-    known = (
-        [*rule.parameters] if callable(rule.form) else [k for k in rule.own_keys if k != "scales"]
-    )
     for name in tuning.parameters:
-        cause = f"is not a number of the rule; {suggest(name, known)}"
-        require(name in known, f"mse.tune.parameters.{name}", cause)
-    for ends in zip(*tuning.parameters.values(), strict=True):
-        given = with_parameters(rule, dict(zip(tuning.parameters, ends, strict=True)))
-        validate(Rule, given, "mse.tune.parameters", {})
-    if rule.form == "forty-ten":
-        limit, threshold = (
-            tuning.parameters.get(k, [getattr(rule, k)] * 2) for k in ("limit", "threshold")
-        )
-        require(limit[1] < threshold[0], "mse.tune.parameters", "limit must stay below threshold")
+        cause = f"is not a number of the rule; {suggest(name, rule.tunable)}"
+        require(name in rule.tunable, f"mse.tune.parameters.{name}", cause)
+    for corner in itertools.islice(itertools.product(*tuning.parameters.values()), _MOST_CORNERS):
+        given = rule.with_values(dict(zip(tuning.parameters, corner, strict=True)))
+        validate(type(rule), given, "mse.tune.parameters", {})
     if tuning.period is not None:
         cause = f"is not a period; {suggest(tuning.period, design.periods)}"
         require(tuning.period in design.periods, "mse.tune.period", cause)
@@ -206,13 +201,34 @@ def _check(design: Design) -> None:
             None if change.start is None else (change.start,) * 2, design.years, f"{place}.start"
         )
         flat = truth.recruitment.form in ("mean", "random-walk")
-        flat |= truth.advice.future_recruitment != "curve"
         cause = "needs a stock-recruit curve; change `recruitment` instead"
         require(change.productivity == 1 or not flat, f"{place}.productivity", cause)
     for name, procedure in given.procedures.items():
         _check_procedure(design, name, procedure)
     if given.tune is not None:
         _check_tuning(design, given.tune)
+
+
+def _as_advised(given: Procedure, advice: Advice) -> Procedure:
+    """What the procedure leaves unsaid is as `[advice]` states it."""
+    changes: dict[str, Any] = {}
+    is_assessed = given.refits or given.estimator == "shortcut"
+    if (
+        advice.intermediate
+        and is_assessed
+        and not given.model_fields_set & {"data_lag", "management_lag"}
+    ):
+        changes["management_lag"] = len(advice.intermediate)
+    if isinstance(given.rule, FortyTen):
+        keys = {"limit": "rule_limit", "threshold": "rule_threshold", "scales": "rule"}
+        stated = {
+            k: getattr(advice, own) for k, own in keys.items() if own in advice.model_fields_set
+        }
+        merged = stated | given.rule.with_values({})
+        changes["rule"] = validate(
+            FortyTen, merged, "mse: a forty-ten rule, with [advice]'s corners", {}
+        )
+    return given.model_copy(update=changes)
 
 
 def design_for(model: Model, settings: Mapping[str, Any] | str | Path) -> Design:
@@ -223,12 +239,21 @@ def design_for(model: Model, settings: Mapping[str, Any] | str | Path) -> Design
         if not isinstance(section := read_toml(Path(settings)).get("mse"), dict):
             raise InputError(f"{settings}: has no [mse] section")
         settings = section
-    given = validate(Mse, settings, source, {})
+    count = settings.get("years") if isinstance(settings, Mapping) else None
+    last = model.years[-1] + (
+        count if isinstance(count, int) else Mse.model_fields["years"].default
+    )
+    given = validate(Mse, settings, source, {"years": range(last, last + 1)})
     estimators = {
         name: _estimating_model(f"mse.procedures.{name}.estimator", each.estimator, model, folder)
         for name, each in given.procedures.items()
         if each.refits
     }
+    procedures = {
+        name: _as_advised(each, estimators.get(name, model)._settings.advice)
+        for name, each in given.procedures.items()
+    }
+    given = given.model_copy(update={"procedures": procedures})
     design = Design(given, model, estimators, _sampling(model._settings, given))
     _check(design)
     return design

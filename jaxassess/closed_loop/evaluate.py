@@ -8,28 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxassess.closed_loop import loop, metrics, prepare, runs, tuning
-from jaxassess.closed_loop.design import Design, design_for, with_parameters
+from jaxassess.closed_loop import cautions, metrics, prepare, runs, tuning
+from jaxassess.closed_loop.decision import RuleFunction, traced_rule, with_numbers
+from jaxassess.closed_loop.design import Design, design_for
 from jaxassess.closed_loop.prepare import Source
 from jaxassess.closed_loop.result import Evaluation
 from jaxassess.closed_loop.runs import Case
+from jaxassess.closed_loop.settings import BASE, Procedure, Tuning
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit, require_code
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.base import validate
-from jaxassess.settings.mse import BASE, Procedure, Rule, Tuning
 from jaxassess.simulation.simulate import model_of
 
 _CALIBRATION_RUNS = 100
 _OTHER_STREAMS = 1_000_003  # tuning's seeds are this far from the evaluation's
-_FEW_FAILURES = 0.01
 _NOT_SAVED = ("evaluations", "below")
 
 
-def _own_rule(given: Procedure) -> loop.OwnRule | None:
+def _own_rule(given: Procedure) -> RuleFunction | None:
     return given.rule.form if callable(given.rule.form) else None
 
 
@@ -41,9 +40,9 @@ def _limit(design: Design) -> tuple[str, float]:
     return ("depletion", given.limit) if given.blim is None else ("ssb", given.blim)
 
 
-def _with_rule_at(case: Case, design: Design, parameters: dict[str, float]) -> Case:
-    given = with_parameters(design.settings.procedures[case.name].rule, parameters)
-    rule = prepare.rule_numbers(validate(Rule, given, "mse.tune", {}))
+def _with_rule_at(case: Case, parameters: dict[str, float]) -> Case:
+    values = {name: leaf(value) for name, value in parameters.items()}
+    rule = with_numbers(case.procedure.rule, values, case.own_rule is not None)
     return case._replace(procedure=replace(case.procedure, rule=rule))
 
 
@@ -74,7 +73,7 @@ def _tuned(
     )
 
     def in_full(parameters: dict[str, float]) -> metrics.Runs:
-        cases, vectors = [_with_rule_at(case, design, parameters)], np.asarray(trial.vectors)
+        cases, vectors = [_with_rule_at(case, parameters)], np.asarray(trial.vectors)
         return runs.run_cases(cases, vectors, seed, "Correcting", progress, client=client)[0]
 
     check = None if case.procedure.estimator is None else in_full
@@ -111,7 +110,7 @@ def _summarised(
     design, (quantity, level) = source.design, _limit(source.design)
     summary: dict[str, Any] = {}
     tables: dict[str, list[pd.DataFrame]] = {"performance": [], "trajectories": [], "runs": []}
-    warnings = []
+    warnings: list[str] = []
     for case, found in zip(cases, outcomes, strict=True):
         found["below"] = 1.0 * (found[quantity] < level)
         count, years = found["catch"].shape
@@ -137,15 +136,23 @@ def _summarised(
             summary[case.name] = figures
         else:
             summary[case.name].setdefault("scenarios", {})[case.scenario] = figures
-        if (share := figures["failed_fits"] / figures["fits"]) > _FEW_FAILURES:
-            what = (
-                "refits failed" if case.procedure.estimator else "rule's catches were not numbers"
-            )
-            warnings.append(
-                f"For '{case.name}' in the scenario '{case.scenario}', {share:.1%} of the {what}. "
-                "Those years followed its fallback, and are counted with the rest."
-            )
+        warnings += cautions.about_runs(case, found, own["performance"])
     return summary, {k: pd.concat(v, ignore_index=True) for k, v in tables.items()}, warnings
+
+
+def _cases(truth: Source, seed: int) -> list[Case]:
+    """Each procedure, with the stock as it was fitted."""
+    design, procedures, cases = truth.design, truth.design.settings.procedures, []
+    models = {name: design.estimators.get(name, design.model) for name in procedures}
+    plans = {}
+    for model in dict.fromkeys(models.values()):
+        users = [each for name, each in procedures.items() if models[name] is model]
+        result = truth.result if model is design.model else as_fit(model)
+        plans[model] = prepare.advice_plan(result, users, seed)
+    for name, given in procedures.items():
+        procedure = prepare.procedure_for(truth, name, given, plans[models[name]])
+        cases.append(Case(BASE, name, truth.world, procedure, _own_rule(given)))
+    return cases
 
 
 def mse(
@@ -172,27 +179,19 @@ def mse(
     given = design.settings
     for name, each in given.procedures.items():
         if (own := _own_rule(each)) is not None:
-            loop.traced_rule(own, each.rule.parameters, f"mse.procedures.{name}.rule")
+            traced_rule(own, each.rule.numbers(), f"mse.procedures.{name}.rule")
     truth, warnings = prepare.source_for(
         as_fit(source) if isinstance(source, Model) else source, design
     )
     require_code(truth.fit._setup)
-    fits = {
-        name: truth.fit if model is design.model else as_fit(model)
-        for name, model in design.estimators.items()
-    }
-    cases = [
-        Case(
-            BASE, name, truth.world, prepare.procedure_for(truth, name, each, fits), _own_rule(each)
-        )
-        for name, each in given.procedures.items()
-    ]
+    warnings += cautions.about_idle_settings(design)
+    cases = _cases(truth, seed)
     tuned = steps = None
     if given.tune is not None:
         name = given.tune.procedure
         case = cases[[*given.procedures].index(name)]
         tuned, steps = _tuned(truth, given.tune, case, seed, progress, client)
-        best = _with_rule_at(case, design, tuned["parameters"])
+        best = _with_rule_at(case, tuned["parameters"])
         cases.append(best._replace(name=tuned["procedure"]))
     cases = [
         case._replace(
@@ -221,13 +220,13 @@ def mse(
             name: each.model_dump(exclude_unset=True) for name, each in given.scenarios.items()
         },
     }
-    return Evaluation(summary | {"warnings": [*warnings, *of_runs]}, tables)
+    return Evaluation(summary | {"warnings": [*dict.fromkeys([*warnings, *of_runs])]}, tables)
 
 
 def described(given: Procedure) -> dict[str, Any]:
     """Its settings as they were stated, with names in place of models and code."""
     found = given.model_dump(exclude_unset=True, exclude={"estimator", "rule"})
-    rule, estimator = with_parameters(given.rule, {}), given.estimator
+    rule, estimator = given.rule.with_values({}), given.estimator
     rule["form"] = getattr(given.rule.form, "__name__", str(given.rule.form))
     name = estimator.name if isinstance(estimator, Model) else str(estimator)
     return {

@@ -6,27 +6,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxassess.closed_loop.loop import ESTIMATED
 from jaxassess.tables.table import Floats
 
 Runs = Mapping[str, Floats]  # each is [run, year]
 _RESAMPLES = 200
 _CLOSED = 0.01  # of the mean catch on record
 _SHOWN = ("catch", "ssb", "depletion", "f", "fbar", "recruits", "f_over_fmsy", "ssb_over_ssb_msy")
+FEW_WITHOUT_MSY = 0.05  # of years; past that, Kobe shares of the rest would mislead
 _PERCENTILES = (5, 25, 50, 75, 95)
 
 
 def _means(runs: Runs, usual_catch: float) -> dict[str, Floats]:
     """[run, year] values whose mean is a metric."""
     large, light = runs["ssb_over_ssb_msy"] >= 1 - 1e-9, runs["f_over_fmsy"] <= 1 + 1e-9
+    has_msy = ~np.isnan(runs["ssb_over_ssb_msy"])
+    counted = has_msy / has_msy.mean() if has_msy.mean() >= 1 - FEW_WITHOUT_MSY else np.nan
     found: dict[str, Any] = {
         "mean_catch": runs["catch"],
         "mean_depletion": runs["depletion"],
         "risk1": runs["below"],
         "risk2": runs["below"].max(axis=1, keepdims=True),
-        "kobe_green": large & light,
-        "kobe_yellow": ~large & light,
-        "kobe_orange": large & ~light,
-        "kobe_red": ~large & ~light,
+        "kobe_green": counted * (large & light),
+        "kobe_yellow": counted * (~large & light),
+        "kobe_orange": counted * (large & ~light),
+        "kobe_red": counted * (~large & ~light),
         "closures": runs["advised_catch"] < _CLOSED * usual_catch,
         "catch_not_taken": runs["shortfall"] > 0,
     }
@@ -59,9 +63,12 @@ def _metrics(runs: Runs, usual_catch: float, counts: Floats) -> Iterator[tuple[s
     totals = runs["catch"].sum(axis=1)
     variation = np.abs(runs["change"]).sum(axis=1) / np.where(totals > 0, totals, np.inf)
     yield "catch_variation", weights @ variation
-    error = runs["estimated_ssb"] / np.where(runs["ssb"] > 0, runs["ssb"], np.nan) - 1
-    medians = {"median_catch": runs["catch"], "median_ssb": runs["ssb"], "ssb_bias": error}
-    for name, values in (medians | {"ssb_error": np.abs(error)}).items():
+    medians = {"median_catch": runs["catch"], "median_ssb": runs["ssb"]}
+    for name in ESTIMATED:
+        true = np.where(runs[name] > 0, runs[name], np.nan)
+        medians[f"{name}_bias"] = runs[f"estimated_{name}"] / true - 1
+        medians.setdefault("ssb_error", np.abs(medians["ssb_bias"]))
+    for name, values in medians.items():
         yield name, _weighted_median(values)(counts)
 
 

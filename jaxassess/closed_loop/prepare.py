@@ -1,6 +1,6 @@
 """From a checked design and its fits to the arrays that the loop takes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,13 +9,15 @@ import numpy as np
 
 from jaxassess.advice.assumptions import IntermediateYears
 from jaxassess.advice.basis import Basis, basis_for, with_defaults
-from jaxassess.advice.draws import draws_of
+from jaxassess.advice.draws import Draws, draws_of
+from jaxassess.advice.framework import Plan, plan_for
 from jaxassess.advice.policy import Policy, policy_for
+from jaxassess.advice.status import NEXT_CATCH
 from jaxassess.closed_loop import loop
-from jaxassess.closed_loop.design import Design, data_tables, sampled_years
-from jaxassess.closed_loop.extended import extended
-from jaxassess.closed_loop.perception import Proxy, rule_numbers
-from jaxassess.closed_loop.refit import Assessment, Estimator, Memory
+from jaxassess.closed_loop.decision import Proxy, rule_numbers
+from jaxassess.closed_loop.design import Design
+from jaxassess.closed_loop.refit import Estimator, Memory, YearsModel
+from jaxassess.closed_loop.settings import Change, Procedure
 from jaxassess.closed_loop.truth import Scenario, World
 from jaxassess.errors import InputError
 from jaxassess.inference import credible_msy, mode
@@ -24,9 +26,11 @@ from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.state_space import search
 from jaxassess.model.build.parameter_table import DETAIL, VARIANCE
 from jaxassess.model.build.setup import Setup, build
+from jaxassess.model.future import Period, Periods
+from jaxassess.model.time.planned import rows_with_data
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.advice_checks import changed_advice
-from jaxassess.settings.mse import Change, Procedure
+from jaxassess.settings.advice import LAST_F, Advice
+from jaxassess.settings.years import Years
 from jaxassess.tables.table import Floats
 
 _TOLERANCE = 5e-5  # on the largest gradient of a refit
@@ -40,6 +44,7 @@ class Source(NamedTuple):
     result: Fit | Posterior
     world: World  # with no scenario
     design: Design
+    future_tables: tuple[Years | None, Years | None]  # as for `Setup.with_future`
 
     @property
     def fit(self) -> Fit:
@@ -47,11 +52,15 @@ class Source(NamedTuple):
 
     def vectors(self, runs: int, seed: int) -> Floats:
         """[run, parameter]. A run's does not depend on how many there are."""
-        if not self.design.settings.uncertainty:
-            return np.broadcast_to(self.fit.x, (runs, len(self.fit.x)))
-        pool = draws_of(self.result, _VECTORS_AT_ONCE, seed).x
+        pool = _draws(self.result, self.design, seed).x
         order = np.random.default_rng(seed).permutation(len(pool))
         return pool[order[np.arange(runs) % len(pool)]]
+
+
+def _draws(result: Fit | Posterior, design: Design, seed: int) -> Draws:
+    if design.settings.uncertainty:
+        return draws_of(result, _VECTORS_AT_ONCE, seed)
+    return draws_of(result if isinstance(result, Fit) else result.fit, 0, seed)
 
 
 def _proxy(basis: Basis, setup: Setup) -> Proxy:
@@ -71,21 +80,35 @@ def scenario_of(change: Change, design: Design) -> Scenario:
     )
 
 
+def _true_policy(fit: Fit, basis: Basis) -> Policy:
+    """The true stock has its own curve, noise and parameters, whatever a forecast assumes.
+
+    Only what the model does not carry on by itself is taken from the advice's years: the rows of
+    tables, and the selectivity of an F that walks.
+    """
+    setup, given, yes = fit._setup, basis.settings, leaf(True, bool)
+    policy = policy_for(setup, _own_target(basis), fit)
+    next_year = Period(leaf(setup.axes.years == setup.years[-1]), leaf(False, bool), yes)
+    walked = policy.future.fishery or policy.future.biology
+    has_walks = setup.settings.has_states and (given.selectivity_years or given.biology_years)
+    future = Periods(next_year, walked._replace(is_assumed=yes) if has_walks else None)
+    reference = future if given.reference_years is None else policy.reference
+    return policy._replace(future=future, reference=reference, recruits=None, intermediate=None)
+
+
 def source_for(result: Fit | Posterior, design: Design) -> tuple[Source, list[str]]:
     """And any warnings about it."""
-    fit, given, basis = (
-        result if isinstance(result, Fit) else result.fit,
-        design.settings,
-        basis_for(result),
-    )
-    draws = draws_of(result, _VECTORS_AT_ONCE * given.uncertainty, 0)
-    policy = policy_for(fit._setup, _own_target(basis), fit)._replace(intermediate=None)
-    if given.uncertainty and draws.anchor is not None:
+    fit, given = result if isinstance(result, Fit) else result.fit, design.settings
+    basis, draws = basis_for(result), _draws(result, design, 0)
+    policy, advice = _true_policy(fit, basis), basis.settings
+    if draws.anchor is not None:
         policy = policy._replace(anchor=leaf(draws.anchor))
-    longer = extended(fit.model, given.years, design.sampling)._setup()
-    rows = np.arange(given.years) + len(fit.model.years)
+    future_tables = advice.biology_years, advice.selectivity_years or advice.biology_years
+    setup = fit._setup.with_future(*future_tables)
+    longer, rows = setup.carried_on(given.years, design.sampling), np.arange(given.years)
+    rows += len(fit.model.years)
     world = World(
-        problem=fit._setup.problem.without_pin(),
+        problem=setup.problem.without_ramp(draws.source == "posterior").without_pin(),
         policy=policy,
         proxy=_proxy(basis, fit._setup),
         future_data=tuple(data.in_years(leaf(rows, int)) for data in longer.problem.data),
@@ -103,7 +126,7 @@ def source_for(result: Fit | Posterior, design: Design) -> tuple[Source, list[st
             f"The true stock has no credible MSY, because {basis.doubt}. The Kobe quadrants are "
             "against its proxy."
         )
-    return Source(result, world, design), warnings
+    return Source(result, world, design, future_tables), warnings
 
 
 def _first_vector(fit: Fit, whole: Setup) -> Floats:
@@ -116,7 +139,7 @@ def _first_vector(fit: Fit, whole: Setup) -> Floats:
     return x
 
 
-def _forerunners(setup: Setup, is_new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _start_from(setup: Setup, is_new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each new effect, the nearest earlier one of its block that is not new."""
     names, found = setup.names, np.arange(len(is_new))
     keeps = np.ones(len(is_new))
@@ -127,24 +150,30 @@ def _forerunners(setup: Setup, is_new: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return found, keeps
 
 
-def _policy(peel: Setup, fit: Fit, basis: Basis, between: int) -> Policy:
-    stated = changed_advice(fit.model._settings, fit.model._given, {"fishing_noise": False})
-    policy = policy_for(peel, _own_target(basis._replace(settings=with_defaults(peel, stated))))
+def _policy(view: Setup, plan: Plan, between: int) -> Policy:
+    """The advice's own, as it would be made in that year.
+
+    Its intermediate years take the catches that were set, unless it says that F stays as it was.
+    """
+    stated: Advice = view.settings.advice
+    settings = with_defaults(view, stated.model_copy(update={"fishing_noise": False}))
+    policy = policy_for(view, _own_target(plan.basis._replace(settings=settings)))
+    repeats = [year.f == LAST_F for year in stated.intermediate or ()] + [False] * between
     none = leaf(np.zeros(between))
-    years = IntermediateYears(catch=none, f=none, is_mean=leaf(none, bool), repeats=none)
-    return policy._replace(intermediate=years if between else None)
-
-
-def _assessments(
-    fit: Fit, whole: Setup, given: Procedure, is_due: np.ndarray, first_year: int
-) -> Assessment:
-    basis, found, was_active = (
-        basis_for(fit),
-        list[Assessment](),
-        np.isin(whole.names, np.array(fit._setup.names)[fit._setup.active]),
+    years = IntermediateYears(none, none, leaf(none, bool), leaf(repeats[:between]))
+    return policy._replace(
+        intermediate=years if between else None,
+        numbers_adjustment=plan.policy.numbers_adjustment,
+        f_adjustment=plan.policy.f_adjustment,
     )
+
+
+def _models(advised: Plan, whole: Setup, given: Procedure, is_due: np.ndarray) -> YearsModel:
+    """With a leading axis of the loop's years."""
+    real, found = advised.fit._setup, list[YearsModel]()
+    was_active = np.isin(whole.names, np.array(real.names)[real.active])
     for year in np.maximum.accumulate(np.where(is_due, np.arange(len(is_due)), np.argmax(is_due))):
-        peel = whole.rebuilt(last_year=first_year + int(year) - 1 - given.years_between)
+        peel = whole.rebuilt(last_year=real.last_year + int(year) - given.years_between)
         if peel.problem.states is None:
             last = DETAIL if given.hold_variances else VARIANCE
             plan = mode.plan(peel, last, last)
@@ -152,11 +181,11 @@ def _assessments(
             moving = peel.active & ~(given.hold_variances & (peel.phases == VARIANCE))
             plan = search.plan(peel, moving)
         is_new = peel.active & ~was_active & (peel.problem.states is None)
-        forerunners, keeps = _forerunners(peel, is_new)
+        start_from, keeps = _start_from(peel, is_new)
         problem = replace(peel.problem, pin=None)
-        policy = _policy(peel, fit, basis, given.years_between)
+        policy = _policy(peel, advised, given.years_between)
         plan = plan._replace(tolerance=leaf(_TOLERANCE))
-        found.append(Assessment(problem, policy, plan, leaf(forerunners, int), leaf(keeps)))
+        found.append(YearsModel(problem, policy, plan, leaf(start_from, int), leaf(keeps)))
         was_active = peel.active if is_due[len(found) - 1] else was_active
     return jax.tree.map(lambda *leaves: np.stack(leaves), *found)
 
@@ -172,72 +201,83 @@ def _first_memory(fit: Fit, whole: Setup) -> Memory:
     return Memory(x, leaf(hessian), leaf(False, bool))
 
 
-def estimator_for(fit: Fit, design: Design, given: Procedure, is_due: np.ndarray) -> Estimator:
-    settings = extended(fit.model, design.settings.years, design.sampling)._settings
-    whole = build(settings if settings.has_states else settings.fitted_jointly())
-    real, first = data_tables(fit.model._settings), design.years[0]
+def estimator_for(source: Source, advised: Plan, given: Procedure, is_due: np.ndarray) -> Estimator:
+    fit, design, settings = advised.fit, source.design, advised.fit.model._settings
+    real = build(settings if settings.has_states else settings.fitted_jointly())
+    whole = real.with_future(*source.future_tables).carried_on(len(is_due), design.sampling)
     floors = {
         f"{key}.{name}": getattr(each, "floor", None)
         for key, observer in settings.observers()
         for name, each in observer.samples.items()
     }
-    years = whole.axes.years
+    rows, tables = np.arange(whole.axes.rows), real.data.values
+    is_new = rows >= len(fit.model.years)
     return Estimator(
-        by_year=_assessments(fit, whole, given, is_due, first),
+        by_year=_models(advised, whole, given, is_due),
         first=_first_memory(fit, whole),
-        proxy=_proxy(basis_for(fit), whole),
+        proxy=_proxy(advised.basis, whole),
         is_simulated={
-            name: leaf((years >= first) & ~np.isin(years, sampled_years(*each)), bool)
-            for name, each in real.items()
+            name: leaf(is_new & ~np.isin(rows, rows_with_data(values)), bool)
+            for name, values in tables.items()
         },
-        floors={name: leaf(floors.get(name) or -np.inf) for name in real},
+        floors={name: leaf(floors.get(name) or -np.inf) for name in tables},
         is_variance=leaf(whole.phases[: len(whole.scalars)] == VARIANCE, bool),
         trusts_last=leaf(given.fallback == "last-estimates", bool),
     )
 
 
-def _past_index(fit: Fit, name: str | None) -> Floats | None:
-    if name is None:
-        return None
-    values = fit._setup.data.series[name].values
-    return np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
+def _first_catches(design: Design, name: str, advised: Plan) -> Floats:
+    """The procedure's own; or those of the advice's intermediate years, at the mode."""
+    agreed = design.agreed_years(name)
+    if all(year.catch is not None for year in agreed):
+        return np.array(
+            [year.catch for year in agreed] or design.settings.procedures[name].first_catches
+        )
+    coming = NEXT_CATCH(advised.fit._setup.problem.without_pin(), advised.fit.x, advised.policy)
+    assert coming.intermediate is not None
+    return np.asarray(coming.intermediate["catch"])
 
 
-def procedure_for(
-    source: Source, name: str, given: Procedure, fits: Mapping[str, Fit]
-) -> loop.Procedure:
-    """`fits` has the first fit of each procedure that refits, by its name."""
-    design, years = source.design, np.arange(source.design.settings.years)
-    since = years - len(given.first_catches)
+def advice_plan(result: Fit | Posterior, procedures: Iterable[Procedure], seed: int) -> Plan:
+    """The real advice, with as much worked out as these procedures need."""
+    needs_target = any(each.rule.aims_at == "target" for each in procedures)
+    return plan_for(result, basis_for(result), seed, needs_target=needs_target)
+
+
+def procedure_for(source: Source, name: str, given: Procedure, advised: Plan) -> loop.Procedure:
+    """`advised` is the advice of the assessment that it refits, or else of the true stock."""
+    design, first_catches = source.design, _first_catches(source.design, name, advised)
+    since = np.arange(design.settings.years) - len(first_catches)
     is_due, estimator = (since >= 0) & (since % given.interval == 0), None
     if given.refits:
-        if not fits[name].converged:
+        if not advised.fit.converged:
             raise InputError(
                 f"mse.procedures.{name}.estimator: its fit to the real data has not converged, so "
-                f"the loop has nowhere to start. {fits[name].warnings[0]}"
+                f"the loop has nowhere to start. {advised.fit.warnings[0]}"
             )
-        estimator = estimator_for(fits[name], design, given, is_due)
-    uses_index = given.rule.form == "index" or callable(given.rule.form)
-    index, error = design.index_of(given) if uses_index else None, given.shortcut
-    past_index = _past_index(source.fit, index)
+        estimator = estimator_for(source, advised, given, is_due)
+    index, error = design.index_of(given) if given.uses_an_index else None, given.shortcut
+    tables = source.fit._setup.data.values
+    ices_fmsy = np.nan if advised.ices is None else advised.ices["fmsy"]
     limits = (
         0.0 if given.most_fall is None else 1 - given.most_fall,
         _NO_LIMIT if given.most_rise is None else 1 + given.most_rise,
         given.limits_above or 0.0,
     )
     return loop.Procedure(
-        rule=rule_numbers(given.rule),
+        rule=rule_numbers(given.rule, float(advised.policy.buffer), ices_fmsy),
         estimator=estimator,
         shortcut=leaf([error.sd, error.correlation, error.bias])
         if given.estimator == "shortcut"
         else None,
-        fixed_catch=leaf(np.append(given.first_catches, np.full(int(np.sum(since >= 0)), np.nan))),
+        fixed_catch=leaf(np.append(first_catches, np.full(int(np.sum(since >= 0)), np.nan))),
         is_due=leaf(is_due, bool),
         limits=leaf(limits),
         past_catches=leaf(source.fit._columns["catch"][-2 - given.years_between : -1]),
-        past_index=None if past_index is None else leaf(past_index),
+        past_index=None if index is None else leaf(tables[index]),
         index=index,
-        index_leads=past_index is not None and bool(past_index[-1] > 0),
+        leading_data=tuple(key for key, rows in tables.items() if not np.isnan(rows[-1]).all()),
         sees_the_stock=given.estimator != "index",
         years_between=given.years_between,
+        shortcut_lag=given.years_between if given.estimator == "shortcut" else 0,
     )

@@ -1,4 +1,4 @@
-"""The assessment in the loop. It is given the record of data and the catches set, and no more."""
+"""The assessment in the loop. It is given the new data and the catches set, and no more."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from jaxtyping import Array, Float, Int
 
 from jaxassess.advice.forecast import forecast_at
 from jaxassess.advice.policy import Policy
-from jaxassess.closed_loop.perception import Perceived, Proxy, goals_of
-from jaxassess.closed_loop.truth import Record
+from jaxassess.closed_loop.decision import Proxy, StockEstimate, reference_rates
+from jaxassess.closed_loop.truth import Gathered
 from jaxassess.inference.minimise import Plan, minimise
 from jaxassess.inference.state_space.search import state_search
 from jaxassess.inference.verdict import GRADIENT_LIMIT, SHORTFALL_LIMIT, SPIKE_SD
@@ -21,19 +21,19 @@ from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.parameters import unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import log_shortfall, stock_from, trajectory
-from jaxassess.population.pytree import select
+from jaxassess.population.pytree import row_of, select
 
 _STALE_AFTER = 30  # evaluations; a search that takes more calls for a new Hessian
 
 
-class Assessment(NamedTuple):
-    """The model as it stands in one year: a peel of the whole, with marks in place of new data."""
+class YearsModel(NamedTuple):
+    """The model as it stands in one year, with marks in place of new data."""
 
     problem: Problem
     policy: Policy
     plan: Plan
     # For each parameter that is new this year, the one of the year before; else itself.
-    forerunners: Int[Array, " parameter"]
+    start_from: Int[Array, " parameter"]
     keeps_start: Float[Array, " parameter"]  # 0 for a new deviation, which starts at none
 
 
@@ -46,7 +46,7 @@ class Memory(NamedTuple):
 
 
 class Estimator(NamedTuple):
-    by_year: Assessment  # with a leading axis of the loop's years
+    by_year: YearsModel  # with a leading axis of the loop's years
     first: Memory
     proxy: Proxy
     is_simulated: dict[str, Array]  # [year], by data set
@@ -75,10 +75,10 @@ def _with_new(data: DataSet, values: Array, is_new: Array, floor: Array) -> Data
     )
 
 
-def with_record(estimator: Estimator, problem: Problem, record: Record) -> Problem:
-    """Only where the peel has a mark does the record count, so no later year can."""
+def _with_data(estimator: Estimator, problem: Problem, gathered: Gathered) -> Problem:
+    """Only where this view has a mark do new data count, so no later year can."""
     rows, catches = len(problem.last_year), problem.catches
-    values = {name: _on_all_years(each, rows) for name, each in record.items()}
+    values = {name: _on_all_years(each, rows) for name, each in gathered.items()}
     is_new = {name: each[:, None] for name, each in estimator.is_simulated.items()}
     data = [
         _with_new(each, values[each.name], is_new[each.name], estimator.floors[each.name])
@@ -96,12 +96,17 @@ def with_record(estimator: Estimator, problem: Problem, record: Record) -> Probl
     return replace(problem, data=tuple(data), catches=catches)
 
 
-def _warm(now: Assessment, memory: Memory) -> Memory:
-    x = memory.x[now.forerunners] * now.keeps_start
+def assessment_in(estimator: Estimator, year: Array, gathered: Gathered) -> YearsModel:
+    model = row_of(estimator.by_year, year)
+    return model._replace(problem=_with_data(estimator, model.problem, gathered))
+
+
+def _warm(now: YearsModel, memory: Memory) -> Memory:
+    x = memory.x[now.start_from] * now.keeps_start
     if memory.hessian is None:
         return memory._replace(x=x)
-    is_old = now.forerunners == jnp.arange(len(x))
-    alone = jnp.diag(jnp.diag(memory.hessian)[now.forerunners])
+    is_old = now.start_from == jnp.arange(len(x))
+    alone = jnp.diag(jnp.diag(memory.hessian)[now.start_from])
     return Memory(x, jnp.where(is_old[:, None] & is_old, memory.hessian, alone), memory.is_stale)
 
 
@@ -114,7 +119,7 @@ def _is_sound(problem: Problem, x: Array) -> Array:
     return sound
 
 
-def refit(estimator: Estimator, now: Assessment, memory: Memory) -> tuple[Memory, Array, Array]:
+def refit(estimator: Estimator, now: YearsModel, memory: Memory) -> tuple[Memory, Array, Array]:
     """The new memory, whether the fit converged, and its evaluations. A failure leaves the last."""
     problem, start = now.problem, _warm(now, memory)
     if not len(now.plan.order):
@@ -138,12 +143,11 @@ def refit(estimator: Estimator, now: Assessment, memory: Memory) -> tuple[Memory
     return select(converged, after, start), converged, found.evaluations
 
 
-def perceive(estimator: Estimator, now: Assessment, x: Array, between: Array) -> Perceived:
-    """`between` are the catches of the years from the end of its data to the one being advised."""
+def estimate(estimator: Estimator, now: YearsModel, x: Array, between: Array) -> StockEstimate:
+    """`between` are the catches that were set for the years from its data to the one advised on."""
     policy = now.policy
-    if policy.intermediate is not None:
-        policy = policy._replace(intermediate=policy.intermediate._replace(catch=between))
+    if (years := policy.intermediate) is not None:
+        policy = policy._replace(intermediate=years._replace(catch=between * (1 - years.repeats)))
     forecast = forecast_at(now.problem, x, policy)
-    outset = forecast.outset(2, jax.random.key(0), 0.0)
-    goals = goals_of(forecast, estimator.proxy)
-    return Perceived(now.problem, outset.curve, outset.state, outset.conditions, goals)
+    belief = forecast.advice_year(2, jax.random.key(0), 0.0).belief
+    return StockEstimate(belief, reference_rates(forecast, estimator.proxy))

@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from jaxassess.closed_loop.settings import BASE
 from jaxassess.display import TableSet, flattened, frame_rows
-from jaxassess.settings.mse import BASE
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_PRINTED = ["mean_catch", "catch_variation", "mean_depletion", "risk3", "kobe_green", "closures"]
+_PRINTED = [
+    "mean_catch",
+    "catch_variation",
+    "mean_depletion",
+    "risk3",
+    "kobe_green",
+    "closures",
+    "ssb_bias",
+]
 
 
 class Evaluation(TableSet):
@@ -29,13 +37,20 @@ class Evaluation(TableSet):
     def _heading(self) -> list[str]:
         given = self.summary["settings"]
         return [
-            f"Closed loop: {given['runs']} runs of {given['years']} years, all of them, with the "
-            "stock as it was fitted",
+            f"Closed loop: {given['runs']} runs of {given['years']} years, over all those years",
             *flattened({"tuning": self.summary["tuning"]} if "tuning" in self.summary else {}),
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
 
     def _rows(self) -> list[list[str]]:
-        table = self.choices()[_PRINTED]
-        failed = [self.summary[name]["failed_fits"] for name in table.index]
-        return frame_rows(table.assign(failed_fits=failed).reset_index())
+        import pandas as pd
+
+        tables = []
+        for scenario in self.tables["performance"]["scenario"].unique():
+            table = self.choices(scenario=scenario)[_PRINTED]
+            own = [self.summary[name] for name in table.index]
+            own = own if scenario == BASE else [each["scenarios"][scenario] for each in own]
+            table = table.assign(failed_fits=[each["failed_fits"] for each in own]).reset_index()
+            table.insert(0, "scenario", scenario)
+            tables.append(table)
+        return frame_rows(pd.concat(tables))

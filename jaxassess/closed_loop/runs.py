@@ -13,6 +13,7 @@ import pandas as pd
 
 from jaxassess import __version__, devices
 from jaxassess.closed_loop import loop
+from jaxassess.closed_loop.decision import RuleFunction, traced_rule
 from jaxassess.closed_loop.refit import Memory
 from jaxassess.closed_loop.truth import World
 from jaxassess.inference import compiler
@@ -33,7 +34,7 @@ class Case(NamedTuple):
     name: str
     world: World
     procedure: loop.Procedure
-    own_rule: loop.OwnRule | None
+    own_rule: RuleFunction | None
 
 
 class _Work(NamedTuple):
@@ -44,7 +45,7 @@ class _Work(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _with_own_rule(function: Callable[..., Any], rule: loop.OwnRule, version: str) -> Any:
+def _with_own_rule(function: Callable[..., Any], rule: RuleFunction, version: str) -> Any:
     """`version` tells apart one function whose globals have changed."""
     return compiler.jit(partial(function, own_rule=rule))
 
@@ -53,7 +54,7 @@ def _rule_version(case: Case) -> str:
     """What a user's rule computes, as traced now."""
     if case.own_rule is None:
         return ""
-    return loop.traced_rule(case.own_rule, case.procedure.rule.values)
+    return traced_rule(case.own_rule, case.procedure.rule.values)
 
 
 def keys_for(seed: int, runs: list[int] | range) -> np.ndarray:

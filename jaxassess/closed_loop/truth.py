@@ -7,23 +7,24 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxassess.advice.forecast import Forecast, Outset, forecast_at, step
+from jaxassess.advice.forecast import Forecast, Outcome, forecast_at
 from jaxassess.advice.policy import Policy
-from jaxassess.closed_loop.perception import Goals, Perceived, Proxy, goals_of
+from jaxassess.closed_loop.decision import Proxy, ReferenceRates, StockEstimate, reference_rates
 from jaxassess.model import future
 from jaxassess.model.data.base import DataSet, Prediction
 from jaxassess.model.data.lognormal import Index
 from jaxassess.model.observe import views
 from jaxassess.model.problem import Problem
+from jaxassess.model.schedules import with_future_rows
 from jaxassess.model.stock import Stock, one_year_path
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import catch_weight
 from jaxassess.population.pytree import row_of, select
 from jaxassess.population.recruitment import StockRecruit
+from jaxassess.rules.belief import Belief
 
 _LEAST_KAPPA = 1.01
-Record = dict[str, Float[Array, "year column"]]  # by data set; NaN where nothing has been seen
+Gathered = dict[str, Float[Array, "year column"]]  # by data set; NaN where nothing has been seen
 
 
 class Scenario(NamedTuple):
@@ -52,14 +53,17 @@ class World(NamedTuple):
 
 
 class Benchmarks(NamedTuple):
-    goals: Goals
+    rates: ReferenceRates
+    unfished_ssb: Array
     f: Array  # these two are at MSY, or at its proxy
     ssb: Array
 
 
 def _benchmarks(forecast: Forecast, proxy: Proxy) -> Benchmarks:
     f = forecast.reference_f(forecast.policy.benchmark)
-    return Benchmarks(goals_of(forecast, proxy), f, forecast.settled(f).ssb)
+    return Benchmarks(
+        reference_rates(forecast, proxy), forecast.unfished_ssb, f, forecast.settled(f).ssb
+    )
 
 
 def _more_productive(curve: StockRecruit, factor: Array) -> StockRecruit:
@@ -83,7 +87,7 @@ def _under(forecast: Forecast, scenario: Scenario) -> Forecast:
 class Truth(NamedTuple):
     world: World
     forecast: Forecast
-    outset: Outset  # as the stock was fitted, with no scenario
+    belief: Belief  # as the stock was fitted, with no scenario
     deviations: dict[str, Array]  # [year, column]
     fitted: dict[str, Prediction]  # whose conditional q and variances are the true ones
     benchmarks: Benchmarks  # [before the scenario, under it]
@@ -96,11 +100,11 @@ class Truth(NamedTuple):
 
     def _curve(self, year: Array) -> StockRecruit:
         factor = jnp.where(self.has_changed(year), self.world.scenario.productivity, 1.0)
-        return _more_productive(self.outset.curve, factor)
+        return _more_productive(self.belief.curve, factor)
 
     def _conditions(self, years: Array) -> Conditions:
         """Of one year, or of several."""
-        now, scenario = row_of(self.outset.conditions, years), self.world.scenario
+        now, scenario = row_of(self.belief.years, years), self.world.scenario
         changed = self.has_changed(years)
         mortality = (
             now.life.natural_mortality
@@ -111,36 +115,43 @@ class Truth(NamedTuple):
             recruitment=now.recruitment * jnp.where(changed, scenario.recruitment, 1.0),
         )
 
-    def known_exactly(self, state: State, year: Array) -> Perceived:
-        years, goals = self._conditions(year + jnp.arange(2)), self.benchmarks_in(year).goals
-        return Perceived(self.world.problem, self._curve(year), state, years, goals)
-
-    def known_but_for(self, error: Array, state: State, year: Array) -> Perceived:
-        """Every age is out by this factor, and the scenario is not suspected."""
-        years = row_of(self.outset.conditions, year + jnp.arange(2))
-        real = self.known_exactly(state, year)
-        young = step(real.problem, real.curve, state, row_of(real.years, 0), Removals())[1].recruits
-        seen = state._replace(survivors=state.survivors * error)
-        expected = step(real.problem, self.outset.curve, seen, row_of(years, 0), Removals())[1]
-        factor = error * young / jnp.where(expected.recruits > 0, expected.recruits, 1.0)
-        years = years._replace(recruitment=years.recruitment.at[0].multiply(factor))
-        goals = row_of(self.benchmarks.goals, 0)
-        return Perceived(self.world.problem, self.outset.curve, seen, years, goals)
+    def known_exactly(self, state: State, year: Array) -> StockEstimate:
+        marks, years = self.benchmarks_in(year), self._conditions(year + jnp.arange(2))
+        now = {"state": state, "curve": self._curve(year), "unfished_ssb": marks.unfished_ssb}
+        return StockEstimate(replace(self.belief, years=years, **now), marks.rates)  # type: ignore[arg-type]
 
     def unreported(self, year: Array) -> Array:
         """The true catch over the reported one."""
         return 1 + self.has_changed(year) * self.world.scenario.unreported_catch
 
     def advance(self, state: State, year: Array, catch: Array) -> tuple[State, Year, Conditions]:
-        problem, curve, now = self.world.problem, self._curve(year), self._conditions(year)
-        most = self.world.most_f
+        stock, most = self.known_exactly(state, year).belief, self.world.most_f
         hardest = Removals(
-            total_f=most if problem.harvest == "continuous" else -jnp.expm1(-most),
-            counts_as=jnp.max(now.life.selectivity, axis=1),
+            total_f=most if self.world.problem.harvest == "continuous" else -jnp.expm1(-most),
+            counts_as=jnp.max(stock.life.selectivity, axis=1),
         )
-        at_most = step(problem, curve, state, now, hardest)[1]
-        taken = jnp.minimum(catch, catch_weight(now.life, at_most.numbers, at_most.f))
-        return *step(problem, curve, state, now, Removals(catch=taken * now.life.shares)), now
+        taken = jnp.minimum(catch, stock.catch_in(stock.fished(hardest)[1]))
+        return *stock.fished(Removals(catch=taken * stock.life.shares)), row_of(stock.years, 0)
+
+    def outcome(self, year: Array, now: Conditions, happened: Year, asked: Array) -> Outcome:
+        """A stock that cannot replace itself has no MSY to be measured against."""
+        found, marks = self.forecast.outcome(now.life, happened, asked), self.benchmarks_in(year)
+        has_msy = marks.ssb > 0
+        f, ssb = (jnp.where(has_msy, each, 1.0) for each in (marks.f, marks.ssb))
+        return found | {
+            "f_over_fmsy": jnp.where(has_msy, found["f"] / f, jnp.nan),
+            "ssb_over_ssb_msy": jnp.where(has_msy, found["ssb"] / ssb, jnp.nan),
+            "fmsy": jnp.where(has_msy & self.world.problem.has_curve, marks.rates.fmsy, jnp.nan),
+            "natural_mortality": jnp.mean(now.life.natural_mortality),
+        }
+
+    def sample_early(
+        self, state: State, year: Array, key: Array, names: list[str]
+    ) -> dict[str, Array]:
+        """This year's data before its catch is set, as they would be at last year's F."""
+        stock = self.known_exactly(state, year).belief
+        happened = stock.fished(Removals(f=state.f))[1]
+        return self.sample(year, row_of(stock.years, 0), happened, key, names)
 
     def _stock_in(self, year: Array, now: Conditions, happened: Year) -> Stock:
         """With one row of years."""
@@ -155,7 +166,8 @@ class Truth(NamedTuple):
     ) -> dict[str, Float[Array, " column"]]:
         """That year's data for these data sets."""
         world, stock = self.world, self._stock_in(year, now, happened)
-        problem, last = world.problem, future.next_row(world.problem)
+        problem = with_future_rows(world.problem, year, jnp.ones((), bool))
+        last = future.next_row(problem)
         path = one_year_path(problem, stock, happened)
         seen = views(replace(problem, first_year=problem.first_year + last + year), stock, path)
         found = {
@@ -200,7 +212,7 @@ def truth_at(world: World, x: Array, key: Array, years: int) -> Truth:
     return Truth(
         world=world,
         forecast=forecast,
-        outset=forecast.outset(years + 1, key, noise),
+        belief=forecast.advice_year(years + 1, key, noise).belief,
         deviations=future.deviations_ahead(problem, stock, years, key, noise),
         fitted={
             d.name: d.predict(seen[d.observer], stock.scalars, stock.deviations)

@@ -16,12 +16,13 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxassess.closed_loop import loop
+from jaxassess.closed_loop.decision import RuleFunction, with_numbers
 from jaxassess.closed_loop.metrics import Runs
+from jaxassess.closed_loop.settings import Shortcut, Tuning
 from jaxassess.closed_loop.truth import World
 from jaxassess.inference import compiler
 from jaxassess.population.pytree import leaf
 from jaxassess.progress import bar
-from jaxassess.settings.mse import Shortcut, Tuning
 from jaxassess.tables.table import Floats
 
 _FIRST_STEP, _LAST_STEP = 0.25, 0.002  # as shares of each parameter's range
@@ -81,13 +82,11 @@ def _safety(given: Tuning, margins: Float[Array, "run year"]) -> tuple[Array, Ar
 
 
 def _scores(
-    given: Tuning, own_rule: loop.OwnRule | None, trial: Trial, values: Array
+    given: Tuning, own_rule: RuleFunction | None, trial: Trial, values: Array
 ) -> tuple[Array, Array]:
     """The objective and the margin on risk; and the mean catch and the risk themselves."""
-    rule = trial.procedure.rule
-    rule = rule._replace(values=rule.values | dict(zip(given.parameters, values, strict=True)))
-    if "f" in given.parameters:
-        rule = rule._replace(f_source=jnp.zeros((), int))
+    tried = dict(zip(given.parameters, values, strict=True))
+    rule = with_numbers(trial.procedure.rule, tried, own_rule is not None)
     procedure = replace(trial.procedure, rule=rule)
 
     def one(row: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -104,7 +103,7 @@ def _scores(
 
 
 def scorer(
-    given: Tuning, own_rule: loop.OwnRule | None, trial: Trial
+    given: Tuning, own_rule: RuleFunction | None, trial: Trial
 ) -> Callable[[Floats], tuple[Array, Array]]:
     """The scores of any parameters, with no slopes."""
     return partial(compiler.jit(partial(_scores, given, own_rule)), jax.device_put(trial))
@@ -154,7 +153,7 @@ def climb(evaluate: Callable[[Floats], tuple[Floats, Floats]], start: Floats, st
 
 def tune(
     given: Tuning,
-    own_rule: loop.OwnRule | None,
+    own_rule: RuleFunction | None,
     trial: Trial,
     progress: bool,
     in_full: Callable[[dict[str, float]], Runs] | None = None,

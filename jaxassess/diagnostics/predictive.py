@@ -64,7 +64,7 @@ def predictive_check(posterior: Posterior, *, seed: int = 1) -> Diagnostics:
         )
     setup, x = posterior.fit._setup, posterior._x
     x = x[:: -(-len(x) // _MOST_DRAWS)]
-    problem = setup.problem.without_pin()
+    problem = setup.problem.without_ramp().without_pin()
     found = evaluate.in_chunks(_REPLICATES, (problem,), (x, evaluate.draw_keys(seed, len(x))))[0]
     rows, intervals = [], []
     for name, data in problem.data_sets.items():

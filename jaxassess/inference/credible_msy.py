@@ -1,8 +1,11 @@
 """Whether a stock's MSY means what it should: a peak that falling recruitment helps to set."""
 
+from jax import Array
+
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.priors import Prior
 
+_AT_LIMIT = 0.9999
 NEAR_EDGE = 1e-4  # of 1 / kappa
 HOCKEY_STICK = "under a hockey stick, yield peaks either at Fmax or on the brink of collapse"
 _HIGHEST_STEEPNESS, _HIGHEST_KAPPA = 0.95, 76.0  # the same, for Beverton-Holt
@@ -30,7 +33,7 @@ def flat_recruitment(settings: Assessment, steepness: float, kappa: float) -> st
 
 
 def at_limit(fmsy: float, rate_limit: float) -> bool:
-    return fmsy > 0.9999 * rate_limit
+    return fmsy > _AT_LIMIT * rate_limit
 
 
 def doubt(
@@ -45,7 +48,14 @@ def doubt(
 
 
 def least_credible_inverse_kappa(settings: Assessment) -> float:
-    """`flat_recruitment` as one number, for compiled code. Above 1, no stock has a credible MSY."""
+    """`flat_recruitment` as one number. Above 1, no stock has a credible MSY."""
     if flat_recruitment(settings, 0.5, 4.0):
         return 2.0
-    return 0.0 if settings.recruitment.form == "ricker" else (1 - 1e-7) / _HIGHEST_KAPPA
+    return NEAR_EDGE if settings.recruitment.form == "ricker" else (1 - 1e-7) / _HIGHEST_KAPPA
+
+
+def is_doubtful(
+    inverse_kappa: Array, least: Array, fmsy: Array, rate_limit: Array | float
+) -> Array:
+    """Whether there is a `doubt`, for compiled code."""
+    return ~(inverse_kappa > least) | (fmsy > _AT_LIMIT * rate_limit)

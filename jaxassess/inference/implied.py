@@ -111,7 +111,7 @@ def implied_priors(model: Model | Fit, *, draws: int = 4000, seed: int = 1) -> I
     x, feasible, held = draw_vectors(setup, centre, draws, random)
     if not feasible.any():
         raise InputError(f"{setup.settings.name}: all {draws} draws from the priors are infeasible")
-    found = evaluate.evaluate(conditioned_on_catch(setup), x[feasible])[0]
+    found = evaluate.evaluate(conditioned_on_catch(setup.without_ramp()), x[feasible])[0]
     named = evaluate.scalars(setup, found)
     of_priors_alone = [
         *HEADLINE,

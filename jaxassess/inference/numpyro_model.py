@@ -154,7 +154,7 @@ def numpyro_model(model: Model | Fit) -> Callable[..., dict[str, Array]]:
     own = model.model if isinstance(model, Fit) else model
     if not isinstance(own, Model):
         raise InputError(f"expected a model or a fit, found a {type(model).__name__}")
-    setup = build(own._settings.fitted_jointly())
+    setup = build(own._settings.fitted_jointly()).without_ramp()
     require_code(setup)
     compiler.warn_if_plain_jit_is_unsafe()
     if isinstance(model, Fit):

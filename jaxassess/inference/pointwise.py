@@ -46,7 +46,7 @@ def with_log_likelihood(posterior: Posterior) -> Posterior:
     if not used:
         raise InputError(f"{posterior.model.name}: log_likelihood: no data set has a likelihood")
     rows = (x, evaluate.draw_keys(sampler["seed"], len(x)))
-    found = evaluate.in_chunks(_POINTWISE, (setup.problem.without_pin(),), rows)[0]
+    found = evaluate.in_chunks(_POINTWISE, (setup.problem.without_ramp().without_pin(),), rows)[0]
     values, names, years, ages = [], [], [], []
     for data in used:
         row, column = np.nonzero(data.points)

@@ -192,7 +192,7 @@ def collect(fit: Fit, found: Draw, mixed: Mixing, sampler: dict[str, Any]) -> Po
     import xarray as xr
 
     setup, (chains, draws, size) = fit._setup, found.x.shape
-    outputs = evaluate.evaluate(setup.problem, np.reshape(found.x, (-1, size)))[0]
+    outputs = evaluate.evaluate(setup.problem.without_ramp(), np.reshape(found.x, (-1, size)))[0]
     scalars = evaluate.scalars(setup, outputs)
     # The sampler integrates over each conditional q, so q is drawn here, given the stock.
     random = np.random.default_rng([sampler["seed"], 1])

@@ -26,7 +26,7 @@ _BYTES_A_NUMBER = 40  # with its copies, as far as the advice and the saved file
 def _geometry(fit: Fit) -> geometry.AnyGeometry:
     """About the mode with its Jacobian, which lies inside the bounds even if the fit does not."""
     setup = fit._setup
-    problem, x, hessian = setup.problem, fit.x, fit._hessian
+    problem, x, hessian = setup.problem.without_ramp(), fit.x, fit._hessian
     if problem.states is not None:
         free = (setup.active & ~fit._at_bound)[: len(hessian)]
         x = setup.off_bounds(x, fit._at_bound)
@@ -113,7 +113,7 @@ def sample(
         raise InputError(f"{own._source}: cannot be sampled. {fit.warnings[0]}")
     if vectorise is None:
         vectorise = devices.is_accelerator()
-    group = Chains(fit._setup.problem, _geometry(fit), chains, seed, vectorise)
+    group = Chains(fit._setup.problem.without_ramp(), _geometry(fit), chains, seed, vectorise)
     with bars.bar("Warming up", warmup, progress) as advance:
         group.warm_up(warmup, target_accept, advance)
 

@@ -14,6 +14,7 @@ from jaxassess.settings import checks
 from jaxassess.settings.assessment import FORMAT, Assessment, Extent
 from jaxassess.settings.base import Section, validate
 from jaxassess.settings.curves import Constant
+from jaxassess.settings.dating import with_last_year
 from jaxassess.settings.growth import stated_bins
 from jaxassess.settings.own import is_distribution, is_own
 from jaxassess.settings.priors import Prior
@@ -41,7 +42,7 @@ class _Keywords(TypedDict, total=False):
 
     format: int
     name: str
-    years: Sequence[int]
+    years: Sequence[int | str]
     ages: Sequence[int]
     sexes: int
     warnings: Sequence[str]
@@ -146,13 +147,14 @@ class Model:
                 f"{source}: format: this jaxassess reads format {FORMAT}, found "
                 f"{given['format']!r}; a newer one may read it"
             )
-        sizes = {key: given[key] for key in Extent.model_fields if key in given}
         if problem := Assessment.unknown_key(given):
             raise InputError(f"{source}: {problem}")
+        dated = with_last_year(given, source, folder)
+        sizes = {key: dated[key] for key in Extent.model_fields if key in dated}
         extent = validate(Extent, sizes, source, {})
         context = {"years": extent.year_range, "ages": extent.age_range, "folder": folder}
         context |= {"sexes": extent.sexes, "lengths": stated_bins(given)}
-        self._settings = validate(Assessment, given, source, context)
+        self._settings = validate(Assessment, dated, source, context)
         self._given: dict[str, Any] = _with_tables(given, self._settings)
         self._source, self._folder = source, folder
         try:

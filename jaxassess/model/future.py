@@ -4,7 +4,7 @@ Reference points and projections both come from here, so that a long projection 
 reference points say. Noise is centred: a projection without it is the mean of those with it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,11 +14,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model import covariates
-from jaxassess.model.covariates import ON_MORTALITY, ON_RECRUITMENT
-from jaxassess.model.life import life_by_year
+from jaxassess.model.covariates import ON_RECRUITMENT
+from jaxassess.model.gear import Gear
+from jaxassess.model.life import fishery_by_year, gear_of, life_by_year
 from jaxassess.model.problem import Problem
 from jaxassess.model.processes import INITIAL, RECRUITMENT, Continuation, Process, yearly_normals
-from jaxassess.model.schedules import with_later_rows
+from jaxassess.model.schedules import with_future_rows
 from jaxassess.model.stock import Stock, Trajectory, log_recruitment, trajectory
 from jaxassess.population import dynamics
 from jaxassess.population.dynamics import Conditions, Removals, State
@@ -31,6 +32,12 @@ class Period(NamedTuple):
 
     weights: Float[Array, " year"]
     stated: Array  # false for the default, the year after the data
+    is_assumed: Array  # whether tables take the row that a closed loop has for all new years
+
+
+class Periods(NamedTuple):
+    biology: Period
+    fishery: Period | None = None  # where the fleets' selection and discarding are of other years
 
 
 def next_row(problem: Problem) -> Array:
@@ -56,17 +63,45 @@ def _lasting(problem: Problem, stock: Stock) -> dict[str, Array]:
     return walks | covariates.lasting_effects(problem.covariates, stock.scalars)
 
 
-def lasting_life(problem: Problem, stock: Stock, period: Period) -> LifeHistory:
+def _mean_life(
+    problem: Problem,
+    stock: Stock,
+    periods: Periods,
+    deviations_in: Callable[[Period], dict[str, Array]],
+    years_on: Array | int = 0,
+) -> LifeHistory:
+    def tables_in(period: Period) -> Problem:
+        return with_future_rows(problem, jnp.where(period.stated, 0, years_on), period.is_assumed)
+
+    def gears_in(period: Period) -> list[Gear]:
+        then, deviations = tables_in(period), deviations_in(period)
+        return [gear_of(then, fleet, stock.scalars, deviations) for fleet in then.fleets]
+
+    biology, fishery = periods
+    by_year = life_by_year(tables_in(biology), stock.scalars, deviations_in(biology))
+    life = average(by_year, biology.weights)
+    if fishery is None:
+        return life
+    pairs = zip(gears_in(fishery), gears_in(biology), strict=True)
+    gears = [gear.with_fish_of(fish, biology.weights) for gear, fish in pairs]
+    fishing = fishery_by_year(tables_in(fishery), stock.scalars, deviations_in(fishery), gears)
+    return replace(life, **average(fishing, fishery.weights)._asdict())
+
+
+def lasting_life(problem: Problem, stock: Stock, periods: Periods) -> LifeHistory:
     """The schedules that reference points refer to.
 
-    Stated years are taken as they were fitted. By default one year's luck is left out.
+    Stated years are taken as they were fitted. By default, deviations that fade are left out.
     """
     lasting = _lasting(problem, stock)
-    deviations = {
-        name: jnp.where(period.stated, fitted, lasting.get(name, 0.0))
-        for name, fitted in stock.deviations.items()
-    }
-    return average(life_by_year(problem, stock.scalars, deviations), period.weights)
+
+    def deviations_in(period: Period) -> dict[str, Array]:
+        return {
+            name: jnp.where(period.stated, fitted, lasting.get(name, 0.0))
+            for name, fitted in stock.deviations.items()
+        }
+
+    return _mean_life(problem, stock, periods, deviations_in)
 
 
 def lasting_curve(problem: Problem, stock: Stock) -> StockRecruit:
@@ -135,37 +170,34 @@ def deviations_ahead(
 
 
 def coming_years(
-    problem: Problem, stock: Stock, period: Period, years: int, key: Array, noise: Array | float
+    problem: Problem, stock: Stock, periods: Periods, years: int, key: Array, noise: Array | float
 ) -> Conditions:
     """[year] conditions from the year after the data, with no removals yet. `noise` is 1 or 0."""
     row, noise = next_row(problem), jnp.asarray(noise, float)
-    recruitment, deviations = jnp.ones(years), {}
+    recruitment, expected, shocks = jnp.ones(years), {}, {}
     for process, ahead in _continuations(problem, stock, years, key):
         if process.name == RECRUITMENT:
             recruitment = _recruitment(problem, stock, ahead, noise)
-            continue
-        fitted = stock.deviations[process.name]
-        carried_on = (ahead.memory * fitted[row])[:, None]
-        deviations[process.name] = (
-            jnp.where(period.stated, fitted, carried_on) + noise * _centred(process, ahead)[:, None]
-        )
-    effects = covariates.effects_ahead(problem.covariates, stock.scalars, years)
-    if ON_RECRUITMENT in effects:
-        recruitment = recruitment * jnp.exp(effects[ON_RECRUITMENT][:, 0])
-    if ON_MORTALITY in effects:
-        fitted = stock.deviations[ON_MORTALITY]
-        deviations[ON_MORTALITY] = jnp.where(period.stated, fitted, effects[ON_MORTALITY][:, None])
+        else:
+            expected[process.name] = ahead.memory * stock.deviations[process.name][row]
+            shocks[process.name] = noise * _centred(process, ahead)
+    expected |= covariates.effects_ahead(problem.covariates, stock.scalars, years)
+    if ON_RECRUITMENT in expected:
+        recruitment = recruitment * jnp.exp(expected[ON_RECRUITMENT][:, 0])
+    held = {walk.name: stock.deviations[walk.name][row] for walk in problem.walks}
 
-    held = {}  # a fleet's selectivity stops walking
-    for walk in problem.walks:
-        fitted = stock.deviations[walk.name]
-        held[walk.name] = jnp.where(period.stated, fitted, fitted[row])
+    def life_in(
+        years_on: Array, expected: dict[str, Array], shocks: dict[str, Array]
+    ) -> LifeHistory:
+        def deviations_in(period: Period) -> dict[str, Array]:
+            return {
+                name: jnp.where(period.stated, stock.deviations[name], own) + shocks.get(name, 0.0)
+                for name, own in (expected | held).items()
+            }
 
-    def life_in(years_on: Array, deviations: dict[str, Array]) -> LifeHistory:
-        then = with_later_rows(problem, jnp.where(period.stated, 0, years_on))
-        return average(life_by_year(then, stock.scalars, deviations | held), period.weights)
+        return _mean_life(problem, stock, periods, deviations_in, years_on)
 
-    life = jax.vmap(life_in)(jnp.arange(years), deviations)
+    life = jax.vmap(life_in)(jnp.arange(years), expected, shocks)
     if problem.states is None:
         return Conditions(life, recruitment, Removals())
     factors = _states_ahead(problem, stock, recruitment, key, noise)

@@ -5,11 +5,12 @@ It may select by length too. Of the fish that it catches some are landed, and of
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxassess.model.growth import over_lengths
-from jaxassess.population.life import TINY
+from jaxassess.population.life import TINY, average
 
 ByAge = Float[Array, "#year age"]
 ByLength = Float[Array, "#year sex length"]
@@ -27,7 +28,7 @@ def _share(part: str, kept: Array | None, dies: Array | None) -> Array | float:
 class Gear(NamedTuple):
     """A part that is None is not in use. Each has a leading axis of years, or of length 1."""
 
-    weight: ByAge | None  # None if it is by length
+    weight: ByAge | None  # None if it is by length, or is that of the landings and the discards
     key: Float[Array, "1 sex age length"] | None = None
     midpoints: Float[Array, "1 length"] | None = None
     selected: ByLength | None = None
@@ -61,7 +62,18 @@ class Gear(NamedTuple):
     def _weight_by_length(self, part: str) -> ByAge:
         if self.weight is not None:
             return self.weight * self._over_lengths(part)
+        if self.weight_at_length is None:
+            assert not (self.kept is None or self.landed_weight is None)
+            assert self.discard_weight is not None
+            mixed = self.kept * self.landed_weight + (1 - self.kept) * self.discard_weight
+            return mixed * self._over_lengths(part)
         return jnp.asarray(self._over_lengths(part, self.weight_at_length))
+
+    def with_fish_of(self, other: "Gear", years: Float[Array, " year"]) -> "Gear":
+        """This gear, among fish whose weights are `other`'s mean over those years."""
+        names = ("weight", "weight_at_length", "landed_weight", "discard_weight")
+        means = average({name: getattr(other, name) for name in names}, years)
+        return self._replace(**jax.tree.map(lambda each: each[None], means))
 
     def weights(self, part: str) -> ByAge:
         """As `numbers`. Discards are the rest of the catch, so the two always add up."""

@@ -1,7 +1,8 @@
 """The schedules of mortality, growth, fecundity and selectivity that the parameters give."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -46,14 +47,15 @@ def gear_of(
     if given.by_length:
         kept, dies = by_length(given.landed_fraction), by_length(given.mortality)
         return gear._replace(kept_at_length=kept, dies_at_length=dies)
-    kept, landed, discarded = map(
-        by_age, (given.landed_fraction, given.landed_weight, given.discard_weight)
+    gear = gear._replace(
+        kept=by_age(given.landed_fraction),
+        dies=by_age(given.mortality),
+        landed_weight=by_age(given.landed_weight),
+        discard_weight=by_age(given.discard_weight),
     )
-    if observer.weight is None and not (kept is None or landed is None or discarded is None):
-        gear = gear._replace(weight=kept * landed + (1 - kept) * discarded)
-    return gear._replace(
-        kept=kept, dies=by_age(given.mortality), landed_weight=landed, discard_weight=discarded
-    )
+    if observer.weight is None and given.discard_weight is not None:
+        return gear._replace(weight=None, weight_at_length=None)  # its two parts make it
+    return gear
 
 
 def _mortality(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
@@ -91,48 +93,56 @@ def _fecundity(problem: Problem, scalars: Scalars, deviations: Deviations) -> Ar
     return fecundity * over_lengths(key, reduce(jnp.multiply, factors))
 
 
-def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> LifeHistory:
-    """Each schedule has a leading axis of years, or of length 1 if it never changes.
+class Fishery(NamedTuple):
+    """The parts of a `LifeHistory` that the fleets set. They are of the fish that die."""
 
-    Selectivity and catch weights are those of the fish that die, whether landed or discarded.
-    """
-    before = problem.biology.before_spawning
-    gears = [gear_of(problem, fleet, scalars, deviations) for fleet in problem.fleets]
+    selectivity: Array
+    catch_weight: Array
+    landings: Landings | None
 
-    def at(schedule: Schedule) -> Array:
-        return schedule.at(scalars, problem.ages, deviations)
 
+def fishery_by_year(
+    problem: Problem, scalars: Scalars, deviations: Deviations, gears: Sequence[Gear]
+) -> Fishery:
     def by_fleet(schedules: Iterable[Array]) -> Array:
         return jnp.stack(jnp.broadcast_arrays(*schedules), axis=1)
 
     def killed(fleet: Fleet, gear: Gear) -> Array:
-        count = gear.numbers("dead")
-        return at(fleet.selectivity) if isinstance(count, float) else at(fleet.selectivity) * count
+        by_age, count = (
+            fleet.selectivity.at(scalars, problem.ages, deviations),
+            gear.numbers("dead"),
+        )
+        return by_age if isinstance(count, float) else by_age * count
 
     if any(walk.name in deviations for walk in problem.walks):
         selectivity = walking_selectivity(problem, deviations)
     else:
         selectivity = by_fleet(map(killed, problem.fleets, gears))
-    caught, split, shares = (
-        [gear.per_fish("dead", gear.weights("dead")) for gear in gears],
-        None,
-        None,
-    )
+    caught, split = [gear.per_fish("dead", gear.weights("dead")) for gear in gears], None
     if any(fleet.discarding for fleet in problem.fleets):
         ones = jnp.ones_like(caught[0][:1])
         split = Landings(
             by_fleet(gear.per_fish("dead", ones * gear.numbers("landed")) for gear in gears),
             by_fleet(gear.per_fish("dead", gear.weights("landed")) for gear in gears),
         )
+    return Fishery(selectivity, by_fleet(caught), split)
+
+
+def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> LifeHistory:
+    """Each schedule has a leading axis of years, or of length 1 if it never changes."""
+    before, shares = problem.biology.before_spawning, None
+    gears = [gear_of(problem, fleet, scalars, deviations) for fleet in problem.fleets]
+
+    def at(schedule: Schedule) -> Array:
+        return schedule.at(scalars, problem.ages, deviations)
+
     if problem.sexes > 1:
         shares = jnp.stack([scalars["female_share"], 1 - scalars["female_share"]])[None]
     return LifeHistory(
         natural_mortality=_mortality(problem, scalars, deviations),
         weight=_weight(problem, scalars, deviations),
         fecundity=_fecundity(problem, scalars, deviations),
-        selectivity=selectivity,
-        catch_weight=by_fleet(caught),
-        landings=split,
+        **fishery_by_year(problem, scalars, deviations, gears)._asdict(),
         shares=problem.catches.shares,
         sex_shares=shares,
         before_spawning=None if before is None else (at(before[0]), at(before[1])),

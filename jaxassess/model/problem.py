@@ -209,5 +209,13 @@ class Problem:
         changed = [replace(data, **changes.get(data.name, {})) for data in self.data]  # type: ignore[arg-type]
         return replace(self, data=tuple(changed))
 
+    def without_ramp(self, when: Array | bool = True) -> "Problem":
+        """For posteriors and new deviations. A ramp corrects the joint mode alone."""
+        whole = [
+            each if each.ramp is None else replace(each, ramp=each.ramp + when * (1 - each.ramp))
+            for each in self.processes
+        ]
+        return replace(self, processes=tuple(whole))
+
     def without_pin(self) -> "Problem":
         return replace(self, pin=None)

@@ -31,6 +31,7 @@ class Shape:
 
     table: Float[Array, "#year #age"] | None = None
     later: Float[Array, "later #age"] | None = None  # its rows past the year after the data
+    assumed: Float[Array, "1 #age"] | None = None  # in a closed loop, the row of every new year
     form: str | Traced | None = static(default=None)
     arguments: tuple[Argument, ...] = ()
     keywords: tuple[str, ...] = static(default=())  # of the arguments
@@ -100,14 +101,21 @@ class Schedule:
         return result * jnp.exp(own if self.spread is None else own @ self.spread)
 
 
-def with_later_rows(tree: Any, years_on: Array) -> Any:
-    """`tree`, with each table that runs past the year after the data moved that many years on."""
+def with_future_rows(tree: Any, years_on: Array | int, is_assumed: Array) -> Any:
+    """`tree`, with its tables as they are so many years past the year after the data.
+
+    Where it `is_assumed`, a table that has one row for all the future takes that row.
+    """
 
     def move(shape: Any) -> Any:
-        if not isinstance(shape, Shape) or shape.later is None or shape.table is None:
+        if not isinstance(shape, Shape) or (table := shape.table) is None:
             return shape
-        row = shape.later[jnp.clip(years_on, 1, len(shape.later)) - 1]
-        return replace(shape, table=jnp.where(years_on > 0, row, shape.table))
+        if shape.later is not None:
+            row = jnp.asarray(shape.later)[jnp.clip(years_on, 1, len(shape.later)) - 1]
+            table = jnp.where(years_on > 0, row, table)
+        if shape.assumed is not None:
+            table = jnp.where(is_assumed, shape.assumed, table)
+        return replace(shape, table=table)
 
     return jax.tree.map(move, tree, is_leaf=lambda node: isinstance(node, Shape))
 

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from jaxassess.closed_loop.result import Evaluation
+from jaxassess.closed_loop.settings import BASE
 from jaxassess.plots import style
 from jaxassess.plots.style import INK, finish, label, pick, plain
-from jaxassess.settings.mse import BASE
 
 METRICS = {
     "mean_catch": "Mean catch",

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.population.exponential import exp
-from jaxassess.population.pytree import pytree, static
+from jaxassess.population.pytree import T, pytree, static
 
 Harvest = Literal["continuous", "discrete", "mid-year", "lagged"]
 
@@ -132,7 +132,7 @@ def landed(life: LifeHistory) -> LifeHistory:
     return life if life.landings is None else replace(life, catch_weight=life.landings.weight)
 
 
-def average(life: LifeHistory, weights: Float[Array, " year"]) -> LifeHistory:
+def average(life: T, weights: Float[Array, " year"]) -> T:
     """One year's schedules: the mean over years with these weights."""
 
     def mean(schedule: Array) -> Array:

@@ -16,7 +16,7 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.results import contents
 from jaxassess.results.bundle import TABLE_SETS
 from jaxassess.results.manifest import INPUTS, SUMMARY, Manifest, damage, reading
-from jaxassess.settings.assessment import Assessment
+from jaxassess.settings.assessment import Assessment, Ramp
 from jaxassess.tables.write import read_frame
 
 _SERIES = "timeseries.csv"
@@ -77,6 +77,12 @@ def checked(fit: Fit, folder: Path) -> Fit:
 
 def _corrected_since(settings: Assessment) -> Iterator[str]:
     """Faults of the releases that wrote these formats, where the inputs show them."""
+    recruitment = settings.recruitment
+    if isinstance(recruitment.bias_correction, Ramp) and recruitment.sum_to_zero:
+        yield (
+            "The release that made these results let the ramp of bias correction into any "
+            "posterior, Laplace fit or simulation among them. Make those again."
+        )
     for key, observer in settings.observers():
         table = observer.ages and observer.ages.file
         if table and table.ages:

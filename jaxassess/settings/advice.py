@@ -12,10 +12,10 @@ from jaxassess.settings.base import (
     Positive,
     Proportion,
     Section,
-    Span,
     Whole,
     number_or,
 )
+from jaxassess.settings.years import YearRange
 
 Target = Literal["msy", "depletion", "spr", "f0.1", "fmax"]
 Framework = Literal["forty-ten", "us", "ices"]
@@ -65,9 +65,9 @@ class LongRun(Section):
         "hockey-stick",
         "beverton-holt",
     )
-    recruitment_years: Span | None = None
-    biology_years: Span | None = None
-    selectivity_years: Span | None = None
+    recruitment_years: YearRange | None = None
+    biology_years: YearRange | None = None
+    selectivity_years: YearRange | None = None
     f_error: Annotated[NonNegative, Field(le=2)] = 0.212
     f_error_correlation: Annotated[NonNegative, Field(lt=1)] = 0.423
     ssb_error: Annotated[NonNegative, Field(le=2)] = 0.0
@@ -95,17 +95,17 @@ class Advice(Section):
     rule_limit: Annotated[NonNegative, Field(lt=1)] = 0.1
     rule_threshold: Proportion = 0.4
     risk_levels: tuple[Proportion, ...] = tuple(step / 20 for step in range(1, 20))
-    reference_years: Span | None = None
+    reference_years: YearRange | None = None
     exploitable_age: Annotated[Whole, Field(ge=0)] | None = None
 
     # The forecast's assumptions.
     intermediate: (
         Annotated[tuple[Intermediate, ...], Field(max_length=10), BeforeValidator(_listed)] | None
     ) = None
-    biology_years: Span | None = None
-    selectivity_years: Span | None = None
+    biology_years: YearRange | None = None
+    selectivity_years: YearRange | None = None
     future_recruitment: FutureRecruitment = "curve"
-    recruitment_years: Span | None = None
+    recruitment_years: YearRange | None = None
     fishing_noise: Flag = False
     draws: Annotated[Whole, Field(ge=0, le=100_000)] = 1000
     rho_adjustment: Annotated[RhoAdjustment | None, BeforeValidator(_switch)] = None
@@ -149,13 +149,13 @@ class AdviceKeywords(TypedDict, total=False):
     rule_limit: float | None
     rule_threshold: float | None
     risk_levels: Sequence[float] | None
-    reference_years: Sequence[int] | int | None
+    reference_years: Sequence[int | str] | int | str | None
     exploitable_age: int | None
     intermediate: Sequence[Mapping[str, float | str]] | Mapping[str, float | str] | None
-    biology_years: Sequence[int] | int | None
-    selectivity_years: Sequence[int] | int | None
+    biology_years: Sequence[int | str] | int | str | None
+    selectivity_years: Sequence[int | str] | int | str | None
     future_recruitment: FutureRecruitment | None
-    recruitment_years: Sequence[int] | int | None
+    recruitment_years: Sequence[int | str] | int | str | None
     fishing_noise: bool | None
     draws: int | None
     rho_adjustment: Mapping[str, float] | bool | None

@@ -103,6 +103,6 @@ def changed_advice(
         idle = _of_other_frameworks(changes["framework"])
         saved = {key: value for key, value in saved.items() if key not in idle}
     merged = {key: value for key, value in {**saved, **changes}.items() if value is not None}
-    advice = validate(Advice, merged, "advice", {})
+    advice = validate(Advice, merged, "advice", {"years": settings.year_range})
     check(settings, advice)
     return advice

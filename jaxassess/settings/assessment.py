@@ -11,12 +11,12 @@ from jaxassess.settings.advice import Advice
 from jaxassess.settings.base import (
     Flag,
     NonNegative,
-    Number,
     Section,
     Span,
     Whole,
     YearFraction,
     describe,
+    number,
     walk,
 )
 from jaxassess.settings.deviations import Deviations, Process
@@ -50,6 +50,7 @@ from jaxassess.settings.schedules import (
 )
 from jaxassess.settings.sources import is_table, table_of
 from jaxassess.settings.states import Survival
+from jaxassess.settings.years import YearRange, last_year_in, offset_from_last
 from jaxassess.tables.table import Floats, Table
 
 FORMAT = 1
@@ -130,10 +131,20 @@ def _recruitment_form(value: Any) -> str | OwnCode:
     return value
 
 
+def _ramp_year(value: Any, info: ValidationInfo) -> float:
+    if isinstance(value, str):
+        return last_year_in(info.context) + offset_from_last(value)
+    return number(value)
+
+
+_RampYear = Annotated[float, PlainValidator(_ramp_year)]
+
+
 class Ramp(Section):
     """How much of the bias correction the mode takes (Methot and Taylor 2011)."""
 
-    years: tuple[Number, Number, Number, Number]  # none, `most`, `most` still, and none again
+    # None, `most`, `most` still, and none again.
+    years: tuple[_RampYear, _RampYear, _RampYear, _RampYear]
     most: Annotated[NonNegative, Field(le=1)] = 1.0
 
     @model_validator(mode="after")
@@ -142,18 +153,18 @@ class Ramp(Section):
             raise ValueError("years: expected four, in order")
         return self
 
-    def by_year(self, years: np.ndarray, peeled: int = 0) -> Floats:
-        """Its fall follows the end of the data back in a peel."""
-        start, full, falling, end = np.array(self.years) - [0, 0, peeled, peeled]
+    def by_year(self, years: np.ndarray, shift: int = 0) -> Floats:
+        """Its fall follows the end of the data, if that has moved by `shift` years."""
+        start, full, falling, end = np.add(self.years, [0, 0, shift, shift])
         rise = np.clip((years - start) / max(full - start, 1e-9), 0, 1)
         fall = np.clip((years - falling) / max(end - falling, 1e-9), 0, 1)
         return self.most * np.minimum(rise, 1 - fall)
 
 
-def _bias_correction(value: Any) -> bool | Ramp:
+def _bias_correction(value: Any, info: ValidationInfo) -> bool | Ramp:
     if not isinstance(value, bool | Mapping):
         raise ValueError(f"expected true, false or a ramp, found {describe(value)}")
-    return value if isinstance(value, bool) else Ramp.model_validate(value)
+    return value if isinstance(value, bool) else Ramp.model_validate(value, context=info.context)
 
 
 class Recruitment(Process):
@@ -185,7 +196,7 @@ class Leading(Section):
     fmsy: PositiveScalar | None = None
     steepness: Annotated[Scalar, scalar_in(Domain(0.2))] | None = None
     kappa: Annotated[Scalar, scalar_in(Domain(1.0))] | None = None
-    years: Span | None = None
+    years: YearRange | None = None
     prior_space: (
         tuple[Literal["msy", "r0", "ssb0"], Literal["fmsy", "steepness", "kappa"]] | None
     ) = None

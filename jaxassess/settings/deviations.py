@@ -2,16 +2,17 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainValidator, TypeAdapter, model_validator
+from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.settings.base import Section, Span, describe
 from jaxassess.settings.priors import CorrelationScalar, PositiveScalar
+from jaxassess.settings.years import YearRange, Years, last_year_in, read_years
 
 
-def _all_or_some_years(value: Any) -> bool | tuple[int, int]:
+def _all_or_some_years(value: Any, info: ValidationInfo) -> bool | Years:
     if not isinstance(value, bool | list | tuple):
         raise ValueError(f"expected true, false or [first, last], found {describe(value)}")
-    return value if isinstance(value, bool) else TypeAdapter(Span).validate_python(value)
+    return value if isinstance(value, bool) else read_years(value, last_year_in(info.context))
 
 
 class Process(Section):
@@ -19,8 +20,8 @@ class Process(Section):
 
     process: Literal["independent", "ar1", "random-walk"] = "independent"
     correlation: CorrelationScalar | None = None
-    years: Span | None = None
-    sum_to_zero: Annotated[bool | tuple[int, int], PlainValidator(_all_or_some_years)] = False
+    years: YearRange | None = None
+    sum_to_zero: Annotated[bool | Years, PlainValidator(_all_or_some_years)] = False
 
     @model_validator(mode="after")
     def _consistent(self) -> "Process":

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxassess.errors import year_spans
-from jaxassess.settings import catch_shares, gaps, observed, sampled
+from jaxassess.settings import catch_shares, dating, gaps, observed, sampled
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.base import walk
 from jaxassess.settings.growth import upper_edges
@@ -139,7 +139,7 @@ def input_warnings(settings: Assessment) -> list[str]:
     data = sampled.read_all(settings)
     found = [*settings.warnings, *_doubtful_zeros(settings), *_aged_without_catch(settings, data)]
     found += [*_closed_years(settings), *_unused_data(settings), *_curves_past_the_fish(settings)]
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*found, *dating.ranges_that_stop_short(settings)]))
 
 
 def _unused_rows(settings: Assessment) -> Iterator[str]:

@@ -40,6 +40,12 @@ class Observations(NamedTuple):
     extra: dict[str, Floats]  # [year, 1 or age]
     samples: dict[str, Sampled]  # all but plain ages
 
+    @property
+    def values(self) -> dict[str, Floats]:
+        """[year, column], of every data set."""
+        paired = self.series | self.ages | self.samples
+        return {name: each.values for name, each in paired.items()} | self.extra
+
     def catch(self, settings: Assessment) -> Floats:
         """[year, fleet]; NaN where it is unknown, and after the data."""
         tables = (self.series[f"fleets.{name}.catch"].values for name in settings.fleets)

@@ -20,7 +20,8 @@ from jaxassess.settings.priors import (
     scalar,
 )
 from jaxassess.settings.sources import is_table, read_table
-from jaxassess.settings.varying import Varying, block_years, parameter
+from jaxassess.settings.varying import Varying, parameter
+from jaxassess.settings.years import read_block_years
 from jaxassess.tables.table import Table
 
 
@@ -59,7 +60,7 @@ class _Blocks(Section):
 
 class Blocks(Section):
     schedules: tuple[Any, ...]
-    block_of_year: tuple[int, ...]
+    years: tuple[Any, ...]  # each block's ranges
     changes_later: bool = False  # it names another block for a year after the data
 
 
@@ -133,16 +134,16 @@ def _by_age(values: list[Any], domain: Domain, ages: range, last_age: int | None
 def _blocks(given: _Blocks, role: str, domain: Domain, context: Any) -> Blocks:
     years = context["years"]
     owner: dict[int, int] = {}
-    schedules, later = [], set()
+    schedules, ranges, later = [], [], set()
     for position, block in enumerate(given.blocks):
         try:
-            spans = block_years(block.get("years"))
+            ranges.append(read_block_years(block.get("years"), years[-1]))
         except ValueError as error:
-            raise ValueError(f"block {position + 1} {error}") from None
-        for span in spans:
-            if span.stop > years.stop:
+            raise ValueError(f"block {position + 1}: {error}") from None
+        for first, last in ranges[-1]:
+            if last > years[-1]:
                 later.add(position)
-            for year in range(max(span.start, years.start), min(span.stop, years.stop)):
+            for year in range(max(first, years[0]), min(last, years[-1]) + 1):
                 if owner.setdefault(year, position) != position:
                     raise ValueError(f"year {year} is in two blocks")
         if position not in owner.values():
@@ -157,7 +158,7 @@ def _blocks(given: _Blocks, role: str, domain: Domain, context: Any) -> Blocks:
         raise ValueError(f"year {year_spans(absent)} is in no block")
     return Blocks(
         schedules=tuple(schedules),
-        block_of_year=tuple(owner[year] for year in years),
+        years=tuple(ranges),
         changes_later=bool(later - {owner[years[-1]]}),
     )
 

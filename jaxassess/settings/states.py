@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import PlainValidator
 
 from jaxassess.settings.at_age import PositiveAtAge, read_groups
-from jaxassess.settings.base import Flag, Section, Span
+from jaxassess.settings.base import Flag, Section
 from jaxassess.settings.priors import Domain, Prior, Scalar, scalar
+from jaxassess.settings.years import YearRange
 
 MEAN_RECRUITMENT_YEARS = 10  # whose mean stands for the future, where there is no curve
 AS_RECRUITMENT = "recruitment"  # the group of ages whose sd of survival is that of recruitment
@@ -42,5 +43,5 @@ class Fishing(Section):
 class Multiplier(Section):
     """The true catch of these years is the reported one times `factor`."""
 
-    years: Span
+    years: YearRange
     factor: PositiveAtAge

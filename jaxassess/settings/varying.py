@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.errors import year_spans
-from jaxassess.settings.base import Section, Span
+from jaxassess.settings.base import Section
 from jaxassess.settings.deviations import Deviations
 from jaxassess.settings.priors import (
     NON_NEGATIVE,
@@ -20,6 +20,7 @@ from jaxassess.settings.priors import (
     scalar,
 )
 from jaxassess.settings.sources import table_of
+from jaxassess.settings.years import BlockYears, YearRange
 from jaxassess.tables.table import Table
 
 
@@ -28,15 +29,6 @@ def _own_scalar(value: Any, info: ValidationInfo) -> Scalar:
 
 
 OwnScalar = Annotated[Scalar, PlainValidator(_own_scalar)]
-
-
-def block_years(spans: Any) -> list[range]:
-    """From [first, last], or a list of those."""
-    if isinstance(spans, list | tuple) and spans:
-        listed = spans if isinstance(spans[0], list | tuple) else [spans]
-        if all(isinstance(s, list | tuple) and [*map(type, s)] == [int, int] for s in listed):
-            return [range(first, last + 1) for first, last in listed]
-    raise ValueError("needs years = [first, last]")
 
 
 class Relative(Section):
@@ -54,7 +46,7 @@ class Relative(Section):
 
 
 class Block(Relative):
-    years: Annotated[list[range], PlainValidator(block_years)]
+    years: BlockYears
     value: OwnScalar | None = None
 
 
@@ -64,7 +56,7 @@ class Trend(Section):
     end: OwnScalar
     middle: AnyScalar
     width: PositiveScalar
-    years: Span | None = None
+    years: YearRange | None = None
 
     @model_validator(mode="after")
     def _lasts(self) -> "Trend":
@@ -89,7 +81,7 @@ class Varying(Section):
         if self.trend is not None and self.blocks:
             raise ValueError("give a trend or blocks, not both")
         for number, block in enumerate(self.blocks, start=1):
-            own = {year for year in years if any(year in span for span in block.years)}
+            own = {year for year in years if any(a <= year <= b for a, b in block.years)}
             if not own:
                 raise ValueError(f"block {number} holds no year of the assessment")
             if own & taken:

@@ -53,7 +53,8 @@ def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
         )
         for number, process in enumerate(problem.processes)
     }
-    stock = stock_from(problem, source._replace(innovations=innovations))
+    drawn_anew = problem.without_ramp(recipe.process_error)
+    stock = stock_from(drawn_anew, source._replace(innovations=innovations))
     if recipe.steepness is not None:
         old = stock.production
         pair = (("r0", old.curve.r0), ("steepness", recipe.steepness))
@@ -170,8 +171,9 @@ def recipe_for(
             vectors = np.zeros((len(known), len(setup.names)))
             vectors[:, [setup.names.index(name) for name in fit._setup.names]] = known
     rates = f if f_over_fmsy is None else f_over_fmsy
+    problem = conditioned_on_catch(setup) if rates is None else setup.problem
     recipe = Recipe(
-        problem=(conditioned_on_catch(setup) if rates is None else setup.problem).without_pin(),
+        problem=problem.without_ramp(not isinstance(source, Fit)).without_pin(),
         vectors=leaf(vectors),
         f=None if rates is None else _fishing(source, setup, rates),
         f_is_relative=leaf(f_over_fmsy is not None, bool),

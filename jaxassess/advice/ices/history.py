@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from jaxassess.advice.forecast import fbar_scale
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.intervals import Z95
 from jaxassess.inference.posterior import Posterior
@@ -20,6 +19,7 @@ from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import recorded_weight
 from jaxassess.population.life import TINY, average, landed
 from jaxassess.population.pytree import returned
+from jaxassess.rules.belief import fbar_scale
 
 ByYear = Float[Array, "year age"]
 
@@ -58,7 +58,9 @@ def _history(problem: Problem, x: Array) -> History:
     life = jax.tree.map(lambda each: jnp.broadcast_to(each, (years, *each.shape[1:])), stock.life)
     last_f = problem.last_year @ path.years.f.sum(axis=1)
     split = equilibrium.effort_shares(average(life, problem.last_year), last_f)
-    fishing = life.selectivity * (split / (fbar_scale(problem, life) @ split)[:, None])[..., None]
+    fishing = (
+        life.selectivity * (split / (fbar_scale(problem.fbar, life) @ split)[:, None])[..., None]
+    )
     selectivity, weight = fishing.sum(axis=1), jnp.sum(fishing * life.catch_weight, axis=1)
     kept = jnp.sum(fishing * landed(life).catch_weight, axis=1)
     before = life.before_spawning or (0 * weight, 0 * weight)

@@ -11,14 +11,7 @@ import pandas as pd
 from jax import Array
 
 from jaxassess.advice.draws import Draws
-from jaxassess.advice.forecast import (
-    Outcome,
-    Outset,
-    fbar_scale,
-    forecast_at,
-    taken,
-    two_years,
-)
+from jaxassess.advice.forecast import AdviceYear, Outcome, forecast_at, taken
 from jaxassess.advice.framework import Plan
 from jaxassess.advice.ices.points import NAMES
 from jaxassess.advice.policy import Policy
@@ -29,6 +22,8 @@ from jaxassess.model.problem import Problem
 from jaxassess.population.life import F_LIMIT, TINY
 from jaxassess.population.pytree import leaf, row_of
 from jaxassess.population.roots import first_root
+from jaxassess.rules.belief import Belief, fbar_scale
+from jaxassess.rules.ices import advised_f
 
 _RULE, _F, _CATCH, _SSB_AFTER, _SAME_SSB = range(5)
 _MET = 1e-6
@@ -41,16 +36,13 @@ class _Row(NamedTuple):
     level: float = 0.0
 
 
-def _outcomes(problem: Problem, outsets: Outset, fbar: Array) -> Outcome:
+def _outcomes(problem: Problem, starts: AdviceYear, fbar: Array) -> Outcome:
     """[draw]"""
 
-    def one(outset: Outset, effort: Array) -> Outcome:
-        year, after = two_years(
-            problem, outset.curve, outset.state, outset.conditions, fbar * effort
-        )
-        life = row_of(outset.conditions.life, 0)
+    def one(belief: Belief, effort: Array) -> Outcome:
+        (year, after), life = belief.two_years(belief.at_f(fbar * effort, True)), belief.life
         found = taken(problem, life, year.numbers, year.f) | {"ssb": year.ssb, "ssb_after": after}
-        found["fbar"] = found["landed_fbar"] = year.f @ fbar_scale(problem, life)
+        found["fbar"] = found["landed_fbar"] = year.f @ fbar_scale(problem.fbar, life)
         if life.landings is not None:
             kept = replace(life, selectivity=life.selectivity * life.landings.numbers)
             # With no `fbar_ages`, F is split as the catch's numbers are.
@@ -59,8 +51,8 @@ def _outcomes(problem: Problem, outsets: Outset, fbar: Array) -> Outcome:
             found["landed_fbar"] = share * found["fbar"]
         return found
 
-    effort = outsets.effort[:, 0]
-    return jax.vmap(one)(outsets, effort / jnp.median(effort))
+    effort = starts.effort[:, 0]
+    return jax.vmap(one)(starts.belief, effort / jnp.median(effort))
 
 
 def _scenarios(
@@ -69,21 +61,21 @@ def _scenarios(
     """[row, draw]"""
     assert policy.ices is not None
 
-    def outset(draw: tuple[Array, Array]) -> Outset:
+    def advice_year(draw: tuple[Array, Array]) -> AdviceYear:
         forecast = forecast_at(problem, draw[0], policy)
-        return forecast.outset(2, jax.random.wrap_key_data(draw[1]), noise)
+        return forecast.advice_year(2, jax.random.wrap_key_data(draw[1]), noise)
 
-    outsets = jax.lax.map(outset, (x, keys))
+    starts = jax.lax.map(advice_year, (x, keys))
 
     def medians(fbar: Array) -> Array:
-        found = _outcomes(problem, outsets, fbar)
+        found = _outcomes(problem, starts, fbar)
         return jnp.median(jnp.stack([found["ssb"], found["ssb_after"], found["catch"]]), axis=1)
 
     def spawners(fbar: Array) -> tuple[Array, Array]:
         ssb, after, _ = medians(fbar)
         return ssb, after
 
-    advised = policy.ices.rate(spawners)
+    advised = advised_f(policy.ices, spawners)
 
     def solve(row: tuple[Array, Array]) -> Outcome:
         kind, level = row
@@ -98,7 +90,7 @@ def _scenarios(
             return jax.lax.cond(margin(zero) > 0, lambda: first_root(margin, F_LIMIT), lambda: zero)
 
         stated = jnp.where(kind == _RULE, advised, level)
-        return _outcomes(problem, outsets, jax.lax.cond(kind > _F, root, lambda: stated))
+        return _outcomes(problem, starts, jax.lax.cond(kind > _F, root, lambda: stated))
 
     return jax.lax.map(solve, rows)
 
@@ -192,7 +184,7 @@ def catch_scenarios(plan: Plan, draws: Draws, last_f: float, seed: int) -> pd.Da
         else given.intermediate[-1].catch
     )
     rows, keys = list(_rows(plan, last_f, tac)), evaluate.draw_keys(seed, len(draws.x))
-    shared = (plan.fit._setup.problem.without_pin(), plan.policy, draws.x, keys)
+    shared = (draws.problem, plan.policy, draws.x, keys)
     for first in range(0, len(rows), _ROWS_AT_ONCE):
         some = rows[first : first + _ROWS_AT_ONCE]
         _, kinds, levels = zip(*some, *[_Row("", _F)] * (_ROWS_AT_ONCE - len(some)), strict=True)

@@ -28,7 +28,10 @@ def _change(
 def _trend(
     axes: Axes, table: ParameterTable, name: str, given: varying.Trend, guess: float, active: bool
 ) -> Trend:
-    first, last = given.years or axes.settings.years
+    # It is cut back with the data, but is not stretched over new ones.
+    real = replace(axes, last_year=min(axes.last_year, axes.real_last_year))
+    first, last = real.moved(given.years) if given.years else (axes.years[0], real.last_year)
+    last = max(last, first + 1)
     guesses = {"end": guess, "middle": (first + last) / 2, "width": (last - first) / 5}
     # When it happened has many local optima, so that is let go last, once the rest fits.
     phases = {"end": DETAIL, "middle": VARIANCE, "width": DETAIL}
@@ -36,7 +39,7 @@ def _trend(
         key: table.scalar(f"{name}.trend.{key}", getattr(given, key), start, phases[key], active)
         for key, start in guesses.items()
     }
-    years = np.clip(np.minimum(axes.years, axes.last_year), first, last)
+    years = np.clip(np.minimum(axes.years, real.last_year), first, last)
     return Trend(years=leaf(years[:, None]), span=leaf([first, last]), **names)
 
 
@@ -51,11 +54,7 @@ def _argument(
 ) -> Argument:
     if not isinstance(given, varying.Varying):
         return Argument(scalar=table.scalar(name, given, guess, phase, active))
-    held = np.minimum(axes.years, axes.last_year).tolist()  # the last year's block goes on
-    in_blocks = [
-        np.array([any(year in span for span in block.years) for year in held])
-        for block in given.blocks
-    ]
+    in_blocks = [axes.in_block(block.years) for block in given.blocks]
     replaced = sum(
         own for own, b in zip(in_blocks, given.blocks, strict=True) if b.value is not None
     )
@@ -75,7 +74,7 @@ def _argument(
     if given.trend:
         trend = _trend(axes, table, name, given.trend, guess, active)
     if given.offsets:
-        offsets = leaf(axes.schedule(given.offsets, "offset")[0])
+        offsets = leaf(axes.schedule(given.offsets, "offset", has_later=False).by_year)
     return Argument(
         scalar=scalar,
         trend=trend,

@@ -25,7 +25,7 @@ def first_guess(axes: Axes, data: Observations) -> tuple[Floats, list[Floats]]:
     by_fleet = [_filled(data.series[f"fleets.{name}.catch"].values) for name in settings.fleets]
     catch, given = np.sum(by_fleet, axis=0), settings.biology.natural_mortality
     typical = given if isinstance(given, float) else _USUAL_MORTALITY
-    mortality = axes.schedule(given, "mortality")[0] if isinstance(given, Table) else typical
+    mortality = axes.schedule(given, "mortality").by_year if isinstance(given, Table) else typical
     mortality = np.broadcast_to(mortality, catch.shape)
     total = mortality + _LAST_F
     at_last_f = np.maximum(catch, 1e-6 * catch.max()) * total / (_LAST_F * -np.expm1(-total))

@@ -94,7 +94,8 @@ def composition(
         return None
     whole, sizes = data.ages[f"{key}.ages"]
     if ages.ageing_error is None and not ages.minus_group:
-        whole = np.where(observed.unselected(axes.settings, observer) > 0, np.nan, whole)
+        unselected = observed.unselected(axes.settings, observer) > 0
+        whole = np.where(np.pad(unselected, [(0, axes.years_added), (0, 0)], "edge"), np.nan, whole)
     shares = axes.observations(whole, by_age=True)
     sizes = axes.padded_beside(sizes, np.fmax.reduce(shares, axis=1))
     return replace(
@@ -142,7 +143,7 @@ def catch_at_age(
     fields |= errors.fields(axes, columns, key, fleet, fleet.catch, series.values)
     spans, names = [], list[str | None]()
     for each in fleet.catch_multipliers:
-        spans.append(rows := (axes.years >= each.years[0]) & (axes.years <= each.years[1]))
+        spans.append(rows := axes.within(axes.moved(each.years)))
         name = f"{key}.catch_multiplier.{each.years[0]}"
         names += columns.names(name, each.factor, 1.0, STRUCTURE, rows)
     return CatchAtAge(

@@ -78,9 +78,8 @@ def fields(
         name = f"{key}.variance_power"
         found["variance_power"] = columns.names(name, observer.variance_power, 2.0, VARIANCE)
         if axes.settings.fit.estimate_gaps:
-            listed = np.isin(axes.years, source.years or ()) & (
-                axes.years <= axes.last_year_of(whole)
-            )
+            listed = np.isin(axes.years, source.years or ()) | seen.any(axis=1)
+            listed &= axes.years <= axes.last_year_of(whole)
             found["gaps"] = leaf(listed[:, None] & np.isin(columns.ages, columns.own) & ~seen)
     if observer.correlation is not None:
         every = axes.padded_beside(whole, np.zeros(seen.shape)) > 0
@@ -88,6 +87,6 @@ def fields(
         found["correlation"] = _correlation(columns, name, observer.correlation, seen, every)
     if observer.observation_weights is not None:
         weights = observed.weights(axes.settings, key, observer.observation_weights, source)
-        placed = axes.padded_beside(weights * np.ones_like(whole), np.zeros(seen.shape))
+        placed = axes.padded_beside(weights * np.ones(whole.shape[1]), np.zeros(seen.shape))
         found["relative_sd"] = leaf(np.where(placed > 0, placed, 1.0) ** -0.5)
     return found

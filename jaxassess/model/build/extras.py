@@ -22,10 +22,11 @@ from jaxassess.tables.table import Floats
 def covariate(axes: Axes, table: ParameterTable, name: str) -> Covariate:
     spec = axes.settings.covariates[name]
     values = spec.centred(axes.settings.year_range, axes.peeled)
-    after = axes.last_year + 1 - axes.settings.years[0]
+    real_after = len(axes.settings.year_range) - axes.peeled
+    ahead = np.arange(real_after, len(values)) + max(axes.shift, 0)
     return Covariate(
         by_year=leaf(values[np.minimum(np.arange(axes.rows), len(values) - 1)]),
-        ahead=leaf(values[after:]),
+        ahead=leaf(values[np.minimum(ahead, len(values) - 1)]),
         on=spec.on,
         effect=table.scalar(f"covariates.{name}.effect", spec.effect, 0.0, DETAIL),
     )

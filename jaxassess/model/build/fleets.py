@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from jaxassess.model.build import data_sets, samples, starts
 from jaxassess.model.build.axes import Axes
@@ -37,19 +38,32 @@ def _sampled_under(axes: Axes, key: str, data: Observations, by_length: bool) ->
     return None
 
 
+def _has_data(axes: Axes, key: str, data: Observations) -> bool:
+    """Whether anything in this view bears on what a fleet or a survey selects."""
+    observer = dict(axes.settings.observers())[key]
+    if isinstance(observer, given.Fleet):
+        catch = axes.observations(data.series[f"{key}.catch"].values)[axes.years <= axes.last_year]
+        return not axes.peeled or not np.all(catch == 0)
+    weights = {name: sample.likelihood_weight for name, sample in observer.samples.items()}
+    weights |= {} if observer.index is None else {"index": observer.likelihood_weight}
+    return any(
+        weight > 0 and not np.isnan(axes.observations(data.values[f"{key}.{name}"])).all()
+        for name, weight in weights.items()
+    )
+
+
 def _selectivity(
-    axes: Axes, table: ParameterTable, key: str, name: str, data: Observations, active: bool
+    axes: Axes, table: ParameterTable, key: str, name: str, data: Observations
 ) -> Schedule | None:
     """Its `selectivity` or its `length_selectivity`, which may be another's."""
-    key, owner = axes.settings.owner_of(key, name)
+    settings = axes.settings
+    key, owner = settings.owner_of(key, name)
     place, spec, by_length = f"{key}.{name}", getattr(owner, name), name != "selectivity"
     if spec is None and by_length:
         return None
     if place not in table.schedules:
-        users = [
-            k for k, _ in axes.settings.observers() if axes.settings.owner_of(k, name)[0] == key
-        ]
-        active = active or (len(users) > 1 and not axes.peeled)
+        users = [k for k, _ in settings.observers() if settings.owner_of(k, name)[0] == key]
+        active = any(_has_data(axes, user, data) for user in users)
         how = Estimation(STRUCTURE, active, _sampled_under(axes, key, data, by_length), by_length)
         deviations = None if by_length else owner.selectivity_deviations
         table.schedules[place] = schedule(
@@ -59,10 +73,10 @@ def _selectivity(
 
 
 def _selectivities(
-    axes: Axes, table: ParameterTable, key: str, data: Observations, active: bool
+    axes: Axes, table: ParameterTable, key: str, data: Observations
 ) -> dict[str, Any]:
     names = ("selectivity", "length_selectivity")
-    return {name: _selectivity(axes, table, key, name, data, active) for name in names}
+    return {name: _selectivity(axes, table, key, name, data) for name in names}
 
 
 def optional_schedule(
@@ -104,6 +118,13 @@ def _needs_f_after_the_data(settings: Assessment) -> bool:
     return late
 
 
+def future_shares(axes: Axes, catch: Floats) -> Array:
+    """[1, fleet], from the catches that are real."""
+    return leaf(
+        catch_shares.future_shares(axes.settings, catch[axes.years <= axes.real_last_year])[None]
+    )
+
+
 def catches(axes: Axes, catch: Floats) -> Catches:
     """`catch` is [year, fleet] on these axes."""
     fleets, in_data = axes.settings.fleets.values(), (axes.years <= axes.last_year)[:, None]
@@ -121,7 +142,7 @@ def catches(axes: Axes, catch: Floats) -> Catches:
         repeated=leaf(1.0 * after_data) if _needs_f_after_the_data(axes.settings) else None,
         counted=leaf(counted) if counted.any() else None,
         landed=leaf(landed) if landed.any() else None,
-        shares=leaf(catch_shares.future_shares(axes.settings, catch)[None]),
+        shares=future_shares(axes, catch),
     )
 
 
@@ -138,9 +159,8 @@ def fleet(
     estimated = np.zeros(axes.rows, bool)
     if found.estimated is not None:
         estimated = np.asarray(found.estimated[:, column]) > 0
-    fished = bool(np.any(landed[:, column] > 0) or estimated.any())
     built = Fleet(
-        **_selectivities(axes, table, key, data, fished or not axes.peeled),
+        **_selectivities(axes, table, key, data),
         growth_time=growth_time(axes.settings, spec),
         weight=optional_schedule(axes, table, key, spec),
         discarding=discarding(axes, table, key, spec),
@@ -167,7 +187,6 @@ def survey(
         data_sets.composition(axes, table, key, spec, data),
         *samples.data_sets(axes, table, key, spec, data),
     ]
-    active = any(each is not None and np.any(each.mask * each.weight) for each in own)
     settings, discards = axes.settings, None
     owner, fleet = settings.owner_of(key, "selectivity")
     follows = (
@@ -187,7 +206,7 @@ def survey(
     )
     curves: dict[str, Any] = {"selectivity": None}
     if follows is None or not is_the_same:
-        curves = _selectivities(axes, table, key, data, active)
+        curves = _selectivities(axes, table, key, data)
     at_spawning = spec.units in ("ssb", "depletion")
     timed = spec.timing is not None and (spec.timing != 0 or at_spawning)
     built = Survey(

@@ -1,5 +1,7 @@
 """Process errors, from their settings."""
 
+from typing import Any
+
 import numpy as np
 from jax import Array
 
@@ -9,7 +11,24 @@ from jaxassess.model.processes import INITIAL, RECRUITMENT, Process
 from jaxassess.population.pytree import leaf
 from jaxassess.settings import deviations as given
 from jaxassess.settings.assessment import Ramp
+from jaxassess.settings.years import FromLast, Years
 from jaxassess.tables.table import Floats, Table
+
+
+def _years_of(axes: Axes, span: Years, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The years that have a deviation in any view, and which of them this view estimates."""
+
+    def end_in(view: Axes) -> int:
+        if span[1] >= view.real_last_year or isinstance(span[1], FromLast):
+            return view.running(span)[1]
+        # The last year classes are left out because they are too young, as they always will be.
+        later = max(view.shift, 0) if name == RECRUITMENT else 0
+        return min(span[1], view.last_year) + later
+
+    years = np.arange(span[0], (axes.years[-1] if axes.padded else end_in(axes.longest)) + 1)
+    if not axes.years_added:  # the views of a closed loop must all start in one year
+        years = years + max(axes.moved(span)[0], axes.years[0]) - span[0]
+    return years, years <= end_in(axes)
 
 
 def _by_year(
@@ -25,13 +44,13 @@ def _by_year(
     is_log_factor: bool = True,
 ) -> str:
     """Deviations from `first` through the year after the data, unless `spec` names years."""
-    first, last = spec.years or (first, int(axes.years[-1]))
-    years = np.arange(first, (axes.years[-1] if axes.padded else last) + 1)
-    # Deviations that were set to stop with the data do so in a peel too.
-    end = min(axes.last_year + (last > axes.settings.years[1]), last)
-    used = active & (years <= end)
-    span = spec.sum_to_zero if isinstance(spec.sum_to_zero, tuple) else (first, np.inf)
-    ramp = getattr(spec, "bias_correction", None)
+    years, used = _years_of(axes, spec.years or (first, axes.real_last_year + 1), name)
+    first, used = int(years[0]) if len(years) else first, used & active
+    span = (
+        axes.running(spec.sum_to_zero) if isinstance(spec.sum_to_zero, tuple) else (first, np.inf)
+    )
+    ramp: Any = getattr(spec, "bias_correction", None)
+    has_ramp = isinstance(ramp, Ramp) and not axes.settings.integrates_out
     labels = [""] if ages is None else [f", {age}" for age in ages]
 
     def correlation(setting: str) -> str | None:
@@ -54,7 +73,7 @@ def _by_year(
         correlation=correlation("correlation"),
         column_correlation=correlation("age_correlation"),
         summed=leaf(used & (years >= span[0]) & (years <= span[1])) if spec.sum_to_zero else None,
-        ramp=leaf(ramp.by_year(years, axes.peeled)) if isinstance(ramp, Ramp) else None,
+        ramp=leaf(ramp.by_year(years, axes.shift)) if has_ramp else None,
         is_log_factor=is_log_factor and getattr(spec, "on", "ages") == "ages",
     )
     innovations = [
@@ -84,7 +103,7 @@ def recruitment(axes: Axes, table: ParameterTable) -> None:
     if not settings.recruitment_varies:
         return
     if isinstance(spec.sd, Table):
-        by_year = axes.schedule(spec.sd, "sd")[0][:, 0] * np.ones(axes.rows)
+        by_year = axes.schedule(spec.sd, "sd", has_later=False).by_year[:, 0] * np.ones(axes.rows)
         table.scalar("recruitment.sd", float(by_year[-1]), 0.0, VARIANCE)  # it holds in future
         relative = by_year / by_year[-1]
     elif spec.sd is not None:
@@ -118,4 +137,5 @@ def given_deviations(axes: Axes) -> tuple[Array | None, Array | None]:
     first = axes.settings.years[0]
     logs = np.nan_to_num(table.on_years(range(first - axes.columns + 1, first + axes.rows))[:, 0])
     earlier, later = logs[: axes.columns - 1], logs[axes.columns - 1 :]
-    return leaf(later * (axes.years <= axes.last_year)), leaf(np.append(0.0, earlier[::-1]))
+    known = axes.years <= min(axes.last_year, axes.real_last_year)
+    return leaf(later * known), leaf(np.append(0.0, earlier[::-1]))

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from jax import Array
 
 from jaxassess.model.arguments import Argument
 from jaxassess.model.build import arguments, own_parts, processes, starts
@@ -25,6 +26,10 @@ class Estimation(NamedTuple):
     active: bool = True
     proportions: Floats | None = None  # [year, age or length] sampled under it, to guess its start
     by_length: bool = False
+
+
+def _leaf(values: Floats | None) -> Array | None:
+    return None if values is None else leaf(values)
 
 
 def _positions(axes: Axes, how: Estimation) -> Floats:
@@ -71,9 +76,16 @@ def _shapes(
 
     level = 0.2 if role == "natural_mortality" else 0.7
     if isinstance(spec, Table | given.Scaled):
-        values, later = axes.schedule(spec if isinstance(spec, Table) else spec.pattern, role)
+        rows = axes.schedule(spec if isinstance(spec, Table) else spec.pattern, role)
         shape = Shape() if isinstance(spec, Table) else constant(f"{name}.scale", spec.scale, 1.0)
-        return [replace(shape, table=leaf(values), later=None if later is None else leaf(later))]
+        return [
+            replace(
+                shape,
+                table=leaf(rows.by_year),
+                later=_leaf(rows.later),
+                assumed=_leaf(rows.assumed),
+            )
+        ]
     if isinstance(spec, curves.Curve):
         return _curve_shapes(axes, table, name, spec, how)
     if isinstance(spec, given.ByAge):
@@ -92,13 +104,24 @@ def _shapes(
     return [constant(name, spec, level)]
 
 
+def _block_of_year(axes: Axes, spec: given.Blocks) -> np.ndarray:
+    """Blocks that move with the data may come to overlap, or to part. No year is left out."""
+    owner = np.full(axes.rows, -1)
+    for position in np.argsort([min(spans)[0] for spans in spec.years], kind="stable"):
+        owner[axes.in_block(spec.years[position])] = position
+    latest = np.maximum.accumulate(
+        np.where(owner >= 0, np.arange(axes.rows), np.argmax(owner >= 0))
+    )
+    return owner[latest]
+
+
 def _by_sex(
     axes: Axes, table: ParameterTable, name: str, role: str, spec: given.Schedule, how: Estimation
 ) -> list[Schedule]:
     """With no deviations. There is one if the sexes share it."""
     if not isinstance(spec, given.Blocks):
         return [Schedule(shapes=(shape,)) for shape in _shapes(axes, table, name, role, spec, how)]
-    owner = np.array(spec.block_of_year)[np.minimum(axes.years, axes.last_year) - axes.years[0]]
+    owner = _block_of_year(axes, spec)
     blocks = leaf((owner == np.arange(len(spec.schedules))[:, None])[:, :, None])
     shapes = []
     for i, part in enumerate(spec.schedules):

@@ -1,5 +1,6 @@
 """From checked settings to a `Problem`, with the names, priors and starts of its parameters."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,11 +19,13 @@ from jaxassess.model.build.parameter_table import (
 )
 from jaxassess.model.own import Adapter, Traced
 from jaxassess.model.problem import Catches, Initial, Leading, Pin, Problem
+from jaxassess.model.time.planned import with_planned
 from jaxassess.population.pytree import leaf
 from jaxassess.settings import catch_shares, observed, sampled
 from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES, Assessment
 from jaxassess.settings.priors import Domain, Prior
 from jaxassess.settings.typical import typical_weight
+from jaxassess.settings.years import Years
 from jaxassess.tables.table import Floats
 
 
@@ -44,6 +47,28 @@ class Setup:
         """The same model, with other data or peeled."""
         axes = replace(self.axes, last_year=last_year or self.last_year)
         return _build(axes, data or self.data, ParameterTable(code=dict(self.code)))
+
+    def without_ramp(self) -> "Setup":
+        return replace(self, problem=self.problem.without_ramp())
+
+    def with_future(self, biology: Years | None, fishery: Years | None) -> "Setup":
+        """The same model, whose tables go on at their means over these years."""
+        axes = replace(self.axes, future_biology=biology, future_fishery=fishery)
+        return _build(axes, self.data, ParameterTable(code=dict(self.code)))
+
+    def carried_on(self, years: int, sampling: Mapping[str, Iterable[int]]) -> "Setup":
+        """The model so many `years` on, with marks where each data set will be sampled."""
+        settings, first = self.settings, self.settings.years[0]
+        rows = {name: [year - first for year in planned] for name, planned in sampling.items()}
+        stratified = {
+            f"{key}.{name}"
+            for key, observer in settings.observers()
+            for name, sample in observer.samples.items()
+            if sample.file.sexes or sample.file.lengths
+        }
+        axes = replace(self.axes, rows=self.axes.rows + years, years_added=years).longest
+        data = with_planned(self.data, years, rows, stratified)
+        return _build(axes, data, ParameterTable(code=dict(self.code)))
 
     @property
     def settings(self) -> Assessment:
@@ -115,7 +140,7 @@ def _leading(axes: Axes, table: ParameterTable, catch: float, weight: float) -> 
         return table.scalar(name, 1.0 if value is None else value, guesses[name], STRUCTURE)
 
     leading = Leading(
-        years=leaf(axes.year_weights(settings.leading_years)),
+        years=leaf(axes.mean_over(settings.leading_years)),
         form=form if isinstance(form, str) else "own",
         scale=lead((given.given(SCALES) or ["r0"])[0]),
         productivity=lead((given.given(PRODUCTIVITIES) or ["steepness"])[0]),
@@ -180,7 +205,7 @@ def idle_pin(scalars: int, derived: tuple[str, ...]) -> Pin:
 def build(settings: Assessment, pad_to: tuple[int, int] | None = None) -> Setup:
     """`pad_to` is a number of years and of ages."""
     years, ages = pad_to or (len(settings.year_range), len(settings.age_range))
-    axes = Axes(settings, settings.years[1], years + 1, ages, padded=pad_to is not None)
+    axes = Axes(settings, settings.years[1], years + 1, columns=ages, padded=pad_to is not None)
     return _build(axes, sampled.read_all(settings), ParameterTable())
 
 

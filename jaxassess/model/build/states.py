@@ -6,13 +6,12 @@ from jaxassess.model import states as model
 from jaxassess.model.build import data_sets, groups
 from jaxassess.model.build.axes import Axes
 from jaxassess.model.build.cohorts import first_guess
-from jaxassess.model.build.fleets import discarding, optional_schedule
+from jaxassess.model.build.fleets import discarding, future_shares, optional_schedule
 from jaxassess.model.build.parameter_table import DETAIL, VARIANCE, Effect, ParameterTable
 from jaxassess.model.data.base import DataSet
 from jaxassess.model.problem import Catches, Fleet
 from jaxassess.model.schedules import Schedule, Shape
 from jaxassess.population.pytree import leaf
-from jaxassess.settings import catch_shares
 from jaxassess.settings.assessment import Assessment
 from jaxassess.settings.at_age import UNUSED
 from jaxassess.settings.observed import Observations
@@ -22,7 +21,7 @@ from jaxassess.tables.table import Floats, Table
 
 def catches(axes: Axes, catch: Floats) -> Catches:
     """No F is solved from a catch, so only the shares are needed."""
-    shares = leaf(catch_shares.future_shares(axes.settings, catch)[None])
+    shares = future_shares(axes, catch)
     return Catches(
         known=None, estimated=None, unobserved=None, repeated=None, counted=None, shares=shares
     )
@@ -85,7 +84,7 @@ def _reference_selectivity(
     """
     if not axes.settings.has_curve:
         return Schedule(shapes=(Shape(table=leaf([walk.mean_ages])),))
-    mean = np.exp(axes.year_weights(axes.settings.leading_years) @ log_f)
+    mean = np.exp(axes.mean_over(axes.settings.leading_years) @ log_f)
     fished = [0.0 if group is None else mean[group] for group in walk.group_of_age]
     level = np.mean(np.array(fished)[list(walk.mean_ages)])
     names = [
@@ -136,7 +135,7 @@ def build(
         bool(recruitment.bias_correction) and settings.has_curve
     )  # a walk has no mean to keep
     states = model.States(
-        recent=leaf(axes.year_weights(recent)),
+        recent=leaf(axes.mean_over(recent)),
         walks=tuple(walks),
         numbers_sd=numbers_sd,
         corrected=(corrected, *[survival.bias_correction] * (len(ages) - 1)),

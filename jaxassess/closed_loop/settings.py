@@ -1,11 +1,12 @@
 """The `[mse]` section: a management strategy evaluation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
-from jaxassess.errors import suggest
+from jaxassess.rules import read_rule
+from jaxassess.rules.base import HarvestRule, OwnRule
 from jaxassess.settings.base import (
     Flag,
     NonNegative,
@@ -13,83 +14,19 @@ from jaxassess.settings.base import (
     Positive,
     Proportion,
     Section,
-    Span,
     Whole,
     describe,
     number,
-    number_or,
 )
+from jaxassess.settings.years import YearRange
 
 BASE = "base"  # the scenario that changes nothing
 ESTIMATORS = ("assessment", "shortcut", "index", "perfect")
-F_WORDS = ("fmsy", "target")
-# Each form of rule, with its keys.
-RULE_KEYS = {
-    "constant-f": ("f", "multiplier"),
-    "constant-catch": ("catch",),
-    "forty-ten": ("f", "multiplier", "limit", "threshold", "scales"),
-    "ices": ("fmsy", "btrigger", "blim"),
-    "index": ("gain", "goal", "pull"),
-}
 _TIMING = (
     *("data_lag", "management_lag", "interval", "first_catches"),
     *("most_rise", "most_fall", "limits_above"),
 )
 _KEPT_NAMES = ("warnings", "tables", "settings", "tuning")  # keys of the summary
-
-
-def _form(value: Any) -> Any:
-    if callable(value) or (isinstance(value, str) and value in RULE_KEYS):
-        return value
-    if value == "40:10":
-        return "forty-ten"
-    raise ValueError(f"{describe(value)} is unknown; {suggest(str(value), RULE_KEYS)}")
-
-
-class Rule(Section):
-    """`form` can also be a JAX function, which takes `parameters` as keywords."""
-
-    form: Annotated[Any, PlainValidator(_form)]
-    f: Annotated[float | str, number_or(*F_WORDS, zero=True)] = "target"
-    multiplier: NonNegative = 1.0
-    catch: NonNegative | None = None
-    limit: Annotated[NonNegative, Field(lt=1)] = 0.1
-    threshold: Annotated[Positive, Field(le=1)] = 0.4
-    scales: Literal["catch", "f"] = "catch"
-    fmsy: NonNegative | None = None
-    btrigger: Positive | None = None
-    blim: NonNegative = 0.0
-    gain: NonNegative = 1.0
-    goal: Positive | None = None
-    pull: NonNegative = 0.0
-    parameters: dict[str, Number] = Field(default_factory=dict)
-
-    @property
-    def own_keys(self) -> tuple[str, ...]:
-        return ("parameters",) if callable(self.form) else RULE_KEYS[self.form]
-
-    @property
-    def needs_the_stock(self) -> bool:
-        return self.form in ("constant-f", "forty-ten", "ices")
-
-    @model_validator(mode="after")
-    def _keys_suit_the_form(self) -> "Rule":
-        name = "a rule of your own" if callable(self.form) else f'"{self.form}"'
-        for key in sorted(self.model_fields_set - {"form", *self.own_keys}):
-            raise ValueError(f"{name} does not use `{key}`")
-        needed = {"constant-catch": ("catch",), "ices": ("fmsy", "btrigger")}
-        for key in () if callable(self.form) else needed.get(self.form, ()):
-            if getattr(self, key) is None:
-                raise ValueError(f"{name} needs `{key}`")
-        if self.limit >= self.threshold:
-            raise ValueError("limit must be below threshold")
-        if (self.goal is None) != (self.pull == 0):
-            raise ValueError("give `goal` and `pull` together")
-        return self
-
-
-def _rule(value: Any) -> Any:
-    return value if isinstance(value, Mapping) else {"form": value}
 
 
 class Shortcut(Section):
@@ -102,7 +39,7 @@ class Shortcut(Section):
 
 class Procedure(Section):
     estimator: Any = "assessment"  # one of `ESTIMATORS`, another assessment's name, or a `Model`
-    rule: Annotated[Rule, BeforeValidator(_rule)]
+    rule: Annotated[HarvestRule, PlainValidator(read_rule)]
     hold_variances: Flag = False
     fallback: Literal["last-catch", "last-estimates"] = "last-catch"
     shortcut: Shortcut = Field(default_factory=Shortcut)
@@ -118,6 +55,14 @@ class Procedure(Section):
     @property
     def refits(self) -> bool:
         return not isinstance(self.estimator, str) or self.estimator not in ESTIMATORS[1:]
+
+    @property
+    def uses_an_index(self) -> bool:
+        return self.rule.needs_an_index or isinstance(self.rule, OwnRule)
+
+    @property
+    def has_a_lag(self) -> bool:
+        return self.refits or self.estimator == "shortcut" or self.uses_an_index
 
     @property
     def years_between(self) -> int:
@@ -182,25 +127,31 @@ class Mse(Section):
     sampling: dict[str, Annotated[Whole, Field(ge=0)]] = Field(default_factory=dict)
     blim: Positive | None = None
     limit: Proportion = 0.2
-    periods: dict[str, Span] = Field(default_factory=dict)
+    periods: dict[str, YearRange] = Field(default_factory=dict)
     tune: Tuning | None = None
+    _shared: frozenset[str] = frozenset()
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _with_shared_timing(cls, given: Any, validate: Callable[[Any], "Mse"]) -> "Mse":
         """Timing and limits that are given here hold for every procedure without its own."""
         if not isinstance(given, Mapping):
-            raise ValueError(f"expected a table of settings, found {describe(given)}")
+            return validate(given)
         shared = {key: given[key] for key in _TIMING if key in given}
         given = {key: value for key, value in given.items() if key not in shared}
-        if problem := cls.unknown_key(given):
-            raise ValueError(problem)
         if isinstance(procedures := given.get("procedures"), Mapping):
             given["procedures"] = {
                 name: {**shared, **own} if isinstance(own, Mapping) else own
                 for name, own in procedures.items()
             }
-        return given
+        found = validate(given)
+        found._shared = frozenset(shared)
+        return found
+
+    @property
+    def shared(self) -> frozenset[str]:
+        """The keys that were given for all the procedures."""
+        return self._shared
 
     @model_validator(mode="after")
     def _names_are_free(self) -> "Mse":

@@ -1,0 +1,72 @@
+"""What a reader must know before using an evaluation, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxassess.closed_loop.design import Design
+from jaxassess.closed_loop.metrics import FEW_WITHOUT_MSY, Runs
+from jaxassess.closed_loop.runs import Case
+from jaxassess.closed_loop.settings import Procedure
+from jaxassess.settings.base import walk
+from jaxassess.settings.priors import Prior
+
+_FEW_FAILURES, _LARGE_BIAS = 0.01, 0.1
+_LAGS = ("data_lag", "management_lag")
+
+
+def _idle_in(design: Design, name: str, given: Procedure) -> Iterator[tuple[str, str]]:
+    stated = given.model_fields_set
+    if given.survey is not None and not given.uses_an_index:
+        yield "survey", "its rule looks at no index"
+    if "limits_above" in stated and given.most_rise is None and given.most_fall is None:
+        yield "limits_above", "it has no most_rise or most_fall"
+    if not given.has_a_lag and given.years_between:
+        for key in stated & {*_LAGS}:
+            yield key, f'the estimator "{given.estimator}" with this rule has no lag'
+    if given.hold_variances:
+        nodes = walk(design.estimators[name]._settings)
+        spreads = ("sd", "precision", "theta", "correlation", "variance")
+        if not any(isinstance(n, Prior) and any(w in key for w in spreads) for key, n in nodes):
+            yield "hold_variances", "its assessment estimates none"
+
+
+def about_idle_settings(design: Design) -> Iterator[str]:
+    """One that is given under `[mse]`, for all, is idle only if it is for every procedure."""
+    given = design.settings
+    idle = {name: dict(_idle_in(design, name, each)) for name, each in given.procedures.items()}
+    for name, own in idle.items():
+        for key, reason in own.items():
+            if key not in given.shared or all(key in other for other in idle.values()):
+                yield f"mse.procedures.{name}.{key} has no effect, since {reason}."
+    if not any(each.refits or each.uses_an_index for each in given.procedures.values()):
+        drifting = [name for name, each in given.scenarios.items() if each.catchability_drift]
+        keys = [f"scenarios.{name}.catchability_drift" for name in drifting]
+        for key in keys + ["sampling"] * bool(given.sampling):
+            yield f"mse.{key} has no effect, since no procedure gathers data."
+
+
+def about_runs(case: Case, runs: Runs, performance: pd.DataFrame) -> Iterator[str]:
+    where = f"For '{case.name}' in the scenario '{case.scenario}'"
+    whole = performance[performance["period"] == "all"].set_index("metric")
+    bias, error = whole.loc[["ssb_bias"], ["value", "error"]].to_numpy()[0]
+    if abs(bias) > max(_LARGE_BIAS, 2 * np.nan_to_num(error)):
+        side, effect = ("low", "lower") if bias < 0 else ("high", "higher")
+        yield (
+            f"{where}, the estimator has a large bias: its SSB is typically {abs(bias):.0%} too "
+            f"{side}. The risks are then {effect} than the rule alone would give. Compare each "
+            "estimated_ column of the runs with the true one, and the priors with the true values."
+        )
+    if (share := np.isnan(runs["ssb_over_ssb_msy"]).mean()) > FEW_WITHOUT_MSY:
+        yield (
+            f"In the scenario '{case.scenario}' the true stock has no MSY in {share:.0%} of years, "
+            "since it cannot replace itself even unfished. The Kobe shares are left empty there."
+        )
+    fits = int(np.sum(case.procedure.is_due)) * len(runs["failed"])
+    if (share := runs["failed"].sum() / fits) > _FEW_FAILURES:
+        what = "refits failed" if case.procedure.estimator else "rule's catches were not numbers"
+        yield (
+            f"{where}, {share:.1%} of the {what}. Those years followed its fallback, and are "
+            "counted with the rest."
+        )

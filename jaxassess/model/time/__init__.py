@@ -1,0 +1,1 @@
+"""How the model changes with time: the timeline, processes, and parameters that vary."""
