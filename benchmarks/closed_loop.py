@@ -15,8 +15,6 @@ from benchmarks import pages, processes, twin
 from benchmarks.public_stocks import public_folder
 from benchmarks.sam_stocks import configured
 from jaxassess.closed_loop import design, loop, prepare, refit, runs
-from jaxassess.closed_loop.extended import extended
-from jaxassess.population.pytree import row_of
 from jaxassess.progress import serial_blas
 
 YEARS, ROUNDS = 20, 3
@@ -46,7 +44,8 @@ def _some_runs(fit: ja.Fit, procedure: dict[str, object], count: int):
     """The seconds for each year of the loop, and the runs."""
     planned = design.design_for(fit.model, {"years": YEARS, "procedures": {"it": procedure}})
     source = prepare.source_for(fit, planned)[0]
-    own = prepare.procedure_for(source, "it", planned.settings.procedures["it"], {"it": fit})
+    given = planned.settings.procedures["it"]
+    own = prepare.procedure_for(source, "it", given, prepare.advice_plan(fit, [given], 1))
     pairs = zip(source.vectors(count, 1), runs.keys_for(1, range(count)), strict=True)
     calls = [loop.RUN.prepare(source.world, own, *pair) for pair in pairs]
     started = time.perf_counter()
@@ -56,11 +55,9 @@ def _some_runs(fit: ja.Fit, procedure: dict[str, object], count: int):
 
 def _twin_data(fit: ja.Fit, own: loop.Procedure, planned: design.Design, record) -> list[dict]:
     """Each year's data for the twin, which has only the years that there are."""
-    whole, found = twin.data(extended(fit.model, YEARS, planned.sampling)), []
+    whole, found = twin.data_of(fit._setup.carried_on(YEARS, planned.sampling)), []
     for year in range(YEARS):
-        problem = refit.with_record(
-            own.estimator, row_of(own.estimator.by_year.problem, year), record
-        )
+        problem = refit.assessment_in(own.estimator, year, record).problem
         rows = len(fit.model.years) + year
         data = {key: np.asarray(each) for key, each in twin.observations(problem).items()}
         index, ages = (np.asarray(problem.data_sets[name].mask) for name in twin.DATA_SETS)

@@ -11,6 +11,7 @@ import numpy as np
 import jaxassess as ja
 from jaxassess.inference import evaluate
 from jaxassess.model import priors
+from jaxassess.model.build.setup import Setup
 
 WORK = Path(__file__).parent / "work"
 _SOURCE = Path(__file__).parent / "tmb"
@@ -37,7 +38,11 @@ def observations(problem: Any) -> dict[str, Any]:
 
 
 def data(model: ja.Model) -> dict[str, Any]:
-    problem, ages = model._setup().problem, np.array(model.ages)
+    return data_of(model._setup())
+
+
+def data_of(setup: Setup) -> dict[str, Any]:
+    problem, ages = setup.problem, np.array(setup.settings.age_range)
     index = problem.data_sets[_INDEX]
     years = np.flatnonzero(index.mask)
     return observations(problem) | {

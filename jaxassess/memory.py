@@ -27,6 +27,6 @@ def require(size: float, what: str, cure: str) -> None:
     if not has_room(size):
         needed, limit = _OWN_GB + size / 1e9, _limit_gb()
         raise InputError(
-            f"{what} would need about {needed:,.1f} GB of memory, past the limit of {limit:g} GB; "
+            f"{what} would need about {needed:,.2f} GB of memory, past the limit of {limit:g} GB; "
             f"{cure}, or set {_VARIABLE} if this machine has more"
         )

@@ -19,7 +19,7 @@ JOBS = {
 
 @pytest.mark.parametrize("job", JOBS)
 def test_a_job_past_the_limit_is_refused(noisy, job):
-    with pytest.raises(ja.InputError, match="past the limit of 6 GB.*JAXASSESS_MEMORY_GB"):
+    with pytest.raises(ja.InputError, match=r"past the limit of 6 GB.*JAXASSESS_MEMORY_GB"):
         JOBS[job](noisy)
 
 
@@ -40,5 +40,5 @@ def _every_product(x):
 
 def test_a_compiled_program_past_the_limit_is_not_run(monkeypatch):
     monkeypatch.setattr("jaxassess.inference.cache.folder", lambda: None)
-    with pytest.raises(ja.InputError, match="would need about 15.2 GB"):
+    with pytest.raises(ja.InputError, match=r"would need about 15\.20 GB"):
         Program(_every_product)(np.ones(40_000))

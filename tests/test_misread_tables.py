@@ -102,10 +102,18 @@ def test_expected_ages_are_those_of_the_stated_range():
         ("ages", "year,age,n / 2001,1,3 / 2001,2-3,4", "line 3: '2-3' is not an age.*wide_bins"),
         ("ages", "year,Age (months),n / 2001,6,3", "is in months, but ages are in whole years"),
         ("ages", "year,6 months,18 months / 2001,6,3", "ages are in whole years"),
-        ("catch", "year,month / 2001,6", "no column holds the catch; 'month' can only be a label"),
+        ("catch", "year,month / 2001,6", "no column holds the catch; if 'month' does"),
         ("catch", "year,catch / 2001/02,6", "label a split year by one of its years"),
-        ("weight", "age,length / 1,20 / 2,30", "'length' can only be a label"),
+        ("weight", "age,length / 1,20 / 2,30", "no column holds the weight"),
         ("index", "X,year / 1,2001 / 2,2002", "no column holds the index"),
+        ("index", "year,index,sd (kg/tow) / 2001,2,0.6", "the sd is of the logarithm"),
+        ("index", "year,log_index / 2001,2", "no column holds the index"),
+        ("catch", "year,Landings (t),Value (USD) / 2001,2,900", "cannot tell which column"),
+        ("catch", "year,vessels,landings / 2001,2,11*", "cannot tell which column"),
+        ("natural_mortality", "age,M (%) / 1,30", "not a percentage"),
+        ("ages", "year,X..2,X3,X4 / 2001,1,2,3", r"'X\.\.2' is not an age"),
+        ("lengths", "year,length (midpoint),n / 2001,22.5,3", "lower edge"),
+        ("lengths", "year,mid_length,n / 2001,22.5,3 / 2001,27.5,1", "one headed 'length'"),
         ("index", "year,index,SD (t) / 2001,500,80", "the sd is of the logarithm"),
     ],
 )
@@ -123,7 +131,7 @@ def test_a_label_cannot_be_named_as_the_values(read, option, label):
 
 @pytest.mark.parametrize("first", ["index", "X", "Unnamed: 0", "...1", ""])
 def test_row_numbers_are_not_values(read, first):
-    table = read(f"{first},year,cpue / 4,2001,0.5 / 5,2002,0.25", "index")
+    table = read(f"{first},year,cpue / 4,2001,0.5 / 7,2002,0.25", "index")
     assert table.values.ravel().tolist() == [0.5, 0.25] and not table.unused
 
 
@@ -144,6 +152,42 @@ def test_percentages_in_headers(read, kind, text, values, extra):
     table = read(text, kind)
     assert table.values.ravel() == pytest.approx(values)
     assert {name: each.item() for name, each in table.extras.items()} == pytest.approx(extra)
+
+
+@pytest.mark.parametrize("other", ["prop", "total", "SE", "mean_weight", "biomass"])
+def test_an_n_that_differs_by_age_is_the_count(read, other):
+    table = read(f"year,age,n,{other} / 2001,1,30,0.75 / 2001,2,10,0.25", "ages")
+    assert (table.values.tolist(), table.unused) == ([[30, 10]], (other,))
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "doubt"),
+    [
+        ("lengths", "year,length,n / 2001,20,5 / 2001,25,3 / 2001,35,2", "25 to 35 as one"),
+        ("lengths", "year,length,mesh / 2001,20,5 / 2001,25,3", "took 'mesh' for the counts"),
+        ("index", "year,index,cv (%) / 2001,20,1", "has no value above 1"),
+        ("measurement", "year,discards (%),sd / 2001,10,2", "its sd was not taken as one"),
+    ],
+)
+def test_what_had_to_be_guessed_gets_a_warning(read, kind, text, doubt):
+    assert doubt in read(text, kind).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [(("discards (%)", "cv"), 'set units = "fraction"'), (("discards", "sd (t)"), "logarithm")],
+)
+def test_discards_in_units_that_their_settings_do_not_take(columns, cause):
+    table = pd.DataFrame({"year": [2010], columns[0]: 10, columns[1]: 0.2})
+    with pytest.raises(ja.InputError, match=cause):
+        ja.load(CASES / "landed_weight_rescaled").replace({"fleets.trawl.discards": table})
+
+
+def test_sizes_and_weights_in_other_units_get_a_warning():
+    lengths = {"file": pd.Series({2011: 310.0}), "cv": 0.1}
+    changes = {"fleets.boats.mean_length": lengths, "fleets.boats.weight": [900.0] * 8}
+    found = input_warnings(ja.load(CASES / "raw_lengths").replace(changes)._settings)
+    assert [text.split()[0] for text in found] == [*changes]
 
 
 @pytest.mark.parametrize("name", ["cv", "sd"])

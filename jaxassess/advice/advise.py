@@ -264,7 +264,9 @@ def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeyw
     a warning says so.
     """
     basis = basis_for(result, settings)
-    given, draws = basis.settings, draws_of(result, basis.settings.draws, seed)
+    given = basis.settings
+    decisions.check_size(given, len(result._x) if isinstance(result, Posterior) else given.draws)
+    draws = draws_of(result, given.draws, seed)
     plan, spread = plan_for(result, basis, seed, draws), _Spread(result, given)
     fit, setup = plan.fit, plan.fit._setup
     found = spread.at_each(lambda points: status.stock_statuses(points, plan.policy, seed))

@@ -9,17 +9,25 @@ import xarray as xr
 
 from jaxassess.advice.draws import Draws, draws_of
 from jaxassess.advice.framework import Plan
-from jaxassess.advice.projection import project_on
+from jaxassess.advice.projection import project_on, require_room
+from jaxassess.settings.advice import Advice
 
 _PERCENTILES = (5, 25, 50, 75, 95)
+_USUAL_SHARES = (0, 0.5, 0.75, 1, 1.25, 1.5)  # of the ABC
 _RULE_LABEL = "harvest rule"
 _SUMMARISED = ("ssb", "depletion", "f", "relative_spr", "fbar", "landings", "discards")
 
 
 def default_catches(abc: float, last: float) -> list[float]:
     scale = abc if abc > 0.05 * last else last
-    rounded = (float(f"{share * scale:.2g}") for share in (0, 0.5, 0.75, 1, 1.25, 1.5))
+    rounded = (float(f"{share * scale:.2g}") for share in _USUAL_SHARES)
     return sorted({*rounded, float(f"{last:.3g}")})
+
+
+def check_size(given: Advice, draws: int) -> None:
+    """Before any work is done."""
+    catches = len(given.catches or _USUAL_SHARES)
+    require_room(draws, 1 + catches + len(given.f), given.horizon)
 
 
 def _table(

@@ -148,6 +148,12 @@ def project(
     return project_on(plan, draws, basis.settings.horizon, catches, f, rules, noise, seed)
 
 
+def require_room(draws: int, options: int, years: int) -> None:
+    in_hand = 2 * evaluate.CHUNK  # draws are worked on in chunks, however few there are
+    what = f"draws x options x years is {draws * options * years:,}, which"
+    memory.require(_BYTES_A_CELL * (draws + in_hand) * options * years, what, "ask for fewer")
+
+
 def project_on(
     plan: Plan,
     draws: Draws,
@@ -173,10 +179,7 @@ def project_on(
         options.append((label, kind, np.zeros(years)))
     if not options:
         raise InputError("give at least one option, in catches, f or rules")
-    cells = len(x) * len(options) * years
-    in_hand = 2 * evaluate.CHUNK * len(options) * years  # draws are worked on in chunks
-    what = f"draws x options x years is {cells:,}, which"
-    memory.require(_BYTES_A_CELL * (cells + in_hand), what, "ask for fewer")
+    require_room(len(x), len(options), years)
     labels, kinds, amounts = zip(*options, strict=True)
     chosen = _Options(leaf(kinds, int), leaf(amounts))
     shared = (draws.problem, plan.policy, chosen, leaf(noise))

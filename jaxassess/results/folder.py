@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import tomllib
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
@@ -213,3 +214,10 @@ def save_results(
         if results.fit._setup.code and (joined := update.results).advice is None:
             update = Update.of(folder, gather(results, advise(joined.posterior or joined.fit)))
         update.save(report)
+    shown = update.earlier.parts if update.earlier else []
+    adds = results.diagnostics is not None or not {*results.parts} <= {*shown}
+    if report is None and adds and update.has_report:
+        text = (
+            f"{folder / REPORT} may not show what was just saved; run `jaxassess report {folder}`"
+        )
+        warnings.warn(text, stacklevel=2)

@@ -19,6 +19,8 @@ from jaxassess.settings.schedules import Blocks, Scaled, parts_of, varies_by_yea
 from jaxassess.settings.states import MEAN_RECRUITMENT_YEARS
 from jaxassess.tables.table import AgeingError, Table
 
+_OTHER_UNITS = 100  # a ratio of weights that no difference in timing or gear explains
+
 
 def _schedules(settings: Assessment) -> Iterator[tuple[str, object]]:
     """Each setting that is by age, with its key."""
@@ -135,11 +137,35 @@ def _curves_past_the_fish(settings: Assessment) -> Iterator[str]:
             yield f"{key} is {value:g}, past {reach[name][1]}. Are they in the same units?"
 
 
+def _sizes_in_other_units(settings: Assessment) -> Iterator[str]:
+    growth, stock_weight = settings.biology.growth, settings.biology.weight
+    for key, observer in settings.observers():
+        for name, sample in observer.samples.items():
+            if growth is not None and name.endswith(("size_at_age", "mean_length")):
+                usual = np.median(sample.file.values[sample.file.values > 0])
+                low, top = growth.bins[0], upper_edges(growth.bins)[-1]
+                if not low <= usual <= top:
+                    yield (
+                        f"{key}.{name} is about {usual:.3g}, but biology.growth.bins run from "
+                        f"{low:g} to {top:g}. Are they in the same units?"
+                    )
+        for name in ("weight", "landed_weight") if isinstance(observer, Fleet) else ():
+            own = getattr(observer, name)
+            if isinstance(own, Table) and isinstance(stock_weight, Table):
+                ratio = np.nanmax(own.values) / np.nanmax(stock_weight.values)
+                if not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+                    yield (
+                        f"{key}.{name} is {ratio:.3g} times biology.weight. Are they in the same "
+                        "units?"
+                    )
+
+
 def input_warnings(settings: Assessment) -> list[str]:
     data = sampled.read_all(settings)
     found = [*settings.warnings, *_doubtful_zeros(settings), *_aged_without_catch(settings, data)]
     found += [*_closed_years(settings), *_unused_data(settings), *_curves_past_the_fish(settings)]
-    return list(dict.fromkeys([*found, *dating.ranges_that_stop_short(settings)]))
+    found += [*_sizes_in_other_units(settings), *dating.ranges_that_stop_short(settings)]
+    return list(dict.fromkeys(found))
 
 
 def _unused_rows(settings: Assessment) -> Iterator[str]:

@@ -13,6 +13,7 @@ from jaxassess.settings.own import OwnCode, is_own, own_code, takes
 from jaxassess.settings.priors import AnyScalar, PositiveScalar, Scalar
 from jaxassess.settings.sources import AgeingErrorTable, Source, read_table
 from jaxassess.tables.table import Floats, Table
+from jaxassess.tables.units import LOG_SD_HAS_NO_UNITS
 
 KINDS = ("ages", "lengths", "ages_at_length", "size_at_age", "mean_length", "mean_weight")
 PARTS = {"landed_": "landed", "discard_": "discarded"}  # of a fleet's catch, by the key's start
@@ -159,6 +160,10 @@ class Measured(Sample):
         if self.errors == "lognormal":
             cause = '{} has no logarithm; leave it out, or set errors = "normal"'
             table.refuse(table.values <= 0, cause)
+            if table.sd_has_units:
+                raise ValueError(
+                    f'{table.source}: its sd {LOG_SD_HAS_NO_UNITS}; or set errors = "normal"'
+                )
         return self
 
 
@@ -171,6 +176,8 @@ class Discards(Measured):
         if self.units == "fraction":
             cause = "a fraction cannot be {}; if it is a percentage, put (%) in its header"
             self.file.refuse(self.file.values > 1, cause)
+        elif self.file.in_percent:
+            raise ValueError(f'{self.file.source}: is in percent, so set units = "fraction"')
         return self
 
 
@@ -207,7 +214,7 @@ def _sample_of(section: type[Sample], role: str, shape: str) -> PlainValidator:
         given = dict(value) if isinstance(value, Mapping) else {"file": value}
         if "file" in given:
             source = {key: given.pop(key) for key in Source.model_fields if key in given}
-            given["file"] = read_table(source, role, info.context, shape)
+            given["file"] = read_table(source, role, info.context, shape, info.field_name)
         if isinstance(name := given.get("likelihood"), str):
             given["likelihood"] = name.lower().replace("_", "-").replace(" ", "-")
         if shape == "lengths" and (unused := {"ageing_error", "wide_bins"} & given.keys()):

@@ -64,7 +64,9 @@ def _stock(context: Mapping[str, Any]) -> fish.Stock:
     return fish.Stock(context.get("ages", range(0)), edges, context.get("sexes", 1))
 
 
-def read_table(value: Any, role: str, context: Any, sample: str | None = None) -> Table:
+def read_table(
+    value: Any, role: str, context: Any, sample: str | None = None, key: str | None = None
+) -> Table:
     """A `sample`, of "ages", "lengths" or "ages at length", may also be by sex."""
     source = _source(value)
     if isinstance(source.file, Table):
@@ -73,7 +75,7 @@ def read_table(value: Any, role: str, context: Any, sample: str | None = None) -
         if sample not in (None, "ages"):
             raise ValueError(f"{sample} need their labels, so give a data frame or a file")
         return _array_table(source.file, role, context)
-    choice = columns.Choice(role, source.column, source.sd_column, source.decimal)
+    choice = columns.Choice(role, source.column, source.sd_column, source.decimal, key=key)
     found = _grid(source, role, context)
     if sample is None:
         table = layouts.interpret(found, choice)

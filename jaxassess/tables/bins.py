@@ -87,6 +87,8 @@ def _mangled_ranges(found: dict[str, Bin]) -> dict[str, Bin]:
     """`X20.22` is 20.22 or 20-22. They are ranges if all of them then follow one another."""
     pairs = {cell: re.fullmatch(r"(\d+)[._](\d+)", _bare(cell)) for cell in found}
     ranges = {cell: Bin(float(each[1]), float(each[2])) for cell, each in pairs.items() if each}
+    if len({each.low for each in ranges.values()}) < len(ranges):
+        return {}
     lows = sorted({(ranges.get(cell) or each).low for cell, each in found.items()})
     following = dict(pairwise([*lows, math.inf]))
     fits = {c: each.low < (each.high or 0) <= following[each.low] for c, each in ranges.items()}

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import dropwhile
 from typing import TypeVar
 
 from jaxassess.errors import suggest
@@ -19,10 +21,16 @@ _EXTRAS = {
 _LABELS = re.compile(
     r"year|age|sex|length(_end)?|(\w+_)?id|(haul|tow|set|station|trip|fish|sample|specimen)_(no|nr)"
     r"|haul|tow|station|trip|specimen|date|day|month|quarter|season|cohort|year_?class|area|region"
-    r"|stratum|gear|vessel|species|row|lat(itude)?|lon(gitude)?|depth"
+    r"|stratum|gear|vessel|species|row|lat(itude)?|lon(gitude)?|depth(_m)?"
+    r"|(length_)?(upper|lower|mid|midpoint)(_length)?|(\w+_)?(cv|sd|se)|(log|ln)_(index|catch|cpue)"
 )
+_COUNT_WORDS = re.compile(
+    r"(?:^|_)(counts?|values?|n|no|num|numbers?|freq|frequency|prop|proportions?|p|shares?|pct"
+    r"|percent(age)?|fish|catch|abundance|obs|observed|comp|composition|ages|lengths)(?:$|_)"
+)
+_NOT_THE_LOWER_EDGE = re.compile(r"mid|cent[re]|upper|max")
 _REMARKS = re.compile(r"(note|comment|remark|source|reference|unit)s?|length_end")
-_ROW_NUMBERS = re.compile(r"|x|unnamed:?_\d+|\.*_?1|level_0")
+_ROW_NUMBERS = re.compile(r"|x(_\d)?|unnamed:?_\d+|\.*_?1|level_0")
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,7 @@ class Choice:
     sd_column: str | None = None
     decimal: str | None = None
     across: str = "age"  # or "length"
+    key: str | None = None  # the setting that it was given for, which may head its values
 
 
 def _matches(grid: Grid, name: str) -> list[int]:
@@ -97,6 +106,9 @@ def ages_in(grid: Grid, column: int) -> list[tuple[int, bool]]:
 def length_bins(grid: Grid, column: int | None, meeting: bool) -> dict[str, bins.Bin]:
     """Those named in a column, or with None in the header. `meeting` ones leave no gaps."""
     cells = grid.header.cells if column is None else cells_in(grid, column)
+    if column is not None and _NOT_THE_LOWER_EDGE.match(headers.unit(grid.header.cells[column])):
+        cause = f"'{grid.header.cells[column]}' must give each bin's lower edge, or its range"
+        raise grid.error(grid.header, cause)
     try:
         found = bins.lengths(cells, in_header=column is None)
         if meeting:
@@ -123,26 +135,27 @@ def extras(grid: Grid, choice: Choice, labels: Sequence[int | None]) -> dict[str
     return found
 
 
-def _numbers_the_rows(grid: Grid) -> bool:
-    """Whether the first column is what R or pandas writes before the data."""
-    name, cells = headers.spelling(grid.header.cells[0]), cells_in(grid, 0)
-    if not name or name.startswith("unnamed"):
+def _numbers_the_rows(grid: Grid, column: int) -> bool:
+    """Whether it is what R or pandas writes before the data."""
+    header, cells = grid.header.cells[column], cells_in(grid, column)
+    if not (name := headers.spelling(header)) or name.startswith("unnamed"):
         return True
-    if not all(re.fullmatch(r"[0-9]{1,7}", cell) for cell in cells):
+    if header.isdigit() or not all(re.fullmatch(r"[0-9]{1,7}", cell) for cell in cells):
         return False
-    rows = {int(cell) for cell in cells}
-    in_a_run = max(rows) - min(rows) + 1 == len(rows) == len(cells)
-    rest = {_word(grid, i) for i in range(1, len(grid.header.cells))} - {"year", "age", "sd", "cv"}
+    rows = [int(cell) for cell in cells]
+    in_a_run = sorted(rows) == list(range(min(rows), min(rows) + len(rows)))
     if name == "index":  # also the name of a survey's values
-        return in_a_run and bool(rest)
-    is_a_name = _ROW_NUMBERS.fullmatch(name) and not grid.header.cells[0].isdigit()
-    return bool(is_a_name) and len(rows) == len(cells) and (in_a_run or len(grid.header.cells) > 2)
+        rest = {_word(grid, i) for i in range(len(grid.header.cells))}
+        has_others = bool(rest - {"index", "year", "age", "sd", "cv"})
+        return has_others and (in_a_run or rows == sorted(set(rows)))
+    is_apart = len(set(rows)) == len(rows) and (in_a_run or len(grid.header.cells) > 2)
+    return is_apart and bool(_ROW_NUMBERS.fullmatch(name))
 
 
 def others(grid: Grid, taken: Iterable[int | None]) -> list[int]:
     """The columns that are not `taken`, and are not the rows' numbers."""
-    skipped = {*taken, 0 if _numbers_the_rows(grid) else None}
-    return [i for i in range(len(grid.header.cells)) if i not in skipped]
+    every, skipped = range(len(grid.header.cells)), set(taken)
+    return [i for i in dropwhile(partial(_numbers_the_rows, grid), every) if i not in skipped]
 
 
 def _word(grid: Grid, column: int) -> str:
@@ -151,24 +164,39 @@ def _word(grid: Grid, column: int) -> str:
 
 def could_be_values(grid: Grid, choice: Choice, free: Sequence[int]) -> list[int]:
     """Of the `free` columns; just one, if its header says that it holds them."""
-    for name in (choice.role, *["count"] * (choice.role == "ages"), "value"):
+    for name in filter(None, (choice.key, choice.role, "count" * (choice.role == "ages"))):
         spelt = [i for i in free if headers.spelling(grid.header.cells[i]) == name]
         if found := spelt or [i for i in free if i in _matches(grid, name)]:
             return found
+    if found := [i for i in free if headers.spelling(grid.header.cells[i]) == "value"]:
+        return found
     if choice.role not in ("covariate", "observation"):  # which may be of anything
         allowed = "length" if choice.role in ("size", "measurement") else None
         free = [
             i for i in free if _word(grid, i) == allowed or not _LABELS.fullmatch(_word(grid, i))
         ]
     free = [i for i in free if not _REMARKS.fullmatch(_word(grid, i))]
-    with_numbers = [i for i in free if any(map(numbers.is_number, cells_in(grid, i)))]
+    with_numbers = [i for i in free if any(re.match(r"\W?\d", cell) for cell in cells_in(grid, i))]
     return with_numbers if with_numbers or choice.role in COUNT_ROLES else list(free)
 
 
+def is_called_a_count(grid: Grid, column: int) -> bool:
+    return bool(_COUNT_WORDS.search(_word(grid, column))) or not grid.header.cells[column]
+
+
 def counts_are_called_n(grid: Grid, choice: Choice, free: Sequence[int]) -> bool:
-    """`n` is the sample size only if some other column holds the counts."""
-    has_n = any(headers.without_units(headers.spelling(cell)) == "n" for cell in grid.header.cells)
-    return choice.role in COUNT_ROLES and has_n and not could_be_values(grid, choice, free)
+    """`n` is the sample size only if it is the same all through a sample, beside other counts."""
+    names = [headers.without_units(headers.spelling(cell)) for cell in grid.header.cells]
+    if choice.role not in COUNT_ROLES or "n" not in names or names.index("n") in free:
+        return False
+    if not any(is_called_a_count(grid, i) for i in could_be_values(grid, choice, free)):
+        return True
+    strata = ("year", "sex", *["length"] * (choice.across == "age"))
+    labels = [at for name in strata if (at := find(grid, name)) is not None]
+    samples = [tuple(row.cells[at] for at in labels) for row in grid.rows]
+    sizes = cells_in(grid, names.index("n"))
+    given = {pair for pair in zip(samples, sizes, strict=True) if not numbers.is_missing(pair[1])}
+    return len(given) > len({sample for sample, _ in given})
 
 
 def of_values(grid: Grid, choice: Choice, free: Sequence[int]) -> int:
@@ -180,7 +208,7 @@ def of_values(grid: Grid, choice: Choice, free: Sequence[int]) -> int:
     if found:
         cause = f"cannot tell which column holds the {what} ({names}); set `column`"
     else:
-        cause = f"no column holds the {what}" + f"; {names} can only be a label" * bool(names)
+        cause = f"no column holds the {what}" + f"; if {names} does, set `column`" * bool(names)
     raise grid.error(grid.header, cause)
 
 

@@ -12,7 +12,7 @@ from jaxassess.tables.columns import Choice
 from jaxassess.tables.grid import Grid, Row, Stored
 from jaxassess.tables.table import Floats
 
-_OF_ONE_FISH = re.compile(r"(\w+_)?(weight|wt|mass|maturity|stage)")
+_OF_ONE_FISH = re.compile(r"(\w+_)?(weight|wt|mass|maturity|stage|girth)")
 _ENOUGH_TO_SEE_CLASSES = 8  # distinct lengths; fewer may share a spacing by chance
 _MANY_OUTSIDE = 0.02
 
@@ -45,22 +45,25 @@ def has_a_row_for_each(grid: Grid, choice: Choice, at_length: bool) -> bool:
         return False
     extra = columns.extras(grid, choice, needed)
     free = columns.others(grid, (*labels.values(), *extra.values()))
-    found = [grid.header.cells[i] for i in columns.could_be_values(grid, choice, free)]
-    if columns.counts_are_called_n(grid, choice, free) or not all(
-        _OF_ONE_FISH.fullmatch(headers.without_units(headers.key(name))) for name in found
+    found = columns.could_be_values(grid, choice, free)
+    if columns.counts_are_called_n(grid, choice, free) or any(
+        columns.is_called_a_count(grid, i) for i in found
     ):
         return False
     rows = {tuple(row.cells[at] for at in labels.values() if at is not None) for row in grid.rows}
     if len(rows) < len(grid.rows):
         return True
+    names = [grid.header.cells[i] for i in found]
+    if not all(_OF_ONE_FISH.fullmatch(headers.without_units(headers.key(n))) for n in names):
+        return False
     years, rest = {row[0] for row in rows}, {row[1:] for row in rows}
     if len(years) > 1 and len(rows) == len(years) * len(rest):
         return False  # each bin once in each year: a table of bins, with or without its counts
     if found:
         raise grid.error(
             grid.header,
-            f"cannot tell whether '{found[0]}' holds the counts. If it does, set column = "
-            f'"{found[0]}"; if each row is one fish, remove that column',
+            f"cannot tell whether '{names[0]}' holds the counts. If it does, set column = "
+            f'"{names[0]}"; if each row is one fish, remove that column',
         )
     return True
 

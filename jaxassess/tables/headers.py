@@ -103,6 +103,12 @@ def unit(cell: str) -> str:
     return (found[2] or found[3] or found[4] or "").strip("_").removeprefix("in_") if found else ""
 
 
+def is_in_units(cell: str) -> bool:
+    """Whether it names a measure such as `(kg/tow)`, and not a remark such as `(assumed)`."""
+    words = set(re.split(r"[\W_]+", own := unit(cell)))
+    return "/" in own or bool(words & (UNITS | {"per", "000"}))
+
+
 def plain(cell: str) -> str:
     """Without the exponent that some programs put on every number: `1.990e+03`."""
     scientific = re.fullmatch(r"\d(\.\d+)?e\+?\d\d?", cell.strip(), re.IGNORECASE)
@@ -132,7 +138,8 @@ def age(cell: str) -> tuple[int, bool] | None:
     name = _label(text)
     if unit(text) in UNITS - PARTS_OF_A_YEAR:
         name = without_units(name)
-    found = None if text.startswith("-") else _AGE_COLUMN.fullmatch(name)
+    is_signed = text.startswith(("-", "X.", "x."))  # R writes `<2` and `>2` alike, as `X.2`
+    found = None if is_signed else _AGE_COLUMN.fullmatch(name)
     return (int(found[1]), found[2] is not None) if found else None
 
 

@@ -1,6 +1,6 @@
 """Turn a grid into a table: a series by year, or values by age in wide or long form."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +25,7 @@ def _assemble(
 ) -> Table:
     """Place each value of the `read` columns by its year and age, both given as [row][column]."""
     parsed, notes = numbers.parse(grid, [*read, *extra.values()], choice.decimal)
-    parsed, names = units.applied(grid, choice.role, read, extra, parsed)
+    parsed, names, about_units = units.applied(grid, choice.role, read, extra, parsed)
     all_years = sorted({year for row in years for year in row if year is not None})
     labels = {age for row in ages for age in row if age is not None}
     all_ages = sorted({age for age, _ in labels})
@@ -61,6 +61,7 @@ def _assemble(
         extras,
         np.maximum(lines, 0),
         (*grid.notes, *notes),
+        **about_units,
     )
     if choice.across == "length":
         table = replace(table, ages=None, lengths=table.ages)
@@ -100,6 +101,25 @@ def _refuse_strays(grid: Grid, across: str, strays: Sequence[int], is_wide: bool
             raise grid.error(grid.header, cause)
 
 
+def _doubts_about_counts(grid: Grid, choice: Choice, column: int, table: Table) -> Iterator[str]:
+    """Of a sample in long form."""
+    if choice.role not in columns.COUNT_ROLES:
+        return
+    name = grid.header.cells[column]
+    is_n = headers.key(name) == "sample_size"
+    if choice.column is None and not (is_n or columns.is_called_a_count(grid, column)):
+        yield (
+            f"{grid.source}: took '{name}' for the counts of fish. If it is, name it with `column`."
+        )
+    widths = np.diff(table.lengths or ()).round(9)
+    if len(widths) and np.ptp(widths) > 0 and not np.any(table.values == 0):
+        low, high = (table.lengths or ())[np.argmax(widths) :][:2]
+        yield (
+            f"{grid.source}: took {low:g} to {high:g} as one length bin, though others are "
+            "narrower. If lengths with no fish were left out, add their rows, with a count of 0."
+        )
+
+
 def interpret(grid: Grid, choice: Choice) -> Table:
     names = grid.header.cells
     labels = year_column, age_column = columns.find(grid, "year"), columns.find(grid, choice.across)
@@ -130,9 +150,13 @@ def interpret(grid: Grid, choice: Choice) -> Table:
         column = extra.pop("sample_size")
     else:
         column = columns.of_values(grid, choice, free)
+    if choice.role in columns.COUNT_ROLES and age_column is None:
+        cause = f"needs a column for each {choice.across}, or one headed '{choice.across}'"
+        raise grid.error(grid.header, cause)
     table = _assemble(grid, choice, [column], extra, [[y] for y in years], [[a] for a in ages])
     unused = columns.holding_data(grid, [i for i in free if i != column])
-    return replace(table, unused=unused, picked=choice.column is not None)
+    warnings = (*table.warnings, *_doubts_about_counts(grid, choice, column, table))
+    return replace(table, unused=unused, picked=choice.column is not None, warnings=warnings)
 
 
 def interpret_ageing_error(grid: Grid, decimal: str | None) -> AgeingError:

@@ -86,6 +86,8 @@ def _joined(grid: Grid, parts: dict[Stratum, Table]) -> Table:
         warnings=gathered("warnings"),
         unused=gathered("unused"),
         picked=first.picked,
+        in_percent=first.in_percent,
+        sd_has_units=first.sd_has_units,
         sexes=None if sexes == [None] else tuple(map(str, sexes)),
         lengths=tuple(across) if first.lengths else starts,
         length_ends=None if ends is None or _NO_END in ends else ends,

@@ -33,6 +33,8 @@ class Table:
     unused: tuple[str, ...] = ()  # the headers of columns that hold data and were not read
     picked: bool = False  # the user named its column, so meant to leave the others
     of_fish: bool = False  # it was counted from a row for each fish
+    in_percent: bool = False  # its values were given as percentages
+    sd_has_units: bool = False
 
     def __post_init__(self) -> None:
         for array in (self.values, *self.extras.values()):

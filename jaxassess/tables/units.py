@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,37 +14,53 @@ _FRACTIONS = (
     *("maturity", "fraction", "selectivity", "survey selectivity", "ageing error"),
     "measurement",  # of discards
 )
+LOG_SD_HAS_NO_UNITS = (
+    "has a unit, but the sd is of the logarithm, which has none; divide it by the value, and head "
+    "it 'cv'"
+)
 _LOGNORMAL = ("index", "catch")
 _IMPLAUSIBLE_ERROR = 3.0  # as a log sd, a 95% interval from 1/360 to 360 times the value
 
 
 def applied(
     grid: Grid, role: str, read: Sequence[int], extra: dict[str, int], parsed: Floats
-) -> tuple[Floats, list[str]]:
-    """`parsed` with percentages as fractions, and what each `extra` column turns out to be."""
-    parsed, names = parsed.copy(), list(extra)
-    units = [headers.unit(grid.header.cells[i]) for i in (*read, *extra.values())]
-    # A cell with its own % sign has been scaled already.
-    signed = np.array(
-        [[row.cells[i].endswith("%") for i in (*read, *extra.values())] for row in grid.rows]
-    )
-    in_percent = np.isin(units, list(headers.PERCENT)) & ~signed
-    own = slice(len(read))
-    # A fraction may be headed "%" too, so the numbers must bear it out.
-    values_are_percent = role in _FRACTIONS and np.any((parsed > 1)[:, own] & in_percent[:, own])
-    in_percent[:, own] &= values_are_percent
-    for at, (name, column) in enumerate(extra.items(), start=len(read)):
-        is_percent = units[at] in headers.PERCENT
-        if name == "sd" and is_percent and units[0] not in headers.PERCENT and "cv" not in extra:
-            names[at - len(read)] = name = "cv"
-        elif name == "sd" and role in _LOGNORMAL and units[at] in headers.UNITS:
-            raise grid.error(
-                grid.header,
-                f"'{grid.header.cells[column]}' has a unit, but the sd is of the logarithm, which "
-                "has none; divide it by the value, and head it 'cv'",
+) -> tuple[Floats, list[str], dict[str, Any]]:
+    """`parsed` with percentages as fractions, what each `extra` is, and fields for the table."""
+    names, own, used = list(extra), slice(len(read)), [*read, *extra.values()]
+    heads = [grid.header.cells[i] for i in used]
+    is_headed = np.array([headers.unit(head) in headers.PERCENT for head in heads])
+    is_signed = np.array([[row.cells[i].endswith("%") for i in used] for row in grid.rows])
+    to_scale, warnings = is_headed & ~is_signed, []  # a cell with its own sign is scaled already
+    if role == "natural_mortality" and to_scale.any():
+        raise grid.error(grid.header, f"'{heads[0]}' must be a rate a year, and not a percentage")
+
+    def bears_out(columns: slice) -> bool:
+        """A fraction may be headed "%" too, so the numbers must show that they are percentages."""
+        given = parsed[:, columns][to_scale[:, columns]]
+        if len(given) and not np.any(given > 1) and np.any(given > 0):
+            warnings.append(
+                f"{grid.source}: '{heads[columns][0]}' has no value above 1, so was taken as "
+                "fractions. If it holds percentages, write each with its % sign."
             )
-        in_percent[:, at] &= np.any(parsed[:, at] > 1) if name == "cv" else values_are_percent
-    return np.where(in_percent, parsed / 100, parsed), names
+        return bool(np.any(given > 1))
+
+    values_are_percent = role in _FRACTIONS and bears_out(own)
+    to_scale[:, own] &= values_are_percent
+    sd_has_units = False
+    for at, name in enumerate(extra, start=len(read)):
+        if name == "sd" and is_headed[at] and not is_headed[0] and "cv" not in extra:
+            names[at - len(read)] = name = "cv"
+        elif name == "sd" and values_are_percent and not (is_headed[at] or is_signed[:, at].any()):
+            warnings.append(
+                f"{grid.source}: its values are percentages, but its sd was not taken as one."
+            )
+        sd_has_units |= name == "sd" and headers.is_in_units(heads[at])
+        if sd_has_units and role in _LOGNORMAL:
+            raise grid.error(grid.header, f"'{heads[at]}' {LOG_SD_HAS_NO_UNITS}")
+        to_scale[:, at] &= bears_out(slice(at, at + 1)) if name == "cv" else values_are_percent
+    in_percent = bool(is_headed[own].any() or is_signed[:, own].any())
+    fields = {"warnings": tuple(warnings), "in_percent": in_percent, "sd_has_units": sd_has_units}
+    return np.where(to_scale, parsed / 100, parsed), names, fields
 
 
 def with_sound_errors(table: Table, role: str) -> Table:
