@@ -11,7 +11,7 @@ from benchmarks import pages
 from benchmarks.public_stocks import public_folder
 from benchmarks.sam_stocks import configured
 from jaxassess.advice.ices import long_run, stock_recruit
-from jaxassess.advice.ices.history import Biology, Fishery
+from jaxassess.advice.ices.history import PastBiology, PastFishery
 
 # From the README of ices-tools-prod/msy.
 EQSIM = {"F05": 0.3746, "F10": 0.4027, "F50": 0.5045, "Fmsy": 0.3077}
@@ -41,14 +41,14 @@ def saithe(root: Path, seed: int = 1) -> dict[str, float]:
         recent["landings_n"] * recent["landings_wt"] / (recent["catch_n"] * recent["catch_wt"]),
     )
     stock = long_run.LongRunStock(
-        biology=Biology(*map(np.asarray, (*biology, recent["m_spwn"], recent["harvest_spwn"]))),
-        fishery=Fishery(*map(np.asarray, fishery)),
+        biology=PastBiology(*map(np.asarray, (*biology, recent["m_spwn"], recent["harvest_spwn"]))),
+        fishery=PastFishery(*map(np.asarray, fishery)),
         first_recruits=np.asarray(recruits.mean()),
         lag=3,
     )
     counts = stock_recruit.resampled(len(ssb), 1000, seed)
     curves = stock_recruit.best_curves(ssb, recruits, counts, ["ricker", "hockey-stick"])
-    luck = long_run.draw_luck(stock, curves, long_run.AdviceError(0.24, 0.42), seed)
+    luck = long_run.draw_years(stock, curves, long_run.AdviceError(0.24, 0.42), seed)
     scan = long_run.scan_f(stock, curves, luck, SAITHE_GRID, blim=106_000)
     found = {f"F{100 * risk:02.0f}": long_run.f_at_risk(scan, risk) for risk in (0.05, 0.1, 0.5)}
     return found | {"Fmsy": long_run.f_of_greatest_landings(scan)}

@@ -11,8 +11,8 @@ import pandas as pd
 import jaxassess as ja
 from benchmarks.pages import table
 from benchmarks.public_stocks import Stock, public_folder, their_ssb
-from jaxassess.model.priors import HALF_LOG_2PI
-from jaxassess.settings.samples import part_and_kind
+from jaxassess.model.data.settings import part_and_kind
+from jaxassess.model.parameters.priors import HALF_LOG_2PI
 
 MODELS = (
     "simple",

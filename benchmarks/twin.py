@@ -10,8 +10,8 @@ import numpy as np
 
 import jaxassess as ja
 from jaxassess.inference import evaluate
-from jaxassess.model import priors
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.parameters import priors
+from jaxassess.model.setup import Setup
 
 WORK = Path(__file__).parent / "work"
 _SOURCE = Path(__file__).parent / "tmb"

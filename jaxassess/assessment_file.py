@@ -10,8 +10,8 @@ from typing import Any
 from jaxassess.errors import InputError, suggest
 from jaxassess.files import write_new
 from jaxassess.model.assessment import Model
-from jaxassess.settings.advice import Advice
-from jaxassess.settings.assessment import FORMAT, Assessment
+from jaxassess.model.settings import FORMAT, Assessment
+from jaxassess.settings.advice import AdviceSettings
 from jaxassess.settings.base import validate
 from jaxassess.settings.own import is_distribution, is_own, own_code
 from jaxassess.tables.table import AgeingError, Table
@@ -78,7 +78,7 @@ def load(model: str | Path) -> Model:
 def advice_section(path: Path) -> dict[str, Any]:
     if not isinstance(section := read_toml(path).get("advice"), dict):
         raise InputError(f"{path}: has no [advice] section")
-    validate(Advice, section, f"{path}: advice", {})
+    validate(AdviceSettings, section, f"{path}: advice", {})
     return section
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxassess as ja
-from jaxassess.settings.assessment import Assessment
+from jaxassess.model.settings import Assessment
 
 TOML = "assessment.toml"
 FMSY = 'fmsy = { prior = "lognormal", median = 0.35, sd = 0.262 }'

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import jaxassess as ja
 from jaxassess.importers import convert
-from jaxassess.model.observe import selectivities
-from jaxassess.model.parameters import unpack
+from jaxassess.model.data.observe import selectivities
+from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.stock import stock_from
 from tests.conftest import ROOT
 from tests.unoptimised import one_off

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess.inference import evaluate
-from jaxassess.model import priors
+from jaxassess.model.parameters import priors
 from jaxassess.settings.priors import Prior
 from tests import stocks
 from tests.oracle import Stock

@@ -10,7 +10,7 @@ from scipy import linalg
 
 import jaxassess as ja
 from jaxassess.inference import laplace, mode
-from jaxassess.model import lapack, triangular
+from jaxassess.linear_algebra import lapack, triangular
 from tests import state_stocks, stocks
 
 ROOTS = np.random.default_rng(0).standard_normal((3, 6, 9))

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import jaxassess as ja
-from jaxassess.settings.notes import input_warnings
+from jaxassess.model.notes import input_warnings
 from jaxassess.settings.sources import read_table
 from tests import stocks
 

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from jaxassess.settings.samples import LIKELIHOODS
+from jaxassess.model.data.settings import LIKELIHOODS
 from tests.conftest import ROOT, start_process
 from tools import notebooks
 

@@ -109,7 +109,7 @@ def test_padding_changes_no_result():
     ]
     made = conn_design.scenario(point[0])
     from jaxassess.inference import mode
-    from jaxassess.model.build.setup import build
+    from jaxassess.model.setup import build
     from jaxassess.simulation import batch, replicate
 
     data = ja.simulate(made.truth, 1, f_over_fmsy=made.f_over_fmsy)

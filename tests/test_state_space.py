@@ -10,7 +10,7 @@ from numpyro.infer.util import log_density
 import jaxassess as ja
 from jaxassess.closed_loop import design
 from jaxassess.inference.state_space import marginal, search
-from jaxassess.inference.state_space.tridiagonal import Tridiagonal
+from jaxassess.linear_algebra.tridiagonal import Tridiagonal
 from jaxassess.tables.table import Table
 from tests.state_stocks import FLAT
 from tests.test_mse import one_run

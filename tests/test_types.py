@@ -9,8 +9,8 @@ import pytest
 
 import jaxassess as ja
 from jaxassess.model.assessment import _Keywords
-from jaxassess.settings.advice import Advice, AllKeywords
-from jaxassess.settings.assessment import Assessment
+from jaxassess.model.settings import Assessment
+from jaxassess.settings.advice import AdviceSettings, AllKeywords
 from tests.conftest import ROOT
 
 SCRIPT = """
@@ -62,7 +62,7 @@ def test_mypy_catches_misspellings_against_the_installed_wheel(tmp_path):
 
 def test_the_types_list_what_the_code_takes():
     assert set(_Keywords.__annotations__) == set(Assessment.model_fields)
-    assert set(AllKeywords.__annotations__) == set(Advice.model_fields)
+    assert set(AllKeywords.__annotations__) == set(AdviceSettings.model_fields)
     tree = ast.parse((ROOT / "jaxassess" / "__init__.py").read_text())
     (for_checkers,) = (node.body for node in tree.body if isinstance(node, ast.If))
     assert sorted(alias.name for node in for_checkers for alias in node.names) == sorted(ja.__all__)

@@ -13,7 +13,7 @@ import xarray as xr
 from jaxassess.advice import cautions, decisions, described, risk, status
 from jaxassess.advice.basis import basis_for
 from jaxassess.advice.draws import Draws, draws_of
-from jaxassess.advice.framework import Plan, plan_for
+from jaxassess.advice.framework import AdvicePlan, plan_for
 from jaxassess.advice.ices.advice import ices_advice
 from jaxassess.advice.policy import TARGETS, criteria, policy_for
 from jaxassess.advice.rebuilding import rebuilding
@@ -23,7 +23,7 @@ from jaxassess.inference import intervals
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.population.pytree import T, leaf, present
-from jaxassess.settings.advice import Advice as Settings
+from jaxassess.settings.advice import AdviceSettings as Settings
 from jaxassess.settings.advice import AllKeywords, WithOptions
 from jaxassess.tables.table import Floats
 
@@ -125,7 +125,7 @@ def reference_points(
 
 
 def _headline(
-    found: status.StockStatus, points: dict[str, Floats], plan: Plan
+    found: status.StockStatus, points: dict[str, Floats], plan: AdvicePlan
 ) -> dict[str, Floats]:
     """[point] figures. `msy` and `fmsy` are never the proxy's or ICES's; the two ratios can be."""
     by_year, coming, benchmark = found.by_year, found.next_year, plan.basis.benchmark
@@ -163,7 +163,7 @@ def _status_by_year(found: status.StockStatus) -> dict[str, Floats]:
 
 
 def _intermediate(
-    plan: Plan, spread: _Spread, found: status.StockStatus, drawn: status.StockStatus | None
+    plan: AdvicePlan, spread: _Spread, found: status.StockStatus, drawn: status.StockStatus | None
 ) -> pd.DataFrame | None:
     """The mode, and the median and interval of the draws if there are any."""
     if (at_points := found.next_year.intermediate) is None:
@@ -199,7 +199,7 @@ def _risks(given: Settings, drawn: status.StockStatus) -> tuple[dict[str, float]
 
 
 def _of_the_draws(
-    plan: Plan, draws: Draws, found: status.StockStatus, seed: int
+    plan: AdvicePlan, draws: Draws, found: status.StockStatus, seed: int
 ) -> status.StockStatus | None:
     """`found` already holds a posterior's, and then the mode."""
     if draws.source == "posterior":
@@ -210,7 +210,7 @@ def _of_the_draws(
 
 
 def _equilibrium_tables(
-    result: Fit | Posterior, plan: Plan, spread: _Spread, found: status.StockStatus
+    result: Fit | Posterior, plan: AdvicePlan, spread: _Spread, found: status.StockStatus
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Reference points, status and the curves against F; and any warnings about them."""
     setup, points = plan.fit._setup, _points(plan.fit, found)
@@ -231,7 +231,7 @@ def _equilibrium_tables(
     return tables, cautions.warnings(plan, found, curves, spread.sampled)
 
 
-def _framework_figures(plan: Plan) -> dict[str, Any]:
+def _framework_figures(plan: AdvicePlan) -> dict[str, Any]:
     basis = plan.basis
     figures: dict[str, Any] = {
         "basis": {

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float
 
-from jaxassess.model import triangular
-from jaxassess.model.future import next_row
+from jaxassess.linear_algebra import triangular
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import yearly_normals
 from jaxassess.model.stock import Stock
+from jaxassess.model.time.future import next_row
+from jaxassess.model.time.process import yearly_normals
 from jaxassess.population.life import LifeHistory
 from jaxassess.population.recruitment import FORMS, StockRecruit
 

@@ -7,18 +7,18 @@ from jaxassess.errors import InputError
 from jaxassess.inference import credible_msy
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
-from jaxassess.model.build.setup import Setup
-from jaxassess.model.schedules import has_later_rows
-from jaxassess.settings.advice import LAST_F, Advice, Intermediate, Target
-from jaxassess.settings.advice_checks import changed_advice
+from jaxassess.model.advice_checks import changed_advice
+from jaxassess.model.schedules.schedule import has_later_rows
+from jaxassess.model.setup import Setup
+from jaxassess.settings.advice import LAST_F, AdviceSettings, Intermediate, TargetName
 
 _RECRUITMENT_YEARS, _ICES_BIOLOGY_YEARS = 10, 3
 
 
 class Basis(NamedTuple):
-    settings: Advice
-    target: Target
-    benchmark: Target  # stands for MSY in status and risks
+    settings: AdviceSettings
+    target: TargetName
+    benchmark: TargetName  # stands for MSY in status and risks
     doubt: str | None  # why there is no credible MSY
 
     @property
@@ -46,7 +46,7 @@ def last_years(setup: Setup, count: int, last: int | None = None) -> tuple[int, 
     return max(last - count + 1, setup.years[0]), last
 
 
-def with_defaults(setup: Setup, given: Advice) -> Advice:
+def with_defaults(setup: Setup, given: AdviceSettings) -> AdviceSettings:
     """Those that depend on the framework or on the data."""
     found: dict[str, Any] = {}
     if given.future_recruitment != "curve":

@@ -8,7 +8,7 @@ from jax import Array
 from jaxassess.advice.basis import Basis, f_name
 from jaxassess.advice.described import intermediate_words
 from jaxassess.advice.forecast import ReferencePoint
-from jaxassess.advice.framework import Plan
+from jaxassess.advice.framework import AdvicePlan
 from jaxassess.advice.policy import TARGETS
 from jaxassess.advice.status import StockStatus
 from jaxassess.display import number
@@ -40,7 +40,7 @@ def _about_the_basis(basis: Basis) -> Iterator[str]:
         yield f"{opening} The advice and the status use the stated target, {name}, as its proxy."
 
 
-def _about_history(plan: Plan, found: StockStatus, sampled: bool) -> Iterator[str]:
+def _about_history(plan: AdvicePlan, found: StockStatus, sampled: bool) -> Iterator[str]:
     def middle(values: Array) -> float:
         """The median of the draws, or else the mode, which comes last."""
         return float(np.median(values[:-1]) if sampled else values[-1])
@@ -94,7 +94,9 @@ def _about_the_points(basis: Basis, found: StockStatus, curves: ReferencePoint) 
         )
 
 
-def warnings(plan: Plan, found: StockStatus, curves: ReferencePoint, sampled: bool) -> list[str]:
+def warnings(
+    plan: AdvicePlan, found: StockStatus, curves: ReferencePoint, sampled: bool
+) -> list[str]:
     if plan.ices is not None:  # whose advice does not rest on the equilibrium points
         return list(_about_history(plan, found, sampled))
     return [
@@ -105,7 +107,7 @@ def warnings(plan: Plan, found: StockStatus, curves: ReferencePoint, sampled: bo
     ]
 
 
-def about_intermediate_years(plan: Plan, found: StockStatus) -> Iterator[str]:
+def about_intermediate_years(plan: AdvicePlan, found: StockStatus) -> Iterator[str]:
     """Raises if the stock most likely cannot give a catch that is stated for one."""
     if (years := found.next_year.intermediate) is None:
         return
@@ -138,7 +140,7 @@ def about_rebuilding(found: Mapping[str, float]) -> list[str]:
     return [text] if np.isnan(found["f_rebuild"]) else []
 
 
-def notes(plan: Plan) -> list[str]:
+def notes(plan: AdvicePlan) -> list[str]:
     settings, found = plan.fit.model._settings, []
     if plan.ices is not None and settings.fbar_ages is None:
         found.append("With no fbar_ages, each ICES F is the fleets' total F, not a mean over ages.")

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxassess.advice.draws import Draws, draws_of
-from jaxassess.advice.framework import Plan
+from jaxassess.advice.framework import AdvicePlan
 from jaxassess.advice.projection import project_on, require_room
-from jaxassess.settings.advice import Advice
+from jaxassess.settings.advice import AdviceSettings
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _USUAL_SHARES = (0, 0.5, 0.75, 1, 1.25, 1.5)  # of the ABC
@@ -24,7 +24,7 @@ def default_catches(abc: float, last: float) -> list[float]:
     return sorted({*rounded, float(f"{last:.3g}")})
 
 
-def check_size(given: Advice, draws: int) -> None:
+def check_size(given: AdviceSettings, draws: int) -> None:
     """Before any work is done."""
     catches = len(given.catches or _USUAL_SHARES)
     require_room(draws, 1 + catches + len(given.f), given.horizon)
@@ -47,7 +47,7 @@ def _percentiles(values: xr.DataArray) -> dict[str, Any]:
 
 
 def projections(
-    plan: Plan, draws: Draws, catches: Sequence[float], advised: float | None, seed: int
+    plan: AdvicePlan, draws: Draws, catches: Sequence[float], advised: float | None, seed: int
 ) -> dict[str, pd.DataFrame]:
     """The rule's catches are set from its median and then held, as a manager would have to.
 

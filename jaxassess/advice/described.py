@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from jaxassess.advice.draws import Draws
-from jaxassess.advice.framework import Plan
+from jaxassess.advice.framework import AdvicePlan
 from jaxassess.display import plain_number
 from jaxassess.errors import year_spans
-from jaxassess.model.schedules import has_later_rows
+from jaxassess.model.schedules.schedule import has_later_rows
+from jaxassess.model.states.settings import MEAN_RECRUITMENT_YEARS
 from jaxassess.settings.advice import LAST_F, Intermediate
-from jaxassess.settings.states import MEAN_RECRUITMENT_YEARS
 
 
 def _years(span: tuple[int, int]) -> str:
@@ -25,7 +25,7 @@ def intermediate_words(year: Intermediate) -> str:
     return f"F = {year.f:g}" if year.fbar is None else f"mean F = {year.fbar:g}"
 
 
-def _recruitment(plan: Plan) -> str:
+def _recruitment(plan: AdvicePlan) -> str:
     given, setup = plan.settings, plan.fit._setup
     if given.recruitment_years is None:
         like = f"with the mean and spread of the last {MEAN_RECRUITMENT_YEARS} years"
@@ -38,7 +38,7 @@ def _recruitment(plan: Plan) -> str:
     return f"{source}, whatever the spawning stock{kept}"
 
 
-def _rows(plan: Plan, draws: Draws) -> Iterator[tuple[str, str]]:
+def _rows(plan: AdvicePlan, draws: Draws) -> Iterator[tuple[str, str]]:
     given, setup = plan.settings, plan.fit._setup
     for year, each in enumerate(given.intermediate or (), start=setup.years[-1]):
         yield f"Fishing in {year}", intermediate_words(each)
@@ -65,5 +65,5 @@ def _rows(plan: Plan, draws: Draws) -> Iterator[tuple[str, str]]:
     yield "Uncertainty", sources[draws.source]
 
 
-def assumptions(plan: Plan, draws: Draws) -> pd.DataFrame:
+def assumptions(plan: AdvicePlan, draws: Draws) -> pd.DataFrame:
     return pd.DataFrame(_rows(plan, draws), columns=["assumption", "setting"])

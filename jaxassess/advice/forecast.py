@@ -9,10 +9,10 @@ from jaxtyping import Array, Float
 
 from jaxassess.advice import assumptions
 from jaxassess.advice.policy import Policy
-from jaxassess.model import future
-from jaxassess.model.parameters import unpack
+from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
+from jaxassess.model.time import future
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
 from jaxassess.population.life import LifeHistory, catch_weight, fishing_at_age, landed, rate_limit

@@ -15,10 +15,10 @@ from jaxassess.inference import peels
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.advice import Advice, RhoAdjustment
+from jaxassess.settings.advice import AdviceSettings, RhoAdjustment
 
 
-class Plan(NamedTuple):
+class AdvicePlan(NamedTuple):
     fit: Fit
     basis: Basis
     policy: Policy
@@ -26,7 +26,7 @@ class Plan(NamedTuple):
     ices: IcesPoints | None = None
 
     @property
-    def settings(self) -> Advice:
+    def settings(self) -> AdviceSettings:
         return self.basis.settings
 
     @property
@@ -56,7 +56,7 @@ def _for_draws(policy: Policy, draws: Draws | None) -> Policy:
     return policy._replace(anchor=leaf(draws.anchor))
 
 
-def _buffer(given: Advice, policy: Policy, draws: Draws, seed: int) -> float:
+def _buffer(given: AdviceSettings, policy: Policy, draws: Draws, seed: int) -> float:
     """ABC over the overfishing limit: the catch whose chance of being above that limit is P*."""
     if given.ofl_sd is not None:
         return float(np.exp(given.ofl_sd * special.ndtri(given.p_star)))
@@ -77,7 +77,7 @@ def plan_for(
     seed: int = 1,
     draws: Draws | None = None,
     needs_target: bool = True,
-) -> Plan:
+) -> AdvicePlan:
     """`draws` are those that it will be used on, if they are not just the mode.
 
     Unless it `needs_target`, the P* buffer and ICES's points are not worked out.
@@ -97,4 +97,4 @@ def plan_for(
         policy = policy._replace(
             ices={name: leaf(ices[name]) for name in ("fmsy", "btrigger", "blim")}
         )
-    return Plan(fit, basis, _for_draws(policy, draws), rho, ices)
+    return AdvicePlan(fit, basis, _for_draws(policy, draws), rho, ices)

@@ -9,14 +9,14 @@ from jaxtyping import Array, Float
 from jaxassess.advice.assumptions import FutureRecruits, IntermediateYears
 from jaxassess.advice.basis import Basis
 from jaxassess.inference.fit_result import Fit
-from jaxassess.model.build.setup import Setup
-from jaxassess.model.future import Period, Periods
+from jaxassess.model.setup import Setup
+from jaxassess.model.time.future import Period, Periods
 from jaxassess.population.equilibrium import REFERENCE_KINDS
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.advice import LAST_F, Advice, Intermediate, Target
+from jaxassess.settings.advice import LAST_F, AdviceSettings, Intermediate, TargetName
 from jaxassess.settings.years import Years
 
-TARGETS: tuple[Target, ...] = get_args(Target)
+TARGETS: tuple[TargetName, ...] = get_args(TargetName)
 
 
 class Criteria(NamedTuple):
@@ -81,7 +81,7 @@ def _intermediate(years: Sequence[Intermediate]) -> IntermediateYears:
     )
 
 
-def _recruits(setup: Setup, given: Advice) -> FutureRecruits | None:
+def _recruits(setup: Setup, given: AdviceSettings) -> FutureRecruits | None:
     if given.recruitment_years is None:
         return None
     return FutureRecruits(

@@ -16,7 +16,7 @@ from jaxassess import memory
 from jaxassess.advice.basis import basis_for
 from jaxassess.advice.draws import Draws, draws_of
 from jaxassess.advice.forecast import Forecast, Outcome, forecast_at
-from jaxassess.advice.framework import Plan, plan_for
+from jaxassess.advice.framework import AdvicePlan, plan_for
 from jaxassess.advice.policy import Policy
 from jaxassess.display import number
 from jaxassess.errors import InputError, suggest
@@ -155,7 +155,7 @@ def require_room(draws: int, options: int, years: int) -> None:
 
 
 def project_on(
-    plan: Plan,
+    plan: AdvicePlan,
     draws: Draws,
     years: int,
     catches: Any,

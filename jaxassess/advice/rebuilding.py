@@ -8,7 +8,7 @@ import xarray as xr
 
 from jaxassess.advice import status
 from jaxassess.advice.draws import Draws
-from jaxassess.advice.framework import Plan
+from jaxassess.advice.framework import AdvicePlan
 from jaxassess.advice.policy import TARGETS
 from jaxassess.advice.projection import project_on
 from jaxassess.tables.table import Floats
@@ -17,7 +17,7 @@ _MOST_DRAWS, _OPTIONS, _ROUNDS = 1000, 6, 4
 _USUAL_YEARS, _LEAST_HORIZON = 10, 50
 
 
-def _goals(plan: Plan, found: status.StockStatus) -> Floats:
+def _goals(plan: AdvicePlan, found: status.StockStatus) -> Floats:
     """[draw]: the SSB that counts as rebuilt."""
     ssb = np.asarray(found.points.ssb)
     if plan.ices is not None:
@@ -28,7 +28,7 @@ def _goals(plan: Plan, found: status.StockStatus) -> Floats:
 
 
 def rebuilding(
-    plan: Plan, draws: Draws, target_f: float, seed: int
+    plan: AdvicePlan, draws: Draws, target_f: float, seed: int
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """A summary and a table. A year's chance is the share of draws then at or above the goal."""
     given, draws = plan.settings, draws.thinned(_MOST_DRAWS)

@@ -13,8 +13,8 @@ from jaxassess.advice.policy import Policy
 from jaxassess.advice.risk import critical_catches
 from jaxassess.inference import evaluate
 from jaxassess.inference.programs import Program
-from jaxassess.model.future import next_row
 from jaxassess.model.problem import Problem
+from jaxassess.model.time.future import next_row
 from jaxassess.population import equilibrium
 from jaxassess.population.life import fishing_at_age
 from jaxassess.population.pytree import returned, row_of

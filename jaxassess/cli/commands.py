@@ -117,7 +117,7 @@ def run(
     settings: AdviceFile = None,
 ) -> None:
     """Fit, sample, advise and report: the main job."""
-    from jaxassess.settings.advice_checks import changed_advice
+    from jaxassess.model.advice_checks import changed_advice
 
     changes = _advice_changes(framework, settings)
     with folders.working_on(model, out, "posterior", "advice") as (loaded, folder):

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxassess.closed_loop.design import Design
 from jaxassess.closed_loop.metrics import FEW_WITHOUT_MSY, Runs
 from jaxassess.closed_loop.runs import Case
-from jaxassess.closed_loop.settings import Procedure
+from jaxassess.closed_loop.settings import ProcedureSettings
 from jaxassess.settings.base import walk
 from jaxassess.settings.priors import Prior
 
@@ -16,7 +16,7 @@ _FEW_FAILURES, _LARGE_BIAS = 0.01, 0.1
 _LAGS = ("data_lag", "management_lag")
 
 
-def _idle_in(design: Design, name: str, given: Procedure) -> Iterator[tuple[str, str]]:
+def _idle_in(design: Design, name: str, given: ProcedureSettings) -> Iterator[tuple[str, str]]:
     stated = given.model_fields_set
     if given.survey is not None and not given.uses_an_index:
         yield "survey", "its rule looks at no index"

@@ -9,16 +9,23 @@ import numpy as np
 
 from jaxassess import memory
 from jaxassess.assessment_file import load, read_toml
-from jaxassess.closed_loop.settings import BASE, ESTIMATORS, Change, Mse, Procedure, Tuning
+from jaxassess.closed_loop.settings import (
+    BASE,
+    ESTIMATORS,
+    Mse,
+    ProcedureSettings,
+    ScenarioSettings,
+    Tuning,
+)
 from jaxassess.errors import InputError, suggest
 from jaxassess.model.assessment import Model
+from jaxassess.model.data import observed
+from jaxassess.model.fleets.settings import FleetSettings
+from jaxassess.model.settings import MAX_YEARS, Assessment
 from jaxassess.rules.base import INDEX_YEARS
 from jaxassess.rules.forty_ten import FortyTen
-from jaxassess.settings import observed
-from jaxassess.settings.advice import Advice, Intermediate
-from jaxassess.settings.assessment import MAX_YEARS, Assessment
+from jaxassess.settings.advice import AdviceSettings, Intermediate
 from jaxassess.settings.base import describe, require, validate, within
-from jaxassess.settings.observers import Fleet
 from jaxassess.tables.table import Table
 
 _RECENT_YEARS, _FEWEST_YEARS = 5, 3
@@ -39,8 +46,8 @@ class Design(NamedTuple):
         return range(first, first + self.settings.years)
 
     @property
-    def scenarios(self) -> dict[str, Change]:
-        return {BASE: Change()} | self.settings.scenarios
+    def scenarios(self) -> dict[str, ScenarioSettings]:
+        return {BASE: ScenarioSettings()} | self.settings.scenarios
 
     @property
     def periods(self) -> dict[str, range]:
@@ -57,7 +64,7 @@ class Design(NamedTuple):
             return ()
         return self.estimators.get(name, self.model)._settings.advice.intermediate or ()
 
-    def index_of(self, procedure: Procedure) -> str | None:
+    def index_of(self, procedure: ProcedureSettings) -> str | None:
         """The data set that its rule sees: the one it names, or else the first that goes on."""
         if procedure.survey is not None:
             return f"surveys.{procedure.survey}.index"
@@ -120,12 +127,14 @@ def _layout(settings: Assessment, name: str, table: Table) -> tuple[object, ...]
     if observer is not None and name.rpartition(".")[2] in observer.other_samples:
         return table.sexes, table.lengths, table.length_ends, table.ages
     units = None
-    if isinstance(observer, Fleet) and name.endswith(".catch"):
+    if isinstance(observer, FleetSettings) and name.endswith(".catch"):
         units = observer.counts_fish, observer.catch_of
     return table.ages and (settings.ages, observed.own_ages(table)), units
 
 
-def _check_estimator(place: str, own: Assessment, truth: Assessment, given: Procedure) -> None:
+def _check_estimator(
+    place: str, own: Assessment, truth: Assessment, given: ProcedureSettings
+) -> None:
     cause = f"must end in {truth.years[1]}, as the true stock's data do"
     require(own.years[1] == truth.years[1], f"{place}.estimator", cause)
     theirs = data_tables(truth)
@@ -143,7 +152,7 @@ def _check_estimator(place: str, own: Assessment, truth: Assessment, given: Proc
     )
 
 
-def _check_procedure(design: Design, name: str, given: Procedure) -> None:
+def _check_procedure(design: Design, name: str, given: ProcedureSettings) -> None:
     place, truth = f"mse.procedures.{name}", design.model._settings
     own = design.estimators.get(name, design.model)._settings
     most = len(own.year_range) - _FEWEST_YEARS
@@ -209,7 +218,7 @@ def _check(design: Design) -> None:
         _check_tuning(design, given.tune)
 
 
-def _as_advised(given: Procedure, advice: Advice) -> Procedure:
+def _as_advised(given: ProcedureSettings, advice: AdviceSettings) -> ProcedureSettings:
     """What the procedure leaves unsaid is as `[advice]` states it."""
     changes: dict[str, Any] = {}
     is_assessed = given.refits or given.estimator == "shortcut"

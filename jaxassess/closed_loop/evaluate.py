@@ -11,10 +11,10 @@ import pandas as pd
 from jaxassess.closed_loop import cautions, metrics, prepare, runs, tuning
 from jaxassess.closed_loop.decision import RuleFunction, traced_rule, with_numbers
 from jaxassess.closed_loop.design import Design, design_for
-from jaxassess.closed_loop.prepare import Source
+from jaxassess.closed_loop.prepare import TrueStock
 from jaxassess.closed_loop.result import Evaluation
 from jaxassess.closed_loop.runs import Case
-from jaxassess.closed_loop.settings import BASE, Procedure, Tuning
+from jaxassess.closed_loop.settings import BASE, ProcedureSettings, Tuning
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit, require_code
 from jaxassess.inference.fit_result import Fit
@@ -28,7 +28,7 @@ _OTHER_STREAMS = 1_000_003  # tuning's seeds are this far from the evaluation's
 _NOT_SAVED = ("evaluations", "below")
 
 
-def _own_rule(given: Procedure) -> RuleFunction | None:
+def _own_rule(given: ProcedureSettings) -> RuleFunction | None:
     return given.rule.form if callable(given.rule.form) else None
 
 
@@ -47,7 +47,7 @@ def _with_rule_at(case: Case, parameters: dict[str, float]) -> Case:
 
 
 def _tuned(
-    source: Source, given: Tuning, case: Case, seed: int, progress: bool, client: Any
+    source: TrueStock, given: Tuning, case: Case, seed: int, progress: bool, client: Any
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """On random numbers that the evaluation itself never meets."""
     design, procedure, found = source.design, case.procedure, dict[str, Any]()
@@ -105,7 +105,7 @@ def _about_tuning(given: Tuning, found: dict[str, Any], table: pd.DataFrame) -> 
 
 
 def _summarised(
-    source: Source, cases: list[Case], outcomes: list[dict[str, Any]]
+    source: TrueStock, cases: list[Case], outcomes: list[dict[str, Any]]
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame], list[str]]:
     design, (quantity, level) = source.design, _limit(source.design)
     summary: dict[str, Any] = {}
@@ -140,7 +140,7 @@ def _summarised(
     return summary, {k: pd.concat(v, ignore_index=True) for k, v in tables.items()}, warnings
 
 
-def _cases(truth: Source, seed: int) -> list[Case]:
+def _cases(truth: TrueStock, seed: int) -> list[Case]:
     """Each procedure, with the stock as it was fitted."""
     design, procedures, cases = truth.design, truth.design.settings.procedures, []
     models = {name: design.estimators.get(name, design.model) for name in procedures}
@@ -223,7 +223,7 @@ def mse(
     return Evaluation(summary | {"warnings": [*dict.fromkeys([*warnings, *of_runs])]}, tables)
 
 
-def described(given: Procedure) -> dict[str, Any]:
+def described(given: ProcedureSettings) -> dict[str, Any]:
     """Its settings as they were stated, with names in place of models and code."""
     found = given.model_dump(exclude_unset=True, exclude={"estimator", "rule"})
     rule, estimator = given.rule.with_values({}), given.estimator

@@ -10,9 +10,9 @@ from jaxtyping import Array, Float
 from jaxassess.closed_loop import refit, shortcut
 from jaxassess.closed_loop.decision import RuleFunction, RuleNumbers, StockEstimate, decide
 from jaxassess.closed_loop.refit import Estimator, Memory
-from jaxassess.closed_loop.truth import Gathered, Truth, World, truth_at
+from jaxassess.closed_loop.truth import Gathered, OperatingModel, Truth, truth_at
 from jaxassess.inference.programs import Program
-from jaxassess.model.processes import yearly_normals
+from jaxassess.model.time.process import yearly_normals
 from jaxassess.population.dynamics import State
 from jaxassess.population.pytree import pytree, row_of, static
 from jaxassess.rules.base import INDEX_YEARS, Record
@@ -92,7 +92,7 @@ def _with_year(gathered: Gathered, year: Array, new: dict[str, Array]) -> Gather
 
 
 def run(
-    world: World,
+    world: OperatingModel,
     procedure: Procedure,
     x: Array,
     key_data: Array,
@@ -196,7 +196,7 @@ def _pushed(rows: Array, newest: Array) -> Array:
 
 
 def run_many(
-    world: World,
+    world: OperatingModel,
     procedure: Procedure,
     x: Array,
     key_data: Array,

@@ -10,26 +10,26 @@ import numpy as np
 from jaxassess.advice.assumptions import IntermediateYears
 from jaxassess.advice.basis import Basis, basis_for, with_defaults
 from jaxassess.advice.draws import Draws, draws_of
-from jaxassess.advice.framework import Plan, plan_for
+from jaxassess.advice.framework import AdvicePlan, plan_for
 from jaxassess.advice.policy import Policy, policy_for
 from jaxassess.advice.status import NEXT_CATCH
 from jaxassess.closed_loop import loop
 from jaxassess.closed_loop.decision import Proxy, rule_numbers
 from jaxassess.closed_loop.design import Design
 from jaxassess.closed_loop.refit import Estimator, Memory, YearsModel
-from jaxassess.closed_loop.settings import Change, Procedure
-from jaxassess.closed_loop.truth import Scenario, World
+from jaxassess.closed_loop.settings import ProcedureSettings, ScenarioSettings
+from jaxassess.closed_loop.truth import OperatingModel, ScenarioEffects
 from jaxassess.errors import InputError
 from jaxassess.inference import credible_msy, mode
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.state_space import search
-from jaxassess.model.build.parameter_table import DETAIL, VARIANCE
-from jaxassess.model.build.setup import Setup, build
-from jaxassess.model.future import Period, Periods
-from jaxassess.model.time.planned import rows_with_data
+from jaxassess.model.data.planned import rows_with_data
+from jaxassess.model.parameters.table import DETAIL, VARIANCE
+from jaxassess.model.setup import Setup, build
+from jaxassess.model.time.future import Period, Periods
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.advice import LAST_F, Advice
+from jaxassess.settings.advice import LAST_F, AdviceSettings
 from jaxassess.settings.years import Years
 from jaxassess.tables.table import Floats
 
@@ -38,11 +38,11 @@ _NO_LIMIT = 1e12
 _VECTORS_AT_ONCE = 1000
 
 
-class Source(NamedTuple):
+class TrueStock(NamedTuple):
     """The true stock, and the vectors that runs take their parameters from."""
 
     result: Fit | Posterior
-    world: World  # with no scenario
+    world: OperatingModel  # with no scenario
     design: Design
     future_tables: tuple[Years | None, Years | None]  # as for `Setup.with_future`
 
@@ -73,9 +73,9 @@ def _own_target(basis: Basis) -> Basis:
     return basis._replace(target=basis.settings.target or "msy")
 
 
-def scenario_of(change: Change, design: Design) -> Scenario:
+def scenario_of(change: ScenarioSettings, design: Design) -> ScenarioEffects:
     start = 0 if change.start is None else change.start - design.years[0]
-    return Scenario(
+    return ScenarioEffects(
         **{name: leaf(value) for name, value in (dict(change) | {"start": start}).items()}
     )
 
@@ -96,7 +96,7 @@ def _true_policy(fit: Fit, basis: Basis) -> Policy:
     return policy._replace(future=future, reference=reference, recruits=None, intermediate=None)
 
 
-def source_for(result: Fit | Posterior, design: Design) -> tuple[Source, list[str]]:
+def source_for(result: Fit | Posterior, design: Design) -> tuple[TrueStock, list[str]]:
     """And any warnings about it."""
     fit, given = result if isinstance(result, Fit) else result.fit, design.settings
     basis, draws = basis_for(result), _draws(result, design, 0)
@@ -107,12 +107,12 @@ def source_for(result: Fit | Posterior, design: Design) -> tuple[Source, list[st
     setup = fit._setup.with_future(*future_tables)
     longer, rows = setup.carried_on(given.years, design.sampling), np.arange(given.years)
     rows += len(fit.model.years)
-    world = World(
+    world = OperatingModel(
         problem=setup.problem.without_ramp(draws.source == "posterior").without_pin(),
         policy=policy,
         proxy=_proxy(basis, fit._setup),
         future_data=tuple(data.in_years(leaf(rows, int)) for data in longer.problem.data),
-        scenario=scenario_of(Change(), design),
+        scenario=scenario_of(ScenarioSettings(), design),
         process_error=leaf(given.process_error, bool),
         observation_error=leaf(given.observation_error, bool),
         catch_sd=leaf(given.catch_sd),
@@ -126,7 +126,7 @@ def source_for(result: Fit | Posterior, design: Design) -> tuple[Source, list[st
             f"The true stock has no credible MSY, because {basis.doubt}. The Kobe quadrants are "
             "against its proxy."
         )
-    return Source(result, world, design, future_tables), warnings
+    return TrueStock(result, world, design, future_tables), warnings
 
 
 def _first_vector(fit: Fit, whole: Setup) -> Floats:
@@ -150,12 +150,12 @@ def _start_from(setup: Setup, is_new: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return found, keeps
 
 
-def _policy(view: Setup, plan: Plan, between: int) -> Policy:
+def _policy(view: Setup, plan: AdvicePlan, between: int) -> Policy:
     """The advice's own, as it would be made in that year.
 
     Its intermediate years take the catches that were set, unless it says that F stays as it was.
     """
-    stated: Advice = view.settings.advice
+    stated: AdviceSettings = view.settings.advice
     settings = with_defaults(view, stated.model_copy(update={"fishing_noise": False}))
     policy = policy_for(view, _own_target(plan.basis._replace(settings=settings)))
     repeats = [year.f == LAST_F for year in stated.intermediate or ()] + [False] * between
@@ -168,7 +168,9 @@ def _policy(view: Setup, plan: Plan, between: int) -> Policy:
     )
 
 
-def _models(advised: Plan, whole: Setup, given: Procedure, is_due: np.ndarray) -> YearsModel:
+def _models(
+    advised: AdvicePlan, whole: Setup, given: ProcedureSettings, is_due: np.ndarray
+) -> YearsModel:
     """With a leading axis of the loop's years."""
     real, found = advised.fit._setup, list[YearsModel]()
     was_active = np.isin(whole.names, np.array(real.names)[real.active])
@@ -201,7 +203,9 @@ def _first_memory(fit: Fit, whole: Setup) -> Memory:
     return Memory(x, leaf(hessian), leaf(False, bool))
 
 
-def estimator_for(source: Source, advised: Plan, given: Procedure, is_due: np.ndarray) -> Estimator:
+def estimator_for(
+    source: TrueStock, advised: AdvicePlan, given: ProcedureSettings, is_due: np.ndarray
+) -> Estimator:
     fit, design, settings = advised.fit, source.design, advised.fit.model._settings
     real = build(settings if settings.has_states else settings.fitted_jointly())
     whole = real.with_future(*source.future_tables).carried_on(len(is_due), design.sampling)
@@ -226,7 +230,7 @@ def estimator_for(source: Source, advised: Plan, given: Procedure, is_due: np.nd
     )
 
 
-def _first_catches(design: Design, name: str, advised: Plan) -> Floats:
+def _first_catches(design: Design, name: str, advised: AdvicePlan) -> Floats:
     """The procedure's own; or those of the advice's intermediate years, at the mode."""
     agreed = design.agreed_years(name)
     if all(year.catch is not None for year in agreed):
@@ -238,13 +242,17 @@ def _first_catches(design: Design, name: str, advised: Plan) -> Floats:
     return np.asarray(coming.intermediate["catch"])
 
 
-def advice_plan(result: Fit | Posterior, procedures: Iterable[Procedure], seed: int) -> Plan:
+def advice_plan(
+    result: Fit | Posterior, procedures: Iterable[ProcedureSettings], seed: int
+) -> AdvicePlan:
     """The real advice, with as much worked out as these procedures need."""
     needs_target = any(each.rule.aims_at == "target" for each in procedures)
     return plan_for(result, basis_for(result), seed, needs_target=needs_target)
 
 
-def procedure_for(source: Source, name: str, given: Procedure, advised: Plan) -> loop.Procedure:
+def procedure_for(
+    source: TrueStock, name: str, given: ProcedureSettings, advised: AdvicePlan
+) -> loop.Procedure:
     """`advised` is the advice of the assessment that it refits, or else of the true stock."""
     design, first_catches = source.design, _first_catches(source.design, name, advised)
     since = np.arange(design.settings.years) - len(first_catches)

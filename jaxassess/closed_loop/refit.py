@@ -11,14 +11,14 @@ from jaxassess.advice.forecast import forecast_at
 from jaxassess.advice.policy import Policy
 from jaxassess.closed_loop.decision import Proxy, StockEstimate, reference_rates
 from jaxassess.closed_loop.truth import Gathered
-from jaxassess.inference.minimise import Plan, minimise
+from jaxassess.inference.minimise import SearchPlan, minimise
 from jaxassess.inference.state_space.search import state_search
 from jaxassess.inference.verdict import GRADIENT_LIMIT, SHORTFALL_LIMIT, SPIKE_SD
 from jaxassess.model.data.base import DataSet
 from jaxassess.model.data.compositions import Composition
 from jaxassess.model.data.lognormal import Lognormal
 from jaxassess.model.objective import negative_log_posterior
-from jaxassess.model.parameters import unpack
+from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import log_shortfall, stock_from, trajectory
 from jaxassess.population.pytree import row_of, select
@@ -31,7 +31,7 @@ class YearsModel(NamedTuple):
 
     problem: Problem
     policy: Policy
-    plan: Plan
+    plan: SearchPlan
     # For each parameter that is new this year, the one of the year before; else itself.
     start_from: Int[Array, " parameter"]
     keeps_start: Float[Array, " parameter"]  # 0 for a new deviation, which starts at none

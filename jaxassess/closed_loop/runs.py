@@ -15,7 +15,7 @@ from jaxassess import __version__, devices
 from jaxassess.closed_loop import loop
 from jaxassess.closed_loop.decision import RuleFunction, traced_rule
 from jaxassess.closed_loop.refit import Memory
-from jaxassess.closed_loop.truth import World
+from jaxassess.closed_loop.truth import OperatingModel
 from jaxassess.inference import compiler
 from jaxassess.population.pytree import row_of
 from jaxassess.progress import serial_blas
@@ -32,7 +32,7 @@ class Case(NamedTuple):
 
     scenario: str
     name: str
-    world: World
+    world: OperatingModel
     procedure: loop.Procedure
     own_rule: RuleFunction | None
 

@@ -37,7 +37,7 @@ class Shortcut(Section):
     bias: Annotated[Number, Field(ge=-3, le=3)] = 0.0
 
 
-class Procedure(Section):
+class ProcedureSettings(Section):
     estimator: Any = "assessment"  # one of `ESTIMATORS`, another assessment's name, or a `Model`
     rule: Annotated[HarvestRule, PlainValidator(read_rule)]
     hold_variances: Flag = False
@@ -70,7 +70,7 @@ class Procedure(Section):
         return self.data_lag - 1 + self.management_lag
 
     @model_validator(mode="after")
-    def _keys_suit_the_estimator(self) -> "Procedure":
+    def _keys_suit_the_estimator(self) -> "ProcedureSettings":
         given = self.model_fields_set
         for key in sorted(given & {"hold_variances", "fallback"}) * (not self.refits):
             raise ValueError(f"`{key}` is for an estimator that is refitted")
@@ -82,7 +82,7 @@ class Procedure(Section):
         return self
 
 
-class Change(Section):
+class ScenarioSettings(Section):
     """How the true stock differs, from `start` on. The first three are factors."""
 
     natural_mortality: Positive = 1.0
@@ -117,8 +117,10 @@ class Tuning(Section):
 class Mse(Section):
     years: Annotated[Whole, Field(ge=2, le=200)] = 20
     runs: Annotated[Whole, Field(ge=1, le=100_000)] = 200
-    procedures: Annotated[dict[str, Procedure], Field(min_length=1, max_length=100)]
-    scenarios: Annotated[dict[str, Change], Field(max_length=100)] = Field(default_factory=dict)
+    procedures: Annotated[dict[str, ProcedureSettings], Field(min_length=1, max_length=100)]
+    scenarios: Annotated[dict[str, ScenarioSettings], Field(max_length=100)] = Field(
+        default_factory=dict
+    )
     uncertainty: Flag = True
     process_error: Flag = True
     observation_error: Flag = True

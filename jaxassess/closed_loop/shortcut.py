@@ -8,8 +8,8 @@ from jaxtyping import Array, Float
 
 from jaxassess.closed_loop.decision import StockEstimate
 from jaxassess.closed_loop.truth import Truth
-from jaxassess.model import future
-from jaxassess.model.processes import yearly_normals
+from jaxassess.model.time import future
+from jaxassess.model.time.process import yearly_normals
 from jaxassess.population import dynamics
 from jaxassess.population.dynamics import Conditions, Removals, State
 from jaxassess.population.pytree import row_of

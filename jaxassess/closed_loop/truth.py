@@ -10,13 +10,13 @@ from jaxtyping import Array, Float
 from jaxassess.advice.forecast import Forecast, Outcome, forecast_at
 from jaxassess.advice.policy import Policy
 from jaxassess.closed_loop.decision import Proxy, ReferenceRates, StockEstimate, reference_rates
-from jaxassess.model import future
 from jaxassess.model.data.base import DataSet, Prediction
 from jaxassess.model.data.lognormal import Index
-from jaxassess.model.observe import views
+from jaxassess.model.data.observe import views
 from jaxassess.model.problem import Problem
-from jaxassess.model.schedules import with_future_rows
+from jaxassess.model.schedules.schedule import with_future_rows
 from jaxassess.model.stock import Stock, one_year_path
+from jaxassess.model.time import future
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
 from jaxassess.population.pytree import row_of, select
@@ -27,7 +27,7 @@ _LEAST_KAPPA = 1.01
 Gathered = dict[str, Float[Array, "year column"]]  # by data set; NaN where nothing has been seen
 
 
-class Scenario(NamedTuple):
+class ScenarioEffects(NamedTuple):
     """As `settings.mse.Change`, with `start` counted from the first year of the loop."""
 
     natural_mortality: Array
@@ -38,14 +38,14 @@ class Scenario(NamedTuple):
     start: Array
 
 
-class World(NamedTuple):
+class OperatingModel(NamedTuple):
     """All that is true, but for a run's own parameters and random numbers."""
 
     problem: Problem
     policy: Policy
     proxy: Proxy
     future_data: tuple[DataSet, ...]  # [year of the loop]: where data will be, and their errors
-    scenario: Scenario
+    scenario: ScenarioEffects
     process_error: Array
     observation_error: Array
     catch_sd: Array
@@ -71,7 +71,7 @@ def _more_productive(curve: StockRecruit, factor: Array) -> StockRecruit:
     return replace(curve, inverse_kappa=jnp.where(factor == 1, curve.inverse_kappa, changed))
 
 
-def _under(forecast: Forecast, scenario: Scenario) -> Forecast:
+def _under(forecast: Forecast, scenario: ScenarioEffects) -> Forecast:
     """With the reference points that hold once the scenario has begun."""
     life, curve = (
         forecast.reference_life,
@@ -85,7 +85,7 @@ def _under(forecast: Forecast, scenario: Scenario) -> Forecast:
 
 
 class Truth(NamedTuple):
-    world: World
+    world: OperatingModel
     forecast: Forecast
     belief: Belief  # as the stock was fitted, with no scenario
     deviations: dict[str, Array]  # [year, column]
@@ -202,7 +202,7 @@ class Truth(NamedTuple):
         return {name: found[name] for name in names}
 
 
-def truth_at(world: World, x: Array, key: Array, years: int) -> Truth:
+def truth_at(world: OperatingModel, x: Array, key: Array, years: int) -> Truth:
     problem, noise = world.problem, 1.0 * world.process_error
     forecast = forecast_at(problem, x, world.policy)
     stock, seen = forecast.stock, views(problem, forecast.stock, forecast.path)

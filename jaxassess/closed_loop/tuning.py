@@ -19,7 +19,7 @@ from jaxassess.closed_loop import loop
 from jaxassess.closed_loop.decision import RuleFunction, with_numbers
 from jaxassess.closed_loop.metrics import Runs
 from jaxassess.closed_loop.settings import Shortcut, Tuning
-from jaxassess.closed_loop.truth import World
+from jaxassess.closed_loop.truth import OperatingModel
 from jaxassess.inference import compiler
 from jaxassess.population.pytree import leaf
 from jaxassess.progress import bar
@@ -35,7 +35,7 @@ _RUNS_AT_ONCE = 250
 class Trial(NamedTuple):
     """Common random numbers for every set of parameters."""
 
-    world: World
+    world: OperatingModel
     procedure: loop.Procedure
     vectors: Float[Array, "run parameter"]
     keys: Array

@@ -27,10 +27,10 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import curvature, marginal
 from jaxassess.inference.state_space.search import StateSpread
-from jaxassess.model import priors
 from jaxassess.model.assessment import Model
+from jaxassess.model.data.observe import observed_at
 from jaxassess.model.objective import negative_log_posterior
-from jaxassess.model.observe import observed_at
+from jaxassess.model.parameters import priors
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import quantities
 from jaxassess.population.pytree import returned
@@ -84,9 +84,9 @@ def _shift_with_states(
     )
     step = _LAPLACE_STEP / (jnp.max(jnp.abs(along), initial=0.0) + 1e-12)
 
-    def given(moved: Array | float, inputs: _Inputs) -> curvature.Backdrop:
+    def given(moved: Array | float, inputs: _Inputs) -> curvature.GivenScalars:
         there = head + jnp.pad(moved * along, (0, len(head) - len(along)))
-        return curvature.backdrop_at(_with_inputs(problem, inputs), there)
+        return curvature.given_scalars(_with_inputs(problem, inputs), there)
 
     def marginal_slope(moved: Array) -> _Inputs:
         warm = marginal.Inner(states, spread.factor, jnp.zeros(()))

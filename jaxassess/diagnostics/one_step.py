@@ -15,9 +15,10 @@ from jax import Array, grad
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import curvature, directions, linear
-from jaxassess.inference.state_space.tridiagonal import Tridiagonal
-from jaxassess.model import objective, state_density
+from jaxassess.linear_algebra.tridiagonal import Tridiagonal
+from jaxassess.model import objective
 from jaxassess.model.problem import Problem
+from jaxassess.model.states import density as state_density
 from jaxassess.population.pytree import returned
 from jaxassess.tables.table import Floats
 
@@ -38,7 +39,7 @@ class _Gaussian(NamedTuple):
 
 def _gaussian(problem: Problem, x: Array, other: Array) -> _Gaussian:
     head, states = curvature.split(problem, x)
-    backdrop = curvature.backdrop_at(problem, head)
+    backdrop = curvature.given_scalars(problem, head)
     slopes, predictions = linear.slopes_at(backdrop, states), backdrop.observed(states).predictions
     years, width = states.shape
     vague = (np.arange(years) == 0)[:, None, None] * np.eye(width) / _FIRST_YEAR_SD**2

@@ -13,7 +13,7 @@ from jaxassess.inference import evaluate
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
 from jaxassess.model.data.base import totals_first
-from jaxassess.model.observe import observed_at
+from jaxassess.model.data.observe import observed_at
 from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import returned
 

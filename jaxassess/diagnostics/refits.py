@@ -14,13 +14,13 @@ from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.parameter_table import STRUCTURE, VARIANCE
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.checks import DERIVED
+from jaxassess.model.parameters.table import STRUCTURE, VARIANCE
 from jaxassess.model.problem import Pin
-from jaxassess.model.processes import RECRUITMENT
+from jaxassess.model.setup import Setup
+from jaxassess.model.time.process import RECRUITMENT
 from jaxassess.population.pytree import leaf
 from jaxassess.progress import bar, in_threads, tracked
-from jaxassess.settings.checks import DERIVED
 from jaxassess.tables.table import Floats
 
 _SAME_MODE = 1e-3

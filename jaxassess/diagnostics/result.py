@@ -9,8 +9,8 @@ from jaxassess.display import TableSet, flattened, frame_rows
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate
 from jaxassess.inference.verdict import Mode
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Details, Outputs
+from jaxassess.model.setup import Setup
 
 if TYPE_CHECKING:
     import pandas as pd

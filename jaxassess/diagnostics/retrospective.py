@@ -11,9 +11,9 @@ from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.peels import Peel, compared_years, most_peels, peeled, rho_by_series
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.data.lognormal import Index
 from jaxassess.model.problem import Problem
+from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf
 
 

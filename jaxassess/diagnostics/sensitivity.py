@@ -14,8 +14,8 @@ from jaxassess.inference import mode
 from jaxassess.inference.fit import as_fit, summarise
 from jaxassess.inference.fit_result import Fit
 from jaxassess.model.assessment import Model
+from jaxassess.model.data.settings import Ages
 from jaxassess.progress import tracked
-from jaxassess.settings.samples import Ages
 
 _SHIFTS = (0.8, 1.2)
 

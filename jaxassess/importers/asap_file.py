@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxassess.errors import InputError
 from jaxassess.importers.ledger import Bears, Field, Ledger, Record, Source
-from jaxassess.settings.assessment import MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_YEARS
+from jaxassess.model.settings import MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_YEARS
 from jaxassess.tables.text import read_lines
 
 _END = -23456

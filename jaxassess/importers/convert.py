@@ -9,7 +9,7 @@ from jaxassess.files import write_new
 from jaxassess.importers import asap, ices, ss3
 from jaxassess.importers.draft import COMMENTS, Draft
 from jaxassess.model.assessment import Model
-from jaxassess.settings.notes import input_warnings
+from jaxassess.model.notes import input_warnings
 
 _PROGRAMS = {"ices": "ICES (Lowestoft)", "asap": "ASAP 3", "ss3": "Stock Synthesis 3.30"}
 

@@ -9,7 +9,7 @@ from jaxassess.errors import InputError, year_spans
 from jaxassess.importers import lowestoft
 from jaxassess.importers.draft import Draft
 from jaxassess.importers.lowestoft import Matrix
-from jaxassess.settings.gaps import fill_false_zeros
+from jaxassess.model.schedules.gaps import fill_false_zeros
 from jaxassess.tables.table import Floats
 
 _ROUNDING = 1.01  # a share can pass 1 by this much and still be one

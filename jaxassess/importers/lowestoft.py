@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxassess.errors import InputError
 from jaxassess.importers.ledger import Bears, Field, Ledger, Record, Source
-from jaxassess.settings.assessment import MAX_AGES, MAX_YEARS
+from jaxassess.model.settings import MAX_AGES, MAX_YEARS
 from jaxassess.tables.table import Floats
 from jaxassess.tables.text import read_lines
 

@@ -12,9 +12,9 @@ import numpy as np
 from jaxassess.errors import year_spans
 from jaxassess.importers.draft import Draft, lognormal
 from jaxassess.importers.sam_config import Config
+from jaxassess.model.fleets.settings import UNSTRUCTURED
+from jaxassess.model.states.settings import AS_RECRUITMENT
 from jaxassess.settings.at_age import UNUSED
-from jaxassess.settings.observers import UNSTRUCTURED
-from jaxassess.settings.states import AS_RECRUITMENT
 from jaxassess.tables.table import Floats
 
 _FLAT = {"prior": "flat"}

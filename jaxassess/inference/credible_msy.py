@@ -2,7 +2,7 @@
 
 from jax import Array
 
-from jaxassess.settings.assessment import Assessment
+from jaxassess.model.settings import Assessment
 from jaxassess.settings.priors import Prior
 
 _AT_LIMIT = 0.9999

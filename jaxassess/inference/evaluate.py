@@ -11,10 +11,10 @@ from jax import Array
 
 from jaxassess import devices, progress
 from jaxassess.inference.programs import Program
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Details, Outputs, everything
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import HEADLINE, STATUS
+from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import row_of
 from jaxassess.tables.table import Floats
 

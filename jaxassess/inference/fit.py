@@ -17,14 +17,14 @@ from jaxassess.inference.intervals import interval
 from jaxassess.inference.spread import neighbours
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.checks import own_parts
+from jaxassess.model.notes import input_notes, input_warnings
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.outputs import Outputs
-from jaxassess.model.own import needs_code
+from jaxassess.model.own.tracing import needs_code
 from jaxassess.model.quantities import series_names
+from jaxassess.model.setup import Setup
 from jaxassess.progress import serial_blas
-from jaxassess.settings.checks import own_parts
-from jaxassess.settings.notes import input_notes, input_warnings
 from jaxassess.tables.table import Floats
 
 _BYTES_A_PAIR = 110  # of parameters: the Hessian, its factors and the points for the delta method

@@ -15,8 +15,8 @@ from jaxassess.inference.spread import Neighbours, neighbours
 from jaxassess.inference.state_space.search import StateSpread, spread_at
 from jaxassess.inference.verdict import covariance_factor
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Details
+from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:

@@ -14,12 +14,12 @@ from jax import Array
 
 from jaxassess.inference.state_space import geometry as of_states
 from jaxassess.inference.state_space.geometry import StateGeometry
-from jaxassess.model.build.parameter_table import VARIANCE
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Outputs
-from jaxassess.model.parameters import bounded_scalars
+from jaxassess.model.parameters.table import VARIANCE
+from jaxassess.model.parameters.vector import bounded_scalars
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import Process
+from jaxassess.model.setup import Setup
+from jaxassess.model.time.process import Process
 from jaxassess.population.pytree import leaf
 from jaxassess.tables.table import Floats
 

@@ -11,13 +11,13 @@ from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, mode
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.verdict import SHORTFALL_LIMIT
-from jaxassess.model import priors
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.parameter_table import Parameter
-from jaxassess.model.build.setup import Setup, conditioned_on_catch
+from jaxassess.model.parameters import priors
+from jaxassess.model.parameters.table import EstimatedScalar
 from jaxassess.model.quantities import HEADLINE
+from jaxassess.model.recruitment.settings import PRODUCTIVITIES, SCALES
+from jaxassess.model.setup import Setup, conditioned_on_catch
 from jaxassess.population.life import F_LIMIT
-from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES
 from jaxassess.settings.priors import Domain
 from jaxassess.tables.table import Floats
 
@@ -52,7 +52,7 @@ class ImpliedPriors(TableSet):
         return frame_rows(table.set_axis(["median", "2.5%", "97.5%"]).T.reset_index(names=""))
 
 
-def _draw(parameter: Parameter, uniform: Floats) -> Floats | None:
+def _draw(parameter: EstimatedScalar, uniform: Floats) -> Floats | None:
     prior = parameter.prior
     if (distribution := priors.frozen(prior)) is None:
         return None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from jaxassess.inference.fit_result import Fit
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 Z95 = 1.959963984540054

@@ -18,14 +18,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess.inference.minimise import Plan, Search, minimise
+from jaxassess.inference.minimise import Search, SearchPlan, minimise
 from jaxassess.inference.programs import Program
-from jaxassess.model import lapack
-from jaxassess.model.build.parameter_table import VARIANCE
-from jaxassess.model.build.setup import Setup
+from jaxassess.linear_algebra import lapack
 from jaxassess.model.objective import negative_log_posterior
-from jaxassess.model.priors import HALF_LOG_2PI
+from jaxassess.model.parameters.priors import HALF_LOG_2PI
+from jaxassess.model.parameters.table import VARIANCE
 from jaxassess.model.problem import Problem
+from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf, row_of, select
 from jaxassess.tables.table import Floats
 
@@ -216,7 +216,7 @@ def spare_directions(problem: Problem) -> Array:
     return spare
 
 
-def marginal_search(problem: Problem, x: Array, plan: Plan, rough_hessian: Array) -> Search:
+def marginal_search(problem: Problem, x: Array, plan: SearchPlan, rough_hessian: Array) -> Search:
     """The mode of L. Its Hessian is the precision of (θ, u), which carries both uncertainties."""
     outer, evaluate = len(problem.layout.names), partial(_marginal_with_pin, problem)
     cold = jax.tree.map(lambda part: jnp.stack([part, part]), cold_start(x, outer))
@@ -252,5 +252,5 @@ def search(setup: Setup, x: Floats, joint_hessian: Floats) -> Callable[[], Searc
     rough = whole[:outer, :outer] - cross.T @ np.linalg.solve(whole[outer:, outer:], cross)
     rough = np.where(held[:, None] | held, _VARIANCE_CURVATURE * np.eye(outer), rough)
     order = leaf(np.argsort(~active, kind="stable"), int)
-    plan = Plan(order, leaf([active.sum()], int), leaf(_TOLERANCE))
+    plan = SearchPlan(order, leaf([active.sum()], int), leaf(_TOLERANCE))
     return MARGINAL_SEARCH.prepare(setup.problem, x, plan, rough)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxassess.model import lapack
+from jaxassess.linear_algebra import lapack
 from jaxassess.population.pytree import select
 
 _LONGEST_MOVE = 2.0  # in any one coordinate; they are logs and logits

@@ -29,7 +29,7 @@ _STEPS_BEYOND_SIZE = 40  # a descent may take this many, and one for each free p
 _APPROXIMATE_ROUNDS, _APPROXIMATE_STEPS = 4, (3, 4, 30, 30)
 
 
-class Plan(NamedTuple):
+class SearchPlan(NamedTuple):
     order: Array  # of the parameters, as they are let go
     counts: Array  # how many of them are free in each round; the last holds from then on
     tolerance: Array  # on the largest gradient
@@ -83,7 +83,7 @@ class _Turn(NamedTuple):
     number: Array
 
 
-def _round(plan: Plan, number: Array) -> _Round:
+def _round(plan: SearchPlan, number: Array) -> _Round:
     size, count = len(plan.order), plan.counts[jnp.minimum(number, len(plan.counts) - 1)]
     rank = jnp.sum((plan.order == jnp.arange(size)[:, None]) * jnp.arange(size), axis=1)
     frees_all = count == plan.counts[-1]
@@ -139,7 +139,7 @@ def _next_stage(now: _Progress, round_: _Round, end: _Point) -> Array:
 def minimise(
     evaluate: Evaluate,
     x: Array,
-    plan: Plan,
+    plan: SearchPlan,
     memory: Any = None,
     rough: Array | Approximation | None = None,
     measure_at_end: Array | None = None,

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from jaxassess.errors import year_spans
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.growth.settings import upper_edges
 from jaxassess.model.outputs import Details
-from jaxassess.settings.growth import upper_edges
+from jaxassess.model.setup import Setup
 
 _MUCH_BIOMASS = 0.05
 _FAR_APART = 0.05

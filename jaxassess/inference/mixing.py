@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 _AT_ONCE = 64  # quantities; it bounds the working memory

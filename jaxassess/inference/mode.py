@@ -7,17 +7,17 @@ import numpy as np
 from jax import Array
 
 from jaxassess.inference import evaluate, laplace, verdict
-from jaxassess.inference.minimise import Plan, Search, minimise
+from jaxassess.inference.minimise import Search, SearchPlan, minimise
 from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import search as state_space
 from jaxassess.inference.verdict import Mode
-from jaxassess.model.build.parameter_table import DETAIL, STRUCTURE, VARIANCE
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.objective import negative_log_posterior
+from jaxassess.model.parameters.table import DETAIL, STRUCTURE, VARIANCE
 from jaxassess.model.problem import Problem
+from jaxassess.model.recruitment.settings import SCALES
+from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf
 from jaxassess.progress import in_threads
-from jaxassess.settings.assessment import SCALES
 from jaxassess.tables.table import Floats
 
 _TOLERANCE = 1e-8
@@ -28,7 +28,7 @@ _RESTLESS = (
 )
 
 
-def joint_search(problem: Problem, x: Array, phases: Plan, volume: Array | float) -> Search:
+def joint_search(problem: Problem, x: Array, phases: SearchPlan, volume: Array | float) -> Search:
     """The whole fit of the joint density, as one pure function."""
     both = jax.value_and_grad(lambda x: negative_log_posterior(problem, x, volume))
     return minimise(lambda x, _: (*both(x), None), x, phases)[0]
@@ -38,13 +38,13 @@ JOINT_SEARCH = Program(joint_search)
 _COMPILED: set[object] = set()
 
 
-def plan(setup: Setup, first: int = STRUCTURE, last: int = VARIANCE) -> Plan:
+def plan(setup: Setup, first: int = STRUCTURE, last: int = VARIANCE) -> SearchPlan:
     """Phases `first` to `last`. Always three counts, so that every plan shares one program."""
     phases = np.where(setup.active, setup.phases, VARIANCE + 1)
     counts = sorted({int(np.sum(phases <= phase)) for phase in range(first, last + 1)})
     counts = [count for count in counts if count] or [0]
     order = leaf(np.argsort(phases, kind="stable"), int)
-    return Plan(order, leaf((counts + counts[-1:] * 2)[:3], int), leaf(_TOLERANCE))
+    return SearchPlan(order, leaf((counts + counts[-1:] * 2)[:3], int), leaf(_TOLERANCE))
 
 
 def compile_programs(setup: Setup) -> None:

@@ -17,13 +17,13 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.numpyro_sites import Bounded, Observed, Range, States, numpyro_prior
 from jaxassess.model import objective, quantities
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.parameter_table import Parameter
-from jaxassess.model.build.setup import Setup, build
 from jaxassess.model.data.base import View
-from jaxassess.model.observe import ObservedStock, observed_from, views
-from jaxassess.model.parameters import Parameters, fmsy_edge, with_split_variance
+from jaxassess.model.data.observe import ObservedStock, observed_from, views
+from jaxassess.model.parameters.table import EstimatedScalar
+from jaxassess.model.parameters.vector import Parameters, fmsy_edge, with_split_variance
 from jaxassess.model.problem import Problem
-from jaxassess.model.states import BLOCK
+from jaxassess.model.setup import Setup, build
+from jaxassess.model.states.layout import BLOCK
 from jaxassess.model.stock import series
 from jaxassess.settings.own import is_distribution
 from jaxassess.tables.table import Floats
@@ -56,7 +56,7 @@ def _evaluate(problem: Problem, parameters: Parameters) -> _Evaluated:
 _fmsy_edge = jax.jit(fmsy_edge)
 
 
-def _site(parameter: Parameter, law: Any, start: float, edge: Array | None) -> Array:
+def _site(parameter: EstimatedScalar, law: Any, start: float, edge: Array | None) -> Array:
     """A scalar, cut to its stated bounds, to the support of `law`, and below `edge`."""
     support = getattr(law, "support", None)
     lows = [parameter.prior.lower, getattr(support, "lower_bound", -np.inf)]
@@ -79,7 +79,7 @@ def _scalars(setup: Setup, start: Floats, priors: Mapping[str, Any]) -> dict[str
     scalars = dict(zip(layout.fixed_names, map(jnp.asarray, layout.fixed), strict=True))
     scalars |= dict(zip(layout.held_names, jnp.exp(start[setup.held]), strict=True))
 
-    def comes_late(pair: tuple[Parameter, float]) -> tuple[bool, bool]:
+    def comes_late(pair: tuple[EstimatedScalar, float]) -> tuple[bool, bool]:
         name = pair[0].name
         return name == "fmsy", name in priors and not is_distribution(priors[name])
 

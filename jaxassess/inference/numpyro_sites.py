@@ -11,11 +11,13 @@ from jax import Array
 from numpyro import distributions
 from numpyro.distributions import constraints, transforms
 
-from jaxassess.model import state_density, state_paths
 from jaxassess.model.data.base import DataSet, Prediction, View
-from jaxassess.model.parameters import Parameters
-from jaxassess.model.priors import SQUEEZE_POWER
+from jaxassess.model.parameters.priors import SQUEEZE_POWER
+from jaxassess.model.parameters.vector import Parameters
 from jaxassess.model.problem import Problem
+from jaxassess.model.states import paths as state_paths
+from jaxassess.model.states.density import components
+from jaxassess.model.states.paths import standard_noise
 from jaxassess.model.stock import Stock, stock_from
 from jaxassess.settings.priors import OwnPrior, Prior
 
@@ -156,8 +158,8 @@ class States(distributions.Distribution):
             return jax.vmap(self.log_prob)(value)
         stock = self._stock(value)
         assert stock.noise is not None
-        found = state_paths.standard_noise(self.problem, stock)
-        return -sum(state_density.components(self.problem, stock.noise, found).values())
+        found = standard_noise(self.problem, stock)
+        return -sum(components(self.problem, stock.noise, found).values())
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
         def one(key: Array) -> Any:

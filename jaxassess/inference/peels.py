@@ -10,7 +10,7 @@ from jaxassess.inference import evaluate, mode
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.setup import Setup
 from jaxassess.progress import tracked
 from jaxassess.tables.table import Floats
 

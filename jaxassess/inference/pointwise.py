@@ -10,7 +10,7 @@ from jaxassess.errors import InputError
 from jaxassess.inference import evaluate
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
-from jaxassess.model.observe import observed_at
+from jaxassess.model.data.observe import observed_at
 from jaxassess.model.problem import Problem
 
 

@@ -16,9 +16,9 @@ from jaxassess.inference.mixing import Mixing, ess_and_rhat
 from jaxassess.inference.nuts import Draw
 from jaxassess.inference.verdict import SHORTFALL_LIMIT
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.outputs import Checks, Outputs
 from jaxassess.model.quantities import series_names
+from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.mixing import Mixing, mixing
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.parameter_table import DETAIL, VARIANCE
+from jaxassess.model.parameters.table import DETAIL, VARIANCE
 from jaxassess.population.pytree import leaf
 
 _DEFAULT_DRAWS, _MOST_DRAWS, _MOST_RETRIES = 1000, 4000, 2

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxassess.inference.state_space import directions as state_directions
 from jaxassess.inference.state_space.search import StateSpread
-from jaxassess.model.build.setup import Setup
-from jaxassess.settings.states import MEAN_RECRUITMENT_YEARS
+from jaxassess.model.setup import Setup
+from jaxassess.model.states.settings import MEAN_RECRUITMENT_YEARS
 from jaxassess.tables.table import Floats
 
 _STEP = 1e-5

@@ -9,9 +9,9 @@ from jaxassess.errors import year_spans
 from jaxassess.inference import credible_msy, evaluate, misfits
 from jaxassess.inference.minimise import Search
 from jaxassess.inference.state_space.search import StateSpread
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.fleets.catch_shares import RECENT_YEARS
 from jaxassess.model.outputs import Details, Outputs
-from jaxassess.settings.catch_shares import RECENT_YEARS
+from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 GRADIENT_LIMIT = 1e-4

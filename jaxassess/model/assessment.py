@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 import numpy as np
 
 from jaxassess.errors import InputError
+from jaxassess.model import checks
+from jaxassess.model.growth.settings import stated_bins
+from jaxassess.model.schedules.curve_settings import Constant
+from jaxassess.model.schedules.settings import Blocks
+from jaxassess.model.settings import FORMAT, Assessment, Extent
 from jaxassess.model.summary import describe
-from jaxassess.settings import checks
-from jaxassess.settings.assessment import FORMAT, Assessment, Extent
+from jaxassess.model.time.dating import with_last_year
 from jaxassess.settings.base import Section, validate
-from jaxassess.settings.curves import Constant
-from jaxassess.settings.dating import with_last_year
-from jaxassess.settings.growth import stated_bins
 from jaxassess.settings.own import is_distribution, is_own
 from jaxassess.settings.priors import Prior
-from jaxassess.settings.schedules import Blocks
 from jaxassess.settings.sources import Source, is_table
 from jaxassess.tables.table import AgeingError, Table
 
 if TYPE_CHECKING:
-    from jaxassess.model.build.setup import Setup
+    from jaxassess.model.setup import Setup
 
 
 _TABLES = (
@@ -165,7 +165,7 @@ class Model:
             if own:
                 self._setup()  # which tries the user's code
             if isinstance(fmsy, float) or (isinstance(fmsy, Prior) and fmsy.lower > 0):
-                from jaxassess.model.feasible import check_fmsy
+                from jaxassess.model.recruitment.feasible import check_fmsy
 
                 check_fmsy(self._setup(), fmsy)
         except InputError as error:
@@ -173,7 +173,7 @@ class Model:
 
     def _setup(self) -> Setup:
         """Its arrays. They need JAX, which checking a file does without."""
-        from jaxassess.model.build.setup import build
+        from jaxassess.model.setup import build
 
         return build(self._settings)
 

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxassess.model.covariates import ON_MORTALITY
-from jaxassess.model.gear import Gear
-from jaxassess.model.growth import over_lengths
-from jaxassess.model.problem import Fleet, Problem, Survey
-from jaxassess.model.processes import Deviations, Scalars
-from jaxassess.model.schedules import Schedule
+from jaxassess.model.fleets.gear import Gear
+from jaxassess.model.fleets.observers import Fleet, Survey
+from jaxassess.model.growth.lengths import over_lengths
+from jaxassess.model.problem import Problem
+from jaxassess.model.schedules.schedule import Schedule
+from jaxassess.model.time.covariates import ON_MORTALITY
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import Landings, LifeHistory, average
 
 

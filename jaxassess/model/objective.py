@@ -5,15 +5,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess.model import state_density
 from jaxassess.model.data.base import totals_first
-from jaxassess.model.leading import maximum_yield
-from jaxassess.model.observe import ObservedStock, observed_from
-from jaxassess.model.parameters import Parameters, Transform, unpack
+from jaxassess.model.data.observe import ObservedStock, observed_from
+from jaxassess.model.parameters.vector import Parameters, Transform, unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import Process
 from jaxassess.model.quantities import quantities
+from jaxassess.model.recruitment.leading import maximum_yield
+from jaxassess.model.states import density as state_density
+from jaxassess.model.states.density import residuals
 from jaxassess.model.stock import Stock, log_shortfall
+from jaxassess.model.time.process import Process
 from jaxassess.population import equilibrium
 from jaxassess.population.life import F_LIMIT
 
@@ -99,7 +100,7 @@ def outlook_of(problem: Problem, observed: ObservedStock) -> Array:
 def state_components(problem: Problem, stock: Stock, outlook: Array) -> dict[str, Array]:
     assert stock.noise is not None
     assert stock.states is not None
-    found = state_density.residuals(problem, stock.noise, stock.states, outlook)
+    found = residuals(problem, stock.noise, stock.states, outlook)
     return state_density.components(problem, stock.noise, found)
 
 

@@ -8,10 +8,11 @@ from jaxtyping import Array, Float
 
 from jaxassess.model import objective, quantities
 from jaxassess.model.data.base import Conditional, Prediction
+from jaxassess.model.data.observe import observed_from, selectivities
+from jaxassess.model.fleets.observers import Fleet, Survey
 from jaxassess.model.life import gear_of
-from jaxassess.model.observe import observed_from, selectivities
-from jaxassess.model.parameters import unpack
-from jaxassess.model.problem import Fleet, Problem, Survey
+from jaxassess.model.parameters.vector import unpack
+from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock, Trajectory, log_shortfall, series
 from jaxassess.population.life import rate_limit
 from jaxassess.population.pytree import returned

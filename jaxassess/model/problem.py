@@ -7,141 +7,21 @@ name.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
 
 from jaxtyping import Array, Float
 
-from jaxassess.model.covariates import Covariate
+from jaxassess.model.biology.biology import Biology
 from jaxassess.model.data.base import DataSet
-from jaxassess.model.growth import Growth
-from jaxassess.model.own import Traced
-from jaxassess.model.priors import Priors
-from jaxassess.model.processes import Process, Scalars
-from jaxassess.model.schedules import Schedule
-from jaxassess.model.states import States, Walk
-from jaxassess.population.dynamics import Removals
+from jaxassess.model.fleets.observers import Catches, Fleet, Survey
+from jaxassess.model.parameters.layout import Layout
+from jaxassess.model.parameters.priors import Priors
+from jaxassess.model.recruitment.initial import Initial
+from jaxassess.model.recruitment.leading import Leading
+from jaxassess.model.states.layout import States, Walk
+from jaxassess.model.time.covariates import Covariate
+from jaxassess.model.time.process import Process
 from jaxassess.population.life import Harvest
 from jaxassess.population.pytree import pytree, static
-from jaxassess.population.recruitment import FORMS, Form, OwnForm
-
-
-@pytree
-class Layout:
-    """What the vector holds: estimated scalars, held ones, then blocks of random effects."""
-
-    lower: Float[Array, " estimated"]
-    upper: Float[Array, " estimated"]
-    prior: Priors
-    active: Float[Array, " estimated"]  # 0 where a peel leaves no data for it
-    flat_in_log: Float[Array, " estimated"]  # 1 where the posterior takes no Jacobian for it
-    fixed: Float[Array, " fixed"]
-    names: tuple[str, ...] = static()
-    fixed_names: tuple[str, ...] = static()
-    held_names: tuple[str, ...] = static()  # logs that are set between searches, and not by them
-    blocks: tuple[tuple[str, int], ...] = static()  # the name and size of each
-
-    @property
-    def scalar_count(self) -> int:
-        return len(self.names) + len(self.held_names)
-
-    def span(self, block: str) -> slice:
-        """Where a process's innovations, or a fleet's log F, lie in the vector."""
-        position = [name for name, _ in self.blocks].index(block)
-        start = self.scalar_count + sum(size for _, size in self.blocks[:position])
-        return slice(start, start + self.blocks[position][1])
-
-
-@pytree
-class Biology:
-    natural_mortality: Schedule
-    weight: Schedule | None  # None if it is by length
-    fecundity: tuple[Schedule, ...]  # factors
-    before_spawning: tuple[Schedule, Schedule] | None
-    mortality_is_survival: bool = static(default=False)
-    growth: Growth | None = None
-    weight_at_length: Schedule | None = None
-    fecundity_at_length: tuple[Schedule, ...] = ()  # factors
-    spawning_time: float = static(default=0.0)  # at which spawners' lengths are taken
-    lorenzen_age: Array | None = None
-
-
-@pytree
-class Leading:
-    years: Float[Array, " year"]  # weights of the years that they refer to
-    form: str = static()  # of the stock-recruit curve; "own" for the next two
-    own_curve: Traced | None = static(default=None)
-    own_arguments: tuple[tuple[str, str], ...] = static(default=())
-    scale: str = static()
-    productivity: str = static()
-    prior_space: tuple[str, str] | None = static(default=None)
-
-    def relation(self, scalars: Scalars) -> Form:
-        if self.own_curve is None:
-            return FORMS[self.form]
-        arguments = {keyword: scalars[name] for keyword, name in self.own_arguments}
-        return OwnForm(function=self.own_curve, arguments=arguments)
-
-
-@pytree
-class Initial:
-    catch: Float[Array, " fleet"]  # the initial F is split in proportion to its weight
-    counted: Float[Array, " fleet"] | None  # 1 where that catch is in numbers
-    fished: Float[Array, " fleet"]  # 1 where the first year has a log F
-    given: Float[Array, " age"] | None  # known log deviations of its year classes
-    f: Literal["none", "scalar", "first-year", "by-fleet"] = static()
-    is_sustained: bool = static()  # whether its recruits are those of its F, or else R0
-
-
-@pytree
-class Discarding:
-    landed_fraction: Schedule
-    landed_weight: Schedule | None
-    discard_weight: Schedule | None
-    mortality: Schedule | None
-    by_length: bool = static()  # of the fraction and the mortality
-
-
-@pytree
-class Fleet:
-    selectivity: Schedule
-    weight: Schedule | None
-    discarding: Discarding | None
-    length_selectivity: Schedule | None = None
-    growth_time: float = static(default=0.0)  # the fraction of the year at which lengths are taken
-    key: str = static()  # "fleets.NAME"
-    f_rows: tuple[int, ...] = static()  # the years in which it has a log F in the vector
-
-
-@pytree
-class Catches:
-    """[year, fleet] arrays that say how F is found. One that no fleet needs is None."""
-
-    known: Array | None
-    estimated: Array | None  # 1 where F is a parameter
-    unobserved: Array | None  # 1 where, besides, no catch informs it
-    repeated: Array | None  # 1 after the data, where F stays as it was
-    counted: Float[Array, "1 fleet"] | None
-    shares: Float[Array, "1 fleet"]
-    landed: Float[Array, "1 fleet"] | None = None
-
-    def removals(self, f: Array | None) -> Removals:
-        return Removals(
-            catch=self.known, f=f, repeat_f=self.repeated, counted=self.counted, landed=self.landed
-        )
-
-
-@pytree
-class Survey:
-    selectivity: Schedule | None  # None if it follows a fleet's
-    weight: Schedule | None
-    timing: Array | None  # None at the start of the year, or at spawning for an index of SSB
-    key: str = static()  # "surveys.NAME"
-    units: str = static()
-    follows: int | None = static(default=None)
-    year_round: bool = static(default=False)
-    discarding: Discarding | None = None  # its fleet's, if it sees only what that lands
-    length_selectivity: Schedule | None = None
-    growth_time: float = static(default=0.0)
 
 
 @pytree

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from jaxassess.model.leading import MaximumYield, maximum_yield
-from jaxassess.model.observe import ObservedStock
+from jaxassess.model.data.observe import ObservedStock
 from jaxassess.model.problem import Problem
+from jaxassess.model.recruitment.leading import MaximumYield, maximum_yield
 
 HEADLINE = ("msy", "fmsy", "natural_mortality", "kappa", "steepness", "r0", "ssb0", "ssb_msy")
 STATUS = ("final_ssb", "final_depletion", "final_ssb_over_ssb_msy", "final_f", "final_f_over_fmsy")

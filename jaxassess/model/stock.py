@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxassess.model import covariates
-from jaxassess.model.leading import Production, production
 from jaxassess.model.life import leading_life, life_by_year, walking_selectivity
-from jaxassess.model.parameters import Parameters
+from jaxassess.model.parameters.vector import Parameters
 from jaxassess.model.problem import Problem
-from jaxassess.model.processes import INITIAL, RECRUITMENT, Deviations, Scalars
-from jaxassess.model.states import Noise
+from jaxassess.model.recruitment.leading import Production, production
+from jaxassess.model.states.layout import Noise
+from jaxassess.model.time import covariates
+from jaxassess.model.time.process import INITIAL, RECRUITMENT, Deviations, Scalars
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
 from jaxassess.population.life import (

@@ -3,16 +3,18 @@
 import numpy as np
 
 from jaxassess.errors import year_spans
-from jaxassess.settings import observed, sampled
-from jaxassess.settings.assessment import PRODUCTIVITIES, SCALES, Assessment
+from jaxassess.model.checks import own_parts
+from jaxassess.model.data import observed
+from jaxassess.model.data.sample_tables import sample
+from jaxassess.model.data.settings import Ages
+from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
+from jaxassess.model.notes import input_notes, input_warnings
+from jaxassess.model.recruitment.settings import PRODUCTIVITIES, SCALES
+from jaxassess.model.settings import Assessment
+from jaxassess.model.time.process_settings import ProcessSettings
 from jaxassess.settings.at_age import Grouped
 from jaxassess.settings.base import walk
-from jaxassess.settings.checks import own_parts
-from jaxassess.settings.deviations import Process
-from jaxassess.settings.notes import input_notes, input_warnings
-from jaxassess.settings.observers import Fleet, Survey
 from jaxassess.settings.priors import Prior
-from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 
@@ -31,9 +33,11 @@ def _series(settings: Assessment, values: Floats) -> str:
     return _coverage(settings, values) + extent
 
 
-def _data_lines(settings: Assessment, key: str, observer: Fleet | Survey) -> list[str]:
+def _data_lines(
+    settings: Assessment, key: str, observer: FleetSettings | SurveySettings
+) -> list[str]:
     lines = []
-    if isinstance(observer, Fleet):
+    if isinstance(observer, FleetSettings):
         catch = _series(settings, observed.catch(settings, key, observer).values)
         treatment = "with error" if observer.catch_has_error else "taken as known"
         units = "numbers" if observer.counts_fish else observer.units
@@ -45,7 +49,7 @@ def _data_lines(settings: Assessment, key: str, observer: Fleet | Survey) -> lis
         shares = observed.proportions(settings, key, observer, ages).values
         lines.append(f"ages, {ages.likelihood_name}: {_coverage(settings, shares)}")
     for name, given in observer.other_samples.items():
-        values = sampled.sample(settings, f"{key}.{name}", observer, given).values
+        values = sample(settings, f"{key}.{name}", observer, given).values
         years = _coverage(settings, np.fmax.reduce(values, axis=1, keepdims=True))
         likelihood = f", {given.likelihood_name}" if isinstance(given, Ages) else ""
         sexes = f", {' and '.join(given.file.sexes)}" if given.file.sexes else ""
@@ -84,7 +88,7 @@ def describe(settings: Assessment) -> str:
             groups[key] = f", for each of the groups {list(node.groups)}"
         elif isinstance(node, Prior):
             estimated.append(f"  {key}: {node.describe()}{groups.get(key, '')}")
-        elif isinstance(node, Process) and (key != "recruitment" or deviates):
+        elif isinstance(node, ProcessSettings) and (key != "recruitment" or deviates):
             estimated.append(f"  {key}: {node.process} deviations")
     lines += ["Estimated, and priors", *estimated] if estimated else ["Nothing is estimated"]
     lines += [f"From Python: '{own.label}' for {key}" for key, own in own_parts(settings)]

@@ -9,7 +9,7 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.implied import ImpliedPriors
 from jaxassess.inference.intervals import of_estimate
 from jaxassess.inference.posterior import Posterior, portable
-from jaxassess.model import priors
+from jaxassess.model.parameters import priors
 from jaxassess.plots.style import BLUE, INK, ORANGE, RED, finish, fit_of, label, pick
 from jaxassess.population.steady import ProductivityCurve
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.data.base import Prediction
 from jaxassess.model.outputs import Details
+from jaxassess.model.setup import Setup
 
 FILE_NAME = "fitted.npz"
 _PLAIN = ("numbers", "fleet_f", "log_shortfall", "rate_limit", "stock_recruit")

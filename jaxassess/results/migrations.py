@@ -17,7 +17,7 @@ from jaxassess.advice.basis import msy_doubt
 from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import portable
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:

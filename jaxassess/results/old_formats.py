@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from jaxassess.inference.fit_result import Fit
+from jaxassess.model.recruitment.settings import Ramp
+from jaxassess.model.settings import Assessment
 from jaxassess.results import contents
 from jaxassess.results.bundle import TABLE_SETS
 from jaxassess.results.manifest import INPUTS, SUMMARY, Manifest, damage, reading
-from jaxassess.settings.assessment import Assessment, Ramp
 from jaxassess.tables.write import read_frame
 
 _SERIES = "timeseries.csv"

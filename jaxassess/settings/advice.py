@@ -17,7 +17,7 @@ from jaxassess.settings.base import (
 )
 from jaxassess.settings.years import YearRange
 
-Target = Literal["msy", "depletion", "spr", "f0.1", "fmax"]
+TargetName = Literal["msy", "depletion", "spr", "f0.1", "fmax"]
 Framework = Literal["forty-ten", "us", "ices"]
 FutureRecruitment = Literal["curve", "mean", "geometric-mean", "resampled"]
 CurveName = Literal["ricker", "hockey-stick", "beverton-holt"]
@@ -82,12 +82,12 @@ def _switch(value: Any) -> Any:
     return {True: {}, False: None}[value] if isinstance(value, bool) else value
 
 
-class Advice(Section):
+class AdviceSettings(Section):
     framework: Framework = "forty-ten"
     horizon: Annotated[Whole, Field(ge=1, le=200)] = 3
     catches: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=1000)] | None = None
     f: Annotated[tuple[NonNegative, ...], Field(max_length=100)] = ()
-    target: Target | None = None  # MSY if there is a credible one, and else the `spr` proxy
+    target: TargetName | None = None  # MSY if there is a credible one, and else the `spr` proxy
     spr: Proportion = 0.4
     depletion: Proportion = 0.4
     overfished: Proportion = 0.25
@@ -132,7 +132,7 @@ class Advice(Section):
     contact: str = ""
 
     @model_validator(mode="after")
-    def _ordered(self) -> "Advice":
+    def _ordered(self) -> "AdviceSettings":
         if self.rule_limit >= self.rule_threshold:
             raise ValueError("rule_limit must be below rule_threshold")
         return self
@@ -143,7 +143,7 @@ class AdviceKeywords(TypedDict, total=False):
 
     framework: Framework | None
     horizon: int | None
-    target: Target | None
+    target: TargetName | None
     overfished: float | None
     rule: Literal["catch", "f"] | None
     rule_limit: float | None

@@ -12,13 +12,13 @@ from jaxassess import devices
 from jaxassess.errors import InputError
 from jaxassess.inference import intervals, mode, verdict
 from jaxassess.inference.fit import summarise
-from jaxassess.inference.minimise import Plan, Search
+from jaxassess.inference.minimise import Search, SearchPlan
 from jaxassess.inference.programs import Program
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import HEADLINE, STATUS
+from jaxassess.model.setup import Setup
 from jaxassess.progress import bar, on_devices
 from jaxassess.simulation import stock_recruit
 from jaxassess.simulation.replicate import with_data
@@ -27,7 +27,7 @@ from jaxassess.simulation.simulate import DataSet
 _ACCELERATOR_LANES = 256
 
 
-def searches(problems: Problem, starts: Array, plans: Plan) -> Search:
+def searches(problems: Problem, starts: Array, plans: SearchPlan) -> Search:
     return jax.vmap(mode.joint_search, (0, 0, 0, None))(problems, starts, plans, 0.0)
 
 

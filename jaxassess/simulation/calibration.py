@@ -15,10 +15,10 @@ from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.model.assessment import Model
-from jaxassess.model.leading import maximum_yield, production
 from jaxassess.model.life import leading_life
-from jaxassess.model.parameters import bounded_scalars
+from jaxassess.model.parameters.vector import bounded_scalars
 from jaxassess.model.problem import Problem
+from jaxassess.model.recruitment.leading import maximum_yield, production
 from jaxassess.population.pytree import leaf
 from jaxassess.population.recruitment import BevertonHolt
 from jaxassess.progress import tracked

@@ -7,12 +7,12 @@ import numpy as np
 
 from jaxassess.errors import InputError, year_spans
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup
 from jaxassess.model.data.binned import Binned
 from jaxassess.model.data.compositions import Composition
+from jaxassess.model.data.observed import Observations, Proportions, SampleTable, Series, all_years
+from jaxassess.model.data.settings import Measurements
+from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.observed import Observations, Proportions, Sampled, Series, all_years
-from jaxassess.settings.samples import Measured
 from jaxassess.simulation.simulate import DataSet
 from jaxassess.tables.table import Floats, Table
 
@@ -59,14 +59,14 @@ def _ages(setup: Setup, name: str, own: Proportions, data: DataSet) -> Proportio
     return Proportions(values / np.where(totals > 0, totals, np.nan), own.sample_size)
 
 
-def _sample(setup: Setup, name: str, own: Sampled, data: DataSet) -> Sampled:
+def _sample(setup: Setup, name: str, own: SampleTable, data: DataSet) -> SampleTable:
     values = _values(data, name, (setup.axes.rows, own.values.shape[1]))[: len(own.values)]
     values = np.where(np.isnan(own.values), np.nan, values)
     if isinstance(binned := setup.problem.data_sets[name], Binned):
         samples = values.reshape(-1, binned.width)
         totals = np.nansum(samples, axis=1, keepdims=True)
         values = (samples / np.where(totals > 0, totals, np.nan)).reshape(values.shape)
-    return Sampled(values, own.certainty)
+    return SampleTable(values, own.certainty)
 
 
 def _observations(setup: Setup, data: DataSet) -> Observations:
@@ -121,7 +121,7 @@ def model_with(model: Model, data: DataSet) -> Model:
             changes[f"{key}.ages.file"] = _refilled(observer.plain_ages.file, model, shares)
         for name, given in observer.other_samples.items():
             table = _resampled(given.file, model, new.samples[f"{key}.{name}"].values)
-            if isinstance(given, Measured) and given.errors == "normal":
+            if isinstance(given, Measurements) and given.errors == "normal":
                 table = replace(table, extras={"sd": given.sd})  # a cv is of the real value
             if name == "equilibrium_catch":
                 stated = {

@@ -13,13 +13,15 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import directions
-from jaxassess.model import leading, quantities, state_paths
+from jaxassess.model import quantities
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup, build, conditioned_on_catch
 from jaxassess.model.data.base import totals_first
-from jaxassess.model.observe import ObservedStock, observe, observed_from
-from jaxassess.model.parameters import Parameters, unpack
+from jaxassess.model.data.observe import ObservedStock, observe, observed_from
+from jaxassess.model.parameters.vector import Parameters, unpack
 from jaxassess.model.problem import Problem
+from jaxassess.model.recruitment import leading
+from jaxassess.model.setup import Setup, build, conditioned_on_catch
+from jaxassess.model.states.paths import run_on, standard_noise, with_walks
 from jaxassess.model.stock import Stock, fished_at, log_shortfall, series, stock_from
 from jaxassess.population.pytree import leaf, select
 
@@ -67,15 +69,15 @@ def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
         return fished
     assert recipe.keeps_noise is not None
     assert recipe.new_walks is not None
-    kept = recipe.keeps_noise * state_paths.standard_noise(problem, stock_from(problem, source))
+    kept = recipe.keeps_noise * standard_noise(problem, stock_from(problem, source))
     normals = jnp.where(recipe.process_error, jax.random.normal(key, kept.shape), kept)
     if recipe.f is None:
-        walked = state_paths.with_walks(problem, stock, normals)
-        return state_paths.run_on(problem, select(recipe.new_walks, walked, stock), normals)
+        walked = with_walks(problem, stock, normals)
+        return run_on(problem, select(recipe.new_walks, walked, stock), normals)
     # An F that is relative to Fmsy has the selectivity that Fmsy refers to.
     reference, fitted = stock.production.life.selectivity, stock.life.selectivity
     selectivity = jnp.where(recipe.f_is_relative, reference, fitted)
-    return state_paths.run_on(problem, stock, normals, fished.removals, selectivity)
+    return run_on(problem, stock, normals, fished.removals, selectivity)
 
 
 def _sample(recipe: Recipe, truth: ObservedStock, key: Array) -> DataSet:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 _GRID = np.linspace(-12, 12, 97)

@@ -16,10 +16,10 @@ from jaxassess import __version__, memory
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.model.assessment import Model
-from jaxassess.model.build.setup import Setup, build
+from jaxassess.model.checks import own_parts
+from jaxassess.model.setup import Setup, build
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.base import walk
-from jaxassess.settings.checks import own_parts
 from jaxassess.simulation import batch, chunks
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DRAW, Recipe, Source, model_of, name_the_truth, recipe_for

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxassess.advice.draws import Draws
-from jaxassess.advice.framework import Plan
+from jaxassess.advice.framework import AdvicePlan
 from jaxassess.advice.ices import history
 from jaxassess.advice.ices.scenarios import catch_scenarios
 from jaxassess.inference.fit_result import Fit
@@ -26,7 +26,7 @@ class IcesAdvice(NamedTuple):
         return {"median": own["catch"], "lower": own["catch_lower"], "upper": own["catch_upper"]}
 
 
-def _warnings(plan: Plan, advised: pd.Series) -> Iterator[str]:
+def _warnings(plan: AdvicePlan, advised: pd.Series) -> Iterator[str]:
     assert plan.ices is not None
     yield from plan.ices.warnings
     if advised["ssb"] < plan.ices["blim"]:
@@ -42,7 +42,7 @@ def _warnings(plan: Plan, advised: pd.Series) -> Iterator[str]:
 
 
 def ices_advice(
-    result: Fit | Posterior, plan: Plan, draws: Draws, between: pd.DataFrame | None, seed: int
+    result: Fit | Posterior, plan: AdvicePlan, draws: Draws, between: pd.DataFrame | None, seed: int
 ) -> IcesAdvice:
     """`between` is the table of the intermediate years."""
     points, settings = plan.ices, plan.fit.model._settings

@@ -12,7 +12,7 @@ from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.intervals import Z95
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
-from jaxassess.model.parameters import unpack
+from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import stock_from, trajectory
 from jaxassess.population import equilibrium
@@ -25,7 +25,7 @@ ByYear = Float[Array, "year age"]
 
 
 @returned
-class Biology(NamedTuple):
+class PastBiology(NamedTuple):
     natural_mortality: ByYear
     fecundity: ByYear
     catch_weight: ByYear
@@ -34,7 +34,7 @@ class Biology(NamedTuple):
 
 
 @returned
-class Fishery(NamedTuple):
+class PastFishery(NamedTuple):
     """All fleets as one."""
 
     selectivity: ByYear  # F at age, over mean F
@@ -43,8 +43,8 @@ class Fishery(NamedTuple):
 
 @returned
 class History(NamedTuple):
-    biology: Biology
-    fishery: Fishery
+    biology: PastBiology
+    fishery: PastFishery
     caught: Float[Array, "year fleet age"]  # numbers
     catch_weight: Float[Array, "year fleet age"]
     landed_weight: Float[Array, "year fleet age"]
@@ -65,8 +65,8 @@ def _history(problem: Problem, x: Array) -> History:
     kept = jnp.sum(fishing * landed(life).catch_weight, axis=1)
     before = life.before_spawning or (0 * weight, 0 * weight)
     return History(
-        Biology(life.natural_mortality, life.fecundity, weight / (selectivity + TINY), *before),
-        Fishery(selectivity, kept / (weight + TINY)),
+        PastBiology(life.natural_mortality, life.fecundity, weight / (selectivity + TINY), *before),
+        PastFishery(selectivity, kept / (weight + TINY)),
         path.years.f[..., None] * path.catch_per_f,
         life.catch_weight,
         landed(life).catch_weight,

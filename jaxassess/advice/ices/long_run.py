@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from jaxassess.advice.ices.history import Biology, Fishery
+from jaxassess.advice.ices.history import PastBiology, PastFishery
 from jaxassess.advice.ices.stock_recruit import Curves
 from jaxassess.inference.programs import Program
 from jaxassess.population import dynamics
@@ -39,8 +39,8 @@ _LARGEST_DEVIATION = 3.0  # of recruitment, in sds
 class LongRunStock:
     """The years of `biology` and of `fishery` are those that are drawn from."""
 
-    biology: Biology
-    fishery: Fishery
+    biology: PastBiology
+    fishery: PastFishery
     first_recruits: Array
     sex_shares: Array | None = None
     lag: int = static()
@@ -65,7 +65,7 @@ class LongRunStock:
         )
 
 
-class Luck(NamedTuple):
+class RandomYears(NamedTuple):
     """[run, year]"""
 
     biology_year: Array
@@ -93,13 +93,13 @@ class AdviceError(NamedTuple):
     ssb: float = 0.0
 
 
-def draw_luck(stock: LongRunStock, curves: Curves, error: AdviceError, seed: int) -> Luck:
+def draw_years(stock: LongRunStock, curves: Curves, error: AdviceError, seed: int) -> RandomYears:
     random, shape = np.random.default_rng([seed, 1]), (len(curves.sd), YEARS)
     normals = random.standard_normal((3, *shape))
     deviations = _autocorrelated(normals[0], np.clip(np.asarray(curves.correlation), -1, 1))
     deviations = np.clip(deviations, -_LARGEST_DEVIATION, _LARGEST_DEVIATION)
     f_sd = error.f / np.sqrt(1 - error.correlation**2)
-    return Luck(
+    return RandomYears(
         biology_year=leaf(random.random(shape) * len(stock.biology.fecundity), int),
         fishery_year=leaf(random.random(shape) * len(stock.fishery.selectivity), int),
         recruitment=leaf(np.exp(np.asarray(curves.sd)[:, None] * deviations)),
@@ -109,11 +109,11 @@ def draw_luck(stock: LongRunStock, curves: Curves, error: AdviceError, seed: int
 
 
 def _run(
-    stock: LongRunStock, curve: Curves, luck: Luck, f: Array, btrigger: Array
+    stock: LongRunStock, curve: Curves, luck: RandomYears, f: Array, btrigger: Array
 ) -> Float[Array, "year 3"]:
     """SSB, catch and landings in the years that are kept."""
 
-    def advance(state: State, now: Luck) -> tuple[State, Array]:
+    def advance(state: State, now: RandomYears) -> tuple[State, Array]:
         life = stock.life(now.biology_year, now.fishery_year)
         # The rule sees this year's spawners as they would be at last year's F.
         young = recruits(relation, state.spawners[0]) * now.recruitment if stock.lag else 0.0
@@ -136,7 +136,9 @@ def _run(
     return jax.lax.scan(advance, state, kept)[1]
 
 
-def _runs(stock: LongRunStock, curves: Curves, luck: Luck, f: Array, btrigger: Array) -> Array:
+def _runs(
+    stock: LongRunStock, curves: Curves, luck: RandomYears, f: Array, btrigger: Array
+) -> Array:
     return jax.vmap(_run, (None, 0, 0, None, None))(stock, curves, luck, f, btrigger)
 
 
@@ -144,7 +146,12 @@ _RUNS = Program(_runs)
 
 
 def scan_f(
-    stock: LongRunStock, curves: Curves, luck: Luck, grid: Floats, blim: float, btrigger: float = 0
+    stock: LongRunStock,
+    curves: Curves,
+    luck: RandomYears,
+    grid: Floats,
+    blim: float,
+    btrigger: float = 0,
 ) -> pd.DataFrame:
     """A row for each F, over the last years of all runs. With no `btrigger`, F is constant."""
     shared = jax.device_put((stock, curves, luck))

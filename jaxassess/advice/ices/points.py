@@ -14,7 +14,7 @@ from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.population.pytree import T, leaf, row_of
-from jaxassess.settings.advice import Advice, LongRun
+from jaxassess.settings.advice import AdviceSettings, LongRun
 from jaxassess.tables.table import Floats
 
 NAMES = {
@@ -77,7 +77,9 @@ def _blim_by_rule(rule: str, series: pd.DataFrame, ssb: Floats, recruits: Floats
     return float(best_curves(ssb, recruits, np.ones((1, len(ssb))), ["hockey-stick"]).bend[0])
 
 
-def _biomass_points(fit: Fit, series: pd.DataFrame, given: Advice) -> tuple[Found, list[str]]:
+def _biomass_points(
+    fit: Fit, series: pd.DataFrame, given: AdviceSettings
+) -> tuple[Found, list[str]]:
     sd = float(np.fmax(history.final_ssb_sd(series), _LEAST_SD))
     margin, warnings = float(np.exp(_Z90 * sd)), []
     stated = [each for each in (given.bpa, given.btrigger) if isinstance(each, float)]
@@ -145,18 +147,18 @@ def _grid(stock: LongRunStock) -> Floats:
 
 
 def _simulated(
-    fit: Fit, series: pd.DataFrame, given: Advice, known: Found, seed: int
+    fit: Fit, series: pd.DataFrame, given: AdviceSettings, known: Found, seed: int
 ) -> tuple[Found, pd.DataFrame]:
     options, (ssb, recruits) = given.long_run, _pairs(fit, series, given.long_run)
     blim, btrigger = known["blim"][0], known["btrigger"][0]
     stock, counts = _long_run_stock(fit, options, recruits), resampled(len(ssb), options.runs, seed)
     curves, grid = best_curves(ssb, recruits, counts, options.curves), _grid(stock)
     error = AdviceError(options.f_error, options.f_error_correlation, options.ssb_error)
-    luck, found = long_run.draw_luck(stock, curves, error, seed), Found()
+    luck, found = long_run.draw_years(stock, curves, error, seed), Found()
     constant = long_run.scan_f(stock, curves, luck, grid, blim)
     peak = long_run.f_of_greatest_landings(constant)
     if given.btrigger == "percentile" and np.isfinite(peak):
-        exact = long_run.draw_luck(stock, curves, AdviceError(), seed)
+        exact = long_run.draw_years(stock, curves, AdviceError(), seed)
         low = long_run.scan_f(stock, curves, exact, np.array([peak]), blim)["ssb_05"].item()
         if low > btrigger:
             btrigger, found["btrigger"] = low, (low, "the 5th percentile of SSB at Fmsy")
@@ -165,7 +167,7 @@ def _simulated(
     found["fpa"] = fpa, "Fp.05: under the advice rule, SSB is below Blim 5% of the time"
     if given.flim is None:
         sticks = best_curves(ssb, recruits, counts, ["hockey-stick"], blim)
-        plain = long_run.draw_luck(stock, sticks, AdviceError(), seed)
+        plain = long_run.draw_years(stock, sticks, AdviceError(), seed)
         flim = long_run.f_at_risk(long_run.scan_f(_averaged(stock), sticks, plain, grid, blim), 0.5)
         found["flim"] = flim, "SSB is below Blim half the time"
     if np.isnan(peak) and np.isnan(fpa):
@@ -195,7 +197,7 @@ def _about_recent_recruits(fit: Fit, series: pd.DataFrame, given: LongRun) -> li
     return [] if 1 / _REGIME < share < _REGIME else [text]
 
 
-def ices_points(result: Fit | Posterior, given: Advice, seed: int) -> IcesPoints:
+def ices_points(result: Fit | Posterior, given: AdviceSettings, seed: int) -> IcesPoints:
     fit, series = result if isinstance(result, Fit) else result.fit, history.estimates(result)
     (found, warnings), table = _biomass_points(fit, series, given), None
     if given.fmsy is None:

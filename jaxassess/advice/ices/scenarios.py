@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxassess.advice.draws import Draws
 from jaxassess.advice.forecast import AdviceYear, Outcome, forecast_at, taken
-from jaxassess.advice.framework import Plan
+from jaxassess.advice.framework import AdvicePlan
 from jaxassess.advice.ices.points import NAMES
 from jaxassess.advice.policy import Policy
 from jaxassess.display import number, plain_number
@@ -98,7 +98,7 @@ def _scenarios(
 _SCENARIOS = Program(_scenarios)
 
 
-def _rows(plan: Plan, last_f: float, tac: float | None) -> Iterator[_Row]:
+def _rows(plan: AdvicePlan, last_f: float, tac: float | None) -> Iterator[_Row]:
     points, given, year = plan.ices, plan.settings, plan.year
     assert points is not None
     yield _Row("", _RULE)
@@ -119,7 +119,7 @@ def _rows(plan: Plan, last_f: float, tac: float | None) -> Iterator[_Row]:
     yield from (_Row(f"F = {f:g}", _F, f) for f in given.f)
 
 
-def _advised_basis(plan: Plan, row: dict[str, float]) -> str:
+def _advised_basis(plan: AdvicePlan, row: dict[str, float]) -> str:
     assert plan.ices is not None
     fmsy, share = plan.ices["fmsy"], min(row["ssb"] / plan.ices["btrigger"], 1.0)
     if row["ssb"] < plan.ices["blim"] and row["fbar"] < fmsy * share * (1 - _MET):
@@ -144,7 +144,7 @@ def _change(new: float, old: float | None) -> float:
     return 100 * (new / old - 1) if old else np.nan
 
 
-def _record(plan: Plan, row: _Row, draws: Outcome, tac: float | None) -> dict[str, object]:
+def _record(plan: AdvicePlan, row: _Row, draws: Outcome, tac: float | None) -> dict[str, object]:
     assert plan.ices is not None
     found = {name: float(np.median(values)) for name, values in draws.items()}
     # Medians need not add up, so the total's is split in the parts' proportions.
@@ -175,7 +175,7 @@ def _record(plan: Plan, row: _Row, draws: Outcome, tac: float | None) -> dict[st
     return {"basis": row.basis or _advised_basis(plan, found), **shown, "note": note}
 
 
-def catch_scenarios(plan: Plan, draws: Draws, last_f: float, seed: int) -> pd.DataFrame:
+def catch_scenarios(plan: AdvicePlan, draws: Draws, last_f: float, seed: int) -> pd.DataFrame:
     """`last_f` is that of the year before the advice's. The advice comes first, and then Fmsy."""
     given, records = plan.settings, []
     tac = (

@@ -12,7 +12,7 @@ from jaxassess.importers.ss3 import files
 from jaxassess.importers.ss3.control import Control
 from jaxassess.importers.ss3.data import Data
 from jaxassess.importers.ss3.parameter import FROM_LOG, Parameter, Scale
-from jaxassess.settings.growth import length_bins, upper_edges
+from jaxassess.model.growth.settings import length_bins, upper_edges
 from jaxassess.tables.table import Floats
 
 LEAST = 1e-9  # of what must be positive

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxassess.importers.ledger import Bears, Field, Ledger, Record, Source
-from jaxassess.settings.assessment import MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_YEARS
+from jaxassess.model.settings import MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_YEARS
 
 _OTHER, _NOTHING = Bears.OTHER, Bears.NOTHING
 EQUILIBRIUM_YEAR = -999

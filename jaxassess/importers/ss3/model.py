@@ -15,8 +15,8 @@ from jaxassess.importers.ss3 import data as data_file
 from jaxassess.importers.ss3.control import Control
 from jaxassess.importers.ss3.data import Data, Fleet
 from jaxassess.model.assessment import Model
-from jaxassess.settings.samples import KINDS, PARTS, part_and_kind
-from jaxassess.settings.typical import typical_weight
+from jaxassess.model.biology.typical import typical_weight
+from jaxassess.model.data.settings import KINDS, PARTS, part_and_kind
 from jaxassess.tables.table import Floats, Table
 
 _SAMPLE_KEYS = ("discards", *(start + kind for start in ("", *PARTS) for kind in KINDS))

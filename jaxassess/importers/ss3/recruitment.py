@@ -10,7 +10,7 @@ from jaxassess.importers.ss3.biology import LEAST
 from jaxassess.importers.ss3.control import Control
 from jaxassess.importers.ss3.data import Data
 from jaxassess.importers.ss3.parameter import FROM_LOG
-from jaxassess.settings.assessment import Ramp
+from jaxassess.model.recruitment.settings import Ramp
 from jaxassess.tables.table import Floats, Table
 
 _FORMS = {2: "ricker", 3: "beverton-holt", 4: "mean"}

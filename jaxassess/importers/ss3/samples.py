@@ -12,7 +12,7 @@ from jaxassess.importers.ss3 import weighting
 from jaxassess.importers.ss3.control import Control
 from jaxassess.importers.ss3.data import Data, Fleet
 from jaxassess.importers.ss3.parameter import FROM_LOG
-from jaxassess.settings.growth import upper_edges
+from jaxassess.model.growth.settings import upper_edges
 from jaxassess.tables.table import SEXES, AgeingError, Floats, Table
 
 _STARTS = {0: "", 1: "discard_", 2: "landed_"}  # of our keys, by their partition

@@ -10,7 +10,7 @@ from jaxassess.importers.draft import Draft, lognormal
 from jaxassess.importers.ss3.biology import LEAST, midpoints
 from jaxassess.importers.ss3.control import Selectivity
 from jaxassess.importers.ss3.parameter import Parameter, Scale
-from jaxassess.settings.curves import SAME
+from jaxassess.model.schedules.curve_settings import SAME
 
 MIRRORS = (5, 15)
 _FROM_WIDTH = 1 / math.log(19)  # their width is from 50% to 95%

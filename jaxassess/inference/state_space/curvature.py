@@ -12,18 +12,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.inference.state_space.tridiagonal import Tridiagonal, Vectors
-from jaxassess.model import objective, state_density
-from jaxassess.model.observe import ObservedStock, observe
-from jaxassess.model.parameters import Parameters, Transform, scalars_from
+from jaxassess.linear_algebra.tridiagonal import Tridiagonal, Vectors
+from jaxassess.model import objective
+from jaxassess.model.data.observe import ObservedStock, observe
+from jaxassess.model.parameters.vector import Parameters, Transform, scalars_from
 from jaxassess.model.problem import Problem
-from jaxassess.model.states import Noise
+from jaxassess.model.states.density import components, parent_rows, recruitment_lag, residuals
+from jaxassess.model.states.layout import Noise
 from jaxassess.model.stock import Stock, before_states, with_states
 
 StatesByYear = Float[Array, "year state"]
 
 
-class Backdrop(NamedTuple):
+class GivenScalars(NamedTuple):
     """All that the states do not change, worked out once for many trials of them."""
 
     problem: Problem
@@ -40,11 +41,11 @@ class Backdrop(NamedTuple):
         return observe(self.problem, with_states(self.problem, self.stock, states))
 
 
-def backdrop_at(problem: Problem, head: Array) -> Backdrop:
+def given_scalars(problem: Problem, head: Array) -> GivenScalars:
     """`head` is the part of the vector that holds the scalars."""
     scalars, transform = scalars_from(problem, head)
     parameters = Parameters(scalars, {}, None)
-    return Backdrop(problem, parameters, transform, before_states(problem, parameters))
+    return GivenScalars(problem, parameters, transform, before_states(problem, parameters))
 
 
 def split(problem: Problem, x: Array) -> tuple[Array, StatesByYear]:
@@ -57,12 +58,12 @@ def _gap_density(problem: Problem, observed: ObservedStock) -> Array:
     return jnp.asarray(sum(parts), float)
 
 
-def gap_curvature(backdrop: Backdrop, states: StatesByYear) -> Array:
+def gap_curvature(backdrop: GivenScalars, states: StatesByYear) -> Array:
     """What the estimated gaps add to half the log determinant, less its constant."""
     return -_gap_density(backdrop.problem, backdrop.observed(states))
 
 
-def within_years(backdrop: Backdrop, states: StatesByYear) -> tuple[Array, Array]:
+def within_years(backdrop: GivenScalars, states: StatesByYear) -> tuple[Array, Array]:
     """The terms that join no two years, and each year's outlook."""
     problem, observed = backdrop.problem, backdrop.observed(states)
     parts = objective.components_but_states(
@@ -72,20 +73,20 @@ def within_years(backdrop: Backdrop, states: StatesByYear) -> tuple[Array, Array
     return total + _gap_density(problem, observed), objective.outlook_of(problem, observed)
 
 
-def between_years(backdrop: Backdrop, states: StatesByYear, outlook: Array) -> Array:
-    found = state_density.residuals(backdrop.problem, backdrop.noise, states, outlook)
-    parts = state_density.components(backdrop.problem, backdrop.noise, found)
+def between_years(backdrop: GivenScalars, states: StatesByYear, outlook: Array) -> Array:
+    found = residuals(backdrop.problem, backdrop.noise, states, outlook)
+    parts = components(backdrop.problem, backdrop.noise, found)
     return sum(parts.values(), jnp.zeros(()))
 
 
-def density(backdrop: Backdrop, states: StatesByYear) -> Array:
+def density(backdrop: GivenScalars, states: StatesByYear) -> Array:
     """The negative log posterior."""
     total, outlook = within_years(backdrop, states)
     return total + between_years(backdrop, states, outlook)
 
 
 def years_in_a_block(problem: Problem) -> int:
-    return int(np.clip(state_density.recruitment_lag(problem), 1, len(problem.last_year)))
+    return int(np.clip(recruitment_lag(problem), 1, len(problem.last_year)))
 
 
 def to_blocks(problem: Problem, by_year: Float[Array, "year state *case"]) -> Vectors:
@@ -130,9 +131,9 @@ def precision(
     local: Float[Array, "year state state"],
 ) -> Tridiagonal:
     """`local`, plus the precision that the states would have were the outlooks linear in them."""
-    (years, ages, width), lag = outlook_slopes.shape, state_density.recruitment_lag(problem)
+    (years, ages, width), lag = outlook_slopes.shape, recruitment_lag(problem)
     rows, weight = np.arange(years), noise.sd**-2
-    parents, later = state_density.parent_rows(years, lag), (rows > 0)[:, None, None]
+    parents, later = parent_rows(years, lag), (rows > 0)[:, None, None]
     walks = jnp.pad(noise.walk_whitening.T @ noise.walk_whitening, [(ages, 0), (ages, 0)])
     # How many later years each outlook is used by.
     uses = np.repeat((rows < years - 1)[:, None], ages, axis=1).astype(float)
@@ -160,7 +161,7 @@ def in_every_year(states: StatesByYear) -> Float[Array, "state year state"]:
     return jnp.broadcast_to(np.eye(width)[:, None, :], (width, years, width))
 
 
-def hessian(backdrop: Backdrop, states: StatesByYear) -> Tridiagonal:
+def hessian(backdrop: GivenScalars, states: StatesByYear) -> Tridiagonal:
     strain = jax.grad(between_years, 2)(backdrop, states, within_years(backdrop, states)[1])
 
     def slopes(states: StatesByYear) -> tuple[Array, Array]:

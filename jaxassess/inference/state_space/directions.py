@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxassess.inference.state_space.curvature import years_in_a_block
 from jaxassess.inference.state_space.search import StateSpread
-from jaxassess.model.build.setup import Setup
+from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 

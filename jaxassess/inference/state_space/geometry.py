@@ -12,9 +12,10 @@ import numpy as np
 from jax import Array
 
 from jaxassess.inference.programs import Program
-from jaxassess.inference.state_space import curvature, linear, tridiagonal
-from jaxassess.inference.state_space.curvature import backdrop_at, split, to_blocks, to_years
+from jaxassess.inference.state_space import curvature, linear
+from jaxassess.inference.state_space.curvature import given_scalars, split, to_blocks, to_years
 from jaxassess.inference.state_space.linear import Slopes
+from jaxassess.linear_algebra import tridiagonal
 from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import leaf
 from jaxassess.tables.table import Floats
@@ -31,7 +32,7 @@ def position(problem: Problem, geometry: StateGeometry, z: Array) -> tuple[Array
     """The parameter vector at `z`, and the part of the log Jacobian that varies."""
     (head, states), count = split(problem, geometry.centre), len(geometry.shift)
     head = head + jnp.pad(geometry.shift + geometry.whiten @ z[:count], (0, len(head) - count))
-    backdrop, slopes = backdrop_at(problem, head), geometry.slopes
+    backdrop, slopes = given_scalars(problem, head), geometry.slopes
     predictions = backdrop.observed(states).predictions
     designs = [
         jnp.sqrt(data.weight) * linear.design(data, predictions[data.name], slopes)
@@ -53,7 +54,7 @@ def position(problem: Problem, geometry: StateGeometry, z: Array) -> tuple[Array
 
 def _slopes(problem: Problem, x: Array) -> Slopes:
     head, states = split(problem, x)
-    return linear.slopes_at(backdrop_at(problem, head), states)
+    return linear.slopes_at(given_scalars(problem, head), states)
 
 
 _SLOPES = Program(_slopes)

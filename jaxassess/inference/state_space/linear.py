@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxassess.inference.state_space import curvature
-from jaxassess.inference.state_space.curvature import Backdrop, StatesByYear
+from jaxassess.inference.state_space.curvature import GivenScalars, StatesByYear
 from jaxassess.model import objective
 from jaxassess.model.data.base import Prediction
 from jaxassess.model.data.lognormal import Lognormal
@@ -28,7 +28,7 @@ def lognormal_data(problem: Problem) -> list[Lognormal]:
     return [data for data in problem.data if isinstance(data, Lognormal)]
 
 
-def slopes_at(backdrop: Backdrop, states: StatesByYear) -> Slopes:
+def slopes_at(backdrop: GivenScalars, states: StatesByYear) -> Slopes:
     problem = backdrop.problem
     others = [data for data in problem.data if not isinstance(data, Lognormal)]
 

@@ -13,10 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess.inference.state_space import curvature, tridiagonal
-from jaxassess.inference.state_space.curvature import Backdrop, StatesByYear, to_blocks, to_years
-from jaxassess.inference.state_space.tridiagonal import Factor, Tridiagonal
-from jaxassess.model.priors import HALF_LOG_2PI
+from jaxassess.inference.state_space import curvature
+from jaxassess.inference.state_space.curvature import (
+    GivenScalars,
+    StatesByYear,
+    to_blocks,
+    to_years,
+)
+from jaxassess.linear_algebra import tridiagonal
+from jaxassess.linear_algebra.tridiagonal import Factor, Tridiagonal
+from jaxassess.model.parameters.priors import HALF_LOG_2PI
 from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import select
 
@@ -71,7 +77,7 @@ class _Chord(NamedTuple):
     steps: Array
 
 
-def _chord_steps(backdrop: Backdrop, start: Inner, is_fresh: Array) -> _Chord:
+def _chord_steps(backdrop: GivenScalars, start: Inner, is_fresh: Array) -> _Chord:
     """Newton steps that all use one Hessian, for as long as that serves."""
 
     def step(old: _Chord) -> _Chord:
@@ -96,7 +102,7 @@ def _chord_steps(backdrop: Backdrop, start: Inner, is_fresh: Array) -> _Chord:
     return jax.lax.while_loop(unfinished, step, first)
 
 
-def inner_mode(backdrop: Backdrop, warm: Inner) -> Inner:
+def inner_mode(backdrop: GivenScalars, warm: Inner) -> Inner:
     """Newton's method on the states, reusing each Hessian while it serves."""
 
     def refresh(carry: tuple[Inner, Array, Array]) -> tuple[Inner, Array, Array]:
@@ -120,7 +126,7 @@ def inner_mode(backdrop: Backdrop, warm: Inner) -> Inner:
 
 
 def marginal(
-    given: Callable[[Any], Backdrop], outer: Any, inner: Inner
+    given: Callable[[Any], GivenScalars], outer: Any, inner: Inner
 ) -> tuple[Array, Any, Inner]:
     """L, its gradient in `outer`, and the mode with its own factor. `given` makes the backdrop."""
 

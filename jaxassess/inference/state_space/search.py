@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.inference.minimise import Approximation, Plan, Search, minimise
+from jaxassess.inference.minimise import Approximation, Search, SearchPlan, minimise
 from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import curvature, marginal
-from jaxassess.inference.state_space.curvature import Backdrop, backdrop_at
+from jaxassess.inference.state_space.curvature import GivenScalars, given_scalars
 from jaxassess.inference.state_space.marginal import Inner
-from jaxassess.inference.state_space.tridiagonal import Factor
-from jaxassess.model.build.parameter_table import VARIANCE
-from jaxassess.model.build.setup import Setup
+from jaxassess.linear_algebra.tridiagonal import Factor
+from jaxassess.model.parameters.table import VARIANCE
 from jaxassess.model.problem import Problem
+from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf, returned
 from jaxassess.tables.table import Floats
 
@@ -44,7 +44,7 @@ def _pins_states(problem: Problem) -> bool:
 
 
 def state_search(
-    problem: Problem, x: Array, plan: Plan, is_variance: Array, exact_hessian: Array
+    problem: Problem, x: Array, plan: SearchPlan, is_variance: Array, exact_hessian: Array
 ) -> tuple[Search, StateSpread]:
     """The mode of L, with its Hessian in the estimated scalars. Pure, like `joint_search`.
 
@@ -53,8 +53,8 @@ def state_search(
     (head, states), count = curvature.split(problem, x), len(problem.layout.names)
     free = replace(problem, pin=None) if _pins_states(problem) else problem
 
-    def given(theta: Array, problem: Problem = free) -> Backdrop:
-        return backdrop_at(problem, jnp.concatenate([theta, head[count:]]))
+    def given(theta: Array, problem: Problem = free) -> GivenScalars:
+        return given_scalars(problem, jnp.concatenate([theta, head[count:]]))
 
     def slopes(theta: Array, at: Array, problem: Problem = free) -> tuple[Array, Array]:
         return jax.grad(lambda *both: curvature.density(given(both[0], problem), both[1]), (0, 1))(
@@ -64,8 +64,8 @@ def state_search(
     def evaluate(theta: Array, warm: _Memory) -> tuple[Array, Array, _Memory]:
         # The backdrop is most of the code, so it is worked out and differentiated just once.
         parts, to_scalars = jax.vjp(lambda theta: given(theta)[1:], theta)
-        inner = marginal.inner_mode(Backdrop(free, *parts), warm.free)
-        value, in_parts, inner = marginal.marginal(lambda at: Backdrop(free, *at), parts, inner)
+        inner = marginal.inner_mode(GivenScalars(free, *parts), warm.free)
+        value, in_parts, inner = marginal.marginal(lambda at: GivenScalars(free, *at), parts, inner)
         (gradient,) = to_scalars(in_parts)
         if warm.pinned is None:
             return value, gradient, warm._replace(free=inner)
@@ -103,9 +103,9 @@ def state_search(
 STATE_SEARCH = Program(state_search, many_kernels=True)
 
 
-def plan(setup: Setup, moving: np.ndarray) -> Plan:
+def plan(setup: Setup, moving: np.ndarray) -> SearchPlan:
     free = moving[: len(setup.scalars)]
-    return Plan(
+    return SearchPlan(
         leaf(np.argsort(~free, kind="stable"), int), leaf([free.sum()], int), leaf(_TOLERANCE)
     )
 

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.model.gear import Met
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.fleets.gear import Encounter
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import leaf, pytree, returned, static
 
 
@@ -41,7 +41,7 @@ class View(NamedTuple):
     numbers: Float[Array, "year age"]  # up to a factor by year
     amount: Float[Array, "#year #age"]  # in the units of its catch or its index
     years: StockYear | None = None  # the whole stock, for extra data
-    met: Met | None = None  # for samples by sex, length or part of the catch
+    met: Encounter | None = None  # for samples by sex, length or part of the catch
 
 
 @returned

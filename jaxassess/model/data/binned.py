@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from jaxassess.model.data.base import Cells, Conditional, DataSet, Prediction, View
 from jaxassess.model.data.compositions import Composition, Pooling
 from jaxassess.model.data.sampled import Reading, Sampled, met_in
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
 

@@ -5,11 +5,11 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxassess.model import by_age
-from jaxassess.model.by_age import Names
 from jaxassess.model.data.base import Prediction, View
 from jaxassess.model.data.lognormal import Lognormal
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.parameters import by_age
+from jaxassess.model.parameters.by_age import Names
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
 

@@ -12,10 +12,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model.data.base import Cells, DataSet, Lumping, Prediction, View
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.data.settings import Ages
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
-from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 

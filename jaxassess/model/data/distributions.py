@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess.model.own import WrongResult
+from jaxassess.model.own.tracing import WrongResult
 from jaxassess.settings.own import is_distribution
 from jaxassess.tables.table import Floats
 

@@ -5,9 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxassess.model import by_age, triangular
-from jaxassess.model.by_age import Names
-from jaxassess.model.processes import Scalars
+from jaxassess.linear_algebra import triangular
+from jaxassess.model.parameters import by_age
+from jaxassess.model.parameters.by_age import Names
+from jaxassess.model.time.process import Scalars
 from jaxassess.population.pytree import pytree, static
 
 

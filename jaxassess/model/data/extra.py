@@ -10,8 +10,8 @@ from jaxtyping import Array, Int
 
 from jaxassess.model.data import distributions
 from jaxassess.model.data.base import Cells, DataSet, Prediction, StockYear, View, spread_of
-from jaxassess.model.own import Traced, require_finite, require_shape
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.own.tracing import Traced, require_finite, require_shape
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import leaf, pytree, row_of, static
 
 Given = dict[str, dict[str, Array]]  # the fields of a `StockYear`, and the user's parameters

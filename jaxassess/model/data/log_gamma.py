@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxassess.model.priors import HALF_LOG_2PI
+from jaxassess.model.parameters.priors import HALF_LOG_2PI
 
 _SHIFT = 8  # from here up, the series is right to 1e-15
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)

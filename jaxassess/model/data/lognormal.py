@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.model import by_age, triangular
-from jaxassess.model.by_age import Names
+from jaxassess.linear_algebra import triangular
 from jaxassess.model.data.base import (
     Cells,
     Conditional,
@@ -21,8 +20,10 @@ from jaxassess.model.data.base import (
     spread_of,
 )
 from jaxassess.model.data.errors import Correlation
-from jaxassess.model.priors import HALF_LOG_2PI
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.parameters import by_age
+from jaxassess.model.parameters.by_age import Names
+from jaxassess.model.parameters.priors import HALF_LOG_2PI
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
 

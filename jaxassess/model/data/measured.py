@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.model.data.base import Cells, DataSet, Prediction, View, exp, spread_of
 from jaxassess.model.data.sampled import Reading, Sampled, met_in
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
 

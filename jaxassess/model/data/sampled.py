@@ -4,11 +4,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model.data.base import DataSet, View
-from jaxassess.model.gear import Met
+from jaxassess.model.fleets.gear import Encounter
 from jaxassess.population.pytree import pytree, static
 
 
-def met_in(view: View) -> Met:
+def met_in(view: View) -> Encounter:
     assert view.met is not None
     return view.met
 

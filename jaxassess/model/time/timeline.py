@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxassess.settings import gaps
-from jaxassess.settings.assessment import Assessment
+from jaxassess.model.schedules import gaps
+from jaxassess.model.settings import Assessment
 from jaxassess.settings.years import FromLast, Years
 from jaxassess.tables.table import Floats, Table
 

@@ -11,8 +11,8 @@ from jaxassess.model.data import counts
 from jaxassess.model.data.base import Cells, Prediction, spread_of
 from jaxassess.model.data.compositions import Composition, Prepared
 from jaxassess.model.data.log_gamma import log_gamma
+from jaxassess.model.data.settings import Ages
 from jaxassess.population.pytree import pytree
-from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 

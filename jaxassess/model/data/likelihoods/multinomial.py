@@ -9,8 +9,8 @@ from jax import Array
 from jaxassess.model.data import counts
 from jaxassess.model.data.base import Cells, Prediction
 from jaxassess.model.data.compositions import Composition, Prepared
+from jaxassess.model.data.settings import Ages
 from jaxassess.population.pytree import pytree
-from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 

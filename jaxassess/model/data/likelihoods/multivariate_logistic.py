@@ -13,10 +13,10 @@ from jaxtyping import Array, Float
 
 from jaxassess.model.data.base import Cells, Conditional, Prediction, View, exp, spread_of
 from jaxassess.model.data.compositions import Composition, Pooling, Prepared
-from jaxassess.model.priors import HALF_LOG_2PI
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.data.settings import Ages
+from jaxassess.model.parameters.priors import HALF_LOG_2PI
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import leaf, pytree
-from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 _LEAST_VARIANCE = 1e-10  # a perfect fit would otherwise have no finite optimum

@@ -14,8 +14,8 @@ from jaxtyping import Array, Float
 from jaxassess.model.data import distributions
 from jaxassess.model.data.base import Cells, Prediction, View, spread_of
 from jaxassess.model.data.compositions import Composition
-from jaxassess.model.own import Traced, WrongResult, require_finite, require_shape
-from jaxassess.model.processes import Deviations, Scalars
+from jaxassess.model.own.tracing import Traced, WrongResult, require_finite, require_shape
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
 from jaxassess.settings.own import takes

@@ -8,8 +8,8 @@ from jax import Array
 from jaxassess.model.data.base import Prediction
 from jaxassess.model.data.compositions import Composition, Prepared
 from jaxassess.model.data.likelihoods.multinomial import Multinomial
+from jaxassess.model.data.settings import Ages
 from jaxassess.population.pytree import pytree
-from jaxassess.settings.samples import Ages
 from jaxassess.tables.table import Floats
 
 

@@ -1,0 +1,1 @@
+"""Factors and solves that are safe and quick under XLA."""

@@ -1,0 +1,83 @@
+"""Symmetric block-tridiagonal matrices. Time and memory are linear in the number of blocks."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxassess.linear_algebra import triangular
+from jaxassess.population.pytree import returned
+
+Blocks = Float[Array, "block size size"]
+Vectors = Float[Array, "block size *case"]
+
+
+@returned
+class Tridiagonal(NamedTuple):
+    diagonal: Blocks
+    below: Blocks  # each block's coupling to the one before; the first is zero
+
+
+@returned
+class Factor(NamedTuple):
+    """The Cholesky factor L, with its diagonal blocks inverted. NaN unless H is positive."""
+
+    inverse: Blocks
+    below: Blocks
+
+    @property
+    def half_log_determinant(self) -> Array:
+        return -jnp.sum(jnp.log(jnp.diagonal(self.inverse, axis1=1, axis2=2)))
+
+
+def _times(matrix: Array, other: Array) -> Array:
+    return jnp.sum(matrix * other, axis=1) if other.ndim == 1 else matrix @ other
+
+
+def factorise(matrix: Tridiagonal) -> Factor:
+    def step(previous: Array, blocks: Tridiagonal) -> tuple[Array, Factor]:
+        below = blocks.below @ previous.T
+        inverse = triangular.whitening_by_elimination(blocks.diagonal - below @ below.T)
+        return inverse, Factor(inverse, below)
+
+    return jax.lax.scan(step, jnp.zeros_like(matrix.below[0]), matrix)[1]
+
+
+def whiten(factor: Factor, right: Vectors) -> Vectors:
+    """L⁻¹ times it."""
+
+    def step(previous: Array, now: tuple[Factor, Array]) -> tuple[Array, Array]:
+        found = _times(now[0].inverse, now[1] - _times(now[0].below, previous))
+        return found, found
+
+    return jax.lax.scan(step, jnp.zeros_like(right[0]), (factor, right))[1]
+
+
+def colour(factor: Factor, right: Vectors) -> Vectors:
+    """L⁻ᵀ times it, which gives unit normals the covariance H⁻¹."""
+
+    def step(owed: Array, now: tuple[Factor, Array]) -> tuple[Array, Array]:
+        found = _times(now[0].inverse.T, now[1] - owed)
+        return _times(now[0].below.T, found), found
+
+    return jax.lax.scan(step, jnp.zeros_like(right[0]), (factor, right), reverse=True)[1]
+
+
+def solve(factor: Factor, right: Vectors) -> Vectors:
+    return colour(factor, whiten(factor, right))
+
+
+def inverse_band(factor: Factor) -> Tridiagonal:
+    """The blocks of H⁻¹ where H has them (Takahashi's recursion)."""
+
+    def step(later: tuple[Array, Array], now: Factor) -> tuple[tuple[Array, Array], Tridiagonal]:
+        covariance, below = later
+        gain = below @ now.inverse
+        across = -covariance @ gain
+        own = now.inverse.T @ now.inverse - gain.T @ across
+        return (own, now.below), Tridiagonal(own, across)
+
+    zero = jnp.zeros_like(factor.below[0])
+    found = jax.lax.scan(step, (zero, zero), factor, reverse=True)[1]
+    return found._replace(below=jnp.roll(found.below, 1, axis=0))

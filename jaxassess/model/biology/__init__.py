@@ -1,0 +1,1 @@
+"""Mortality, weights and spawning."""

@@ -1,1 +1,0 @@
-"""From checked settings to a `Problem`, on the host."""

@@ -1,0 +1,1 @@
+"""Fleets and surveys: what they select, keep and catch."""

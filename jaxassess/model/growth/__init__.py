@@ -1,0 +1,1 @@
+"""Length at age, and the age-length key."""

@@ -1,0 +1,133 @@
+"""Checks of sexes, growth, shared selectivity and the stock before its first year."""
+
+import numpy as np
+
+from jaxassess.errors import suggest, year_spans
+from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
+from jaxassess.model.recruitment.settings import Ramp
+from jaxassess.model.schedules.settings import Follows
+from jaxassess.model.settings import Assessment
+from jaxassess.model.time.process_settings import DeviationSettings
+from jaxassess.settings.base import require, walk
+from jaxassess.settings.priors import Prior
+
+AT_LENGTH = ("weight_at_length", "maturity_at_length", "eggs_at_length")
+_MOST_CELLS = 100_000
+
+
+def _not_everywhere(settings: Assessment) -> dict[str, object]:
+    """What neither the lagged model nor a state-space one has, and whether each is given."""
+    found: dict[str, object] = {
+        "sexes": settings.sexes > 1,
+        "biology.growth": settings.biology.growth,
+        "recruitment.given": settings.recruitment.given,
+    }
+    for key, observer in settings.observers():
+        found |= {f"{key}.{name}": True for name in observer.other_samples}
+        if isinstance(observer, FleetSettings):
+            found[f"{key}.discard_mortality"] = observer.discard_mortality is not None
+            found[f"{key}.catch_of"] = observer.catch_of == "landings"
+    return found
+
+
+def _with_other_dynamics(settings: Assessment) -> None:
+    refused = _not_everywhere(settings)
+    if settings.has_states:
+        nodes = walk(settings)
+        refused |= {
+            k: k.endswith(".deviations") for k, n in nodes if isinstance(n, DeviationSettings)
+        }
+        ramp = isinstance(settings.recruitment.bias_correction, Ramp)
+        refused["recruitment.bias_correction as a ramp"] = ramp
+        refused |= {
+            f"fleets.{n}.initial_f": f.initial_f is not None for n, f in settings.fleets.items()
+        }
+    kind = "a state-space model" if settings.has_states else "the lagged model"
+    for key, given in refused.items():
+        require(not given, key, f"cannot be part of {kind}")
+
+
+def _followed(settings: Assessment, key: str, name: str) -> None:
+    """It must lead to a fleet or a survey that has a schedule of its own."""
+    observers, place, seen = dict(settings.observers()), f"{key}.{name}", {key}
+    while isinstance(own := getattr(observers[key], name), Follows):
+        known = getattr(settings, f"{own.form}s")
+        cause = f"there is no {own.form} '{own.name}'; {suggest(own.name, known)}"
+        require(own.name in known, place, cause)
+        require(own.key not in seen, place, "follows itself, by way of the others")
+        seen.add(key := own.key)
+
+
+def _selectivity(settings: Assessment) -> None:
+    for name in ("selectivity", "length_selectivity"):
+        for key, observer in settings.observers():
+            _followed(settings, key, name)
+            if name == "length_selectivity" and isinstance(observer.length_selectivity, Follows):
+                owner = settings.owner_of(key, name)[1]
+                cause = "follows one that has no selectivity by length"
+                require(owner.length_selectivity is not None, f"{key}.{name}", cause)
+    for key, observer in settings.observers():
+        if not isinstance(observer, SurveySettings):
+            continue
+        own = observer.selectivity
+        fleet = (
+            settings.fleets[own.name] if isinstance(own, Follows) and own.form == "fleet" else None
+        )
+        needs = 'needs selectivity = { form = "fleet", name = ... }'
+        require(fleet or observer.units != "f", f"{key}.units", f'"f" {needs}')
+        discards = fleet is not None and fleet.discards_some and not settings.has_states
+        cause = f"{needs}, of a fleet that discards and has no `fishing`"
+        require(discards or not observer.landed_only, f"{key}.landed_only", cause)
+        whole = observer.is_of_the_fishery or observer.units == "depletion"
+        for name in [
+            *observer.samples,
+            *["length_selectivity"] * bool(observer.length_selectivity),
+        ]:
+            require(not whole, f"{key}.{name}", f'is not used with units = "{observer.units}"')
+        cause = '"depletion" needs a stock-recruit curve'
+        require(settings.has_curve or observer.units != "depletion", f"{key}.units", cause)
+
+
+def _start(settings: Assessment) -> None:
+    initial, fleets = settings.initial, settings.fleets
+    by_fleet = any(fleet.initial_f is not None for fleet in fleets.values())
+    require(
+        not by_fleet or initial.f == 0, "initial.f", "give it or the fleets' initial_f, not both"
+    )
+    for name, fleet in fleets.items():
+        f = fleet.initial_f if by_fleet else initial.f
+        cause = "needs `initial.f`, or the fleet's own `initial_f`, to be estimated"
+        require(
+            isinstance(f, Prior) or not fleet.equilibrium_catch,
+            f"fleets.{name}.equilibrium_catch",
+            cause,
+        )
+    if initial.oldest is not None:
+        sound = initial.sd is not None and initial.oldest in settings.age_range[1:]
+        require(sound, "initial.oldest", "must be an age after the first, and needs `initial.sd`")
+    if (table := settings.recruitment.given) is not None:
+        span = range(settings.years[0] - len(settings.age_range) + 1, settings.years[1] + 1)
+        outside = ~np.isin(table.years or (), span)[:, None] & ~np.isnan(table.values)
+        table.refuse(outside, f"is outside the year classes of the model, {year_spans(span)}")
+
+
+def check(settings: Assessment) -> None:
+    biology = settings.biology
+    if settings.has_states or settings.dynamics == "lagged":
+        _with_other_dynamics(settings)
+    require(
+        settings.sexes == 2 or biology.female_share is None,
+        "biology.female_share",
+        "needs sexes = 2",
+    )
+    require(
+        biology.growth or biology.lorenzen_age is None,
+        "biology.lorenzen_age",
+        "needs [biology.growth]",
+    )
+    if biology.growth is not None:
+        cells = settings.sexes * len(settings.age_range) * len(biology.growth.bins)
+        cause = f"sexes × ages × bins is {cells:,}, past the limit of {_MOST_CELLS:,}"
+        require(cells <= _MOST_CELLS, "biology.growth.bins", cause)
+    _selectivity(settings)
+    _start(settings)

@@ -1,0 +1,1 @@
+"""The vector of parameters: names, priors, bounds and starts."""

@@ -1,0 +1,32 @@
+"""Where each parameter lies in the vector."""
+
+from jaxtyping import Array, Float
+
+from jaxassess.model.parameters.priors import Priors
+from jaxassess.population.pytree import pytree, static
+
+
+@pytree
+class Layout:
+    """What the vector holds: estimated scalars, held ones, then blocks of random effects."""
+
+    lower: Float[Array, " estimated"]
+    upper: Float[Array, " estimated"]
+    prior: Priors
+    active: Float[Array, " estimated"]  # 0 where a peel leaves no data for it
+    flat_in_log: Float[Array, " estimated"]  # 1 where the posterior takes no Jacobian for it
+    fixed: Float[Array, " fixed"]
+    names: tuple[str, ...] = static()
+    fixed_names: tuple[str, ...] = static()
+    held_names: tuple[str, ...] = static()  # logs that are set between searches, and not by them
+    blocks: tuple[tuple[str, int], ...] = static()  # the name and size of each
+
+    @property
+    def scalar_count(self) -> int:
+        return len(self.names) + len(self.held_names)
+
+    def span(self, block: str) -> slice:
+        """Where a process's innovations, or a fleet's log F, lie in the vector."""
+        position = [name for name, _ in self.blocks].index(block)
+        start = self.scalar_count + sum(size for _, size in self.blocks[:position])
+        return slice(start, start + self.blocks[position][1])

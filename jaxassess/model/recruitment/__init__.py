@@ -1,0 +1,1 @@
+"""The stock-recruit curve, its deviations, and the stock before the first year."""

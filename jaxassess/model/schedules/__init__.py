@@ -1,0 +1,1 @@
+"""Anything by age or length: numbers, tables and curves."""

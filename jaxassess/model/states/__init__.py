@@ -1,0 +1,1 @@
+"""The numbers and F at age of a state-space model."""

@@ -1,0 +1,125 @@
+"""The parameters of a curve, from their settings."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from jaxassess.model.growth.settings import GrowthSettings
+from jaxassess.model.parameters.table import DETAIL, VARIANCE, ParameterTable
+from jaxassess.model.schedules.curve_settings import Curve
+from jaxassess.model.time.axes import Axes
+from jaxassess.model.time.build_processes import add_deviations
+from jaxassess.model.time.covariates import Covariate
+from jaxassess.model.time.parameter import Change, Parameter, Trend
+from jaxassess.model.time.settings import ParameterSettings, Relative, TrendSettings, Varying
+from jaxassess.population.pytree import leaf
+
+
+def _change(
+    table: ParameterTable, name: str, given: Relative, guess: float, active: bool
+) -> Change:
+    (how,) = given.model_fields_set - {"years"}
+    start = {"value": guess, "plus": 0.0, "times": 1.0}[how]
+    name = name if how == "value" else f"{name}.{how}"
+    scalar = table.scalar(name, getattr(given, how), start, DETAIL, active)
+    return Change(scalar=scalar, how=how)  # type: ignore[arg-type]
+
+
+def _trend(
+    axes: Axes, table: ParameterTable, name: str, given: TrendSettings, guess: float, active: bool
+) -> Trend:
+    # It is cut back with the data, but is not stretched over new ones.
+    real = replace(axes, last_year=min(axes.last_year, axes.real_last_year))
+    first, last = real.moved(given.years) if given.years else (axes.years[0], real.last_year)
+    last = max(last, first + 1)
+    guesses = {"end": guess, "middle": (first + last) / 2, "width": (last - first) / 5}
+    # When it happened has many local optima, so that is let go last, once the rest fits.
+    phases = {"end": DETAIL, "middle": VARIANCE, "width": DETAIL}
+    names = {
+        key: table.scalar(f"{name}.trend.{key}", getattr(given, key), start, phases[key], active)
+        for key, start in guesses.items()
+    }
+    years = np.clip(np.minimum(axes.years, real.last_year), first, last)
+    return Trend(years=leaf(years[:, None]), span=leaf([first, last]), **names)
+
+
+def _argument(
+    axes: Axes,
+    table: ParameterTable,
+    name: str,
+    given: ParameterSettings,
+    guess: float,
+    phase: int,
+    active: bool,
+) -> Parameter:
+    if not isinstance(given, Varying):
+        return Parameter(scalar=table.scalar(name, given, guess, phase, active))
+    in_blocks = [axes.in_block(block.years) for block in given.blocks]
+    replaced = sum(
+        own for own, b in zip(in_blocks, given.blocks, strict=True) if b.value is not None
+    )
+    scalar = table.scalar(name, given.value, guess, phase, active and not np.all(replaced))
+    blocks = [
+        replace(
+            _change(table, f"{name}.block{number}", block, guess, active and bool(own.any())),
+            years=leaf(own[:, None]),
+        )
+        for number, (block, own) in enumerate(zip(given.blocks, in_blocks, strict=True), start=1)
+    ]
+    process = trend = offsets = None
+    if given.deviations:
+        process = add_deviations(
+            axes, table, f"{name}.deviations", given.deviations, active, is_log_factor=False
+        )
+    if given.trend:
+        trend = _trend(axes, table, name, given.trend, guess, active)
+    if given.offsets:
+        offsets = leaf(axes.schedule(given.offsets, "offset", has_later=False).by_year)
+    return Parameter(
+        scalar=scalar,
+        trend=trend,
+        blocks=tuple(blocks),
+        offsets=offsets,
+        process=process,
+        process_multiplies=given.is_positive,
+    )
+
+
+def for_each_sex(
+    axes: Axes,
+    table: ParameterTable,
+    name: str,
+    spec: Curve | GrowthSettings,
+    guess: Callable[[str], float],
+    phase: int,
+    active: bool = True,
+) -> list[dict[str, Parameter]]:
+    """The females', and the males' if any differs."""
+    female = {
+        key: _argument(axes, table, f"{name}.{key}", value, guess(key), phase, active)
+        for key, value in spec.parameters().items()
+    }
+    male = dict(female)
+    for key, value in spec.male.items():
+        if isinstance(value, Relative):
+            change = _change(table, f"{name}.male.{key}", value, 0.0, active)
+            male[key] = replace(female[key], for_males=change)
+        else:
+            male[key] = _argument(
+                axes, table, f"{name}.male.{key}", value, guess(key), phase, active
+            )
+    return [female, male] if spec.male else [female]
+
+
+def build_covariate(axes: Axes, table: ParameterTable, name: str) -> Covariate:
+    spec = axes.settings.covariates[name]
+    values = spec.centred(axes.settings.year_range, axes.peeled)
+    real_after = len(axes.settings.year_range) - axes.peeled
+    ahead = np.arange(real_after, len(values)) + max(axes.shift, 0)
+    return Covariate(
+        by_year=leaf(values[np.minimum(np.arange(axes.rows), len(values) - 1)]),
+        ahead=leaf(values[np.minimum(ahead, len(values) - 1)]),
+        on=spec.on,
+        effect=table.scalar(f"covariates.{name}.effect", spec.effect, 0.0, DETAIL),
+    )

@@ -1,0 +1,204 @@
+"""A stock after its data: the biology that lasts, and the conditions of each coming year.
+
+Reference points and projections both come from here, so that a long projection settles where the
+reference points say. Noise is centred: a projection without it is the mean of those with it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxassess.model.fleets.gear import Gear
+from jaxassess.model.life import fishery_by_year, gear_of, life_by_year
+from jaxassess.model.problem import Problem
+from jaxassess.model.schedules.schedule import with_future_rows
+from jaxassess.model.stock import Stock, Trajectory, log_recruitment, trajectory
+from jaxassess.model.time import covariates
+from jaxassess.model.time.covariates import ON_RECRUITMENT
+from jaxassess.model.time.process import INITIAL, RECRUITMENT, Continuation, Process, yearly_normals
+from jaxassess.population import dynamics
+from jaxassess.population.dynamics import Conditions, Removals, State
+from jaxassess.population.life import LifeHistory, average
+from jaxassess.population.recruitment import StockRecruit, recruits
+
+
+class Period(NamedTuple):
+    """The years whose mean schedules stand for the future."""
+
+    weights: Float[Array, " year"]
+    stated: Array  # false for the default, the year after the data
+    is_assumed: Array  # whether tables take the row that a closed loop has for all new years
+
+
+class Periods(NamedTuple):
+    biology: Period
+    fishery: Period | None = None  # where the fleets' selection and discarding are of other years
+
+
+def next_row(problem: Problem) -> Array:
+    """That of the year after the data."""
+    return jnp.argmax(problem.last_year) + 1
+
+
+def next_state(problem: Problem, stock: Stock, path: Trajectory) -> State:
+    return dynamics.state_entering(stock.life, path.initial, path.years, next_row(problem))
+
+
+def _lasting(problem: Problem, stock: Stock) -> dict[str, Array]:
+    """Where each random walk stands in the year after the data, and each covariate's future.
+
+    Other deviations fade.
+    """
+    walks = {
+        process.name: stock.deviations[process.name][next_row(problem)]
+        for process in problem.processes
+        if process.kind == "random-walk"
+    }
+    walks |= {walk.name: stock.deviations[walk.name][next_row(problem)] for walk in problem.walks}
+    return walks | covariates.lasting_effects(problem.covariates, stock.scalars)
+
+
+def _mean_life(
+    problem: Problem,
+    stock: Stock,
+    periods: Periods,
+    deviations_in: Callable[[Period], dict[str, Array]],
+    years_on: Array | int = 0,
+) -> LifeHistory:
+    def tables_in(period: Period) -> Problem:
+        return with_future_rows(problem, jnp.where(period.stated, 0, years_on), period.is_assumed)
+
+    def gears_in(period: Period) -> list[Gear]:
+        then, deviations = tables_in(period), deviations_in(period)
+        return [gear_of(then, fleet, stock.scalars, deviations) for fleet in then.fleets]
+
+    biology, fishery = periods
+    by_year = life_by_year(tables_in(biology), stock.scalars, deviations_in(biology))
+    life = average(by_year, biology.weights)
+    if fishery is None:
+        return life
+    pairs = zip(gears_in(fishery), gears_in(biology), strict=True)
+    gears = [gear.with_fish_of(fish, biology.weights) for gear, fish in pairs]
+    fishing = fishery_by_year(tables_in(fishery), stock.scalars, deviations_in(fishery), gears)
+    return replace(life, **average(fishing, fishery.weights)._asdict())
+
+
+def lasting_life(problem: Problem, stock: Stock, periods: Periods) -> LifeHistory:
+    """The schedules that reference points refer to.
+
+    Stated years are taken as they were fitted. By default, deviations that fade are left out.
+    """
+    lasting = _lasting(problem, stock)
+
+    def deviations_in(period: Period) -> dict[str, Array]:
+        return {
+            name: jnp.where(period.stated, fitted, lasting.get(name, 0.0))
+            for name, fitted in stock.deviations.items()
+        }
+
+    return _mean_life(problem, stock, periods, deviations_in)
+
+
+def lasting_curve(problem: Problem, stock: Stock) -> StockRecruit:
+    """The curve that reference points refer to: the fit's, times what lasts in recruitment."""
+    curve, lasting = stock.production.curve, _lasting(problem, stock)
+    levels = [lasting[name][0] for name in (RECRUITMENT, ON_RECRUITMENT) if name in lasting]
+    return replace(curve, r0=curve.r0 * jnp.exp(sum(levels))) if levels else curve
+
+
+def _recruitment(problem: Problem, stock: Stock, ahead: Continuation, noise: Array) -> Array:
+    scalars, row = stock.scalars, next_row(problem)
+    deviation = stock.deviations[RECRUITMENT][row]
+    correction = deviation - log_recruitment(problem, scalars, stock.deviations)[row]
+    log_mean = ahead.memory * deviation - ahead.memory**2 * correction
+    if not problem.bias_correction:  # the curve is then the median, and noise raises the mean
+        log_mean = log_mean + ahead.variance / 2
+    return jnp.exp(log_mean + noise * (ahead.noise - ahead.variance / 2))[:, 0]
+
+
+def _states_ahead(
+    problem: Problem, stock: Stock, effect: Array, key: Array, noise: Array
+) -> Float[Array, "year age"]:
+    """Factors on the recruits, which `effect` is part of, and then on each older age.
+
+    The year after the data has states of its own, and the factors give them back.
+    """
+    layout, path, row = problem.states, trajectory(problem, stock), next_row(problem)
+    assert layout is not None
+    assert stock.noise is not None
+    sd, corrected = stock.noise.sd, np.array(layout.corrected)
+    if layout.recruits_walk:  # they will be like the recent ones
+        logs = jnp.log(path.years.recruits)
+        variance = jnp.sum(layout.recent * (logs - jnp.sum(layout.recent * logs)) ** 2)
+        sd, corrected = sd.at[0].set(jnp.sqrt(variance)), np.append(True, corrected[1:])
+    normals = yearly_normals(key, len(effect), layout.ages)
+    logs = ~corrected * sd**2 / 2 + noise * (sd * normals - sd**2 / 2)
+    parents = path.years.ssb[jnp.maximum(row - problem.lag, 0)]
+    first = path.years.recruits[row] / recruits(stock.production.curve, parents)
+    return jnp.exp(logs).at[:, 0].multiply(effect).at[0].set(1.0).at[0, 0].set(first)
+
+
+def _continuations(
+    problem: Problem, stock: Stock, years: int, key: Array
+) -> Iterator[tuple[Process, Continuation]]:
+    for number, process in enumerate(problem.processes):
+        if process.name != INITIAL:
+            own_key = jax.random.fold_in(key, number)
+            yield process, process.continuation(stock.scalars, next_row(problem), years, own_key)
+
+
+def _centred(process: Process, ahead: Continuation) -> Array:
+    return ahead.noise - process.is_log_factor * ahead.variance / 2
+
+
+def deviations_ahead(
+    problem: Problem, stock: Stock, years: int, key: Array, noise: Array
+) -> dict[str, Float[Array, "year column"]]:
+    """From the year after the data, with the noise of `coming_years`. Surveys' are among them."""
+    row = next_row(problem)
+    found = {
+        process.name: ahead.memory * stock.deviations[process.name][row]
+        + noise * _centred(process, ahead)
+        for process, ahead in _continuations(problem, stock, years, key)
+    }
+    return found | covariates.effects_ahead(problem.covariates, stock.scalars, years)
+
+
+def coming_years(
+    problem: Problem, stock: Stock, periods: Periods, years: int, key: Array, noise: Array | float
+) -> Conditions:
+    """[year] conditions from the year after the data, with no removals yet. `noise` is 1 or 0."""
+    row, noise = next_row(problem), jnp.asarray(noise, float)
+    recruitment, expected, shocks = jnp.ones(years), {}, {}
+    for process, ahead in _continuations(problem, stock, years, key):
+        if process.name == RECRUITMENT:
+            recruitment = _recruitment(problem, stock, ahead, noise)
+        else:
+            expected[process.name] = ahead.memory * stock.deviations[process.name][row]
+            shocks[process.name] = noise * _centred(process, ahead)
+    expected |= covariates.effects_ahead(problem.covariates, stock.scalars, years)
+    if ON_RECRUITMENT in expected:
+        recruitment = recruitment * jnp.exp(expected[ON_RECRUITMENT][:, 0])
+    held = {walk.name: stock.deviations[walk.name][row] for walk in problem.walks}
+
+    def life_in(
+        years_on: Array, expected: dict[str, Array], shocks: dict[str, Array]
+    ) -> LifeHistory:
+        def deviations_in(period: Period) -> dict[str, Array]:
+            return {
+                name: jnp.where(period.stated, stock.deviations[name], own) + shocks.get(name, 0.0)
+                for name, own in (expected | held).items()
+            }
+
+        return _mean_life(problem, stock, periods, deviations_in, years_on)
+
+    life = jax.vmap(life_in)(jnp.arange(years), expected, shocks)
+    if problem.states is None:
+        return Conditions(life, recruitment, Removals())
+    factors = _states_ahead(problem, stock, recruitment, key, noise)
+    return Conditions(life, factors[:, 0], Removals(), factors)
