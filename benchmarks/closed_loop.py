@@ -60,7 +60,7 @@ def _twin_data(fit: ja.Fit, own: loop.Procedure, planned: design.Design, record)
         problem = refit.assessment_in(own.estimator, year, record).problem
         rows = len(fit.model.years) + year
         data = {key: np.asarray(each) for key, each in twin.observations(problem).items()}
-        index, ages = (np.asarray(problem.data_sets[name].mask) for name in twin.DATA_SETS)
+        index, ages = (np.asarray(problem.data_sets[name].table_mask) for name in twin.DATA_SETS)
         years = np.flatnonzero(index)
         found.append(
             whole

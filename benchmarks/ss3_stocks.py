@@ -58,7 +58,7 @@ def likelihoods(fit: ja.Fit) -> pd.Series:
         value = fit.components[data.name]
         if data.is_composition:
             shares = np.where(data.mask > 0, data.observed, 1.0)
-            sizes = np.repeat(data.sample_size, data.width, axis=1)
+            sizes = data.sample_size
             value += data.weight * (np.sum(sizes * shares * np.log(shares)) - data.constant.sum())
         elif (freedom := getattr(data, "freedom", None)) is not None:
             value += data.weight * data.mask.sum() * jax.scipy.stats.t.logpdf(0.0, freedom)

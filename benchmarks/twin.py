@@ -51,7 +51,7 @@ def data_of(setup: Setup) -> dict[str, Any]:
         "survey_selectivity": 1 / (1 + np.exp((2.0 - ages) / 0.45)),
         "index_year": years,
         "index_period": np.argmax(index.periods[:, years, 0], axis=0),
-        "age_year": np.flatnonzero(np.any(problem.data_sets[_AGES].mask, axis=1)),
+        "age_year": np.flatnonzero(np.any(problem.data_sets[_AGES].table_mask, axis=1)),
         "jacobian": 0,
         "marginal": 0,
     }

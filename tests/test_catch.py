@@ -10,6 +10,7 @@ from jax.test_util import check_grads
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
+from jaxassess.population import history
 from jaxassess.population.catch import fishing_rates
 from tests.oracle import Stock
 
@@ -28,9 +29,8 @@ def life_of(stock):
 
 @jax.jit
 def solve(life, numbers, catch):
-    return fishing_rates(
-        life, numbers * life.selectivity * life.weight, catch, 6 if len(catch) == 1 else 8
-    )
+    vulnerable = history.in_cells(life, numbers * life.selectivity * life.weight)
+    return fishing_rates(history.life_of(life), vulnerable, catch, 6 if len(catch) == 1 else 8)
 
 
 @pytest.mark.parametrize("fleets", [1, 3])

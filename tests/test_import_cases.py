@@ -29,7 +29,7 @@ def at_the_start(model):
 
 def selectivity(name, observer="fleets.Boats"):
     """[year or 1, age]"""
-    return np.asarray(selectivities(*at_the_start(case(name)[2]))[observer])
+    return np.asarray(selectivities(*at_the_start(case(name)[2]))[observer][:, 0])
 
 
 def test_asaps_penalty_on_a50_outlasts_a_change_of_first_age():

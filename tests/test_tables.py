@@ -119,7 +119,9 @@ def test_counts_proportions_and_percentages_are_the_same_ages():
     forms = (counts * 7, counts / 100, counts.astype(str) + "%")
     for form in forms:
         setup = model.replace({"fleets.trawl.ages": {"file": form, "sample_size": 50}})._setup()
-        assert setup.problem.data[0].observed[5, 1:4] == pytest.approx([0.1, 0.3, 0.6])
+        assert (ages := setup.problem.data[0]).to_table(ages.observed)[5, 1:4] == pytest.approx(
+            [0.1, 0.3, 0.6]
+        )
 
 
 @pytest.mark.parametrize("form", FORMS)

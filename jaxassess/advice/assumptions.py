@@ -13,7 +13,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock
 from jaxassess.model.time.future import next_row
 from jaxassess.model.time.process import yearly_normals
-from jaxassess.population.life import LifeHistory
+from jaxassess.population.life import Life, with_cells
 from jaxassess.population.recruitment import FORMS, StockRecruit
 
 # Streams of random numbers, apart from those of the years and the processes.
@@ -57,8 +57,8 @@ def assumed_recruits(
 
 
 def walking_on(
-    problem: Problem, stock: Stock, life: LifeHistory, key: Array, noise: Array
-) -> tuple[LifeHistory, Float[Array, " ahead"]]:
+    problem: Problem, stock: Stock, life: Life, key: Array, noise: Array
+) -> tuple[Life, Float[Array, " ahead"]]:
     """F at age takes its random walk on: the selectivity, and the total F that it comes to."""
     assert stock.removals.f is not None
     years = len(life.selectivity)
@@ -68,7 +68,7 @@ def walking_on(
     moved, by_fleet, total = jnp.cumsum(steps, axis=0), [], jnp.zeros(years)
     for fleet, walk in enumerate(problem.walks):
         own, moved = moved[:, : len(walk.sd)], moved[:, len(walk.sd) :]
-        at_age = life.selectivity[:, fleet] * walk.f_at_age(own)
+        at_age = life.selectivity[:, fleet, 0, 0] * walk.f_at_age(own)
         by_fleet.append(walk.selectivity(at_age))
         total += stock.removals.f[next_row(problem), fleet] * walk.level(at_age)
-    return replace(life, selectivity=jnp.stack(by_fleet, axis=1)), total
+    return replace(life, selectivity=with_cells(jnp.stack(by_fleet, axis=1))), total

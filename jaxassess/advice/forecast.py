@@ -11,13 +11,14 @@ from jaxassess.advice import assumptions
 from jaxassess.advice.policy import Policy
 from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
+from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory, with_record
 from jaxassess.model.time import future
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import LifeHistory, catch_weight, fishing_at_age, landed, rate_limit
+from jaxassess.population.life import Life, rate_limit
 from jaxassess.population.pytree import returned, row_of
 from jaxassess.population.recruitment import StockRecruit, recruits
+from jaxassess.population.season import Season, season_at
 from jaxassess.rules.base import Evidence
 from jaxassess.rules.belief import Belief, Target, fbar_scale
 from jaxassess.rules.forty_ten import FortyTen
@@ -50,13 +51,13 @@ class AdviceYear(NamedTuple):
     intermediate: Outcome | None  # [year]: what happened before
 
 
-def taken(problem: Problem, life: LifeHistory, numbers: Array, f: Array) -> Outcome:
+def taken(problem: Problem, season: Season) -> Outcome:
     """The catch; and mean F, landings and discards where the model has them."""
-    found = {"catch": catch_weight(life, numbers, f)}
+    life, found = season.life, {"catch": season.catch}
     if problem.fbar is not None:
-        found["fbar"] = jnp.sum(f * fbar_scale(problem.fbar, life), axis=-1)
+        found["fbar"] = jnp.sum(season.f * fbar_scale(problem.fbar, life), axis=-1)
     if life.landings is not None:
-        found["landings"] = catch_weight(landed(life), numbers, f)
+        found["landings"] = jnp.sum(season.catch_in(life.landings.weight), axis=-1)
         found["discards"] = jnp.maximum(found["catch"] - found["landings"], 0.0)
     return found
 
@@ -66,7 +67,7 @@ class Forecast(NamedTuple):
     policy: Policy
     stock: Stock
     path: Trajectory
-    reference_life: LifeHistory
+    reference_life: Life
     reference_curve: StockRecruit
     unfished_ssb: Array
 
@@ -88,6 +89,7 @@ class Forecast(NamedTuple):
         life = self.reference_life
         found = equilibrium.equilibrium(life, self.reference_curve, f)
         exploitable = jnp.sum(found.numbers * life.weight * self.policy.exploitable)
+        season = season_at(life, found.numbers, f * equilibrium.effort_shares(life, f))
         return ReferencePoint(
             f=f,
             ssb=found.ssb,
@@ -96,7 +98,7 @@ class Forecast(NamedTuple):
             exploitation=found.catch / jnp.where(exploitable > 0, exploitable, 1.0),
             biomass=found.biomass,
             recruits=found.recruits,
-            **taken(self.problem, life, found.numbers, f * equilibrium.effort_shares(life, f)),
+            **taken(self.problem, season),
         )
 
     def target(self, point_f: Array) -> Target:
@@ -105,15 +107,16 @@ class Forecast(NamedTuple):
         f = point_f if policy.ices is None else policy.ices["fmsy"]
         return Target(f, jnp.array(policy.ices is not None), policy.buffer)
 
-    def outcome(self, life: LifeHistory, year: Year, asked: Array) -> Outcome:
+    def outcome(self, life: Life, year: Year, asked: Array) -> Outcome:
         """What results report of a year in which this catch was asked for."""
-        found = taken(self.problem, life, year.numbers, year.f)
+        season = year.season(life)
+        found = taken(self.problem, season)
         short = asked - found["catch"]
         return found | {
             "ssb": year.ssb,
             "depletion": year.ssb / self.unfished_ssb,
             "recruits": year.recruits,
-            "biomass": jnp.sum(year.numbers * life.weight),
+            "biomass": season.biomass,
             "f": year.f.sum(),
             "shortfall": jnp.where(short > 1e-6 * found["catch"], short, 0.0),
         }
@@ -149,7 +152,7 @@ class Forecast(NamedTuple):
             f=state.f * self.policy.f_adjustment,
         )
 
-    def _as_assessed_at_first(self, life: LifeHistory) -> LifeHistory:
+    def _as_assessed_at_first(self, life: Life) -> Life:
         """The year after the data keeps the stock's own biology, and so the assessment's SSB."""
         row, stated = future.next_row(self.problem), self.policy.future.biology.stated
 
@@ -193,7 +196,7 @@ class Forecast(NamedTuple):
                 repeat_f=given.repeats * effort[row] / effort[jnp.maximum(row - 1, 0)],
             )
             following, year = belief.step(state, now, removals)
-            peak_f = jnp.max(fishing_at_age(now.life, year.f))
+            peak_f = jnp.max(year.season(now.life).fishing)
             return following, self.outcome(now.life, year, given.catch) | {"peak_f": peak_f}
 
         state, happened = jax.lax.scan(fish, belief.state, jnp.arange(count))
@@ -208,29 +211,33 @@ class Forecast(NamedTuple):
         return FortyTen.advised(evidence, self.policy.rule | form)
 
 
-def _linear(problem: Problem, mode: Array, x: Array) -> Trajectory:
+def _linear(problem: Problem, stock: Stock, mode: Array, x: Array) -> Trajectory:
     """The history at `x`, were its logarithms linear in the parameters, as in the delta method.
 
     Under known catches the true one is far from that: a normal draw leaves the curved ridge that
     the data allow, and the stock then dies out or swells.
     """
 
-    def history(at: Array) -> Trajectory:
-        return trajectory(problem, stock_from(problem, unpack(problem, at)[0]))
+    def history(at: Array) -> tuple[State, Array, Year]:
+        path = trajectory(problem, stock_from(problem, unpack(problem, at)[0]))
+        return path.initial, path.initial_deficit, path.years
 
     def moved(value: Array, change: Array) -> Array:
         return value * jnp.exp(change / jnp.where(value > 0, value, jnp.inf))
 
-    return jax.tree.map(moved, *jax.jvp(history, (mode,), (x - mode,)))
+    return with_record(
+        problem, stock, *jax.tree.map(moved, *jax.jvp(history, (mode,), (x - mode,)))
+    )
 
 
 def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:
     stock = stock_from(problem, unpack(problem, x)[0])
     life = future.lasting_life(problem, stock, policy.reference)
     curve = future.lasting_curve(problem, stock)
-    per_recruit = equilibrium.unfished(life).ssb
-    unfished = equilibrium.sustained_recruits(curve, per_recruit) * per_recruit
-    path = (
-        trajectory(problem, stock) if policy.anchor is None else _linear(problem, policy.anchor, x)
+    if policy.anchor is None:
+        path = trajectory(problem, stock)
+    else:
+        path = _linear(problem, stock, policy.anchor, x)
+    return Forecast(
+        problem, policy, stock, path, life, curve, equilibrium.unfished_ssb(life, curve)
     )
-    return Forecast(problem, policy, stock, path, life, curve, unfished)

@@ -115,9 +115,7 @@ def policy_for(setup: Setup, basis: Basis, fit: Fit | None = None) -> Policy:
         intermediate=_intermediate(given.intermediate) if given.intermediate else None,
         recruits=_recruits(setup, given),
         usual_f=usual_f,
-        exploitable=leaf(
-            np.tile(setup.axes.ages >= (given.exploitable_age or 0), setup.settings.sexes)
-        ),
+        exploitable=leaf(setup.axes.ages >= (given.exploitable_age or 0)),
         points=criteria([points[name] for name in TARGETS]),
         target=leaf(TARGETS.index(basis.target), int),
         benchmark=leaf(TARGETS.index(basis.benchmark), int),

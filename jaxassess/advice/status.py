@@ -16,7 +16,7 @@ from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
 from jaxassess.model.time.future import next_row
 from jaxassess.population import equilibrium
-from jaxassess.population.life import fishing_at_age
+from jaxassess.population.life import total
 from jaxassess.population.pytree import returned, row_of
 from jaxassess.rules.base import Evidence
 
@@ -65,7 +65,7 @@ def next_year(forecast: Forecast, target_f: Array, key: Array, noise: Array) -> 
         abc=status.abc,
         optimum_yield=forecast.advised(Evidence(belief, target, status)),
         target_f=status.target_f,
-        peak_f=jnp.max(fishing_at_age(belief.life, year.f)),
+        peak_f=jnp.max(year.season(belief.life).fishing),
         at_target=forecast.outcome(belief.life, year, jnp.zeros(())),
         intermediate=ahead.intermediate,
     )
@@ -77,11 +77,11 @@ def _by_year(forecast: Forecast, benchmark: ReferencePoint, coming: NextYear) ->
     yearly = jax.tree.map(lambda each: jnp.broadcast_to(each, (len(past.f), *each.shape[1:])), life)
     steady = all(len(each) == 1 for each in jax.tree.leaves(life))
     unfished = jax.vmap(equilibrium.unfished)(life if steady else yearly).ssb
-    exploitable = jnp.sum(past.numbers * life.weight * forecast.policy.exploitable, axis=1)
+    exploitable = total(past.numbers * life.weight * forecast.policy.exploitable)
     next_ssb = coming.intermediate["ssb"][0] if coming.intermediate else coming.at_target["ssb"]
     ssb = jnp.where(jnp.arange(len(past.ssb)) == next_row(forecast.problem), next_ssb, past.ssb)
     adjustment = jnp.where(forecast.problem.last_year > 0, forecast.policy.f_adjustment, 1.0)
-    caught = taken(forecast.problem, life, past.numbers, past.f)
+    caught = taken(forecast.problem, forecast.path.season)
     return YearlyStatus(
         spr=jax.vmap(equilibrium.per_recruit)(yearly, past.f).ssb / unfished,
         exploitation=caught["catch"] / exploitable,
@@ -106,7 +106,7 @@ def _stock_status(
         reached=points.f < forecast.rate_limit,
         next_year=coming,
         by_year=_by_year(forecast, benchmark, coming),
-        past_peak_f=jnp.max(forecast.path.fishing),
+        past_peak_f=jnp.max(forecast.path.season.fishing),
         critical=None if policy.ices else critical_catches(forecast, key, benchmark),
     )
 

@@ -178,7 +178,7 @@ def run(
         )
         return following, found | {"evaluations": decision.evaluations}
 
-    widths = {data.name: data.mask.shape[1] for data in world.future_data}
+    widths = {data.name: data.table_mask.shape[1] for data in world.future_data}
     start = _Carry(
         state=truth.belief.state,
         gathered={name: jnp.full((years, widths.get(name, 1)), jnp.nan) for name in names},

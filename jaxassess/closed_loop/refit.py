@@ -61,6 +61,8 @@ def _on_all_years(values: Array, rows: int) -> Array:
 
 
 def _with_new(data: DataSet, values: Array, is_new: Array, floor: Array) -> DataSet:
+    is_new = data.from_table(jnp.broadcast_to(is_new, values.shape))
+    values = data.from_table(values)
     usable = values > 0 if isinstance(data, Lognormal) else ~jnp.isnan(values)
     values = jnp.where(usable, jnp.maximum(values, floor), 1.0)
     if isinstance(data, Composition):

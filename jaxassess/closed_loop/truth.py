@@ -19,6 +19,7 @@ from jaxassess.model.stock import Stock, one_year_path
 from jaxassess.model.time import future
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
+from jaxassess.population.life import CELLS, in_every_cell
 from jaxassess.population.pytree import row_of, select
 from jaxassess.population.recruitment import StockRecruit
 from jaxassess.rules.belief import Belief
@@ -79,8 +80,7 @@ def _under(forecast: Forecast, scenario: ScenarioEffects) -> Forecast:
     )
     life = replace(life, natural_mortality=life.natural_mortality * scenario.natural_mortality)
     curve = replace(curve, r0=curve.r0 * scenario.recruitment)
-    per_recruit = equilibrium.unfished(life).ssb
-    unfished = equilibrium.sustained_recruits(curve, per_recruit) * per_recruit
+    unfished = equilibrium.unfished_ssb(life, curve)
     return forecast._replace(reference_life=life, reference_curve=curve, unfished_ssb=unfished)
 
 
@@ -106,10 +106,8 @@ class Truth(NamedTuple):
         """Of one year, or of several."""
         now, scenario = row_of(self.belief.years, years), self.world.scenario
         changed = self.has_changed(years)
-        mortality = (
-            now.life.natural_mortality
-            * jnp.where(changed, scenario.natural_mortality, 1.0)[..., None]
-        )
+        factor = jnp.where(changed, scenario.natural_mortality, 1.0)
+        mortality = now.life.natural_mortality * in_every_cell(factor)
         return now._replace(
             life=replace(now.life, natural_mortality=mortality),
             recruitment=now.recruitment * jnp.where(changed, scenario.recruitment, 1.0),
@@ -128,7 +126,7 @@ class Truth(NamedTuple):
         stock, most = self.known_exactly(state, year).belief, self.world.most_f
         hardest = Removals(
             total_f=most if self.world.problem.harvest == "continuous" else -jnp.expm1(-most),
-            counts_as=jnp.max(stock.life.selectivity, axis=1),
+            counts_as=jnp.max(stock.life.selectivity, axis=CELLS),
         )
         taken = jnp.minimum(catch, stock.catch_in(stock.fished(hardest)[1]))
         return *stock.fished(Removals(catch=taken * stock.life.shares)), row_of(stock.years, 0)
@@ -157,7 +155,7 @@ class Truth(NamedTuple):
         """With one row of years."""
         deviations = row_of(self.deviations, year[None])
         for column, walk in enumerate(self.world.problem.walks):
-            deviations[walk.name] = (happened.f[column] * now.life.selectivity[column])[None]
+            deviations[walk.name] = (happened.f[column] * now.life.selectivity[column, 0, 0])[None]
         life = jax.tree.map(lambda each: each[None], now.life)
         return self.forecast.stock._replace(life=life, deviations=deviations)
 
@@ -189,10 +187,9 @@ class Truth(NamedTuple):
             prediction = data.predict(own._replace(years=view.years), scalars, stock.deviations)
             prediction = data.with_conditional_of(prediction, self.fitted[data.name])
             drawn = data.draw(prediction, jax.random.fold_in(key, number))
-            values = select(world.observation_error, drawn, data.expected(prediction))[0]
+            values = select(world.observation_error, drawn, data.expected(prediction))
             values = values * drift if isinstance(data, Index) else values
-            has_value = data.points if data.is_composition else data.mask
-            found[data.name] = jnp.where(has_value[0] > 0, values, jnp.nan)
+            found[data.name] = data.as_written(values)[0]
         for column, fleet in enumerate(problem.fleets):
             fished, catch = happened.f[column] > 0, f"{fleet.key}.catch"
             found[catch] = jnp.where(fished, found[catch] / self.unreported(year), 0.0)

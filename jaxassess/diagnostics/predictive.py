@@ -75,11 +75,12 @@ def predictive_check(posterior: Posterior, *, seed: int = 1) -> Diagnostics:
             lower, upper = np.quantile(values[:, *at], [0.025, 0.975], axis=0)
             inside = float(np.mean((lower <= observed) & (observed <= upper)))
             labels = data.labels(posterior.model.ages[0])
+            years, columns = np.nonzero(data.table_mask)
             intervals += pd.DataFrame(
                 {
                     "data": name,
-                    "year": setup.years[0] + at[0],
-                    **{label: each[at[1]] for label, each in labels.items()},
+                    "year": setup.years[0] + years,
+                    **{label: each[columns] for label, each in labels.items()},
                     "observed": observed,
                     "lower": lower,
                     "upper": upper,

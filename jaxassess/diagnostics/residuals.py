@@ -33,14 +33,14 @@ def runs_test(values: Floats) -> float:
 def _cells(
     fit: Fit, data: DataSet, random: np.random.Generator | None, one_step: Floats | None
 ) -> pd.DataFrame:
-    rows, ages = np.nonzero(data.mask)
-    labels = {"data": data.name, "year": fit.model.years[0] + rows}
-    labels |= {name: each[ages] for name, each in data.labels(fit.model.ages[0]).items()}
+    years, columns = np.nonzero(data.table_mask)
+    labels = {"data": data.name, "year": fit.model.years[0] + years}
+    labels |= {name: each[columns] for name, each in data.labels(fit.model.ages[0]).items()}
     found = data.cells(fit._details.predictions[data.name], random)._asdict()
     if one_step is not None:
         found["quantile_residual"] = one_step
     values = {
-        name: np.broadcast_to(each, data.mask.shape)[rows, ages] for name, each in found.items()
+        name: np.broadcast_to(each, data.mask.shape)[data.mask > 0] for name, each in found.items()
     }
     return pd.DataFrame(labels | values)
 

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
@@ -79,7 +78,7 @@ class Fit(Printable):
         import pandas as pd
 
         years, ages = self._setup.years, self.model.ages
-        numbers = self._by_sex(self._details.numbers).sum(axis=1)[: len(years), : len(ages)]
+        numbers = np.sum(self._details.numbers, axis=1)[: len(years), : len(ages)]
         return pd.DataFrame(numbers, pd.Index(years, name="year"), pd.Index(ages, name="age"))
 
     @property
@@ -92,16 +91,11 @@ class Fit(Printable):
 
         details, years, ages = self._details, self.model.years, self.model.ages
         by_fleet = [
-            details.fleet_f[:, column, None] * details.selectivity[fleet.key]
+            details.fleet_f[:, column, None, None] * details.selectivity[fleet.key]
             for column, fleet in enumerate(self._setup.problem.fleets)
         ]
-        total = self._by_sex(np.sum(by_fleet, axis=0)).mean(axis=1)[: len(years), : len(ages)]
+        total = np.sum(by_fleet, axis=0).mean(axis=1)[: len(years), : len(ages)]
         return pd.DataFrame(total, pd.Index(years, name="year"), pd.Index(ages, name="age"))
-
-    def _by_sex(self, values: ArrayLike) -> Floats:
-        """[year, sex, age]"""
-        values = np.asarray(values)
-        return values.reshape(len(values), self._setup.problem.sexes, -1)
 
     @cached_property
     def _details(self) -> Details:

@@ -17,7 +17,7 @@ _FAR_APART = 0.05
 def _outside_the_bins(setup: Setup, details: Details) -> Iterator[str]:
     if (growth := setup.settings.biology.growth) is None:
         return
-    mean, sd = (np.ravel(part) for part in details.by_length["length"])
+    mean, sd = np.asarray(details.by_length["length"])
     low, top = growth.bins[0], upper_edges(growth.bins)[-1]
     # Weight goes roughly as the cube of length; fish in the first bin weigh what it says.
     biomass = np.asarray(details.numbers)[: len(setup.years)] * np.maximum(mean, low) ** 3
@@ -27,7 +27,8 @@ def _outside_the_bins(setup: Setup, details: Details) -> Iterator[str]:
             "shorter than the first": (ndtr((low - mean) / sd), low, np.min(mean - 3 * sd)),
         }
         for side, (outside, edge, reach) in sides.items():
-            if (share := np.max(biomass @ outside / biomass.sum(axis=1))) > _MUCH_BIOMASS:
+            share = np.max(np.sum(biomass * outside, axis=(1, 2)) / biomass.sum(axis=(1, 2)))
+            if share > _MUCH_BIOMASS:
                 yield (
                     f"Up to {share:.0%} of the biomass is in fish {side} length bin ({edge:g}). "
                     "They are weighed, selected and matured as that bin's fish are. Extend "

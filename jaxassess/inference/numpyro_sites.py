@@ -177,23 +177,24 @@ class Observed(distributions.Distribution):
         self.data, self.view, self.stock, self.prediction = data, view, stock, prediction
         rows, _ = self.points = np.nonzero(data.points)
         self.at = (rows,) if data.ages_go_together else self.points
-        event = data.mask.shape[1:] if data.ages_go_together else ()
+        event = data.table_mask.shape[1:] if data.ages_go_together else ()
         self.support = constraints.independent(constraints.real, len(event))
         super().__init__(rows.shape, event, validate_args=False)
 
     @property
     def values(self) -> np.ndarray:
-        return np.asarray(self.data.values())[self.at]
+        return np.asarray(self.data.to_table(self.data.values()))[self.at]
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
         if jnp.ndim(value) > len(self.shape()):
             return jax.vmap(self.log_prob)(value)
-        data = self.data.with_values(jnp.zeros(self.data.mask.shape).at[self.at].set(value))
+        table = jnp.zeros(self.data.table_mask.shape).at[self.at].set(value)
+        data = self.data.with_values(self.data.from_table(table))
         prediction = data.predict(self.view, self.stock.scalars, self.stock.deviations)
         return -data.pointwise(prediction)[self.points]
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
         def one(key: Array) -> Array:
-            return self.data.draw(self.prediction, key)[self.at]
+            return self.data.to_table(self.data.draw(self.prediction, key))[self.at]
 
         return _draws(one, key, self.shape(sample_shape), math.prod(sample_shape))

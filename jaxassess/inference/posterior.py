@@ -163,8 +163,8 @@ def _variables(setup: Setup, found: Outputs) -> dict[str, tuple[tuple[str, ...],
         else:
             variables[name] = (("year", f"{name}_age"), values)
     for name, values in found.at_age.items():
-        by_sex = values.reshape(len(values), setup.settings.sexes, -1)
-        variables[name] = (("age",), values) if by_sex.shape[1] == 1 else (("sex", "age"), by_sex)
+        has_sexes = setup.settings.sexes > 1
+        variables[name] = (("sex", "age"), values) if has_sexes else (("age",), values[:, 0])
     return variables
 
 

@@ -1,7 +1,6 @@
-"""The schedules of mortality, growth, fecundity and selectivity that the parameters give."""
+"""The biology and the gears, put together as the year step takes them."""
 
 from collections.abc import Iterable, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,17 +8,16 @@ from jax import Array
 
 from jaxassess.model.fleets.gear import Gear
 from jaxassess.model.fleets.observers import Fleet, Survey
-from jaxassess.model.growth.lengths import over_lengths
 from jaxassess.model.problem import Problem
 from jaxassess.model.schedules.schedule import Schedule
-from jaxassess.model.time.covariates import ON_MORTALITY
 from jaxassess.model.time.process import Deviations, Scalars
-from jaxassess.population.life import Landings, LifeHistory, average
+from jaxassess.population.life import ByCell, ByFleetAndCell, Landings, Life, average, with_cells
 
 
-def walking_selectivity(problem: Problem, deviations: Deviations) -> Array:
-    """[year, fleet, age], where F at age is a state."""
-    return jnp.stack([walk.selectivity(deviations[walk.name]) for walk in problem.walks], axis=-2)
+def walking_selectivity(problem: Problem, deviations: Deviations) -> ByFleetAndCell:
+    """The fleets' selectivity, where F at age is a state."""
+    by_fleet = [walk.selectivity(deviations[walk.name]) for walk in problem.walks]
+    return with_cells(jnp.stack(by_fleet, axis=-2))
 
 
 def gear_of(
@@ -59,43 +57,12 @@ def gear_of(
     return gear
 
 
-def _mortality(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
-    biology = problem.biology
-    mortality = biology.natural_mortality.at(scalars, problem.ages, deviations)
-    if biology.growth is not None and biology.lorenzen_age is not None:
-        mortality = mortality * biology.growth.lorenzen(scalars, problem.ages, biology.lorenzen_age)
-    if ON_MORTALITY in deviations:
-        mortality = mortality * jnp.exp(deviations[ON_MORTALITY])
-    return -jnp.log(mortality) if biology.mortality_is_survival else mortality
-
-
-def _weight(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
-    """At the start of the year."""
-    biology = problem.biology
-    if biology.weight is not None:
-        return biology.weight.at(scalars, problem.ages, deviations)
-    assert biology.growth is not None
-    assert biology.weight_at_length is not None
-    weights = biology.growth.by_length(biology.weight_at_length, scalars, deviations)
-    return over_lengths(biology.growth.key(scalars, problem.ages, 0.0), weights)
-
-
-def _fecundity(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
-    biology = problem.biology
-    fecundity = problem.ages[None] > 0  # a fish cannot be its own parent
-    if problem.sexes > 1:
-        fecundity = jnp.hstack([fecundity, jnp.zeros_like(fecundity)])  # only females count
-    for factor in biology.fecundity:
-        fecundity = fecundity * factor.at(scalars, problem.ages, deviations)
-    if (growth := biology.growth) is None or not biology.fecundity_at_length:
-        return fecundity
-    factors = (growth.by_length(each, scalars, deviations) for each in biology.fecundity_at_length)
-    key = growth.key(scalars, problem.ages, biology.spawning_time)
-    return fecundity * over_lengths(key, reduce(jnp.multiply, factors))
+def _in_one_area(by_sex_and_age: Array) -> ByCell:
+    return by_sex_and_age[..., None, :, :]
 
 
 class Fishery(NamedTuple):
-    """The parts of a `LifeHistory` that the fleets set. They are of the fish that die."""
+    """The parts of a `Life` that the fleets set. They are of the fish that die."""
 
     selectivity: Array
     catch_weight: Array
@@ -106,7 +73,7 @@ def fishery_by_year(
     problem: Problem, scalars: Scalars, deviations: Deviations, gears: Sequence[Gear]
 ) -> Fishery:
     def by_fleet(schedules: Iterable[Array]) -> Array:
-        return jnp.stack(jnp.broadcast_arrays(*schedules), axis=1)
+        return _in_one_area(jnp.stack(jnp.broadcast_arrays(*schedules), axis=1))
 
     def killed(fleet: Fleet, gear: Gear) -> Array:
         by_age, count = (
@@ -129,29 +96,28 @@ def fishery_by_year(
     return Fishery(selectivity, by_fleet(caught), split)
 
 
-def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> LifeHistory:
+def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> Life:
     """Each schedule has a leading axis of years, or of length 1 if it never changes."""
-    before, shares = problem.biology.before_spawning, None
+    biology, shares = problem.biology, problem.biology.sex_shares(scalars, deviations)
     gears = [gear_of(problem, fleet, scalars, deviations) for fleet in problem.fleets]
 
     def at(schedule: Schedule) -> Array:
-        return schedule.at(scalars, problem.ages, deviations)
+        return _in_one_area(schedule.at(scalars, problem.ages, deviations))
 
-    if problem.sexes > 1:
-        shares = jnp.stack([scalars["female_share"], 1 - scalars["female_share"]])[None]
-    return LifeHistory(
-        natural_mortality=_mortality(problem, scalars, deviations),
-        weight=_weight(problem, scalars, deviations),
-        fecundity=_fecundity(problem, scalars, deviations),
+    before = biology.before_spawning
+    return Life(
+        natural_mortality=_in_one_area(biology.mortality(scalars, deviations)),
+        weight=_in_one_area(biology.stock_weight(scalars, deviations)),
+        fecundity=_in_one_area(biology.spawning_output(scalars, deviations)),
         **fishery_by_year(problem, scalars, deviations, gears)._asdict(),
         shares=problem.catches.shares,
-        sex_shares=shares,
+        recruit_shares=None if shares is None else shares[:, None],
         before_spawning=None if before is None else (at(before[0]), at(before[1])),
         harvest=problem.harvest,
         plus_group=problem.plus_group,
     )
 
 
-def leading_life(problem: Problem, scalars: Scalars) -> LifeHistory:
+def leading_life(problem: Problem, scalars: Scalars) -> Life:
     """What the leading parameters refer to: the mean of their years, without deviations."""
     return average(life_by_year(problem, scalars, {}), problem.leading.years)

@@ -92,9 +92,7 @@ def _for_the_mode(problem: Problem, process: Process, parameters: Parameters) ->
 
 
 def outlook_of(problem: Problem, observed: ObservedStock) -> Array:
-    stock, path = observed.stock, observed.path
-    curve = stock.production.curve
-    return state_density.outlook(problem, curve, stock.life, path.years, path.fishing)
+    return state_density.outlook(problem, observed.stock.production.curve, observed.path)
 
 
 def state_components(problem: Problem, stock: Stock, outlook: Array) -> dict[str, Array]:

@@ -45,7 +45,7 @@ class Outputs(NamedTuple):
     series: dict[str, Array]  # [year]
     deviations: dict[str, Array]  # [year, column]
     process_sd: dict[str, Array]
-    at_age: dict[str, Array]
+    at_age: dict[str, Array]  # [sex, age]
     checks: Checks
 
 
@@ -54,10 +54,10 @@ class Details(NamedTuple):
     """Kept for one vector only."""
 
     components: dict[str, Array]
-    numbers: Float[Array, "year age"]
+    numbers: Float[Array, "year sex age"]  # of all areas
     fleet_f: Float[Array, "year fleet"]
     log_shortfall: Float[Array, "year fleet"]
-    selectivity: dict[str, Array]  # [year or 1, age]
+    selectivity: dict[str, Array]  # [year or 1, sex, age]
     predictions: dict[str, Prediction]
     rate_limit: Array  # the largest F at which Fmsy is sought
     stock_recruit: Float[Array, "2 point"]  # spawning biomass, and the curve's recruits from it
@@ -86,8 +86,9 @@ def _landings_ratio(problem: Problem, stock: Stock, path: Trajectory) -> dict[st
         if fleet.discarding is not None and fleet.discarding.landed_weight is not None:
             gear = gear_of(problem, fleet, stock.scalars, stock.deviations)
             stated = jnp.asarray(gear.landed_weight) * gear.numbers("landed")
+            caught = path.season.caught_per_f[:, column, fleet.area]
             used, stated = (
-                jnp.sum(path.catch_per_f[:, column] * gear.per_fish("dead", each), axis=1)
+                jnp.sum(caught * gear.per_fish("dead", each), axis=(1, 2))
                 for each in (gear.weights("landed"), stated)
             )
             found[fleet.key] = jnp.where(path.years.f[:, column] > 0, used / stated, 1.0)
@@ -104,7 +105,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
     )
     details = Details(
         components=objective.components(problem, parameters, transform, observed),
-        numbers=path.years.numbers,
+        numbers=jnp.sum(path.years.numbers, axis=1),
         fleet_f=path.years.f,
         log_shortfall=log_shortfall(stock, path),
         selectivity=selectivities(problem, stock),
@@ -115,15 +116,14 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         stock_recruit=jnp.stack([ssb, jax.vmap(recruits, (None, 0))(curve, ssb)]),
     )
     if len(problem.fleets) > 1 and stock.life.landings is not None:
-        rates = jnp.sum(path.catch_per_f * stock.life.catch_weight, axis=-1)
-        details = details._replace(dead_catch=path.years.f * rates)
+        details = details._replace(dead_catch=path.years.f * path.season.catch_rate)
     at_age = {
-        f"{key}.selectivity_at_age": jnp.sum(last[:, None] * curve, axis=0)
+        f"{key}.selectivity_at_age": jnp.sum(last[:, None, None] * curve, axis=0)
         for key, curve in details.selectivity.items()
     }
-    at_age["final_numbers"] = jnp.sum(last[:-1, None] * details.numbers[1:], axis=0)
+    at_age["final_numbers"] = jnp.sum(last[:-1, None, None] * details.numbers[1:], axis=0)
     if details.by_length:
-        at_age["mean_length"] = details.by_length["length"][0].ravel()
+        at_age["mean_length"] = details.by_length["length"][0]
     conditional = {data.name: data.conditional(predictions[data.name]) for data in problem.data}
     checks = Checks(
         objective=sum(details.components.values(), jnp.zeros(())),

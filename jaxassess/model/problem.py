@@ -19,6 +19,7 @@ from jaxassess.model.recruitment.initial import Initial
 from jaxassess.model.recruitment.leading import Leading
 from jaxassess.model.states.layout import States, Walk
 from jaxassess.model.time.covariates import Covariate
+from jaxassess.model.time.parameter import Change
 from jaxassess.model.time.process import Process
 from jaxassess.population.life import Harvest
 from jaxassess.population.pytree import pytree, static
@@ -50,8 +51,8 @@ class Problem:
     processes: tuple[Process, ...]
     states: States | None
     covariates: tuple[Covariate, ...]
-    given_recruitment: Float[Array, " year"] | None  # known log deviations
-    fbar: Float[Array, " age"] | None  # the weights of the ages in mean F
+    recruitment_changes: tuple[Change, ...]  # of its logarithm, beside its own process
+    fbar: Float[Array, "1 sex age"] | None  # the weights of the cells in mean F
     derived_priors: Priors
     pin: Pin | None
     derived_prior_names: tuple[str, ...] = static()

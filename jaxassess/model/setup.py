@@ -27,7 +27,7 @@ from jaxassess.model.recruitment.build import (
     add_total_variance,
     build_initial,
     build_leading,
-    given_deviations,
+    recruitment_changes,
 )
 from jaxassess.model.settings import Assessment
 from jaxassess.model.states.build import build_states, shares_alone
@@ -77,6 +77,7 @@ class Setup:
         }
         axes = replace(self.axes, rows=self.axes.rows + years, years_added=years).longest
         data = with_planned(self.data, years, rows, stratified)
+        axes = replace(axes, sampled=data.cells)
         return _build(axes, data, ParameterTable(code=dict(self.code)))
 
     @property
@@ -123,7 +124,7 @@ class Setup:
     def last_seen_year(self) -> int:
         """The last with any data, which a survey can put after the last catch."""
         row = self.last_year + 1 - self.settings.years[0]
-        return self.last_year + any(data.mask[row].any() for data in self.problem.data)
+        return self.last_year + any(data.table_mask[row].any() for data in self.problem.data)
 
     def start_near(self, x: Floats) -> Floats:
         """From the mode of a model with the same parameters, less those that lost their data."""
@@ -139,7 +140,7 @@ def _fbar_weights(axes: Axes) -> Array | None:
     if (span := axes.settings.fbar_ages) is None:
         return None
     ages = axes.settings.ages[0] + np.arange(axes.columns)
-    inside = np.tile((ages >= span[0]) & (ages <= span[1]), axes.settings.sexes)
+    inside = np.tile((ages >= span[0]) & (ages <= span[1]), (1, axes.settings.sexes, 1))
     return leaf(inside / inside.sum())
 
 
@@ -156,8 +157,11 @@ def idle_pin(scalars: int, derived: tuple[str, ...]) -> Pin:
 def build(settings: Assessment, pad_to: tuple[int, int] | None = None) -> Setup:
     """`pad_to` is a number of years and of ages."""
     years, ages = pad_to or (len(settings.year_range), len(settings.age_range))
-    axes = Axes(settings, settings.years[1], years + 1, columns=ages, padded=pad_to is not None)
-    return _build(axes, read_all(settings), ParameterTable())
+    data, is_padded = read_all(settings), pad_to is not None
+    axes = Axes(
+        settings, settings.years[1], years + 1, columns=ages, padded=is_padded, sampled=data.cells
+    )
+    return _build(axes, data, ParameterTable())
 
 
 def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Setup:
@@ -200,7 +204,7 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
         data=(*(each for own in observers for each in own if each is not None), *extra_data),
         states=by_year,
         covariates=covariates,
-        given_recruitment=given_deviations(axes)[0],
+        recruitment_changes=recruitment_changes(axes),
         sexes=settings.sexes,
         fbar=_fbar_weights(axes),
         processes=tuple(table.processes),

@@ -14,18 +14,13 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.recruitment.leading import Production, production
 from jaxassess.model.states.layout import Noise
 from jaxassess.model.time import covariates
+from jaxassess.model.time.parameter import changed
 from jaxassess.model.time.process import INITIAL, RECRUITMENT, Deviations, Scalars
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import (
-    TINY,
-    LifeHistory,
-    catch_weight,
-    exposure,
-    fishing_at_age,
-    spawning_biomass,
-)
+from jaxassess.population.life import TINY, Life, total, with_cells
 from jaxassess.population.pytree import row_of
+from jaxassess.population.season import Season, season_at
 
 
 class Stock(NamedTuple):
@@ -34,7 +29,7 @@ class Stock(NamedTuple):
     scalars: dict[str, Array]
     deviations: dict[str, Array]  # [year, column]: each process, and the effects of covariates
     production: Production
-    life: LifeHistory
+    life: Life
     recruitment: Float[Array, " year"]  # a factor on the stock-recruit curve
     removals: Removals
     first_f: Float[Array, " fleet"] | None  # that of the first year, if it is given or estimated
@@ -46,8 +41,7 @@ class Trajectory(NamedTuple):
     initial: State
     initial_deficit: Array  # above 0 as the initial F nears what the stock could stand; 1 at it
     years: Year
-    fishing: Float[Array, "year age"]
-    catch_per_f: Float[Array, "year fleet age"]  # fish caught for each unit of a fleet's F
+    season: Season  # of every year
     recorded_catch: Float[Array, "year fleet"]  # in each fleet's own units
 
 
@@ -71,11 +65,8 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
         for process in problem.processes
     }
     deviations |= covariates.effects_by_year(problem.covariates, scalars)
-    recruitment = log_recruitment(problem, scalars, deviations)
-    if covariates.ON_RECRUITMENT in deviations:
-        recruitment = recruitment + deviations[covariates.ON_RECRUITMENT][:, 0]
-    if problem.given_recruitment is not None:
-        recruitment = recruitment + problem.given_recruitment
+    recruitment = log_recruitment(problem, scalars, deviations)[:, None]
+    recruitment = changed(recruitment, problem.recruitment_changes, scalars, deviations)
     layout, f, first_f = problem.states, None, None
     if estimated is not None and parameters.log_f is not None:
         f = estimated * jnp.exp(parameters.log_f)
@@ -90,10 +81,10 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
             (leading.productivity, scalars[leading.productivity]),
         ),
         life=life_by_year(problem, scalars, deviations),
-        recruitment=jnp.exp(recruitment),
+        recruitment=jnp.exp(recruitment[:, 0]),
         removals=problem.catches.removals(f),
         first_f=first_f,
-        noise=None if layout is None else layout.noise(scalars, recruitment[:, None]),
+        noise=None if layout is None else layout.noise(scalars, recruitment),
     )
 
 
@@ -129,7 +120,7 @@ def fished_at(stock: Stock, f: Float[Array, "year fleet"] | Float[Array, " year"
     return stock._replace(removals=removals._replace(total_f=f), first_f=first_f)
 
 
-def _initial_f(problem: Problem, stock: Stock, life: LifeHistory) -> Float[Array, " fleet"]:
+def _initial_f(problem: Problem, stock: Stock, life: Life) -> Float[Array, " fleet"]:
     initial = problem.initial
     if initial.f == "none":
         return jnp.zeros_like(initial.catch)
@@ -141,12 +132,12 @@ def _initial_f(problem: Problem, stock: Stock, life: LifeHistory) -> Float[Array
     catch = initial.catch
     if initial.counted is not None:
         selected = life.selectivity * equilibrium.unfished(life).numbers
-        weight = jnp.sum(selected * life.catch_weight, axis=1) / (jnp.sum(selected, axis=1) + TINY)
+        weight = total(selected * life.catch_weight) / (total(selected) + TINY)
         catch = catch * jnp.where(initial.counted > 0, weight, 1.0)
     return stock.scalars["initial.f"] * catch / jnp.sum(catch)
 
 
-def _before_the_data(problem: Problem, stock: Stock) -> tuple[LifeHistory, Array, Array, Array]:
+def _before_the_data(problem: Problem, stock: Stock) -> tuple[Life, Array, Array, Array]:
     """The equilibrium's schedules, F by fleet, recruits and deficit."""
     life, curve = row_of(stock.life, 0), stock.production.curve
     f = _initial_f(problem, stock, life)
@@ -158,9 +149,8 @@ def _before_the_data(problem: Problem, stock: Stock) -> tuple[LifeHistory, Array
 def equilibrium_catch(problem: Problem, stock: Stock) -> Float[Array, " fleet"]:
     """In each fleet's own units."""
     life, f, young, _ = _before_the_data(problem, stock)
-    exposed = equilibrium.per_recruit(life, f).numbers * exposure(life, fishing_at_age(life, f))
     weight = dynamics.recorded_weight(life, row_of(problem.catches.removals(None), 0))
-    return young * f * jnp.sum(exposed * life.selectivity * weight, axis=1)
+    return young * equilibrium.per_recruit(life, f).catch_in(weight)
 
 
 def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
@@ -169,53 +159,52 @@ def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
     estimated = stock.deviations[INITIAL][:, 0] if INITIAL in stock.deviations else None
     for logs in (estimated, problem.initial.given):
         if logs is not None:
-            year_classes = year_classes * jnp.tile(jnp.exp(logs), problem.sexes)
+            year_classes = year_classes * jnp.exp(logs)
     return dynamics.initial_state(life, f, year_classes, problem.lag), deficit
+
+
+def _season(problem: Problem, stock: Stock, numbers: Array, f: Array) -> Season:
+    if stock.states is None:
+        return season_at(stock.life, numbers, f)
+    # The same, but this way each age depends on its own state alone.
+    fishing = reduce(jnp.add, (stock.deviations[walk.name] for walk in problem.walks))
+    return Season(stock.life, numbers, f, with_cells(fishing))
 
 
 def _years_of_states(problem: Problem, stock: Stock) -> tuple[State, Year]:
     assert stock.states is not None
     assert stock.removals.f is not None
-    numbers, f = jnp.exp(stock.states[:, : len(problem.ages)]), stock.removals.f
-    ssb = spawning_biomass(stock.life, numbers, _fishing(problem, stock, f))
-    initial = State(numbers[0].at[0].set(0.0), jnp.full(problem.lag, ssb[0]), f[0])
-    return initial, Year(numbers, f, numbers[:, 0], ssb)
-
-
-def _fishing(problem: Problem, stock: Stock, f: Array) -> Float[Array, "year age"]:
-    if stock.states is None:
-        return fishing_at_age(stock.life, f)
-    # The same, but this way each age depends on its own state alone.
-    return reduce(jnp.add, (stock.deviations[walk.name] for walk in problem.walks))
+    by_age, f = jnp.exp(stock.states[:, : len(problem.ages)]), stock.removals.f
+    ssb = _season(problem, stock, with_cells(by_age), f).ssb
+    initial = State(with_cells(by_age[0].at[0].set(0.0)), jnp.full(problem.lag, ssb[0]), f[0])
+    return initial, Year(with_cells(by_age), f, by_age[:, 0], ssb)
 
 
 def trajectory(problem: Problem, stock: Stock) -> Trajectory:
-    """Scanned through the years; or else read from the states."""
-    life, deficit = stock.life, jnp.zeros(())
+    """The stock's history: scanned through the years, or else read from the states."""
+    deficit = jnp.zeros(())
     if stock.states is not None:
         initial, years = _years_of_states(problem, stock)
     else:
         initial, deficit = initial_state(problem, stock)
-        conditions = Conditions(life, stock.recruitment, stock.removals)
+        conditions = Conditions(stock.life, stock.recruitment, stock.removals)
         curve = stock.production.curve
         years = dynamics.run_years(curve, initial, conditions, problem.baranov_steps)
-    return _with_catches(problem, stock, initial, deficit, years)
+    return with_record(problem, stock, initial, deficit, years)
 
 
 def one_year_path(problem: Problem, stock: Stock, year: Year) -> Trajectory:
-    """Of a stock with one row of years. Nothing reads its initial state."""
+    """The history of a stock with one row of years. Nothing reads its initial state."""
     years = jax.tree.map(lambda each: each[None], year)
-    return _with_catches(problem, stock, State(year.numbers, year.ssb, year.f), year.ssb, years)
+    return with_record(problem, stock, State(year.numbers, year.ssb, year.f), year.ssb, years)
 
 
-def _with_catches(
+def with_record(
     problem: Problem, stock: Stock, initial: State, deficit: Array, years: Year
 ) -> Trajectory:
-    life, fishing = stock.life, _fishing(problem, stock, years.f)
-    catch_per_f = (years.numbers * exposure(life, fishing))[:, None, :] * life.selectivity
-    landed = dynamics.recorded_weight(life, problem.catches.removals(None))
-    recorded = years.f * jnp.sum(catch_per_f * landed, axis=2)
-    return Trajectory(initial, deficit, years, fishing, catch_per_f, recorded)
+    season = _season(problem, stock, years.numbers, years.f)
+    units = dynamics.recorded_weight(stock.life, problem.catches.removals(None))
+    return Trajectory(initial, deficit, years, season, season.catch_in(units))
 
 
 def log_shortfall(stock: Stock, path: Trajectory) -> Float[Array, "year fleet"]:
@@ -228,19 +217,13 @@ def log_shortfall(stock: Stock, path: Trajectory) -> Float[Array, "year fleet"]:
 
 def series(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, Array]:
     """What results report by year."""
-    years, life = path.years, stock.life
+    years, season = path.years, path.season
     found = {
         "ssb": years.ssb,
         "depletion": years.ssb / stock.production.curve.ssb0,
         "recruits": years.recruits,
-        "biomass": jnp.sum(years.numbers * life.weight, axis=1),
+        "biomass": season.biomass,
         "f": jnp.sum(years.f, axis=1),
-        "catch": catch_weight(life, years.numbers, years.f),
+        "catch": season.catch,
     }
-    return found | ({} if problem.fbar is None else {"fbar": mean_f(problem, path.fishing)})
-
-
-def mean_f(problem: Problem, fishing: Float[Array, "*year age"]) -> Float[Array, "*year"]:
-    """Over `fbar_ages`."""
-    assert problem.fbar is not None
-    return jnp.sum(fishing * problem.fbar, axis=-1)
+    return found | ({} if problem.fbar is None else {"fbar": total(season.fishing * problem.fbar)})

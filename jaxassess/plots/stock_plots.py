@@ -34,7 +34,7 @@ def data_overview(ax: Axes, result: Result) -> Axes:
     """Which years have which data. The area of a catch's circle follows the catch."""
     fit = fit_of(result)
     setup = fit._setup
-    rows = {data.name: 0.4 * np.max(data.mask, axis=1) for data in setup.problem.data}
+    rows = {data.name: 0.4 * np.max(data.table_mask, axis=1) for data in setup.problem.data}
     for name, series in setup.data.series.items():
         if name.endswith(".catch"):
             rows[name] = np.nansum(series.values, axis=1)
@@ -215,7 +215,7 @@ def selectivity(ax: Axes, result: Result) -> Axes:
         index = fit._setup.problem.data_sets.get(f"{key}.index")
         if index is not None and index.mask.shape[1] > 1 and np.all(curves == 1):
             continue  # its q at each age does that work
-        by_sex = fit._by_sex(curves[: len(fit.model.years)])
+        by_sex = np.asarray(curves[: len(fit.model.years)])
         curves_by_sex(ax, fit.model.ages, by_sex, words(key), position)
     return finish(ax, "Age", "Selectivity", legend=True)
 

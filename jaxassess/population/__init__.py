@@ -6,7 +6,7 @@ priors or settings.
 
 from jaxassess.population.blocks import Year, initial_state, run, solve_f, step
 from jaxassess.population.dynamics import State
-from jaxassess.population.life import LifeHistory
+from jaxassess.population.history import LifeHistory
 from jaxassess.population.recruitment import StockRecruit
 from jaxassess.population.steady import at_msy, from_biology, from_msy, largest_fmsy, life_history
 

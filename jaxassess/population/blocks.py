@@ -12,7 +12,7 @@ from jaxassess.population import dynamics
 from jaxassess.population.catch import fishing_rates
 from jaxassess.population.dynamics import Conditions, Removals, State
 from jaxassess.population.equilibrium import effort_shares
-from jaxassess.population.life import LifeHistory, exposure, fishing_at_age
+from jaxassess.population.history import LifeHistory, in_cells, life_of
 from jaxassess.population.recruitment import StockRecruit
 
 _SOLVER_STEPS = 8
@@ -44,24 +44,28 @@ def _catch(life: LifeHistory, catch: ArrayLike) -> Array:
     return asked if asked.ndim else asked * life.shares
 
 
+def _by_age(state: State) -> State:
+    return state._replace(survivors=state.survivors.ravel())
+
+
 def solve_f(life: LifeHistory, numbers: ArrayLike, catch: ArrayLike) -> Array:
     """[fleet]: the rates that take `catch`, by weight, from `numbers` at age.
 
     `catch` is by fleet, or a total that they share. Its derivatives are exact, to every order. If
     the stock cannot give the catch, the rate bends smoothly towards a limit.
     """
-    vulnerable = jnp.asarray(numbers, float) * life.selectivity * life.catch_weight
-    return fishing_rates(life, vulnerable, _catch(life, catch), _SOLVER_STEPS)
+    vulnerable = in_cells(life, jnp.asarray(numbers, float) * life.selectivity * life.catch_weight)
+    return fishing_rates(life_of(life), vulnerable, _catch(life, catch), _SOLVER_STEPS)
 
 
 def initial_state(
     life: LifeHistory, curve: StockRecruit, f: ArrayLike = 0.0, *, recruit_age: int = 1
 ) -> State:
     """A stock in equilibrium at `f`, a total or by fleet. Its first age is `recruit_age`."""
-    rates = _by_fleet(life, "f", f)
-    rates = rates if rates.ndim else rates * effort_shares(life, rates)
-    young = dynamics.initial_recruits(curve, life, rates)[0]
-    return dynamics.initial_state(life, rates, young, recruit_age)
+    rates, schedules = _by_fleet(life, "f", f), life_of(life)
+    rates = rates if rates.ndim else rates * effort_shares(schedules, rates)
+    young = dynamics.initial_recruits(curve, schedules, rates)[0]
+    return _by_age(dynamics.initial_state(schedules, rates, young, recruit_age))
 
 
 def step(
@@ -85,18 +89,18 @@ def step(
         removals = Removals(f=rates) if rates.ndim else Removals(total_f=rates)
     else:
         raise InputError("give one of catch and f")
-    now = Conditions(life, jnp.asarray(recruitment, float), removals)
+    now = Conditions(life_of(life), jnp.asarray(recruitment, float), removals)
+    state = state._replace(survivors=in_cells(life, state.survivors))
     following, year = dynamics.transition(curve, state, now, _SOLVER_STEPS)
-    exposed = year.numbers * exposure(life, fishing_at_age(life, year.f))
-    caught = year.f[:, None] * life.selectivity * exposed
-    return following, Year(
-        numbers=year.numbers,
+    season = year.season(now.life)
+    return _by_age(following), Year(
+        numbers=year.numbers.ravel(),
         recruits=year.recruits,
         ssb=year.ssb,
-        biomass=jnp.sum(year.numbers * life.weight),
+        biomass=season.biomass,
         f=year.f,
-        catch=jnp.sum(caught * life.catch_weight, axis=1),
-        catch_at_age=caught,
+        catch=year.f * season.catch_rate,
+        catch_at_age=season.caught.reshape(len(year.f), -1),
     )
 
 

@@ -13,7 +13,16 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxassess.population.exponential import exp
-from jaxassess.population.life import F_LIMIT, TINY, LifeHistory, fishing_at_age, pulse_limit
+from jaxassess.population.life import (
+    F_LIMIT,
+    TINY,
+    ByCell,
+    ByFleetAndCell,
+    Life,
+    fishing_at_age,
+    pulse_limit,
+    total,
+)
 
 _SETTLED = 1e-7  # the error left after a step this small is its square
 _FLOOR = 1e-15  # on the biomass, as a share of the catch
@@ -51,15 +60,15 @@ class _Linearised(NamedTuple):
     jacobian: Float[Array, "fleet fleet"]  # of F minus the target
     per_catch: Float[Array, " fleet"]  # the target's rise with C
     per_biomass: Float[Array, " fleet"]  # its fall with A
-    exposed: Float[Array, " age"]  # the mean share alive over the year
-    thinning: Float[Array, "fleet age"]  # the fall of A with each age's mortality
+    exposed: Float[Array, " cell"]  # the mean share alive over the year
+    thinning: Float[Array, "fleet cell"]  # the fall of A with each cell's mortality
 
 
 def _linearise(
     f: Array, catch: Array, vulnerable: Array, selectivity: Array, mortality: Array
 ) -> _Linearised:
-    total = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
-    alive, lifetime = exp(-total), 1 / total  # divisions are slow, so there are only two
+    z = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
+    alive, lifetime = exp(-z), 1 / z  # divisions are slow, so there are only two
     exposed = (1 - alive) * lifetime
     inverse = 1 / (jnp.sum(vulnerable * exposed, axis=1) + _FLOOR * catch + TINY)
     rate = catch * inverse
@@ -103,17 +112,17 @@ def _baranov_jvp(
     """
     f = _baranov(steps, *primals)
     at, (catch, vulnerable, selectivity, mortality) = _linearise(f, *primals), tangents
-    total = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
-    biomass = jnp.sum(vulnerable * at.exposed - at.thinning * total, axis=1)
+    z = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
+    biomass = jnp.sum(vulnerable * at.exposed - at.thinning * z, axis=1)
     return f, _solve_linear(at.jacobian, at.per_catch * catch - at.per_biomass * biomass)
 
 
 def fishing_rates(
-    life: LifeHistory,
-    vulnerable: Float[Array, "fleet age"],
+    life: Life,
+    vulnerable: ByFleetAndCell,
     catch: Float[Array, " fleet"],
     steps: int,
-    other_fishing: Float[Array, " age"] | None = None,
+    other_fishing: ByCell | None = None,
 ) -> Float[Array, " fleet"]:
     """The rate at which each fleet takes `catch` from its `vulnerable` stock.
 
@@ -123,10 +132,13 @@ def fishing_rates(
         mortality = life.natural_mortality
         if other_fishing is not None:
             mortality = mortality + other_fishing
-        return _baranov(steps, catch, vulnerable, life.selectivity, mortality)
+        parts = jnp.broadcast_arrays(vulnerable, life.selectivity)
+        by_cell = (each.reshape(len(catch), -1) for each in parts)
+        mortality = jnp.broadcast_to(mortality, vulnerable.shape[1:]).ravel()
+        return _baranov(steps, catch, *by_cell, mortality)
     if life.harvest == "mid-year":
         vulnerable = vulnerable * jnp.exp(-life.natural_mortality / 2)
-    rates = _ratio(catch, jnp.sum(vulnerable, axis=1))
+    rates = _ratio(catch, total(vulnerable))
     taken = 0.0 if other_fishing is None else jnp.max(other_fishing)
     room = jnp.maximum(pulse_limit(life) - taken, 1e-6)
     heaviest = jnp.max(fishing_at_age(life, rates))
@@ -135,7 +147,7 @@ def fishing_rates(
     return rates * _cap(bent, knee, room)[0] / bent
 
 
-def possible_rates(life: LifeHistory, f: Float[Array, " fleet"]) -> Float[Array, " fleet"]:
+def possible_rates(life: Life, f: Float[Array, " fleet"]) -> Float[Array, " fleet"]:
     """`f`, scaled down if a pulse at that rate would take more fish than there are."""
     if life.harvest == "continuous":
         return f

@@ -9,13 +9,15 @@ from jaxtyping import Array, Float
 from jaxassess.population.catch import fishing_rates, possible_rates
 from jaxassess.population.equilibrium import per_recruit, sustained_recruits
 from jaxassess.population.life import (
-    LifeHistory,
+    ByCell,
+    ByFleetAndCell,
+    Life,
     fishing_at_age,
+    in_every_cell,
     recruit_places,
-    spawning_biomass,
-    survival,
 )
 from jaxassess.population.recruitment import StockRecruit, recruits
+from jaxassess.population.season import Season, season_at
 from jaxassess.population.shares import fleet_rates
 
 _SAME_YEAR_PASSES = 4
@@ -26,7 +28,7 @@ _LOW_INITIAL_RECRUITS = 0.01
 class State(NamedTuple):
     """What one year hands to the next."""
 
-    survivors: Float[Array, " age"]  # without the new recruits
+    survivors: ByCell  # without the new recruits; by age alone, in the public functions
     spawners: Float[Array, " lag"]  # past spawning biomass, oldest first; empty for age-0 recruits
     f: Float[Array, " fleet"]
 
@@ -46,33 +48,37 @@ class Removals(NamedTuple):
 class Conditions(NamedTuple):
     """All that a year brings from outside the stock."""
 
-    life: LifeHistory
+    life: Life
     recruitment: Float[Array, "*year"]  # a factor on the stock-recruit curve
     removals: Removals
-    survival: Float[Array, "*year age"] | None = None  # a factor on the fish that enter the year
+    survival: ByCell | None = None  # a factor on the fish that enter the year
 
 
 class Year(NamedTuple):
     """What happened in a year."""
 
-    numbers: Float[Array, "*year age"]  # at its start
+    numbers: ByCell  # at its start
     f: Float[Array, "*year fleet"]
     recruits: Float[Array, "*year"]
     ssb: Float[Array, "*year"]
 
+    def season(self, life: Life) -> Season:
+        """Its full record. Only these few fields are carried out of a scan, which is quicker."""
+        return season_at(life, self.numbers, self.f)
 
-def recorded_weight(life: LifeHistory, removals: Removals) -> Float[Array, "*year fleet age"]:
+
+def recorded_weight(life: Life, removals: Removals) -> ByFleetAndCell:
     """What one fish that is killed adds to a fleet's recorded catch."""
     number, weight = jnp.ones(()), life.catch_weight
     if removals.landed is not None and life.landings is not None:
-        number = jnp.where(removals.landed[..., None] > 0, life.landings.numbers, number)
-        weight = jnp.where(removals.landed[..., None] > 0, life.landings.weight, weight)
+        number = jnp.where(in_every_cell(removals.landed) > 0, life.landings.numbers, number)
+        weight = jnp.where(in_every_cell(removals.landed) > 0, life.landings.weight, weight)
     if removals.counted is None:
         return weight
-    return jnp.where(removals.counted[..., None] > 0, number, weight)
+    return jnp.where(in_every_cell(removals.counted) > 0, number, weight)
 
 
-def initial_recruits(curve: StockRecruit, life: LifeHistory, f: Array) -> tuple[Array, Array]:
+def initial_recruits(curve: StockRecruit, life: Life, f: Array) -> tuple[Array, Array]:
     """The recruits that `f` sustains; and a deficit, which reaches 1 where it sustains none."""
     share = sustained_recruits(curve, per_recruit(life, f).ssb) / curve.r0
     deficit = jnp.maximum(1 - share / _LOW_INITIAL_RECRUITS, 0.0)
@@ -82,18 +88,18 @@ def initial_recruits(curve: StockRecruit, life: LifeHistory, f: Array) -> tuple[
 
 
 def initial_state(
-    life: LifeHistory, f: Float[Array, " fleet"], year_classes: Float[Array, "#age"], lag: int
+    life: Life, f: Float[Array, " fleet"], year_classes: Float[Array, "#age"], lag: int
 ) -> State:
     """A stock long fished at `f`, whose ages began as `year_classes` recruits."""
     each = per_recruit(life, f).numbers
     numbers = each * year_classes
-    ssb = spawning_biomass(life, numbers, fishing_at_age(life, f))
+    ssb = season_at(life, numbers, f).ssb
     # With a single age, the plus group holds survivors as well as the one recruit.
-    is_new = recruit_places(life) / jnp.where(life.age_rank == 0, each, 1.0)
+    is_new = recruit_places(life) / jnp.where(life.is_youngest, each, 1.0)
     return State(numbers * (1 - is_new), jnp.full(lag, ssb), f)
 
 
-def _given_rates(life: LifeHistory, state: State, numbers: Array, removals: Removals) -> Array:
+def _given_rates(life: Life, state: State, numbers: Array, removals: Removals) -> Array:
     """The F that does not have to be solved from a catch."""
     f = jnp.zeros_like(state.f) if removals.f is None else removals.f
     if removals.total_f is not None:
@@ -103,7 +109,7 @@ def _given_rates(life: LifeHistory, state: State, numbers: Array, removals: Remo
     return f if removals.repeat_f is None else f + removals.repeat_f * state.f
 
 
-def _fish(life: LifeHistory, state: State, numbers: Array, removals: Removals, steps: int) -> Array:
+def _rates(life: Life, state: State, numbers: Array, removals: Removals, steps: int) -> Array:
     given = _given_rates(life, state, numbers, removals)
     if removals.catch is None:
         return given
@@ -115,13 +121,17 @@ def _fish(life: LifeHistory, state: State, numbers: Array, removals: Removals, s
     return given + fishing_rates(life, vulnerable, removals.catch, steps, other)
 
 
-def _recruit_fish_and_spawn(
+def run_season(life: Life, state: State, numbers: ByCell, removals: Removals, steps: int) -> Season:
+    """The step within a year: find the rates that `removals` ask for, and fish at them."""
+    return season_at(life, numbers, _rates(life, state, numbers, removals, steps))
+
+
+def _recruit_and_fish(
     curve: StockRecruit, state: State, now: Conditions, parents: Array, steps: int
-) -> Year:
+) -> tuple[Array, Season]:
     young = recruits(curve, parents) * now.recruitment
     numbers = state.survivors + recruit_places(now.life) * young
-    f = _fish(now.life, state, numbers, now.removals, steps)
-    return Year(numbers, f, young, spawning_biomass(now.life, numbers, fishing_at_age(now.life, f)))
+    return young, run_season(now.life, state, numbers, now.removals, steps)
 
 
 def _parents(curve: StockRecruit, state: State, now: Conditions, steps: int) -> Array:
@@ -132,30 +142,22 @@ def _parents(curve: StockRecruit, state: State, now: Conditions, steps: int) -> 
     # recruits depend on each other, but so weakly that a few passes settle both.
     life, removals = now.life, now.removals
     f = _given_rates(life, state, state.survivors, removals)
-    ssb = spawning_biomass(life, state.survivors, fishing_at_age(life, f))
+    ssb = season_at(life, state.survivors, f).ssb
     if life.before_spawning is None or (removals.catch is None and removals.total_f is None):
         return ssb
     return jax.lax.fori_loop(
         0,
         _SAME_YEAR_PASSES,
-        lambda _, guess: _recruit_fish_and_spawn(curve, state, now, guess, steps).ssb,
+        lambda _, guess: _recruit_and_fish(curve, state, now, guess, steps)[1].ssb,
         ssb,
     )
 
 
-def survivors(life: LifeHistory, numbers: Array, fishing: Array) -> Float[Array, "*year age"]:
+def a_year_older(season: Season) -> ByCell:
     """Next year's numbers, but for its recruits."""
-    alive = numbers * survival(life, fishing)
+    alive, life = season.survivors, season.life
     older = jnp.concatenate([jnp.zeros_like(alive[..., :1]), alive[..., :-1]], axis=-1)
-    if life.sex_shares is not None:  # the oldest females do not become the youngest males
-        older = older * (life.age_rank > 0)
-    return older + (life.age_rank == 0)[::-1] * alive if life.plus_group else older
-
-
-def grow_older(life: LifeHistory, state: State, year: Year) -> State:
-    """The state that a year leaves."""
-    older = survivors(life, year.numbers, fishing_at_age(life, year.f))
-    return State(older, jnp.concatenate([state.spawners, year.ssb[None]])[1:], year.f)
+    return older + life.is_oldest * alive if life.plus_group else older
 
 
 def transition(
@@ -164,8 +166,10 @@ def transition(
     """Recruit, fish, spawn and age the stock by one year. `steps` are those of the catch solver."""
     if now.survival is not None:
         state = state._replace(survivors=state.survivors * now.survival)
-    year = _recruit_fish_and_spawn(curve, state, now, _parents(curve, state, now, steps), steps)
-    return grow_older(now.life, state, year), year
+    young, season = _recruit_and_fish(curve, state, now, _parents(curve, state, now, steps), steps)
+    year = Year(season.numbers, season.f, young, season.ssb)
+    spawners = jnp.concatenate([state.spawners, year.ssb[None]])[1:]
+    return State(a_year_older(season), spawners, year.f), year
 
 
 def run_years(curve: StockRecruit, state: State, conditions: Conditions, steps: int) -> Year:
@@ -181,11 +185,11 @@ def run_years(curve: StockRecruit, state: State, conditions: Conditions, steps: 
     return jax.lax.scan(step, state, yearly, length=max(map(len, leaves)))[1]
 
 
-def state_entering(life: LifeHistory, initial: State, history: Year, row: Array | int) -> State:
+def state_entering(life: Life, initial: State, history: Year, row: Array | int) -> State:
     """The state that was carried into a year of `history`, from which a projection goes on."""
     spawners = jnp.concatenate([initial.spawners, history.ssb])
     return State(
-        (history.numbers - recruit_places(life) * history.recruits[:, None])[row],
+        (history.numbers - recruit_places(life) * in_every_cell(history.recruits))[row],
         jax.lax.dynamic_slice_in_dim(spawners, row, len(initial.spawners)),
         jnp.concatenate([initial.f[None], history.f])[row],
     )

@@ -9,24 +9,18 @@ from jaxtyping import Array, Float
 
 from jaxassess.population.exponential import exp
 from jaxassess.population.life import (
-    LifeHistory,
-    exposure,
+    ByCell,
+    Life,
     fishing_at_age,
     rate_limit,
-    spawning_biomass,
     survival,
 )
 from jaxassess.population.recruitment import AtSomeF, Form, StockRecruit
 from jaxassess.population.roots import first_root
+from jaxassess.population.season import Season
 from jaxassess.population.shares import split_for_shares
 
 REFERENCE_KINDS = ("msy", "depletion", "spr", "slope")
-
-
-class PerRecruit(NamedTuple):
-    numbers: Float[Array, " age"]
-    ssb: Array
-    catch_rate: Float[Array, " fleet"]  # catch per unit of the fleet's own F
 
 
 class Equilibrium(NamedTuple):
@@ -40,31 +34,30 @@ class Equilibrium(NamedTuple):
     depletion: Array
     spr: Array
     fleet_catch: Float[Array, " fleet"]
-    numbers: Float[Array, " age"]
+    numbers: ByCell  # by age alone, from the public functions
 
 
-def per_recruit(life: LifeHistory, f: Float[Array, " fleet"]) -> PerRecruit:
+def per_recruit(life: Life, f: Float[Array, " fleet"]) -> Season:
+    """A year of the stock that one recruit a year builds up under these rates."""
     fishing = fishing_at_age(life, f)
     alive = survival(life, fishing)
     log_alive = (
         -life.natural_mortality - fishing if life.harvest == "continuous" else jnp.log(alive)
     )
-    rank = life.age_rank
-    by_sex = log_alive.reshape(life.sexes, 1, -1) if life.sexes > 1 else log_alive
-    numbers = exp(jnp.sum(np.tri(rank[-1] + 1, k=-1) * by_sex, axis=-1)).ravel()
+    younger = np.tri(alive.shape[-1], k=-1)
+    numbers = exp(jnp.sum(younger * log_alive[..., None, :], axis=-1))
     if life.plus_group:
-        numbers = numbers / (1 - (rank == rank[-1]) * alive)
-    if life.sex_shares is not None:
-        numbers = numbers * jnp.repeat(life.sex_shares, rank[-1] + 1)
-    caught = life.selectivity * life.catch_weight * (numbers * exposure(life, fishing))
-    return PerRecruit(numbers, spawning_biomass(life, numbers, fishing), jnp.sum(caught, axis=1))
+        numbers = numbers / (1 - life.is_oldest * alive)
+    if life.recruit_shares is not None:
+        numbers = numbers * life.recruit_shares[..., None]
+    return Season(life, numbers, f, fishing)
 
 
-def unfished(life: LifeHistory) -> PerRecruit:
+def unfished(life: Life) -> Season:
     return per_recruit(life, jnp.zeros_like(life.shares))
 
 
-def effort_shares(life: LifeHistory, f: Array) -> Float[Array, " fleet"]:
+def effort_shares(life: Life, f: Array) -> Float[Array, " fleet"]:
     """The split of total F that gives each fleet its share of the equilibrium catch."""
     return split_for_shares(life.shares, lambda split: per_recruit(life, f * split).catch_rate)
 
@@ -77,11 +70,11 @@ class _Margin(NamedTuple):
     spawning: Array
     yielding: Array
 
-    def against(self, unfished_ssb: Array) -> AtSomeF:
-        return AtSomeF(self.ssb / unfished_ssb, self.spawning, self.yielding)
+    def against(self, unfished: Array) -> AtSomeF:
+        return AtSomeF(self.ssb / unfished, self.spawning, self.yielding)
 
 
-def _margin(life: LifeHistory, f: Array) -> _Margin:
+def _margin(life: Life, f: Array) -> _Margin:
     split = effort_shares(life, f)  # held fixed in the derivative (Martell 2010, B.1.1)
 
     def sums(rate: Array) -> tuple[Array, Array]:
@@ -92,7 +85,7 @@ def _margin(life: LifeHistory, f: Array) -> _Margin:
     return _Margin(ssb, f * catch_rate, ssb_change / ssb, 1 + rate_change / catch_rate)
 
 
-def curve_from_msy(life: LifeHistory, form: Form, msy: Array, fmsy: Array) -> StockRecruit:
+def curve_from_msy(life: Life, form: Form, msy: Array, fmsy: Array) -> StockRecruit:
     """The closed form. Past the feasible edge 1/kappa is negative; callers see to that."""
     margin, virgin = _margin(life, fmsy), unfished(life).ssb
     at = margin.against(virgin)
@@ -101,7 +94,7 @@ def curve_from_msy(life: LifeHistory, form: Form, msy: Array, fmsy: Array) -> St
     return StockRecruit(r0=r0, ssb0=r0 * virgin, inverse_kappa=inverse_kappa, relation=form)
 
 
-def largest_fmsy(life: LifeHistory, form: Form) -> Array:
+def largest_fmsy(life: Life, form: Form) -> Array:
     """Where kappa becomes infinite (Fmax, for Beverton-Holt), or the limit on F if nowhere."""
     virgin = unfished(life).ssb
     return first_root(lambda f: form.headroom(_margin(life, f).against(virgin)), rate_limit(life))
@@ -111,7 +104,7 @@ def _yield_slope(margin: _Margin, curve: StockRecruit) -> Array:
     return curve.relation.yield_slope(curve.inverse_kappa, margin.against(curve.ssb0 / curve.r0))
 
 
-def solve_fmsy(life: LifeHistory, curve: StockRecruit) -> Array:
+def solve_fmsy(life: Life, curve: StockRecruit) -> Array:
     """The first peak of equilibrium yield, or the limit on F if yield never stops rising."""
     return first_root(lambda f: _yield_slope(_margin(life, f), curve), rate_limit(life))
 
@@ -122,25 +115,32 @@ def sustained_recruits(curve: StockRecruit, ssb_per_recruit: Array) -> Array:
     return curve.r0 * curve.relation.sustained(curve.inverse_kappa, spr)
 
 
-def equilibrium(life: LifeHistory, curve: StockRecruit, f: Array) -> Equilibrium:
+def unfished_ssb(life: Life, curve: StockRecruit) -> Array:
+    """Where the stock settles with no fishing under these schedules."""
+    ssb = unfished(life).ssb
+    return sustained_recruits(curve, ssb) * ssb
+
+
+def equilibrium(life: Life, curve: StockRecruit, f: Array) -> Equilibrium:
     rates = f * effort_shares(life, f)
     each = per_recruit(life, rates)
-    recruits = jnp.maximum(sustained_recruits(curve, each.ssb), 0.0)
+    ssb = each.ssb
+    recruits = jnp.maximum(sustained_recruits(curve, ssb), 0.0)
     fleet_catch = recruits * rates * each.catch_rate
     return Equilibrium(
         f=f,
         catch=jnp.sum(fleet_catch),
-        ssb=recruits * each.ssb,
-        biomass=recruits * jnp.sum(each.numbers * life.weight),
+        ssb=recruits * ssb,
+        biomass=recruits * each.biomass,
         recruits=recruits,
-        depletion=recruits * each.ssb / curve.ssb0,
-        spr=each.ssb / unfished(life).ssb,
+        depletion=recruits * ssb / curve.ssb0,
+        spr=ssb / unfished(life).ssb,
         fleet_catch=fleet_catch,
         numbers=recruits * each.numbers,
     )
 
 
-def reference_f(life: LifeHistory, curve: StockRecruit, kind: Array, level: Array) -> Array:
+def reference_f(life: Life, curve: StockRecruit, kind: Array, level: Array) -> Array:
     """The F of reference point `REFERENCE_KINDS[kind]`, or the limit on F if none reaches it.
 
     `level` is the depletion, the SPR, or the slope of yield per recruit as a share of that at
@@ -148,14 +148,15 @@ def reference_f(life: LifeHistory, curve: StockRecruit, kind: Array, level: Arra
     """
     virgin = unfished(life)
     virgin_slope = jnp.sum(effort_shares(life, jnp.zeros(())) * virgin.catch_rate)
-    virgin_ssb = sustained_recruits(curve, virgin.ssb) * virgin.ssb
+    virgin_per_recruit = virgin.ssb
+    virgin_ssb = sustained_recruits(curve, virgin_per_recruit) * virgin_per_recruit
 
     def distance(f: Array) -> Array:
         margin = _margin(life, f)
         criteria = {
             "msy": _yield_slope(margin, curve),
             "depletion": sustained_recruits(curve, margin.ssb) * margin.ssb / virgin_ssb - level,
-            "spr": margin.ssb / virgin.ssb - level,
+            "spr": margin.ssb / virgin_per_recruit - level,
             "slope": margin.yielding * margin.catch / f / virgin_slope - level,
         }
         return jnp.stack([criteria[name] for name in REFERENCE_KINDS])[kind]

@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxassess.population.life import TINY, LifeHistory, catch_rate
+from jaxassess.population.life import TINY, ByCell, Life
+from jaxassess.population.season import season_at
 
 _STEPS = 40
 
@@ -29,8 +30,8 @@ def split_for_shares(
 
 
 def fleet_rates(
-    life: LifeHistory,
-    numbers: Float[Array, " age"],
+    life: Life,
+    numbers: ByCell,
     total_f: Array,
     counts_as: Float[Array, " fleet"] | None = None,
 ) -> Float[Array, " fleet"]:
@@ -42,6 +43,7 @@ def fleet_rates(
     def rates(split: Array) -> Array:
         return total_f * (split if counts_as is None else split / (split @ counts_as + TINY))
 
-    return rates(
-        split_for_shares(life.shares, lambda split: catch_rate(life, numbers, rates(split)))
-    )
+    def catch_rate(split: Array) -> Array:
+        return season_at(life, numbers, rates(split)).catch_rate
+
+    return rates(split_for_shares(life.shares, catch_rate))

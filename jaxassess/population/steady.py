@@ -12,7 +12,8 @@ from jax.typing import ArrayLike
 import jaxassess.population.equilibrium as sums
 from jaxassess.errors import InputError, suggest
 from jaxassess.population.equilibrium import Equilibrium
-from jaxassess.population.life import LifeHistory, rate_limit
+from jaxassess.population.history import LifeHistory, life_of
+from jaxassess.population.life import rate_limit
 from jaxassess.population.recruitment import FORMS, Form, OwnForm, StockRecruit
 
 Values = ArrayLike | Sequence[float] | Sequence[Sequence[float]] | Sequence[Array]
@@ -86,7 +87,7 @@ def from_msy(
     "ricker", or a function of depletion and kappa that gives recruits over R0.
     """
     fmsy = jnp.asarray(fmsy, float)
-    curve = sums.curve_from_msy(life, _form(recruitment), jnp.asarray(msy, float), fmsy)
+    curve = sums.curve_from_msy(life_of(life), _form(recruitment), jnp.asarray(msy, float), fmsy)
     possible = (
         (curve.inverse_kappa > -1e-12) & (curve.inverse_kappa < 1) & (curve.r0 > 0) & (fmsy > 0)
     )
@@ -105,7 +106,7 @@ def from_biology(
     """The stock-recruit curve with one of `r0` and `ssb0`, and one of `kappa` and `steepness`."""
     if (r0 is None) == (ssb0 is None) or (kappa is None) == (steepness is None):
         raise InputError("give one of r0 and ssb0, and one of kappa and steepness")
-    form, per_recruit = _form(recruitment), sums.unfished(life).ssb
+    form, per_recruit = _form(recruitment), sums.unfished(life_of(life)).ssb
     recruits = jnp.asarray(ssb0, float) / per_recruit if r0 is None else jnp.asarray(r0, float)
     inverse = (
         form.inverse_kappa_at(jnp.asarray(steepness, float))
@@ -121,13 +122,14 @@ def from_biology(
 def equilibrium(life: LifeHistory, curve: StockRecruit, f: ArrayLike) -> Equilibrium:
     """`catch`, `ssb`, `biomass`, `recruits`, `depletion`, `spr`, `fleet_catch` [fleet] and
     `numbers` [age] of a stock fished for ever at the total rate `f`, a scalar."""
-    return sums.equilibrium(life, curve, jnp.asarray(f, float))
+    found = sums.equilibrium(life_of(life), curve, jnp.asarray(f, float))
+    return found._replace(numbers=found.numbers.ravel())
 
 
 def at_msy(life: LifeHistory, curve: StockRecruit) -> Equilibrium:
     """The equilibrium whose `catch` is MSY and whose `f` is Fmsy, solved numerically."""
-    fmsy = jnp.where(jnp.isnan(curve.inverse_kappa), jnp.nan, sums.solve_fmsy(life, curve))
-    return sums.equilibrium(life, curve, fmsy)
+    fmsy = sums.solve_fmsy(life_of(life), curve)
+    return equilibrium(life, curve, jnp.where(jnp.isnan(curve.inverse_kappa), jnp.nan, fmsy))
 
 
 def largest_fmsy(life: LifeHistory, recruitment: Recruitment = "beverton-holt") -> Array:
@@ -135,9 +137,9 @@ def largest_fmsy(life: LifeHistory, recruitment: Recruitment = "beverton-holt") 
 
     If there is none below the limit on F, this is inf for continuous harvest and 1 for discrete.
     """
-    edge = sums.largest_fmsy(life, _form(recruitment))
+    edge = sums.largest_fmsy(life_of(life), _form(recruitment))
     return jnp.where(
-        edge < rate_limit(life), edge, jnp.inf if life.harvest == "continuous" else 1.0
+        edge < rate_limit(life_of(life)), edge, jnp.inf if life.harvest == "continuous" else 1.0
     )
 
 
@@ -152,7 +154,7 @@ def productivity_curve(
     life: LifeHistory, recruitment: Recruitment = "beverton-holt", points: int = 200
 ) -> ProductivityCurve:
     """The kappa and steepness that each possible Fmsy needs, from life history alone; [point]."""
-    top = sums.largest_fmsy(life, _form(recruitment))
+    top = sums.largest_fmsy(life_of(life), _form(recruitment))
     fmsy = top * np.linspace(0, 1, points + 2)[1:-1]
     curves = jax.vmap(lambda f: from_msy(life, 1.0, f, recruitment))(fmsy)
     return ProductivityCurve(fmsy, curves.kappa, curves.steepness, largest_fmsy(life, recruitment))

@@ -93,7 +93,7 @@ def fit_section(fit: Fit) -> Section:
                 )
             )
         if data.mask.shape[1] > 1 and not key.endswith("size_at_age"):
-            rows = -(-int(data.mask.any(axis=1).sum()) // PANELS_ACROSS)
+            rows = -(-int(data.table_mask.any(axis=1).sum()) // PANELS_ACROSS)
             caption = f"Shares at {what} by year: observed as bars, and fitted as a line."
             by_year.append(picture(caption, plots.ages_by_year, fit, key, height=0.4 + 0.6 * rows))
     parts = pd.DataFrame(

@@ -78,7 +78,7 @@ def _fit_files(fit: Fit) -> Files:
         saved_name("fit"): packed(_fit_figures(fit), {"timeseries": fit.timeseries}),
     }
     if fit._setup.code:
-        files[details.FILE_NAME] = details.to_bytes(fit._details)
+        files[details.FILE_NAME] = details.to_bytes(fit._details, fit._setup)
     return files
 
 

@@ -9,9 +9,10 @@ from jaxtyping import Array, Float
 
 from jaxassess.population import dynamics
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import LifeHistory, catch_weight
+from jaxassess.population.life import ByCell, Life, total
 from jaxassess.population.pytree import pytree, row_of, static
 from jaxassess.population.recruitment import StockRecruit
+from jaxassess.population.season import season_at
 from jaxassess.population.shares import fleet_rates
 
 
@@ -38,11 +39,11 @@ class Target(NamedTuple):
     buffer: Array  # the ABC, as a share of the catch at that F
 
 
-def fbar_scale(fbar_weights: Array | None, life: LifeHistory) -> Float[Array, "*year fleet"]:
+def fbar_scale(fbar_weights: Array | None, life: Life) -> Float[Array, "*year fleet"]:
     """What a unit of each fleet's F adds to mean F; with no `fbar_ages`, to total F."""
     if fbar_weights is None:
-        return jnp.ones(life.selectivity.shape[:-1])
-    return life.selectivity @ fbar_weights
+        return jnp.ones(life.selectivity.shape[:-3])
+    return total(life.selectivity * fbar_weights)
 
 
 @pytree
@@ -53,11 +54,11 @@ class Belief:
     curve: StockRecruit
     years: Conditions  # that year, and at least the next
     unfished_ssb: Array
-    fbar_weights: Float[Array, " age"] | None
+    fbar_weights: ByCell | None
     solver_steps: int = static()
 
     @property
-    def life(self) -> LifeHistory:
+    def life(self) -> Life:
         """This year's schedules."""
         return row_of(self.years.life, 0)
 
@@ -83,7 +84,7 @@ class Belief:
         return Removals(total_f=f, counts_as=jnp.where(is_mean, scale, 1.0))
 
     def catch_in(self, year: Year) -> Array:
-        return catch_weight(self.life, year.numbers, year.f)
+        return year.season(self.life).catch
 
     def status(self, target: Target, years_ahead: Array) -> tuple[Status, Year]:
         """What a rule sees; and this year as it would be at the target F."""
@@ -91,15 +92,16 @@ class Belief:
 
         def catch_at(f: Array) -> Array:
             rates = fleet_rates(life, year.numbers, jnp.asarray(f, float))
-            return catch_weight(life, year.numbers, rates)
+            return season_at(life, year.numbers, rates).catch
 
+        season = year.season(life)
         status = Status(
             years_ahead=years_ahead,
             ssb=year.ssb,
             depletion=year.ssb / self.unfished_ssb,
-            biomass=jnp.sum(year.numbers * life.weight),
+            biomass=season.biomass,
             target_f=jnp.where(target.is_mean, year.f.sum(), target.f),
-            abc=target.buffer * self.catch_in(year),
+            abc=target.buffer * season.catch,
             catch_at=catch_at,
         )
         return status, year

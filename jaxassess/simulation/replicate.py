@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxassess.errors import InputError, year_spans
 from jaxassess.model.assessment import Model
-from jaxassess.model.data.binned import Binned
 from jaxassess.model.data.compositions import Composition
 from jaxassess.model.data.observed import Observations, Proportions, SampleTable, Series, all_years
 from jaxassess.model.data.settings import Measurements
@@ -62,8 +61,8 @@ def _ages(setup: Setup, name: str, own: Proportions, data: DataSet) -> Proportio
 def _sample(setup: Setup, name: str, own: SampleTable, data: DataSet) -> SampleTable:
     values = _values(data, name, (setup.axes.rows, own.values.shape[1]))[: len(own.values)]
     values = np.where(np.isnan(own.values), np.nan, values)
-    if isinstance(binned := setup.problem.data_sets[name], Binned):
-        samples = values.reshape(-1, binned.width)
+    if (held := setup.problem.data_sets[name]).is_composition:
+        samples = values.reshape(-1, held.mask.shape[1])
         totals = np.nansum(samples, axis=1, keepdims=True)
         values = (samples / np.where(totals > 0, totals, np.nan)).reshape(values.shape)
     return SampleTable(values, own.certainty)

@@ -92,8 +92,7 @@ def _sample(recipe: Recipe, truth: ObservedStock, key: Array) -> DataSet:
         values = jnp.where(
             recipe.observation_error, data.draw(prediction, own_key), data.expected(prediction)
         )
-        has_value = data.points if data.is_composition else data.mask
-        found[data.name] = jnp.where(has_value > 0, values, found.get(data.name, jnp.nan))
+        found[data.name] = data.as_written(values, found.get(data.name, jnp.nan))
     return found
 
 

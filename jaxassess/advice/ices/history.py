@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.intervals import Z95
@@ -17,39 +17,37 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.stock import stock_from, trajectory
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import recorded_weight
-from jaxassess.population.life import TINY, average, landed
+from jaxassess.population.life import CELLS, TINY, ByCell, ByFleetAndCell, average, in_every_cell
 from jaxassess.population.pytree import returned
 from jaxassess.rules.belief import fbar_scale
-
-ByYear = Float[Array, "year age"]
 
 
 @returned
 class PastBiology(NamedTuple):
-    natural_mortality: ByYear
-    fecundity: ByYear
-    catch_weight: ByYear
-    natural_before_spawning: ByYear
-    fishing_before_spawning: ByYear
+    natural_mortality: ByCell
+    fecundity: ByCell
+    catch_weight: ByCell
+    natural_before_spawning: ByCell
+    fishing_before_spawning: ByCell
 
 
 @returned
 class PastFishery(NamedTuple):
     """All fleets as one."""
 
-    selectivity: ByYear  # F at age, over mean F
-    landed_share: ByYear  # of the catch's weight
+    selectivity: ByCell  # F at age, over mean F
+    landed_share: ByCell  # of the catch's weight
 
 
 @returned
 class History(NamedTuple):
     biology: PastBiology
     fishery: PastFishery
-    caught: Float[Array, "year fleet age"]  # numbers
-    catch_weight: Float[Array, "year fleet age"]
-    landed_weight: Float[Array, "year fleet age"]
-    recorded_weight: Float[Array, "year fleet age"]  # in the units of each fleet's table
-    sex_shares: Array | None
+    caught: ByFleetAndCell  # numbers
+    catch_weight: ByFleetAndCell
+    landed_weight: ByFleetAndCell
+    recorded_weight: ByFleetAndCell  # in the units of each fleet's table
+    recruit_shares: Array | None
 
 
 def _history(problem: Problem, x: Array) -> History:
@@ -58,20 +56,21 @@ def _history(problem: Problem, x: Array) -> History:
     life = jax.tree.map(lambda each: jnp.broadcast_to(each, (years, *each.shape[1:])), stock.life)
     last_f = problem.last_year @ path.years.f.sum(axis=1)
     split = equilibrium.effort_shares(average(life, problem.last_year), last_f)
-    fishing = (
-        life.selectivity * (split / (fbar_scale(problem.fbar, life) @ split)[:, None])[..., None]
+    fishing = life.selectivity * in_every_cell(
+        split / (fbar_scale(problem.fbar, life) @ split)[:, None]
     )
+    landed = life.catch_weight if life.landings is None else life.landings.weight
     selectivity, weight = fishing.sum(axis=1), jnp.sum(fishing * life.catch_weight, axis=1)
-    kept = jnp.sum(fishing * landed(life).catch_weight, axis=1)
+    kept = jnp.sum(fishing * landed, axis=1)
     before = life.before_spawning or (0 * weight, 0 * weight)
     return History(
         PastBiology(life.natural_mortality, life.fecundity, weight / (selectivity + TINY), *before),
         PastFishery(selectivity, kept / (weight + TINY)),
-        path.years.f[..., None] * path.catch_per_f,
+        path.season.caught,
         life.catch_weight,
-        landed(life).catch_weight,
+        landed,
         recorded_weight(life, problem.catches.removals(None)),
-        None if life.sex_shares is None else life.sex_shares[0],
+        None if life.recruit_shares is None else life.recruit_shares[0],
     )
 
 
@@ -109,12 +108,13 @@ def stock_summary(result: Fit | Posterior) -> pd.DataFrame:
     caught = np.array(found.caught)
     for column, (name, fleet) in enumerate(setup.settings.fleets.items()):
         reported, fitted = setup.data.series[f"fleets.{name}.catch"].values, caught[:, column]
-        known = ~np.isnan(reported).all(axis=1, keepdims=True)
+        reported = reported[:, None, None]
+        known = ~np.isnan(reported).all(axis=CELLS, keepdims=True)
         if fleet.fishing is None:  # a total, which takes the fitted ages
             each = found.recorded_weight[:, column]
-            reported = fitted * reported / (np.sum(fitted * each, axis=1, keepdims=True) + TINY)
+            reported = fitted * reported / (np.sum(fitted * each, CELLS, keepdims=True) + TINY)
         caught[:, column] = np.where(known, np.nan_to_num(reported), fitted)
     caught[-1] = np.nan
-    table = estimates(result).assign(catch=np.sum(caught * found.catch_weight, axis=(1, 2)))
-    table["landings"] = np.sum(caught * found.landed_weight, axis=(1, 2))
+    table = estimates(result).assign(catch=np.sum(caught * found.catch_weight, axis=(1, *CELLS)))
+    table["landings"] = np.sum(caught * found.landed_weight, axis=(1, *CELLS))
     return table.assign(discards=(table["catch"] - table["landings"]).clip(lower=0))

@@ -20,14 +20,12 @@ from jaxassess.population.dynamics import Conditions, Removals, State
 from jaxassess.population.life import (
     TINY,
     Harvest,
-    LifeHistory,
-    exposure,
-    fishing_at_age,
+    Life,
     recruit_places,
-    spawning_biomass,
 )
 from jaxassess.population.pytree import leaf, pytree, row_of, static
 from jaxassess.population.recruitment import recruits
+from jaxassess.population.season import season_at
 from jaxassess.progress import in_threads
 from jaxassess.tables.table import Floats
 
@@ -42,23 +40,23 @@ class LongRunStock:
     biology: PastBiology
     fishery: PastFishery
     first_recruits: Array
-    sex_shares: Array | None = None
+    recruit_shares: Array | None = None
     lag: int = static()
     harvest: Harvest = static(default="continuous")
     plus_group: bool = static(default=True)
     spawns_late: bool = static(default=False)
 
-    def life(self, biology_year: Array, fishery_year: Array) -> LifeHistory:
+    def life(self, biology_year: Array, fishery_year: Array) -> Life:
         now = row_of(self.biology, biology_year)
         before = (now.natural_before_spawning, now.fishing_before_spawning)
-        return LifeHistory(
+        return Life(
             natural_mortality=now.natural_mortality,
             weight=now.catch_weight,
             fecundity=now.fecundity,
             selectivity=self.fishery.selectivity[fishery_year][None],
             catch_weight=now.catch_weight[None],
             shares=jnp.ones(1),
-            sex_shares=self.sex_shares,
+            recruit_shares=self.recruit_shares,
             before_spawning=before if self.spawns_late else None,
             harvest=self.harvest,
             plus_group=self.plus_group,
@@ -109,7 +107,7 @@ def draw_years(stock: LongRunStock, curves: Curves, error: AdviceError, seed: in
 
 
 def _run(
-    stock: LongRunStock, curve: Curves, luck: RandomYears, f: Array, btrigger: Array
+    stock: LongRunStock, curve: Curves, years: RandomYears, f: Array, btrigger: Array
 ) -> Float[Array, "year 3"]:
     """SSB, catch and landings in the years that are kept."""
 
@@ -118,28 +116,27 @@ def _run(
         # The rule sees this year's spawners as they would be at last year's F.
         young = recruits(relation, state.spawners[0]) * now.recruitment if stock.lag else 0.0
         numbers = state.survivors + young * recruit_places(life)
-        seen = now.on_ssb * spawning_biomass(life, numbers, fishing_at_age(life, state.f))
+        seen = now.on_ssb * season_at(life, numbers, state.f).ssb
         rate = f * jnp.minimum(1.0, seen / (btrigger + TINY)) * now.on_f
         conditions = Conditions(life, now.recruitment, Removals(f=rate[None]))
         state, year = dynamics.transition(relation, state, conditions, 0)
-        fishing = fishing_at_age(life, year.f)
-        caught = year.numbers * fishing * exposure(life, fishing) * life.catch_weight[0]
+        caught = year.season(life).caught * life.catch_weight
         landings = jnp.sum(caught * stock.fishery.landed_share[now.fishery_year])
         return state, jnp.stack([year.ssb, jnp.sum(caught), landings])
 
-    relation, first = curve.for_the_year_step(), row_of(luck, 0)
+    relation, first = curve.for_the_year_step(), row_of(years, 0)
     life = stock.life(first.biology_year, first.fishery_year)
     rates = possible_rates(life, f[None])
     state = dynamics.initial_state(life, rates, stock.first_recruits[None], stock.lag)
-    early, kept = (row_of(luck, part) for part in (np.s_[:-YEARS_KEPT], np.s_[-YEARS_KEPT:]))
+    early, kept = (row_of(years, part) for part in (np.s_[:-YEARS_KEPT], np.s_[-YEARS_KEPT:]))
     state = jax.lax.scan(lambda state, now: (advance(state, now)[0], None), state, early)[0]
     return jax.lax.scan(advance, state, kept)[1]
 
 
 def _runs(
-    stock: LongRunStock, curves: Curves, luck: RandomYears, f: Array, btrigger: Array
+    stock: LongRunStock, curves: Curves, years: RandomYears, f: Array, btrigger: Array
 ) -> Array:
-    return jax.vmap(_run, (None, 0, 0, None, None))(stock, curves, luck, f, btrigger)
+    return jax.vmap(_run, (None, 0, 0, None, None))(stock, curves, years, f, btrigger)
 
 
 _RUNS = Program(_runs)
@@ -148,13 +145,13 @@ _RUNS = Program(_runs)
 def scan_f(
     stock: LongRunStock,
     curves: Curves,
-    luck: RandomYears,
+    years: RandomYears,
     grid: Floats,
     blim: float,
     btrigger: float = 0,
 ) -> pd.DataFrame:
     """A row for each F, over the last years of all runs. With no `btrigger`, F is constant."""
-    shared = jax.device_put((stock, curves, luck))
+    shared = jax.device_put((stock, curves, years))
 
     def row(f: float) -> dict[str, float]:
         ssb, catch, landings = np.asarray(_RUNS(*shared, leaf(f), leaf(btrigger))).T

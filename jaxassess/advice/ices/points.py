@@ -112,7 +112,7 @@ def _long_run_stock(fit: Fit, given: LongRun, recruits: Floats) -> LongRunStock:
     return LongRunStock(
         biology=years_of(found.biology, given.biology_years),
         fishery=years_of(found.fishery, given.selectivity_years),
-        sex_shares=found.sex_shares,
+        recruit_shares=found.recruit_shares,
         first_recruits=leaf(recruits.mean()),
         lag=setup.problem.lag,
         harvest=setup.problem.harvest,
@@ -132,11 +132,8 @@ def _averaged(stock: LongRunStock) -> LongRunStock:
 def _grid(stock: LongRunStock) -> Floats:
     """Finer at low F, and on to one that leaves few spawners for each recruit."""
     mean = _averaged(stock)
-    sexes = 1 if stock.sex_shares is None else len(stock.sex_shares)
     of_females = (*mean.biology[:2], mean.fishery.selectivity)
-    mortality, fecundity, selectivity = (
-        np.split(np.asarray(each[0]), sexes)[0] for each in of_females
-    )
+    mortality, fecundity, selectivity = (np.asarray(each[0, 0, 0]) for each in of_females)
     f = np.linspace(0, _MOST_F if stock.harvest == "continuous" else 1 / selectivity.max(), 200)
     alive = np.exp(-mortality - f[:, None] * selectivity)
     numbers = np.cumprod(alive, axis=1) / alive
@@ -154,15 +151,15 @@ def _simulated(
     stock, counts = _long_run_stock(fit, options, recruits), resampled(len(ssb), options.runs, seed)
     curves, grid = best_curves(ssb, recruits, counts, options.curves), _grid(stock)
     error = AdviceError(options.f_error, options.f_error_correlation, options.ssb_error)
-    luck, found = long_run.draw_years(stock, curves, error, seed), Found()
-    constant = long_run.scan_f(stock, curves, luck, grid, blim)
+    years, found = long_run.draw_years(stock, curves, error, seed), Found()
+    constant = long_run.scan_f(stock, curves, years, grid, blim)
     peak = long_run.f_of_greatest_landings(constant)
     if given.btrigger == "percentile" and np.isfinite(peak):
         exact = long_run.draw_years(stock, curves, AdviceError(), seed)
         low = long_run.scan_f(stock, curves, exact, np.array([peak]), blim)["ssb_05"].item()
         if low > btrigger:
             btrigger, found["btrigger"] = low, (low, "the 5th percentile of SSB at Fmsy")
-    with_rule = long_run.scan_f(stock, curves, luck, grid, blim, btrigger)
+    with_rule = long_run.scan_f(stock, curves, years, grid, blim, btrigger)
     fpa = long_run.f_at_risk(with_rule, 0.05) if given.fpa is None else given.fpa
     found["fpa"] = fpa, "Fp.05: under the advice rule, SSB is below Blim 5% of the time"
     if given.flim is None:

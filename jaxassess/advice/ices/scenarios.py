@@ -1,7 +1,6 @@
 """The catch scenario table. In a row all draws share one F, at which the median meets its basis."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -19,7 +18,7 @@ from jaxassess.display import number, plain_number
 from jaxassess.inference import evaluate
 from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
-from jaxassess.population.life import F_LIMIT, TINY
+from jaxassess.population.life import F_LIMIT, TINY, in_every_cell
 from jaxassess.population.pytree import leaf, row_of
 from jaxassess.population.roots import first_root
 from jaxassess.rules.belief import Belief, fbar_scale
@@ -41,13 +40,13 @@ def _outcomes(problem: Problem, starts: AdviceYear, fbar: Array) -> Outcome:
 
     def one(belief: Belief, effort: Array) -> Outcome:
         (year, after), life = belief.two_years(belief.at_f(fbar * effort, True)), belief.life
-        found = taken(problem, life, year.numbers, year.f) | {"ssb": year.ssb, "ssb_after": after}
+        found = taken(problem, year.season(life)) | {"ssb": year.ssb, "ssb_after": after}
         found["fbar"] = found["landed_fbar"] = year.f @ fbar_scale(problem.fbar, life)
         if life.landings is not None:
-            kept = replace(life, selectivity=life.selectivity * life.landings.numbers)
             # With no `fbar_ages`, F is split as the catch's numbers are.
             ages = year.numbers if problem.fbar is None else problem.fbar
-            share = (year.f @ kept.selectivity @ ages) / (year.f @ life.selectivity @ ages + TINY)
+            fishing = in_every_cell(year.f) * life.selectivity * ages
+            share = jnp.sum(fishing * life.landings.numbers) / (jnp.sum(fishing) + TINY)
             found["landed_fbar"] = share * found["fbar"]
         return found
 

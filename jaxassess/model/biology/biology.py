@@ -1,21 +1,71 @@
 """The schedules of mortality, weight and fecundity that the parameters give."""
 
-from jaxtyping import Array
+from functools import reduce
 
-from jaxassess.model.growth.lengths import Growth
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxassess.model.growth.lengths import Growth, over_lengths
 from jaxassess.model.schedules.schedule import Schedule
+from jaxassess.model.time.parameter import Change, Parameter, changed
+from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import pytree, static
+
+BySexAndAge = Float[Array, "#year sex age"]
 
 
 @pytree
 class Biology:
+    ages: Float[Array, " age"]
     natural_mortality: Schedule
     weight: Schedule | None  # None if it is by length
     fecundity: tuple[Schedule, ...]  # factors
     before_spawning: tuple[Schedule, Schedule] | None
+    mortality_changes: tuple[Change, ...] = ()  # of both sexes, at every age
     mortality_is_survival: bool = static(default=False)
+    female_share: Parameter | None = None  # of recruits; None for one sex
     growth: Growth | None = None
     weight_at_length: Schedule | None = None
     fecundity_at_length: tuple[Schedule, ...] = ()  # factors
     spawning_time: float = static(default=0.0)  # at which spawners' lengths are taken
     lorenzen_age: Array | None = None
+
+    def mortality(self, scalars: Scalars, deviations: Deviations) -> BySexAndAge:
+        found = self.natural_mortality.at(scalars, self.ages, deviations)
+        if self.growth is not None and self.lorenzen_age is not None:
+            found = found * self.growth.lorenzen(scalars, self.ages, self.lorenzen_age)
+        if self.mortality_changes:
+            factor = changed(jnp.ones((1, 1)), self.mortality_changes, scalars, deviations)
+            found = found * factor[:, None]
+        return -jnp.log(found) if self.mortality_is_survival else found
+
+    def stock_weight(self, scalars: Scalars, deviations: Deviations) -> BySexAndAge:
+        """The weight of a fish at the start of the year."""
+        if self.weight is not None:
+            return self.weight.at(scalars, self.ages, deviations)
+        assert self.growth is not None
+        assert self.weight_at_length is not None
+        weights = self.growth.by_length(self.weight_at_length, scalars, deviations)
+        return over_lengths(self.growth.key(scalars, self.ages, 0.0), weights)
+
+    def spawning_output(self, scalars: Scalars, deviations: Deviations) -> BySexAndAge:
+        """What one fish adds to SSB. Males add nothing, and no fish is its own parent."""
+        is_female = np.arange(self.natural_mortality.sexes)[:, None] == 0
+        found = (self.ages[None, None] > 0) & is_female
+        for factor in self.fecundity:
+            found = found * factor.at(scalars, self.ages, deviations)
+        if (growth := self.growth) is None or not self.fecundity_at_length:
+            return found
+        factors = (growth.by_length(each, scalars, deviations) for each in self.fecundity_at_length)
+        key = growth.key(scalars, self.ages, self.spawning_time)
+        return found * over_lengths(key, reduce(jnp.multiply, factors))
+
+    def sex_shares(
+        self, scalars: Scalars, deviations: Deviations
+    ) -> Float[Array, "#year sex"] | None:
+        """How recruits are split between the sexes."""
+        if self.female_share is None:
+            return None
+        share = jnp.atleast_2d(self.female_share.at(scalars, deviations))
+        return jnp.hstack([share, 1 - share])

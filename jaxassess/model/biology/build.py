@@ -6,6 +6,7 @@ from jaxassess.model.growth.checks import AT_LENGTH
 from jaxassess.model.parameters.table import DETAIL, STRUCTURE, ParameterTable
 from jaxassess.model.schedules.build import Estimation, schedule
 from jaxassess.model.time.axes import Axes
+from jaxassess.model.time.build_parameters import build_parameter, covariate_changes
 from jaxassess.population.pytree import leaf
 
 
@@ -14,6 +15,8 @@ def build_biology(axes: Axes, table: ParameterTable) -> Biology:
     if given.survival is not None:
         one = schedule(axes, table, "weight", 1.0)
         return Biology(
+            ages=leaf(axes.ages),
+            mortality_changes=covariate_changes(axes, "natural_mortality", multiplies=True),
             natural_mortality=schedule(
                 axes, table, "survival", given.survival, Estimation(STRUCTURE)
             ),
@@ -40,8 +43,9 @@ def build_biology(axes: Axes, table: ParameterTable) -> Biology:
     eggs = ("fecundity", "spawning_weight", "eggs_at_length", "weight", "weight_at_length")
     factors = [next(name for name in eggs if name in named), "maturity", "maturity_at_length"]
     factors = [name for name in factors if name in named]
+    share = None
     if axes.settings.sexes > 1:
-        table.scalar("female_share", given.female_share or 0.5, 0.5, DETAIL)
+        share = build_parameter(axes, table, "female_share", given.female_share or 0.5, 0.5, DETAIL)
     parts = {
         name: getattr(given, name)
         for name in ("natural_before_spawning", "fishing_before_spawning")
@@ -54,6 +58,9 @@ def build_biology(axes: Axes, table: ParameterTable) -> Biology:
         )
         before = (natural, fishing)
     return Biology(
+        ages=leaf(axes.ages),
+        mortality_changes=covariate_changes(axes, "natural_mortality", multiplies=True),
+        female_share=share,
         natural_mortality=mortality,
         weight=named.get("weight"),
         fecundity=tuple(named[name] for name in factors if name not in AT_LENGTH),

@@ -1,17 +1,16 @@
 """What every data set can do. Its weight acts on its density, its draws and its residuals."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model.fleets.gear import Encounter
 from jaxassess.model.time.process import Deviations, Scalars
-from jaxassess.population.pytree import leaf, pytree, returned, static
+from jaxassess.population.pytree import leaf, pytree, returned, row_of, static
 
 
 class StockYear(NamedTuple):
@@ -43,16 +42,27 @@ class View(NamedTuple):
     years: StockYear | None = None  # the whole stock, for extra data
     met: Encounter | None = None  # for samples by sex, length or part of the catch
 
+    @property
+    def encounter(self) -> Encounter:
+        assert self.met is not None
+        return self.met
+
 
 @returned
 class Prediction(NamedTuple):
     """The distribution of a data set, given a stock."""
 
-    centre: Float[Array, "year column"]  # the log of a lognormal's median; else fish in each bin
+    centre: Float[Array, "row column"]  # the log of a lognormal's median; else fish in each bin
     spread: Array | None  # an sd, or what else the likelihood has for it
     log_catchability: Float[Array, "period column"] | None = None
     arguments: Any = None  # for a user's own function
     whitening: Float[Array, "year age age"] | None = None  # where errors are correlated
+
+    def by_row(self, change: Callable[[Array], Array]) -> "Prediction":
+        """With `change` applied to the parts that have a row for each of the data's."""
+        has_rows = self.spread is not None and self.spread.ndim == 2
+        spread = change(spread_of(self)) if has_rows else self.spread
+        return self._replace(centre=change(self.centre), spread=spread)
 
 
 def spread_of(prediction: Prediction) -> Array:
@@ -75,7 +85,7 @@ class Conditional(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A data set beside its prediction, on the host. Each is [year, column] or spreads to it."""
+    """A data set beside its prediction, on the host. Each is [row, column] or spreads to it."""
 
     observed: np.ndarray
     predicted: np.ndarray
@@ -92,18 +102,20 @@ class Lumping:
     sources: Float[Array, "2 age"]
     targets: Float[Array, "2 age"]
 
-    def apply(self, numbers: Float[Array, "year age"]) -> Float[Array, "year age"]:
+    def apply(self, numbers: Float[Array, "row age"]) -> Float[Array, "row age"]:
         totals = (numbers[:, None, :] * self.sources).sum(axis=2, keepdims=True)
         return numbers + (totals * self.targets).sum(axis=1)
 
 
 @pytree
 class DataSet:
-    is_composition: ClassVar[bool] = False
-    yearly_fields: ClassVar[tuple[str, ...]] = ("observed", "mask")  # whose first axis is years
+    """A catch or an index has a row for each year. Samples have one for each that was taken."""
 
-    observed: Float[Array, "year column"]  # on the scale that the likelihood works on
-    mask: Float[Array, "year column"]
+    is_composition: ClassVar[bool] = False
+    row_fields: ClassVar[tuple[str, ...]] = ("observed", "mask")  # whose first axis is its rows
+
+    observed: Float[Array, "row column"]  # on the scale that the likelihood works on
+    mask: Float[Array, "row column"]
     weight: Array
     name: str = static()  # "fleets.NAME.catch", "surveys.NAME.ages" and so on
     spread_is_estimated: bool = static()
@@ -124,18 +136,43 @@ class DataSet:
         return self.weight**0 if self.spread_is_estimated else self.weight + (self.weight == 0)
 
     def labels(self, first_age: int) -> dict[str, np.ndarray]:
-        """[column]: its `age`, which a total lacks; and any `length`, `sex` and `sample`."""
+        """For each column of its table: the `age`, and any `length`, `sex` and `sample`."""
         columns = self.mask.shape[1]
         return {"age": first_age + np.arange(columns) if columns > 1 else np.full(1, np.nan)}
 
-    def in_years(self, rows: Array) -> Self:
-        """The same data set in only these rows of years."""
+    @property
+    def needs_the_gear(self) -> bool:
+        """Whether it reads the view's `encounter`."""
+        return False
 
-        def cut(values: Array) -> Array:
-            return values if len(values) == 1 else values[rows]
+    def to_table(self, by_row: Any) -> Any:
+        """[year, column], as its table has them; zero where it has no row."""
+        return by_row
 
-        fields = {name: jax.tree.map(cut, getattr(self, name)) for name in self.yearly_fields}
-        return replace(self, **fields)
+    def from_table(self, by_year: Any) -> Any:
+        """[row, column], from values that are laid out as its table is."""
+        return by_year
+
+    @property
+    def table_mask(self) -> Float[Array, "year column"]:
+        return self.to_table(self.mask)
+
+    def as_written(self, values: Array, elsewhere: Array | float = np.nan) -> Array:
+        """[year, column]: new values as a table would hold them, with zeros in a sampled year."""
+        has_value = self.points if self.is_composition else self.table_mask
+        return jnp.where(has_value > 0, self.to_table(values), elsewhere)
+
+    def taken(self, rows: Array) -> Self:
+        """The same data set with only these rows."""
+
+        def cut(part: Any) -> Any:
+            return part.taken(rows) if hasattr(part, "taken") else row_of(part, rows)
+
+        return replace(self, **{name: cut(getattr(self, name)) for name in self.row_fields})
+
+    def in_years(self, years: Array) -> Self:
+        """The same data set in only these years, which are positions on the timeline."""
+        return self.taken(years)
 
     def constants(self, scalars: Scalars) -> dict[str, Array]:
         """What `predict` needs that is the same for any stock. It finds them among the scalars."""
@@ -152,7 +189,8 @@ class DataSet:
     @property
     def points(self) -> Float[Array, "#year #column"]:
         """1 for each independent observation: a cell, or a year's values."""
-        return self.mask.max(axis=1, keepdims=True) if self.ages_go_together else self.mask
+        mask = self.table_mask
+        return mask.max(axis=1, keepdims=True) if self.ages_go_together else mask
 
     def pointwise(self, prediction: Prediction) -> Float[Array, "#year #column"]:
         """The negative log-likelihood of each of `points`, with the weight; 0 elsewhere."""
@@ -172,15 +210,15 @@ class DataSet:
     def check(self, prediction: Prediction) -> None:
         """On the host: raises `InputError` if a user's own code fails for this prediction."""
 
-    def expected(self, prediction: Prediction) -> Float[Array, "year column"]:
+    def expected(self, prediction: Prediction) -> Float[Array, "row column"]:
         """What would be seen with no error."""
         raise NotImplementedError
 
-    def draw(self, prediction: Prediction, key: Array) -> Float[Array, "year column"]:
+    def draw(self, prediction: Prediction, key: Array) -> Float[Array, "row column"]:
         """New data, on their natural scale. Cells outside the mask mean nothing."""
         raise NotImplementedError
 
-    def values(self) -> Float[Array, "year column"]:
+    def values(self) -> Float[Array, "row column"]:
         """The data on their natural scale."""
         return self.observed
 

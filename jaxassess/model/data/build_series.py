@@ -1,4 +1,4 @@
-"""Data sets, from their settings and tables."""
+"""Catches and indices as data sets, from their settings and tables."""
 
 from typing import Any, cast
 
@@ -11,7 +11,9 @@ from jaxassess.model.data.lognormal import Index, Lognormal
 from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
 from jaxassess.model.parameters.table import STRUCTURE, VARIANCE, ParameterTable
 from jaxassess.model.time.axes import Axes
+from jaxassess.model.time.build_parameters import covariate_changes
 from jaxassess.model.time.build_processes import add_deviations
+from jaxassess.model.time.parameter import Deviation
 from jaxassess.population.pytree import leaf
 from jaxassess.settings import at_age
 
@@ -168,9 +170,11 @@ def build_index(
     fields |= error_fields(axes, columns, key, survey, survey.index, series.values)
     if (power := survey.catchability_power) is not None:
         fields["power"] = columns.names(f"{key}.catchability_power", power, 1.0, STRUCTURE)
+    changes = covariate_changes(axes, f"{key}.catchability", multiplies=False)
     if (spec := survey.catchability_deviations) is not None:
         name = f"{key}.catchability_deviations"
-        fields["process"] = add_deviations(axes, table, name, spec, active)
+        process = add_deviations(axes, table, name, spec, active)
+        changes = (Deviation(name=process, multiplies=False), *changes)
     low, high = survey.age_range or settings.ages
     return Index(
         **fields,
@@ -180,6 +184,7 @@ def build_index(
         sd=sd,
         inverse_variance=inverse_variance,
         extra_sd=extra_sd,
+        changes=changes,
         added_sd=variance("added_sd", 0.1),
         ages=None if is_by_age else leaf((axes.ages >= low) & (axes.ages <= high)),
         lumping=lumping_of(axes, survey.index, survey.plus_group, False) if is_by_age else None,

@@ -18,7 +18,7 @@ from jaxassess.population.pytree import pytree, static
 class CatchAtAge(Lognormal):
     """What is reported is the true catch over its multiplier."""
 
-    yearly_fields: ClassVar[tuple[str, ...]] = (*Lognormal.yearly_fields, "multiplied_years")
+    row_fields: ClassVar[tuple[str, ...]] = (*Lognormal.row_fields, "multiplied_years")
 
     multiplied_years: Float[Array, "year multiplier"] | None = None
     multipliers: Names = static(default=())  # [multiplier, age], flattened

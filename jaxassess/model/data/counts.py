@@ -22,7 +22,7 @@ def with_multinomial_constant(shares: Floats, sizes: Floats) -> Prepared:
     return Prepared(shares, mask, constant=constant)
 
 
-def draw_counts(data: Composition, chances: Array, key: Array) -> Float[Array, "year age"]:
+def draw_counts(data: Composition, chances: Array, key: Array) -> Float[Array, "row age"]:
     """The proportions in a multinomial sample of the weighted size."""
     size = jnp.maximum(jnp.round(data.weighted_size), 1.0)
     chances = data.mask * chances + TINY

@@ -49,8 +49,8 @@ class Extra(DataSet):
     own_draw: Traced = static()
     own_moments: Traced = static()
 
-    def in_years(self, rows: Array) -> Self:
-        return replace(super().in_years(rows), rows=leaf(np.arange(len(rows)), int))
+    def taken(self, rows: Array) -> Self:
+        return replace(super().taken(rows), rows=leaf(np.arange(len(rows)), int))
 
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
         assert view.years is not None

@@ -23,6 +23,7 @@ from jaxassess.model.data.errors import Correlation
 from jaxassess.model.parameters import by_age
 from jaxassess.model.parameters.by_age import Names
 from jaxassess.model.parameters.priors import HALF_LOG_2PI
+from jaxassess.model.time.parameter import Change, changed
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
@@ -32,7 +33,7 @@ from jaxassess.population.pytree import pytree, static
 class Lognormal(DataSet):
     """`observed` holds logarithms. The density is theirs, so that it does not depend on units."""
 
-    yearly_fields: ClassVar[tuple[str, ...]] = (
+    row_fields: ClassVar[tuple[str, ...]] = (
         "observed",
         "mask",
         "table_sd",
@@ -57,8 +58,8 @@ class Lognormal(DataSet):
     def ages_go_together(self) -> bool:
         return self.correlation is not None
 
-    def in_years(self, rows: Array) -> Self:
-        found, errors = super().in_years(rows), self.correlation
+    def taken(self, rows: Array) -> Self:
+        found, errors = super().taken(rows), self.correlation
         if errors is None:
             return found
         return replace(
@@ -169,11 +170,11 @@ class Index(Lognormal):
     # [period][column]: the names of scalars, or None for q at its conditional estimate.
     catchability: tuple[tuple[str | None, ...], ...] | None = static(default=None)
     catchability_by_age: bool = static(default=False)
-    process: str | None = static(default=None)
+    changes: tuple[Change, ...] = ()  # of log q
     power: Names | None = static(default=None)  # the index is q times what is there, to this power
 
-    def in_years(self, rows: Array) -> Self:
-        return replace(super().in_years(rows), periods=self.periods[:, rows])
+    def taken(self, rows: Array) -> Self:
+        return replace(super().taken(rows), periods=self.periods[:, rows])
 
     def constants(self, scalars: Scalars) -> dict[str, Array]:
         found = super().constants(scalars)
@@ -205,9 +206,7 @@ class Index(Lognormal):
         log_available = jnp.log(available + TINY)
         if self.power is not None:
             log_available = scalars[f"{self.name}.power"] * log_available
-        for name in (self.process, f"{self.observer}.catchability_covariates"):
-            if name is not None and name in deviations:
-                log_available = log_available + deviations[name]
+        log_available = changed(log_available, self.changes, scalars, deviations)
         if self.catchability is None:
             log_q = self._best_catchability(log_available, self._spread(scalars))[0]
         else:

@@ -1,6 +1,5 @@
 """Measurements: discards, mean sizes, mean size at age, and the catch before the first year."""
 
-from dataclasses import replace
 from typing import ClassVar, Self
 
 import jax
@@ -10,7 +9,8 @@ from jax.scipy.stats import norm, t
 from jaxtyping import Array, Float
 
 from jaxassess.model.data.base import Cells, DataSet, Prediction, View, exp, spread_of
-from jaxassess.model.data.sampled import Reading, Sampled, met_in
+from jaxassess.model.data.binning import Binning
+from jaxassess.model.data.sampled import Sampled
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
@@ -22,30 +22,31 @@ _LEAST_SD = 1e-6
 class Measured(Sampled):
     """Normal or Student's t, about the value or about its logarithm."""
 
-    yearly_fields: ClassVar[tuple[str, ...]] = (*DataSet.yearly_fields, "certainty")
+    row_fields: ClassVar[tuple[str, ...]] = (*DataSet.row_fields, "certainty", "binning")
 
-    certainty: Float[Array, "year column"]  # the sd; for size at age, the count of fish
+    certainty: Float[Array, "row column"]  # the sd; for size at age, the count of fish
     freedom: Array | None = None
-    reading: Reading | None = None
+    binning: Binning | None = None  # for size at age
     is_log: bool = static(default=False)
     units: str | None = static(default=None)  # of discards
     weighed: bool = static(default=True)
 
-    def in_years(self, rows: Array) -> Self:
-        return replace(super().in_years(rows), reading=self.reading and self.reading.in_years(rows))
+    @property
+    def needs_the_gear(self) -> bool:
+        return True
 
     def _size_at_age(self, view: View) -> Prediction:
-        assert self.reading is not None
-        met, sexes = met_in(view), self.reading.sexes.shape[1]
+        assert self.binning is not None
         count, total, squares = (
-            self.reading.apply(met.ages(self.part, sexes, n)) for n in range(3)
+            self.binning.in_bins(self.rows.for_each(view.encounter.ages(self.part, power)))
+            for power in range(3)
         )
         mean = total / (count + TINY)
         variance = jnp.maximum(squares / (count + TINY) - mean**2, _LEAST_SD**2)
         return Prediction(mean, jnp.sqrt(jnp.where(self.mask > 0, variance / self.certainty, 1.0)))
 
     def _expected(self, view: View) -> Float[Array, "#year 1"]:
-        met = met_in(view)
+        met = view.encounter
         if self.kind == "equilibrium_catch":
             assert met.equilibrium_catch is not None
             return met.equilibrium_catch
@@ -57,7 +58,7 @@ class Measured(Sampled):
         count = met.total(self.part, False) + TINY
         if self.kind == "mean_weight":
             return met.total(self.part, True) / count
-        return met.ages(self.part, 1, power=1).sum(axis=2) / count
+        return met.ages(self.part, power=1).sum(axis=(1, 2))[:, None] / count
 
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
         if self.kind == "size_at_age":
@@ -71,7 +72,7 @@ class Measured(Sampled):
         density = norm.logpdf(gaps) if self.freedom is None else t.logpdf(gaps, self.freedom)
         return self.mask * (jnp.log(sd) - density)
 
-    def pointwise(self, prediction: Prediction) -> Array:
+    def terms(self, prediction: Prediction) -> Array:
         return self.weight * self._negative_log_density(prediction, self.observed)
 
     def _natural(self, values: Array) -> Array:
@@ -83,7 +84,7 @@ class Measured(Sampled):
     def expected(self, prediction: Prediction) -> Array:
         return self._natural(prediction.centre)
 
-    def draw(self, prediction: Prediction, key: Array) -> Array:
+    def draw_rows(self, prediction: Prediction, key: Array) -> Array:
         if self.freedom is None:
             noise = jax.random.normal(key, self.mask.shape)
         else:

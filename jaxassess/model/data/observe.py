@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxassess.model.data.base import Prediction, StockYear, View
 from jaxassess.model.data.extra import Extra
-from jaxassess.model.data.sampled import Sampled
-from jaxassess.model.fleets.gear import Encounter, Gear
+from jaxassess.model.fleets.gear import ByAge, Encounter, Gear
 from jaxassess.model.fleets.observers import Fleet, Survey
 from jaxassess.model.life import gear_of
 from jaxassess.model.parameters.vector import Parameters, unpack
@@ -22,7 +20,8 @@ from jaxassess.model.stock import (
     stock_from,
     trajectory,
 )
-from jaxassess.population.life import TINY, LifeHistory, exposure, survival_until
+from jaxassess.population.life import TINY, ByCell, in_every_cell, total
+from jaxassess.population.season import Season
 
 
 class ObservedStock(NamedTuple):
@@ -33,11 +32,11 @@ class ObservedStock(NamedTuple):
     predictions: dict[str, Prediction]
 
 
-def _by_age(problem: Problem, stock: Stock, observer: Fleet | Survey) -> Array:
+def _by_age(problem: Problem, stock: Stock, observer: Fleet | Survey) -> ByAge:
     """Selectivity, less any part of it that is by length."""
     if observer.selectivity is None:
         assert isinstance(observer, Survey)
-        return stock.life.selectivity[:, observer.follows]
+        return stock.life.selectivity[:, observer.follows, observer.area]
     return observer.selectivity.at(stock.scalars, problem.ages, stock.deviations)
 
 
@@ -49,128 +48,124 @@ def _part(survey: Survey) -> str:
     return "all" if survey.discarding is None else "landed"
 
 
-def selectivities(problem: Problem, stock: Stock) -> dict[str, Array]:
-    """[year or 1, age], by the key of each fleet and survey. A fleet's is of the fish it kills."""
+def _selected(by_age: ByAge, gear: Gear, survey: Survey) -> ByAge:
+    rest = gear.numbers(_part(survey))
+    return by_age if isinstance(rest, float) else by_age * rest
+
+
+def selectivities(problem: Problem, stock: Stock) -> dict[str, ByAge]:
+    """By the key of each fleet and survey. A fleet's is that of the fish that it kills."""
     by_fleet = stock.life.selectivity
-    found = {fleet.key: by_fleet[:, column] for column, fleet in enumerate(problem.fleets)}
+    found = {fleet.key: by_fleet[:, at, fleet.area] for at, fleet in enumerate(problem.fleets)}
     for survey in problem.surveys:
-        by_age, rest = (
-            _by_age(problem, stock, survey),
-            _gear(problem, stock, survey).numbers(_part(survey)),
-        )
-        found[survey.key] = by_age if isinstance(rest, float) else by_age * rest
+        by_age, gear = _by_age(problem, stock, survey), _gear(problem, stock, survey)
+        found[survey.key] = _selected(by_age, gear, survey)
     return found
 
 
-def _fishery_view(problem: Problem, stock: Stock, path: Trajectory, survey: Survey) -> View:
-    """For an index of the catch, of fishable biomass or of F."""
-    life, numbers, fishing = stock.life, path.years.numbers, path.fishing
+def _pooled(values: ByAge) -> Array:
+    """[year, age], with the sexes together."""
+    return jnp.sum(values, axis=1)
+
+
+def _of_the_fishery(problem: Problem, season: Season, survey: Survey) -> ByCell:
+    """What an index of the catch, of fishable biomass or of F adds up."""
+    life = season.life
     if survey.units == "f":
-        return View(
-            numbers, path.years.f[:, survey.follows, None] * (np.arange(numbers.shape[1]) == 0)
-        )
+        return in_every_cell(season.f[:, survey.follows]) * life.is_youngest
     if survey.units == "fbar":
         assert problem.fbar is not None
-        return View(numbers, fishing * problem.fbar)
-    weight_rate = jnp.sum(path.years.f[..., None] * life.selectivity * life.catch_weight, axis=1)
+        return season.fishing * problem.fbar
+    weight_rate = jnp.sum(in_every_cell(season.f) * life.selectivity * life.catch_weight, axis=1)
     if survey.units == "catch":
-        return View(numbers, numbers * exposure(life, fishing) * weight_rate)
+        return season.exposed * weight_rate
     half = jnp.array(0.5)
-    mid_year = numbers * survival_until(life, fishing, half, half)
-    return View(numbers, mid_year * weight_rate / (fishing.sum(axis=1, keepdims=True) + TINY))
+    all_fishing = in_every_cell(total(season.fishing))
+    return season.alive_after(half, half) * weight_rate / (all_fishing + TINY)
 
 
-def _alive(life: LifeHistory, path: Trajectory, survey: Survey) -> Array:
-    """[year, age]: the fish that are there when the survey is."""
-    numbers = path.years.numbers
+def _alive(season: Season, survey: Survey) -> ByCell:
+    """The fish that are there when the survey is."""
     if survey.year_round:
-        return numbers * exposure(life, path.fishing)
+        return season.exposed
     if survey.timing is not None:
-        return numbers * survival_until(life, path.fishing, survey.timing, survey.timing)
-    if survey.units in ("ssb", "depletion") and life.before_spawning is not None:
-        return numbers * survival_until(life, path.fishing, *life.before_spawning)
-    return numbers
+        return season.alive_after(survey.timing, survey.timing)
+    return season.spawners if survey.units in ("ssb", "depletion") else season.numbers
 
 
-def _survey_view(
-    problem: Problem, stock: Stock, path: Trajectory, survey: Survey, selectivity: Array
-) -> View:
+def _survey_view(problem: Problem, stock: Stock, season: Season, survey: Survey) -> View:
+    life, area = season.life, survey.area
     if survey.units in ("catch", "fishable", "fbar", "f"):
-        return _fishery_view(problem, stock, path, survey)
-    life, gear = stock.life, _gear(problem, stock, survey)
-    alive = _alive(life, path, survey)
-    numbers, met = alive * selectivity, Encounter(alive * _by_age(problem, stock, survey), gear)
+        amount = _of_the_fishery(problem, season, survey)
+        return View(_pooled(season.numbers[:, area]), _pooled(amount[:, area]))
+    alive, gear = _alive(season, survey)[:, area], _gear(problem, stock, survey)
+    by_age = _by_age(problem, stock, survey)
+    numbers, met = alive * _selected(by_age, gear, survey), Encounter(alive * by_age, gear)
     if survey.units == "numbers":
-        return View(numbers, numbers, met=met)
-    if survey.units != "biomass":
+        amount = numbers
+    elif survey.units != "biomass":
         scale = stock.production.curve.ssb0 if survey.units == "depletion" else 1.0
-        return View(numbers, numbers * life.fecundity / scale, met=met)
-    if problem.biology.growth is None and survey.weight is None and survey.discarding is None:
-        return View(numbers, numbers * life.weight, met=met)
-    return View(numbers, met.fish * gear.weights(_part(survey)), met=met)
+        amount = numbers * life.fecundity[:, area] / scale
+    elif problem.biology.growth is None and survey.weight is None and survey.discarding is None:
+        amount = numbers * life.weight[:, area]
+    else:
+        amount = met.fish * gear.weights(_part(survey))
+    return View(_pooled(numbers), _pooled(amount), met=met)
 
 
 def _fleet_view(problem: Problem, stock: Stock, path: Trajectory, column: int) -> View:
-    fleet, met = problem.fleets[column], None
-    if any(isinstance(data, Sampled) and data.observer == fleet.key for data in problem.data):
-        exposed = path.years.numbers * exposure(stock.life, path.fishing)
+    fleet, season, met = problem.fleets[column], path.season, None
+    own = [data for data in problem.data if data.observer == fleet.key]
+    if any(data.needs_the_gear for data in own):
+        has_equilibrium = any(data.name.endswith(".equilibrium_catch") for data in own)
         met = Encounter(
-            exposed * _by_age(problem, stock, fleet),
+            season.exposed[:, fleet.area] * _by_age(problem, stock, fleet),
             _gear(problem, stock, fleet),
-            path.years.f[:, column, None],
-            equilibrium_catch(problem, stock)[None, column, None],
+            season.f[:, column, None],
+            equilibrium_catch(problem, stock)[None, column, None] if has_equilibrium else None,
         )
-    return View(path.catch_per_f[:, column], path.recorded_catch[:, column, None], met=met)
-
-
-def _pooled(problem: Problem, view: View) -> View:
-    """With the sexes together."""
-
-    def together(values: Array) -> Array:
-        by_sex = values.shape[1] == problem.sexes * len(problem.ages)
-        return values.reshape(len(values), problem.sexes, -1).sum(axis=1) if by_sex else values
-
-    if problem.sexes == 1:
-        return view
-    return view._replace(numbers=together(view.numbers), amount=together(view.amount))
+    caught = _pooled(season.caught_per_f[:, column, fleet.area])
+    return View(caught, path.recorded_catch[:, column, None], met=met)
 
 
 def _stock_years(problem: Problem, stock: Stock, path: Trajectory) -> StockYear:
-    life, years = stock.life, path.years
-    by_age = {
-        "ages": jnp.tile(problem.ages, problem.sexes),
-        "natural_mortality": life.natural_mortality,
-        "weight": life.weight,
+    season, years = path.season, len(path.years.f)
+    by_cell = {
+        "ages": problem.ages,
+        "numbers": season.numbers,
+        "fishing": season.fishing,
+        "natural_mortality": season.life.natural_mortality,
+        "weight": season.life.weight,
     }
     by_year = series(problem, stock, path)
     if not problem.has_curve:  # the unfished stock would be taken from other years' states
-        by_year["depletion"] = jnp.full(len(years.f), jnp.nan)
+        by_year["depletion"] = jnp.full(years, jnp.nan)
     return StockYear(
-        year=problem.first_year + jnp.arange(len(years.f)),
-        numbers=years.numbers,
-        fishing=path.fishing,
-        catch_at_age=years.f[..., None] * path.catch_per_f,
-        **{name: jnp.broadcast_to(each, years.numbers.shape) for name, each in by_age.items()},
+        year=problem.first_year + jnp.arange(years),
+        catch_at_age=season.caught.reshape(*season.f.shape, -1),
+        **{
+            name: jnp.broadcast_to(each, season.numbers.shape).reshape(years, -1)
+            for name, each in by_cell.items()
+        },
         **{name: each for name, each in by_year.items() if name in StockYear._fields},
     )
 
 
 def views(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, View]:
-    curves = selectivities(problem, stock)
-    found = {
-        fleet.key: _fleet_view(problem, stock, path, column)
-        for column, fleet in enumerate(problem.fleets)
-    }
+    """What each fleet, survey and extra data set reads from the season's record."""
+    season, found = path.season, {}
+    for column, fleet in enumerate(() if problem.walks else problem.fleets):
+        found[fleet.key] = _fleet_view(problem, stock, path, column)
     for walk in problem.walks:
-        exposed = path.years.numbers * exposure(stock.life, path.fishing)
+        exposed = season.exposed[:, 0, 0]
         found[walk.key] = View(exposed, exposed * stock.deviations[walk.name])
     for data in problem.data:
         if isinstance(data, Extra):
-            numbers = path.years.numbers
-            found[data.observer] = View(numbers, numbers, _stock_years(problem, stock, path))
+            years = _stock_years(problem, stock, path)
+            found[data.observer] = View(years.numbers, years.numbers, years)
     for survey in problem.surveys:
-        found[survey.key] = _survey_view(problem, stock, path, survey, curves[survey.key])
-    return {key: _pooled(problem, view) for key, view in found.items()}
+        found[survey.key] = _survey_view(problem, stock, season, survey)
+    return found
 
 
 def observe(problem: Problem, stock: Stock) -> ObservedStock:

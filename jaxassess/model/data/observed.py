@@ -46,6 +46,11 @@ class Observations(NamedTuple):
         paired = self.series | self.ages | self.samples
         return {name: each.values for name, each in paired.items()} | self.extra
 
+    @property
+    def cells(self) -> dict[str, np.ndarray]:
+        """[year, column]: where each data set has a value."""
+        return {name: ~np.isnan(each) for name, each in self.values.items()}
+
     def catch(self, settings: Assessment) -> Floats:
         """[year, fleet]; NaN where it is unknown, and after the data."""
         tables = (self.series[f"fleets.{name}.catch"].values for name in settings.fleets)

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from jaxassess.model.data.base import DataSet
-from jaxassess.model.data.build_samples import build_samples, composition
+from jaxassess.model.data.build_samples import build_samples
 from jaxassess.model.data.build_series import build_index, catch_with_error
 from jaxassess.model.data.observed import Observations
 from jaxassess.model.fleets import catch_shares
@@ -171,7 +171,7 @@ def build_fleet(
         key=key,
         f_rows=tuple(rows),
     )
-    ages = composition(axes, table, key, spec, data)
+    samples = [*build_samples(axes, table, key, spec, data)]
     log_f = starts.log_f(landed[:, column], np.nansum(landed, axis=1)) * estimated
     table.blocks[f"{key}.log_f"] = [
         Effect(
@@ -179,7 +179,7 @@ def build_fleet(
         )
         for row in rows
     ]
-    return built, [catch, ages, *build_samples(axes, table, key, spec, data)]
+    return built, [catch, *samples]
 
 
 def build_survey(
@@ -188,7 +188,6 @@ def build_survey(
     key, spec = f"surveys.{name}", axes.settings.surveys[name]
     own: list[DataSet | None] = [
         build_index(axes, table, key, spec, data),
-        composition(axes, table, key, spec, data),
         *build_samples(axes, table, key, spec, data),
     ]
     settings, discards = axes.settings, None

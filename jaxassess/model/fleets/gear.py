@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from jaxassess.model.growth.lengths import over_lengths
 from jaxassess.population.life import TINY, average
 
-ByAge = Float[Array, "#year age"]
+ByAge = Float[Array, "#year sex age"]
 ByLength = Float[Array, "#year sex length"]
 
 
@@ -105,32 +105,16 @@ class Encounter(NamedTuple):
     f: Float[Array, "#year 1"] | None = None
     equilibrium_catch: Float[Array, "1 1"] | None = None
 
-    def _by_sex(self, values: ByAge, sexes: int) -> Float[Array, "year sex age"]:
-        return (self.fish * values).reshape(-1, sexes, self.fish.shape[1] // sexes)
-
-    def ages(self, part: str, sexes: int, power: int = 0) -> Float[Array, "year sex age"]:
+    def ages(self, part: str, power: int = 0) -> ByAge:
         """The numbers; or with a `power`, the sum of their lengths to that power."""
         gear = self.gear
         if not power:
-            return self._by_sex(jnp.asarray(gear.numbers(part)), sexes)
+            return self.fish * gear.numbers(part)
         assert gear.key is not None
         assert gear.midpoints is not None
         sums = over_lengths(gear.key[0], gear.at_length(part) * gear.midpoints[0] ** power)
-        return self._by_sex(sums * gear.at_age(part), sexes)
-
-    def lengths(self, part: str, sexes: int) -> Float[Array, "year sex length"]:
-        assert self.gear.key is not None
-        fish = self._by_sex(jnp.asarray(self.gear.at_age(part)), sexes)
-        return jnp.einsum("ysa,sal->ysl", fish, self.gear.key[0]) * self.gear.at_length(part)
-
-    def ages_at_length(
-        self, part: str, sexes: int, ranges: Float[Array, "range length"]
-    ) -> Float[Array, "year sex range age"]:
-        assert self.gear.key is not None
-        inside = self.gear.at_length(part)[:, :, None] * ranges
-        fish = self._by_sex(jnp.asarray(self.gear.at_age(part)), sexes)
-        return jnp.einsum("ysrl,sal->ysra", inside, self.gear.key[0]) * fish[:, :, None]
+        return self.fish * (sums * gear.at_age(part))
 
     def total(self, part: str, weighed: bool) -> Float[Array, "year 1"]:
         each = self.gear.weights(part) if weighed else self.gear.numbers(part)
-        return jnp.sum(self.fish * each, axis=1, keepdims=True)
+        return jnp.sum(self.fish * each, axis=(1, 2))[:, None]

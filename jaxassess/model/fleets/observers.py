@@ -22,6 +22,7 @@ class Fleet:
     weight: Schedule | None
     discarding: Discarding | None
     length_selectivity: Schedule | None = None
+    area: int = static(default=0)
     growth_time: float = static(default=0.0)  # the fraction of the year at which lengths are taken
     key: str = static()  # "fleets.NAME"
     f_rows: tuple[int, ...] = static()  # the years in which it has a log F in the vector
@@ -56,4 +57,5 @@ class Survey:
     year_round: bool = static(default=False)
     discarding: Discarding | None = None  # its fleet's, if it sees only what that lands
     length_selectivity: Schedule | None = None
+    area: int = static(default=0)
     growth_time: float = static(default=0.0)

@@ -88,19 +88,20 @@ class Growth:
     def key(self, scalars: Scalars, ages: Array, time: float) -> Key:
         return self.with_keys(scalars, ages)[_KEYS][self.times.index(time)]
 
-    def lorenzen(self, scalars: Scalars, ages: Array, reference: Array) -> Float[Array, " age"]:
+    def lorenzen(self, scalars: Scalars, ages: Array, reference: Array) -> Float[Array, "sex age"]:
         """M at each age over that at the reference age, by mid-year length."""
         curve, middle = self._curve(self._parameters(scalars)), self.lengths(scalars, ages, 0.5)[0]
         at_reference = growth.lorenzen(curve, curve.at(reference + 0.5))
-        return (growth.lorenzen(curve, middle) / at_reference).ravel()
+        return growth.lorenzen(curve, middle) / at_reference
 
     def by_length(
         self, schedule: Schedule, scalars: Scalars, deviations: Deviations
     ) -> Float[Array, "#year sex length"]:
-        values = schedule.at(scalars, self.midpoints, deviations)
-        return values.reshape(len(values), len(self.by_sex), -1)
+        return schedule.at(scalars, self.midpoints, deviations)
 
 
-def over_lengths(key: Key, values: Float[Array, "#year sex length"]) -> Float[Array, "#year age"]:
+def over_lengths(
+    key: Key, values: Float[Array, "#year sex length"]
+) -> Float[Array, "#year sex age"]:
     """The mean for each age of each sex."""
-    return jnp.einsum("sal,ysl->ysa", key, values).reshape(len(values), -1)
+    return jnp.einsum("sal,ysl->ysa", key, values)

@@ -1,6 +1,7 @@
 """Recruitment and the first year, from their settings."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from jax import Array
@@ -20,7 +21,9 @@ from jaxassess.model.recruitment.leading import Leading
 from jaxassess.model.recruitment.settings import PRODUCTIVITIES, SCALES
 from jaxassess.model.settings import Assessment
 from jaxassess.model.time.axes import Axes
+from jaxassess.model.time.build_parameters import covariate_changes
 from jaxassess.model.time.build_processes import add_process
+from jaxassess.model.time.parameter import Change, Offsets
 from jaxassess.model.time.process import INITIAL, RECRUITMENT, Process
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.priors import Domain, Prior
@@ -60,6 +63,12 @@ def add_total_variance(settings: Assessment, table: ParameterTable) -> None:
             table.scalar(f"variance.{name}", value, guess, VARIANCE)
 
 
+def _kind_of_f(f: object) -> Literal["none", "scalar", "first-year"]:
+    if isinstance(f, str):
+        return "first-year"
+    return "none" if f == 0 else "scalar"
+
+
 def build_initial(axes: Axes, table: ParameterTable, catch: Floats, catches: Catches) -> Initial:
     f, first = axes.settings.initial.f, catch_shares.first_catch(catch)
     if not isinstance(f, str) and f != 0:
@@ -73,15 +82,9 @@ def build_initial(axes: Axes, table: ParameterTable, catch: Floats, catches: Cat
         catch=catches.shares[0] if first is None else leaf(first),
         counted=None if catches.counted is None else catches.counted[0] * (first is not None),
         fished=leaf(catch[0] != 0),
-        given=given_deviations(axes)[1],
+        given=_given_deviations(axes)[1],
         is_sustained=(axes.settings.initial.recruits or usual) == "sustained",
-        f="by-fleet"
-        if by_fleet
-        else "first-year"
-        if isinstance(f, str)
-        else "none"
-        if f == 0
-        else "scalar",
+        f="by-fleet" if by_fleet else _kind_of_f(f),
     )
 
 
@@ -117,7 +120,7 @@ def _add_initial_deviations(axes: Axes, table: ParameterTable) -> None:
     table.process(process, [Effect(f"{INITIAL}[{age}]", 0.0, DETAIL, True) for age in ages])
 
 
-def given_deviations(axes: Axes) -> tuple[Array | None, Array | None]:
+def _given_deviations(axes: Axes) -> tuple[Array | None, Array | None]:
     """The known ones: of recruits by year, and of the first year's older ages."""
     if (table := axes.settings.recruitment.given) is None:
         return None, None
@@ -126,3 +129,10 @@ def given_deviations(axes: Axes) -> tuple[Array | None, Array | None]:
     earlier, later = logs[: axes.columns - 1], logs[axes.columns - 1 :]
     known = axes.years <= min(axes.last_year, axes.real_last_year)
     return leaf(later * known), leaf(np.append(0.0, earlier[::-1]))
+
+
+def recruitment_changes(axes: Axes) -> tuple[Change, ...]:
+    changes = covariate_changes(axes, "recruitment", multiplies=False)
+    if (known := _given_deviations(axes)[0]) is None:
+        return changes
+    return (*changes, Offsets(by_year=known[:, None]))

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jaxassess.model.own.tracing import Traced
 from jaxassess.model.time.process import Scalars
 from jaxassess.population import equilibrium
-from jaxassess.population.life import LifeHistory
+from jaxassess.population.life import Life
 from jaxassess.population.pytree import pytree, static
 from jaxassess.population.recruitment import FORMS, Form, OwnForm, StockRecruit
 
@@ -17,7 +17,7 @@ from jaxassess.population.recruitment import FORMS, Form, OwnForm, StockRecruit
 class Production(NamedTuple):
     """A curve as its shape and its size, so that what is fixed stays exactly so."""
 
-    life: LifeHistory  # the schedules that it refers to
+    life: Life  # the schedules that it refers to
     unit_curve: StockRecruit  # for an MSY of 1 if Fmsy leads, or else for an R0 of 1
     scale: Array
     fmsy: Array | None  # None until something has needed it
@@ -36,7 +36,7 @@ class MaximumYield(NamedTuple):
 
 
 def production(
-    life: LifeHistory, form: Form, scale: tuple[str, Array], productivity: tuple[str, Array]
+    life: Life, form: Form, scale: tuple[str, Array], productivity: tuple[str, Array]
 ) -> Production:
     """`scale` is msy, r0 or ssb0 and `productivity` fmsy, steepness or kappa, each with a value."""
     one, (name, value) = jnp.ones(()), productivity

@@ -1,5 +1,6 @@
 """Schedules, from their settings."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,11 +16,13 @@ from jaxassess.model.schedules.settings import Blocks, ByAge, BySex, Scaled, Sch
 from jaxassess.model.time.axes import Axes
 from jaxassess.model.time.build_parameters import for_each_sex
 from jaxassess.model.time.build_processes import add_deviations
-from jaxassess.model.time.parameter import Parameter
+from jaxassess.model.time.parameter import Deviation, Parameter
 from jaxassess.model.time.process_settings import DeviationSettings, SelectivityDeviations
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.priors import Prior, Scalar
 from jaxassess.tables.table import Floats, Table
+
+_POSITIONS = ("a50", "a50_down", "peak")  # a deviation adds to these, and multiplies the others
 
 
 class Estimation(NamedTuple):
@@ -143,19 +146,33 @@ def _by_sex(
     return [Schedule(shapes=tuple(shapes), blocks=blocks)]
 
 
+def _with_deviations_in(argument: str, process: str, shape: Shape) -> Shape:
+    change = Deviation(name=process, multiplies=argument not in _POSITIONS)
+    arguments = (
+        each.then(change) if key == argument else each
+        for key, each in zip(shape.keywords, shape.arguments, strict=True)
+    )
+    return replace(shape, arguments=tuple(arguments))
+
+
 def _deviating(
-    axes: Axes, table: ParameterTable, name: str, deviations: DeviationSettings, active: bool
-) -> dict[str, Any]:
-    """The fields of a `Schedule` that has them."""
-    varied = spread = ages = None
-    if isinstance(deviations, SelectivityDeviations) and deviations.on == "ages":
-        low, high = deviations.age_range or axes.settings.ages
+    axes: Axes, table: ParameterTable, name: str, given: DeviationSettings, active: bool
+) -> Callable[[Schedule], Schedule]:
+    """Adds the process, and returns what gives it to a schedule."""
+    on = given.on if isinstance(given, SelectivityDeviations) else None
+    spread = ages = None
+    if isinstance(given, SelectivityDeviations) and on == "ages":
+        low, high = given.age_range or axes.settings.ages
         ages = range(low, high + 1)
         spread = leaf(np.array(ages)[:, None] == np.clip(axes.ages, low, high))
-    elif isinstance(deviations, SelectivityDeviations):
-        varied = deviations.on
-    process = add_deviations(axes, table, f"{name}_deviations", deviations, active, ages)
-    return {"spread": spread, "process": process, "varied": varied}
+    process = add_deviations(axes, table, f"{name}_deviations", given, active, ages)
+
+    def varied(own: Schedule) -> Schedule:
+        if on is None or on == "ages":
+            return replace(own, changes=(Deviation(name=process, multiplies=True, spread=spread),))
+        return replace(own, shapes=tuple(_with_deviations_in(on, process, s) for s in own.shapes))
+
+    return varied
 
 
 def schedule(
@@ -177,8 +194,8 @@ def schedule(
     else:
         by_sex = _by_sex(axes, table, name, role, spec, how)
     if deviations is not None:
-        fields = _deviating(axes, table, name, deviations, how.active)
-        by_sex = [s if i == factor_for else replace(s, **fields) for i, s in enumerate(by_sex)]
+        varied = _deviating(axes, table, name, deviations, how.active)
+        by_sex = [s if i == factor_for else varied(s) for i, s in enumerate(by_sex)]
     return replace(
         by_sex[0],
         sexes=axes.settings.sexes,

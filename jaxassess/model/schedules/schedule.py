@@ -9,19 +9,17 @@ from jaxtyping import Array, Float
 
 from jaxassess.model.own.tracing import Traced
 from jaxassess.model.schedules.curves import CURVES, LINKS
-from jaxassess.model.time.parameter import Parameter
+from jaxassess.model.time.parameter import Change, Parameter, changed
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import pytree, static
 
-_AGES = ("a50", "a50_down", "peak")  # a deviation adds to these, and multiplies the others
 
-
-def _own_curve(curve: Traced, ages: Array, arguments: dict[str, Array], yearly: set[str]) -> Array:
+def _own_curve(curve: Traced, ages: Array, arguments: dict[str, Array]) -> Array:
     """The user's function sees one year at a time."""
-    if not yearly:
+    axes = {key: 0 if value.ndim else None for key, value in arguments.items()}
+    if 0 not in axes.values():
         return curve(ages, arguments)[None]
-    by_year = {key: value[:, 0] if key in yearly else value for key, value in arguments.items()}
-    axes = {key: 0 if key in yearly else None for key in arguments}
+    by_year = {key: value[:, 0] if value.ndim else value for key, value in arguments.items()}
     return jax.vmap(curve, (None, axes))(ages, by_year)
 
 
@@ -39,19 +37,13 @@ class Shape:
     weights: Float[Array, "argument age"] | None = None
     estimated_at_age: tuple[str | None, ...] | None = static(default=None)
 
-    def at(
-        self, scalars: Scalars, ages: Array, deviations: Deviations, moved: dict[str, Array]
-    ) -> Array:
-        """`moved` holds the deviations of any of the curve's arguments."""
+    def at(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
+        """[year or 1, age]"""
         if self.form is not None:
             values = (each.at(scalars, deviations) for each in self.arguments)
             arguments = dict(zip(self.keywords, values, strict=True))
-            for key, by in moved.items():
-                arguments[key] = (
-                    arguments[key] + by if key in _AGES else arguments[key] * jnp.exp(by)
-                )
             if isinstance(self.form, Traced):
-                return _own_curve(self.form, ages, arguments, set(moved))
+                return _own_curve(self.form, ages, arguments)
             if self.weights is None:
                 curve = CURVES[self.form](ages[None], **arguments)
             else:
@@ -70,35 +62,30 @@ class Shape:
 class Schedule:
     shapes: tuple[Shape, ...]
     blocks: Float[Array, "block year 1"] | None = None
-    spread: Float[Array, "column age"] | None = None  # which ages each deviation moves
-    process: str | None = static(default=None)
-    varied: str | None = static(default=None)  # the curve's argument, if deviations are in one
+    changes: tuple[Change, ...] = ()  # of the whole schedule
     sexes: int = static(default=1)
     male: "Schedule | None" = None  # where it is not the females'
     factor_for: int | None = static(default=None)  # the sex whose is a factor on the other's
     peak_at_one: bool = static(default=False)
 
     def at(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
-        """[year or 1, age of each sex]. If its process is not among `deviations`, it has none."""
+        """[year or 1, sex, age]; or by length, if those are given for the ages."""
         female = self._of_one_sex(scalars, ages, deviations)
         if self.sexes == 1:
-            return female
-        both = [female, female if self.male is None else self.male.at(scalars, ages, deviations)]
+            return female[:, None]
+        male = female if self.male is None else self.male._of_one_sex(scalars, ages, deviations)
+        both = [female, male]
         if self.factor_for is not None:
-            both[self.factor_for] = both[0] * both[1]
-        found = jnp.hstack(jnp.broadcast_arrays(*both))
-        return found / found.max(axis=1, keepdims=True) if self.peak_at_one else found
+            both[self.factor_for] = female * male
+        found = jnp.stack(jnp.broadcast_arrays(*both), axis=1)
+        return found / found.max(axis=(1, 2), keepdims=True) if self.peak_at_one else found
 
     def _of_one_sex(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
-        own = None if self.process is None else deviations.get(self.process)
-        moved = {} if own is None or self.varied is None else {self.varied: own}
-        parts = [shape.at(scalars, ages, deviations, moved) for shape in self.shapes]
+        parts = [shape.at(scalars, ages, deviations) for shape in self.shapes]
         result = parts[0]
         if self.blocks is not None:
             result = sum((self.blocks[i] * part for i, part in enumerate(parts)), jnp.zeros(()))
-        if own is None or moved:
-            return result
-        return result * jnp.exp(own if self.spread is None else own @ self.spread)
+        return changed(result, self.changes, scalars, deviations)
 
 
 def with_future_rows(tree: Any, years_on: Array | int, is_assumed: Array) -> Any:

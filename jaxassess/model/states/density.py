@@ -12,9 +12,9 @@ from jaxtyping import Array, Float
 from jaxassess.model.parameters.priors import HALF_LOG_2PI
 from jaxassess.model.problem import Problem
 from jaxassess.model.states.layout import Noise
+from jaxassess.model.stock import Trajectory
 from jaxassess.population import dynamics
-from jaxassess.population.dynamics import Year
-from jaxassess.population.life import TINY, LifeHistory
+from jaxassess.population.life import TINY
 from jaxassess.population.recruitment import StockRecruit, recruits
 
 
@@ -29,12 +29,11 @@ def parent_rows(years: int, lag: int) -> np.ndarray:
     return np.maximum(np.arange(years) - lag, 0)
 
 
-def outlook(
-    problem: Problem, curve: StockRecruit, life: LifeHistory, years: Year, fishing: Array
-) -> Float[Array, "year age"]:
+def outlook(problem: Problem, curve: StockRecruit, path: Trajectory) -> Float[Array, "year age"]:
     assert problem.states is not None
+    years = path.years
     young = years.recruits if problem.states.recruits_walk else recruits(curve, years.ssb)
-    older = dynamics.survivors(life, years.numbers, fishing)
+    older = dynamics.a_year_older(path.season)[:, 0, 0]
     return jnp.log(jnp.concatenate([young[:, None], older[:, 1:]], axis=1) + TINY)
 
 

@@ -12,7 +12,7 @@ from jaxassess.model.states.density import outlook, residuals
 from jaxassess.model.stock import Stock, trajectory, with_states
 from jaxassess.population import dynamics
 from jaxassess.population.dynamics import Conditions, Removals
-from jaxassess.population.life import TINY
+from jaxassess.population.life import TINY, ByFleetAndCell, with_cells
 from jaxassess.population.recruitment import recruits
 
 
@@ -21,7 +21,7 @@ def standard_noise(problem: Problem, stock: Stock) -> Float[Array, "later state"
     assert stock.noise is not None
     assert stock.states is not None
     path, curve = trajectory(problem, stock), stock.production.curve
-    ahead = outlook(problem, curve, stock.life, path.years, path.fishing)
+    ahead = outlook(problem, curve, path)
     return residuals(problem, stock.noise, stock.states, ahead)
 
 
@@ -40,7 +40,7 @@ def run_on(
     stock: Stock,
     normals: Float[Array, "later state"],
     removals: Removals | None = None,
-    selectivity: Float[Array, "#year fleet age"] | None = None,
+    selectivity: ByFleetAndCell | None = None,
 ) -> Stock:
     """With this noise in its numbers; and by default, its own F at age."""
     noise, layout, curve = stock.noise, problem.states, stock.production.curve
@@ -54,11 +54,12 @@ def run_on(
     else:
         young = jnp.exp(log_noise[:, 0]).at[0].set(start)
     life = stock.life if selectivity is None else replace(stock.life, selectivity=selectivity)
-    conditions = Conditions(life, young, removals or stock.removals, jnp.exp(log_noise))
+    conditions = Conditions(life, young, removals or stock.removals, with_cells(jnp.exp(log_noise)))
     years = dynamics.run_years(curve, first.initial, conditions, problem.baranov_steps)
-    columns = [years.numbers]
+    columns = [years.numbers[:, 0, 0]]
     for fleet, walk in enumerate(layout.walks):
-        columns.append(years.f[:, fleet, None] * life.selectivity[:, fleet, walk.first_ages])
+        by_age = life.selectivity[:, fleet, 0, 0]
+        columns.append(years.f[:, fleet, None] * by_age[:, walk.first_ages])
     return with_states(problem, stock, jnp.log(jnp.hstack(columns) + TINY))
 
 

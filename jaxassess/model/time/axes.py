@@ -1,5 +1,6 @@
 """The years and ages on which a problem is laid out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ class Axes(Timeline):
 
     columns: int
     padded: bool
+    # By data set, the [year, column] cells that hold data. Every view has rows for these.
+    sampled: Mapping[str, np.ndarray]
 
     @property
     def ages(self) -> np.ndarray:

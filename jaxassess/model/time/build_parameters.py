@@ -1,4 +1,4 @@
-"""The parameters of a curve, from their settings."""
+"""Parameters and what changes them, from their settings."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,20 +10,18 @@ from jaxassess.model.parameters.table import DETAIL, VARIANCE, ParameterTable
 from jaxassess.model.schedules.curve_settings import Curve
 from jaxassess.model.time.axes import Axes
 from jaxassess.model.time.build_processes import add_deviations
-from jaxassess.model.time.covariates import Covariate
-from jaxassess.model.time.parameter import Change, Parameter, Trend
+from jaxassess.model.time.covariates import Covariate, effect_name
+from jaxassess.model.time.parameter import Change, Deviation, Offsets, Parameter, Step, Trend
 from jaxassess.model.time.settings import ParameterSettings, Relative, TrendSettings, Varying
 from jaxassess.population.pytree import leaf
 
 
-def _change(
-    table: ParameterTable, name: str, given: Relative, guess: float, active: bool
-) -> Change:
+def _step(table: ParameterTable, name: str, given: Relative, guess: float, active: bool) -> Step:
     (how,) = given.model_fields_set - {"years"}
     start = {"value": guess, "plus": 0.0, "times": 1.0}[how]
     name = name if how == "value" else f"{name}.{how}"
     scalar = table.scalar(name, getattr(given, how), start, DETAIL, active)
-    return Change(scalar=scalar, how=how)  # type: ignore[arg-type]
+    return Step(scalar=scalar, how=how)  # type: ignore[arg-type]
 
 
 def _trend(
@@ -44,14 +42,14 @@ def _trend(
     return Trend(years=leaf(years[:, None]), span=leaf([first, last]), **names)
 
 
-def _argument(
+def build_parameter(
     axes: Axes,
     table: ParameterTable,
     name: str,
     given: ParameterSettings,
     guess: float,
     phase: int,
-    active: bool,
+    active: bool = True,
 ) -> Parameter:
     if not isinstance(given, Varying):
         return Parameter(scalar=table.scalar(name, given, guess, phase, active))
@@ -60,30 +58,23 @@ def _argument(
         own for own, b in zip(in_blocks, given.blocks, strict=True) if b.value is not None
     )
     scalar = table.scalar(name, given.value, guess, phase, active and not np.all(replaced))
-    blocks = [
-        replace(
-            _change(table, f"{name}.block{number}", block, guess, active and bool(own.any())),
-            years=leaf(own[:, None]),
-        )
-        for number, (block, own) in enumerate(zip(given.blocks, in_blocks, strict=True), start=1)
-    ]
-    process = trend = offsets = None
+    changes: list[Change] = []
+    for number, (block, own) in enumerate(zip(given.blocks, in_blocks, strict=True), start=1):
+        step = _step(table, f"{name}.block{number}", block, guess, active and bool(own.any()))
+        changes.append(replace(step, years=leaf(own[:, None])))
+    process = None
     if given.deviations:
         process = add_deviations(
             axes, table, f"{name}.deviations", given.deviations, active, is_log_factor=False
         )
     if given.trend:
-        trend = _trend(axes, table, name, given.trend, guess, active)
+        changes.append(_trend(axes, table, name, given.trend, guess, active))
     if given.offsets:
-        offsets = leaf(axes.schedule(given.offsets, "offset", has_later=False).by_year)
-    return Parameter(
-        scalar=scalar,
-        trend=trend,
-        blocks=tuple(blocks),
-        offsets=offsets,
-        process=process,
-        process_multiplies=given.is_positive,
-    )
+        rows = axes.schedule(given.offsets, "offset", has_later=False)
+        changes.append(Offsets(by_year=leaf(rows.by_year)))
+    if process is not None:
+        changes.append(Deviation(name=process, multiplies=given.is_positive))
+    return Parameter(scalar=scalar, changes=tuple(changes))
 
 
 def for_each_sex(
@@ -97,16 +88,15 @@ def for_each_sex(
 ) -> list[dict[str, Parameter]]:
     """The females', and the males' if any differs."""
     female = {
-        key: _argument(axes, table, f"{name}.{key}", value, guess(key), phase, active)
+        key: build_parameter(axes, table, f"{name}.{key}", value, guess(key), phase, active)
         for key, value in spec.parameters().items()
     }
     male = dict(female)
     for key, value in spec.male.items():
         if isinstance(value, Relative):
-            change = _change(table, f"{name}.male.{key}", value, 0.0, active)
-            male[key] = replace(female[key], for_males=change)
+            male[key] = female[key].then(_step(table, f"{name}.male.{key}", value, 0.0, active))
         else:
-            male[key] = _argument(
+            male[key] = build_parameter(
                 axes, table, f"{name}.male.{key}", value, guess(key), phase, active
             )
     return [female, male] if spec.male else [female]
@@ -123,3 +113,10 @@ def build_covariate(axes: Axes, table: ParameterTable, name: str) -> Covariate:
         on=spec.on,
         effect=table.scalar(f"covariates.{name}.effect", spec.effect, 0.0, DETAIL),
     )
+
+
+def covariate_changes(axes: Axes, on: str, multiplies: bool) -> tuple[Change, ...]:
+    """The effect of any covariates that are `on` this."""
+    if not any(each.on == on for each in axes.settings.covariates.values()):
+        return ()
+    return (Deviation(name=effect_name(on), multiplies=multiplies),)

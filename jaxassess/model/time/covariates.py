@@ -11,7 +11,12 @@ from jaxtyping import Array, Float
 from jaxassess.model.time.process import Scalars
 from jaxassess.population.pytree import pytree, static
 
-ON_RECRUITMENT, ON_MORTALITY = "recruitment_covariates", "natural_mortality_covariates"
+
+def effect_name(on: str) -> str:
+    return f"{on}_covariates"
+
+
+ON_RECRUITMENT = effect_name("recruitment")
 
 
 @pytree
@@ -27,7 +32,7 @@ def _effects(
 ) -> dict[str, Array]:
     totals: dict[str, Array] = {}
     for each in covariates:
-        name = f"{each.on}_covariates"
+        name = effect_name(each.on)
         totals[name] = totals.get(name, 0.0) + scalars[each.effect] * values(each)[..., None]
     return totals
 

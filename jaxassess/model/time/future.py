@@ -23,7 +23,7 @@ from jaxassess.model.time.covariates import ON_RECRUITMENT
 from jaxassess.model.time.process import INITIAL, RECRUITMENT, Continuation, Process, yearly_normals
 from jaxassess.population import dynamics
 from jaxassess.population.dynamics import Conditions, Removals, State
-from jaxassess.population.life import LifeHistory, average
+from jaxassess.population.life import Life, average, with_cells
 from jaxassess.population.recruitment import StockRecruit, recruits
 
 
@@ -69,7 +69,7 @@ def _mean_life(
     periods: Periods,
     deviations_in: Callable[[Period], dict[str, Array]],
     years_on: Array | int = 0,
-) -> LifeHistory:
+) -> Life:
     def tables_in(period: Period) -> Problem:
         return with_future_rows(problem, jnp.where(period.stated, 0, years_on), period.is_assumed)
 
@@ -88,7 +88,7 @@ def _mean_life(
     return replace(life, **average(fishing, fishery.weights)._asdict())
 
 
-def lasting_life(problem: Problem, stock: Stock, periods: Periods) -> LifeHistory:
+def lasting_life(problem: Problem, stock: Stock, periods: Periods) -> Life:
     """The schedules that reference points refer to.
 
     Stated years are taken as they were fitted. By default, deviations that fade are left out.
@@ -186,9 +186,7 @@ def coming_years(
         recruitment = recruitment * jnp.exp(expected[ON_RECRUITMENT][:, 0])
     held = {walk.name: stock.deviations[walk.name][row] for walk in problem.walks}
 
-    def life_in(
-        years_on: Array, expected: dict[str, Array], shocks: dict[str, Array]
-    ) -> LifeHistory:
+    def life_in(years_on: Array, expected: dict[str, Array], shocks: dict[str, Array]) -> Life:
         def deviations_in(period: Period) -> dict[str, Array]:
             return {
                 name: jnp.where(period.stated, stock.deviations[name], own) + shocks.get(name, 0.0)
@@ -201,4 +199,4 @@ def coming_years(
     if problem.states is None:
         return Conditions(life, recruitment, Removals())
     factors = _states_ahead(problem, stock, recruitment, key, noise)
-    return Conditions(life, factors[:, 0], Removals(), factors)
+    return Conditions(life, factors[:, 0], Removals(), with_cells(factors))

@@ -1,5 +1,9 @@
-"""The value of a curve's parameter, which may change with time or follow another."""
+"""The one way for a number to change with time: a base value, and changes that act on it in turn.
 
+A curve's parameter, a whole schedule, a catchability and recruitment all take the same changes.
+"""
+
+from collections.abc import Iterable
 from typing import Literal
 
 import jax.numpy as jnp
@@ -10,58 +14,87 @@ from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import pytree, static
 
 
-@pytree
 class Change:
-    """A scalar that replaces a value, adds to it or multiplies it."""
+    """Something that moves a value. A value is a number, or has a first axis of years."""
 
-    years: Float[Array, "year 1"] | None = None  # 1 where it does; None for always
+    def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
+        raise NotImplementedError
+
+
+@pytree
+class Step(Change):
+    """A scalar that replaces the value, adds to it or multiplies it: in a block, or for males."""
+
+    years: Float[Array, "year 1"] | None = None  # 1 where it acts; None for always
     scalar: str = static()
     how: Literal["value", "plus", "times"] = static()
 
-    def applied(self, scalars: Scalars, value: Array) -> Array:
+    def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
         own = scalars[self.scalar]
         changed = {"value": own, "plus": value + own, "times": value * own}[self.how]
         return changed if self.years is None else jnp.where(self.years > 0, changed, value)
 
 
 @pytree
-class Trend:
+class Trend(Change):
+    """From the value to `end`, in the shape of a normal distribution function."""
+
     years: Float[Array, "year 1"]  # held within the span
     span: Float[Array, " 2"]
     end: str = static()
     middle: str = static()
     width: str = static()
 
-    def applied(self, scalars: Scalars, first: Array) -> Array:
+    def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
         def passed(years: Array) -> Array:
             return ndtr((years - scalars[self.middle]) / scalars[self.width])
 
         start, finish = passed(self.span)
         share = (passed(self.years) - start) / (finish - start + 1e-300)
-        return first + (scalars[self.end] - first) * share
+        return value + (scalars[self.end] - value) * share
+
+
+@pytree
+class Offsets(Change):
+    """Known amounts that are added."""
+
+    by_year: Float[Array, "#year 1"]
+
+    def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
+        return value + self.by_year
+
+
+@pytree
+class Deviation(Change):
+    """A process, or the effect of covariates. It does nothing if it is not among the deviations."""
+
+    name: str = static()
+    multiplies: bool = static()  # by its exponential; or else it adds
+    spread: Float[Array, "column age"] | None = None  # which ages each of its columns moves
+
+    def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
+        if (own := deviations.get(self.name)) is None:
+            return value
+        own = own if self.spread is None else own @ self.spread
+        return value * jnp.exp(own) if self.multiplies else value + own
+
+
+def changed(
+    value: Array, changes: Iterable[Change], scalars: Scalars, deviations: Deviations
+) -> Array:
+    for change in changes:
+        value = change.applied(value, scalars, deviations)
+    return value
 
 
 @pytree
 class Parameter:
-    """The parts act in the order of these fields."""
-
-    scalar: str = static()
-    trend: Trend | None = None
-    blocks: tuple[Change, ...] = ()
-    offsets: Float[Array, "#year 1"] | None = None
-    process: str | None = static(default=None)
-    process_multiplies: bool = static(default=False)
-    for_males: Change | None = None
+    scalar: str = static()  # its base value
+    changes: tuple[Change, ...] = ()
 
     def at(self, scalars: Scalars, deviations: Deviations) -> Array:
         """A number, or [year, 1]."""
-        value = scalars[self.scalar]
-        if self.trend is not None:
-            value = self.trend.applied(scalars, value)
-        for block in self.blocks:
-            value = block.applied(scalars, value)
-        if self.offsets is not None:
-            value = value + self.offsets
-        if self.process is not None and (own := deviations.get(self.process)) is not None:
-            value = value * jnp.exp(own) if self.process_multiplies else value + own
-        return value if self.for_males is None else self.for_males.applied(scalars, value)
+        return changed(scalars[self.scalar], self.changes, scalars, deviations)
+
+    def then(self, *changes: Change) -> "Parameter":
+        return Parameter(scalar=self.scalar, changes=(*self.changes, *changes))

@@ -22,7 +22,7 @@ class DirichletMultinomial(Composition):
     def prepare(ages: Ages, shares: Floats, sizes: Floats, whole: Floats) -> Prepared:
         return counts.with_multinomial_constant(shares, sizes)
 
-    def by_year(self, prediction: Prediction) -> Array:
+    def by_sample(self, prediction: Prediction) -> Array:
         size = jnp.where(self.sample_size > 0, self.sample_size, 1.0)
         total = spread_of(prediction) * size
         each = total * self.proportions(prediction)
@@ -30,7 +30,7 @@ class DirichletMultinomial(Composition):
         whole = (self.sample_size > 0) * (log_gamma(size + total) - log_gamma(total))
         return jnp.sum(by_age, axis=1) + whole[:, 0]
 
-    def draw(self, prediction: Prediction, key: Array) -> Array:
+    def draw_shares(self, prediction: Prediction, key: Array) -> Array:
         first, second = jax.random.split(key)
         total = spread_of(prediction) * jnp.maximum(self.weighted_size, 1e-3)
         gammas = jax.random.loggamma(first, total * self.proportions(prediction))

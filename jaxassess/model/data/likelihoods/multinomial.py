@@ -22,11 +22,11 @@ class Multinomial(Composition):
     def prepare(ages: Ages, shares: Floats, sizes: Floats, whole: Floats) -> Prepared:
         return counts.with_multinomial_constant(shares, sizes)
 
-    def by_year(self, prediction: Prediction) -> Array:
+    def by_sample(self, prediction: Prediction) -> Array:
         seen = self.sample_size * self.mask * self.observed
         return -jnp.sum(seen * jnp.log(self.proportions(prediction)), axis=1)
 
-    def draw(self, prediction: Prediction, key: Array) -> Array:
+    def draw_shares(self, prediction: Prediction, key: Array) -> Array:
         return counts.draw_counts(self, self.proportions(prediction), key)
 
     def quantile_residuals(

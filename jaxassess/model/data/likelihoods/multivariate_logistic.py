@@ -47,7 +47,7 @@ class MultivariateLogistic(Composition):
             shares, mask, pooling = _pool(shares, mask, ages.pool_below)
         return Prepared(np.log(np.where(mask, shares, 1.0)), mask, pooling)
 
-    def _gaps(self, log_amount: Array) -> Float[Array, "year age"]:
+    def _gaps(self, log_amount: Array) -> Float[Array, "row age"]:
         gap = self.mask * (self.observed - log_amount)
         return gap - self.mask * (gap.sum(axis=1, keepdims=True) / self.bins)
 
@@ -61,7 +61,7 @@ class MultivariateLogistic(Composition):
             return prediction
         return prediction._replace(spread=self._best_sd(prediction))
 
-    def by_year(self, prediction: Prediction) -> Array:
+    def by_sample(self, prediction: Prediction) -> Array:
         squares = jnp.sum(
             (self._gaps(jnp.log(prediction.centre)) / spread_of(prediction)) ** 2, axis=1
         )
@@ -75,7 +75,7 @@ class MultivariateLogistic(Composition):
         freedom = jnp.sum(self.bins - 1)
         return self.weight * freedom * (jnp.log(spread_of(prediction)) + 0.5 + HALF_LOG_2PI)
 
-    def draw(self, prediction: Prediction, key: Array) -> Array:
+    def draw_shares(self, prediction: Prediction, key: Array) -> Array:
         noise = (
             spread_of(prediction) / self.precision**0.5 * jax.random.normal(key, self.mask.shape)
         )

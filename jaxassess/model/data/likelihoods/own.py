@@ -61,15 +61,15 @@ class Own(Composition):
     own_size: Traced = static()
 
     @property
-    def _sampled(self) -> Float[Array, " year"]:
+    def _sampled(self) -> Float[Array, " row"]:
         return self.mask.max(axis=1)
 
-    def _in_bins(self, shares: Array) -> Float[Array, "year bin"]:
+    def _in_bins(self, shares: Array) -> Float[Array, "row bin"]:
         """A year with no sample gets even shares, which no likelihood minds."""
         even = (1 - self._sampled[:, None]) / len(self.bin_columns)
         return (self.mask * shares)[:, np.array(self.bin_columns)] + even
 
-    def _sizes(self, sizes: Array) -> Float[Array, " year"]:
+    def _sizes(self, sizes: Array) -> Float[Array, " row"]:
         return jnp.where(sizes[:, 0] > 0, sizes[:, 0], len(self.bin_columns))
 
     def _given(self, prediction: Prediction) -> tuple[Array, dict[str, Array]]:
@@ -85,7 +85,7 @@ class Own(Composition):
     def _density_arguments(self, prediction: Prediction) -> tuple[Any, ...]:
         return self._in_bins(self.observed), self._sizes(self.sample_size), self._given(prediction)
 
-    def by_year(self, prediction: Prediction) -> Array:
+    def by_sample(self, prediction: Prediction) -> Array:
         return -self._sampled * jax.vmap(self.own_log_density)(*self._density_arguments(prediction))
 
     def check(self, prediction: Prediction) -> None:
@@ -94,7 +94,7 @@ class Own(Composition):
             self.own_log_density, "for these data at the start values", *arguments, mapped=3
         )
 
-    def draw(self, prediction: Prediction, key: Array) -> Array:
+    def draw_shares(self, prediction: Prediction, key: Array) -> Array:
         keys, sizes = distributions.key_rows(key, len(self.mask)), self._sizes(self.weighted_size)
         drawn = jax.vmap(self.own_draw)(keys, sizes, self._given(prediction))
         return self.mask * jnp.zeros(self.mask.shape).at[:, np.array(self.bin_columns)].set(drawn)

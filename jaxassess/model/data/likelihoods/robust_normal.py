@@ -23,7 +23,7 @@ class RobustNormal(Multinomial):
     def prepare(ages: Ages, shares: Floats, sizes: Floats, whole: Floats) -> Prepared:
         return Composition.prepare(ages, shares, sizes, whole)
 
-    def by_year(self, prediction: Prediction) -> Array:
+    def by_sample(self, prediction: Prediction) -> Array:
         expected = self.proportions(prediction)
         spread = expected * (1 - expected) + 0.1 / self.bins
         kernel = jnp.exp(-self.sample_size * (self.observed - expected) ** 2 / (2 * spread))
