@@ -15,6 +15,7 @@ from benchmarks import pages, processes, twin
 from benchmarks.public_stocks import public_folder
 from benchmarks.sam_stocks import configured
 from jaxassess.closed_loop import design, loop, prepare, refit, runs
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.progress import serial_blas
 
 YEARS, ROUNDS = 20, 3
@@ -47,7 +48,7 @@ def _some_runs(fit: ja.Fit, procedure: dict[str, object], count: int):
     given = planned.settings.procedures["it"]
     own = prepare.procedure_for(source, "it", given, prepare.advice_plan(fit, [given], 1))
     pairs = zip(source.vectors(count, 1), runs.keys_for(1, range(count)), strict=True)
-    calls = [loop.RUN.prepare(source.world, own, *pair) for pair in pairs]
+    calls = [loop.RUN.prepare(source.operating, own, *pair) for pair in pairs]
     started = time.perf_counter()
     found = [call() for call in calls]
     return (time.perf_counter() - started) / (count * YEARS), found, own, planned
@@ -55,7 +56,7 @@ def _some_runs(fit: ja.Fit, procedure: dict[str, object], count: int):
 
 def _twin_data(fit: ja.Fit, own: loop.Procedure, planned: design.Design, record) -> list[dict]:
     """Each year's data for the twin, which has only the years that there are."""
-    whole, found = twin.data_of(fit._setup.carried_on(YEARS, planned.sampling)), []
+    whole, found = twin.data_of(solution_of(fit).setup.carried_on(YEARS, planned.sampling)), []
     for year in range(YEARS):
         problem = refit.assessment_in(own.estimator, year, record).problem
         rows = len(fit.model.years) + year

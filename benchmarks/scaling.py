@@ -6,6 +6,7 @@ import jaxassess as ja
 from benchmarks import pages
 from benchmarks.processes import peak_megabytes
 from benchmarks.timings import gradient_seconds
+from jaxassess.model.assessment import settings_of
 
 _SIZES = ((40, 15, 1, 2), (150, 15, 1, 2), (150, 60, 1, 2), (150, 60, 6, 10))
 _LARGE = "from benchmarks.scaling import *; assert ja.fit(stock(150, 60, 6, 10)).converged"
@@ -47,7 +48,7 @@ def stock(years: int, ages: int, fleets: int, surveys: int) -> ja.Model:
     )
     free = [
         f"{key}.selectivity.{name}"
-        for key, _ in truth._settings.observers()
+        for key, _ in settings_of(truth).observers()
         for name in ("a50", "sd")
     ]
     return ja.model_with(truth, data).replace(

@@ -5,6 +5,8 @@ import numpy as np
 import jaxassess as ja
 from benchmarks.pages import table
 from jaxassess.inference.implied import draw_vectors
+from jaxassess.inference.posterior import vectors_of
+from jaxassess.model.assessment import setup_of
 from jaxassess.simulation import calibration, simulate, study
 from tests import stocks
 
@@ -14,13 +16,13 @@ def calibration_ranks(model: ja.Model, count: int) -> np.ndarray:
 
     These are uniform if the sampler is right (Talts et al. 2018).
     """
-    random, setup = np.random.default_rng(0), model._setup()
+    random, setup = np.random.default_rng(0), setup_of(model)
     vectors, feasible, _ = draw_vectors(setup, setup.starts[0], 2 * count, random)
     recipe, ranks = simulate.recipe_for(model, process_error=False)[0], []
     for number, truth in enumerate(vectors[feasible][:count]):
         data = simulate.DRAW(recipe._replace(vectors=truth[None]), study.replicate_key(0, number))
         options = {"seed": number, "chains": 2, "draws": 100, "warmup": 150, "progress": False}
-        draws = ja.sample(ja.model_with(model, data), **options)._x
+        draws = vectors_of(ja.sample(ja.model_with(model, data), **options))
         ranks.append((np.sum(draws < truth, axis=0) + random.random(len(truth))) / (len(draws) + 1))
     return np.array(ranks)
 

@@ -15,6 +15,7 @@ import numpy as np
 import jaxassess as ja
 from benchmarks import first_release, pages, processes, public_stocks, twin
 from jaxassess.inference.mixing import mixing
+from jaxassess.model.assessment import setup_of
 from jaxassess.progress import cores
 
 ROUNDS, COMMAND_ROUNDS, WANTED_ESS = 5, 3, 400
@@ -68,7 +69,7 @@ def _beside_the_twin(sides: list[_Ours]) -> dict[str, Any]:
         found[task] = twin.run(task, **given)
         seconds = found[task]["seconds"]
         if task == "metropolis":
-            seconds /= mixing(model._setup(), np.array([found[task]["draws"]])).min_ess
+            seconds /= mixing(setup_of(model), np.array([found[task]["draws"]])).min_ess
         for side in sides:
             side.times[f"TMB {task}"].append(seconds)
             side.time(*jobs)

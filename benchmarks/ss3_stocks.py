@@ -11,6 +11,7 @@ import pandas as pd
 import jaxassess as ja
 from benchmarks.pages import table
 from benchmarks.public_stocks import Stock, public_folder, their_ssb
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.model.data.settings import part_and_kind
 from jaxassess.model.parameters.priors import HALF_LOG_2PI
 
@@ -54,7 +55,7 @@ def largest_gap(root: Path, name: str, fit: ja.Fit) -> float:
 def likelihoods(fit: ja.Fit) -> pd.Series:
     """By Stock Synthesis's names, and with its constants: a perfect fit to a composition is 0."""
     found = dict.fromkeys(COMPONENTS.values(), 0.0)
-    for data in fit._setup.problem.data:
+    for data in solution_of(fit).problem.data:
         value = fit.components[data.name]
         if data.is_composition:
             shares = np.where(data.mask > 0, data.observed, 1.0)

@@ -16,6 +16,7 @@ from benchmarks import first_release, pages, processes
 from benchmarks.public_stocks import public_folder
 from benchmarks.sam_stocks import OBJECTIVES
 from jaxassess.inference.state_space import search
+from jaxassess.model.assessment import setup_of
 
 _OURS = """
 import sys, time
@@ -117,11 +118,11 @@ def by_years() -> str:
     """From the start values: the states' mode, the marginal likelihood and its gradient."""
     calls, megabytes = [], []
     for years in (40, 400):
-        setup = stock(years)._setup()
+        setup = setup_of(stock(years))
         held = np.zeros(len(setup.active), bool)
         arguments = search.arguments(setup, setup.starts[0], held, False)
         calls.append(search.STATE_SEARCH.prepare(*arguments))
-        used = [*search.STATE_SEARCH._compiled.values()][-1].memory_analysis()
+        used = [*search.STATE_SEARCH.compiled.values()][-1].memory_analysis()
         megabytes.append((used.temp_size_in_bytes + used.output_size_in_bytes) / 1e6)
 
     def milliseconds(call) -> float:

@@ -18,6 +18,7 @@ import jaxassess as ja
 from benchmarks import public_stocks, twin
 from jaxassess.inference import compiler
 from jaxassess.inference.mode import ranked_starts
+from jaxassess.model.assessment import setup_of
 from jaxassess.model.data.likelihoods import dirichlet_multinomial
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.population.pytree import row_of
@@ -49,7 +50,7 @@ def gradient_timer(model: ja.Model, x: Any, lanes: int = 1, steps: int = 200) ->
     loop = jax.jit(lambda problem, x: jax.lax.fori_loop(0, steps, lambda _, x: one(problem, x), x))
     if lanes > 1:  # a batch waits for its slowest solve, so the lanes must differ
         x = x + 0.01 * np.random.default_rng(0).standard_normal((lanes, len(x)))
-    arguments = jax.device_put((model._setup().problem.without_pin(), x))
+    arguments = jax.device_put((setup_of(model).problem.without_pin(), x))
     compiled = loop.lower(*arguments).compile(compiler.options())
     return lambda: fastest(lambda: compiled(*arguments), 15) / steps / lanes
 
@@ -76,7 +77,7 @@ def replicate_data(model: ja.Model, count: int) -> Any:
 
 
 def _for_the_twin(model: ja.Model, data: Any) -> dict[str, Any]:
-    setups = [with_data(model._setup(), row_of(data, i)) for i in range(REPLICATES)]
+    setups = [with_data(setup_of(model), row_of(data, i)) for i in range(REPLICATES)]
     tables = [twin.observations(setup.problem) for setup in setups]
     starts = [twin.vector(model, ranked_starts(setup)[0]).tolist() for setup in setups]
     return {key: [each[key].tolist() for each in tables] for key in tables[0]} | {"starts": starts}
@@ -87,7 +88,7 @@ def _log_gamma_timers() -> dict[str, Timer]:
     if (root := public_stocks.public_folder()) is None:
         return {}
     model = public_stocks.imported(root, public_stocks.Stock("ss3", "ss3/pacific_hake_2018"))
-    start = model._setup().starts[0]
+    start = setup_of(model).starts[0]
     with mock.patch.object(dirichlet_multinomial, "log_gamma", jax.scipy.special.gammaln):
         before = gradient_timer(model, start, steps=40)
     return {"gammaln": before, "log_gamma": gradient_timer(model, start, steps=40)}

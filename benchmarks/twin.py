@@ -10,6 +10,7 @@ import numpy as np
 
 import jaxassess as ja
 from jaxassess.inference import evaluate
+from jaxassess.model.assessment import setup_of
 from jaxassess.model.parameters import priors
 from jaxassess.model.setup import Setup
 
@@ -38,7 +39,7 @@ def observations(problem: Any) -> dict[str, Any]:
 
 
 def data(model: ja.Model) -> dict[str, Any]:
-    return data_of(model._setup())
+    return data_of(setup_of(model))
 
 
 def data_of(setup: Setup) -> dict[str, Any]:
@@ -60,7 +61,7 @@ def data_of(setup: Setup) -> dict[str, Any]:
 def vector(model: ja.Model, x: Any) -> Any:
     """Our vector as the twin's, which has the plain logarithm of Fmsy."""
     assert model.parameter_names[:7] == _ORDER
-    fmsy = evaluate.evaluate(model._setup().problem, np.array([x]))[0].parameters[0, 1]
+    fmsy = evaluate.evaluate(setup_of(model).problem, np.array([x]))[0].parameters[0, 1]
     return np.concatenate([x[:1], [priors.unconstrain(fmsy, 0, np.inf)], x[2:]])
 
 

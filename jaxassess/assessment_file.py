@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxassess.errors import InputError, suggest
 from jaxassess.files import write_new
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, definition_of, read_model
 from jaxassess.model.settings import FORMAT, Assessment
 from jaxassess.settings.advice import AdviceSettings
 from jaxassess.settings.base import validate
@@ -72,7 +72,7 @@ def load(model: str | Path) -> Model:
     given = read_toml(path)
     if "format" not in given:
         raise InputError(f"{path}: format: is required; begin the file with format = {FORMAT}")
-    return Model._from(given, str(path), path.parent)
+    return read_model(given, str(path), path.parent)
 
 
 def advice_section(path: Path) -> dict[str, Any]:
@@ -169,4 +169,4 @@ def assessment_files(
 
 def save(model: Model, folder: str | Path) -> None:
     """Write `folder/assessment.toml` and tidy tables. Existing files are never replaced."""
-    write_new(Path(folder), assessment_files(model._given))
+    write_new(Path(folder), assessment_files(definition_of(model).given))

@@ -1,11 +1,16 @@
 """How results print, in a terminal and in a notebook."""
 
+from __future__ import annotations
+
 import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -23,7 +28,7 @@ def plain_number(value: float) -> str:
     return f"{value:,.10g}"
 
 
-def frame_rows(frame: Any) -> list[list[str]]:
+def frame_rows(frame: pd.DataFrame) -> list[list[str]]:
     def cell(value: Any) -> str:
         return number(value, 3) if isinstance(value, float) else str(value)
 
@@ -87,7 +92,7 @@ class TableSet(Printable):
     """Named data frames, and a few headline figures that JSON can hold."""
 
     summary: dict[str, Any]
-    tables: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -41,5 +41,5 @@ if __name__ == "__main__":
     with unoptimised():
         found = results(ja.fit(stocks.noisy_model(1)), lanes=4)
     wide = (nuts.RUN_BLOCKS, batch._SEARCHES, loop.RUN_MANY)
-    used = [len({key[-1] for key in program._compiled}) for program in wide]
+    used = [len({key[-1] for key in program.compiled}) for program in wide]
     np.savez(sys.argv[1], devices_used=used, **found)

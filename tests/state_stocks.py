@@ -3,7 +3,6 @@
 A new feature of state-space models adds a line to `FEATURES`.
 """
 
-import os
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,15 +12,16 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 import jaxassess as ja
+from jaxassess.model.assessment import setup_of
 from tests import own_parts
-from tests.combinations import combinations
+from tests.covering import covering
 
 FIRST, AGES, FLAT = 1991, 5, {"prior": "flat"}
 FEATURES = {
     "fleets": (1, 2),
     "first age": (0, 1, 2, 3),
     "curve": ("random-walk", "beverton-holt", "ricker", "hockey-stick"),
-    "plus group": (True, True, False),
+    "plus group": (True, False),
     "late spawning": (False, True),
     "walks": ("independent", "ar1", "equal"),
     "errors": ("independent", "steps", "unstructured"),
@@ -35,7 +35,7 @@ FEATURES = {
     "covariate": (False, True),
     "other data": (False, True),
 }
-COMBINATIONS = combinations(int(os.environ.get("JAXASSESS_COMBINATIONS", 4)), FEATURES)
+COMBINATIONS = covering(FEATURES)
 WEIGHT, MATURITY = np.array([0.15, 0.5, 0.9, 1.3, 1.7]), np.array([0, 0.3, 0.8, 1, 1])
 M, R0, KAPPA, TIMING, EFFECT = 0.3, 1000.0, 8.0, 0.4, 0.1
 RECRUITMENT_SD, SURVIVAL_SD, CATCH_SD, INDEX_SD, TOTAL_SD = 0.4, 0.15, 0.15, 0.25, 0.2
@@ -269,7 +269,7 @@ class Drawn:
     @property
     def x(self):
         """The true vector."""
-        setup = self.model._setup()
+        setup = setup_of(self.model)
         x, names = setup.starts[0].copy(), setup.names
         x[setup.problem.layout.scalar_count :] = self.states.ravel()
         for row, column in np.argwhere(BELOW):

@@ -3,6 +3,7 @@
 import numpy as np
 
 import jaxassess as ja
+from jaxassess.model.assessment import setup_of
 from tests.oracle import Stock, logistic
 
 YEARS, FIRST, TIMING = 30, 1990, 0.5
@@ -97,7 +98,7 @@ def fit_at(model, x):
     from jaxassess.inference import evaluate, verdict
     from jaxassess.inference.fit import summarise
 
-    setup, size = model._setup(), len(x)
+    setup, size = setup_of(model), len(x)
     objective = float(evaluate.evaluate(setup.problem, x[None])[0].checks.objective[0])
     unusable, nowhere = np.full((size, size), np.nan), np.zeros(size, bool)
     mode = verdict.Mode(x, objective, 0.0, unusable, 0, None, nowhere, False, False, (), ())

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import jaxassess as ja
 from jaxassess.closed_loop import design, loop, prepare, runs
 from jaxassess.inference import chains, mode, nuts, sample
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.population.pytree import row_of
 from tests import as_accelerator
 from tests.conftest import start_process
@@ -21,7 +22,7 @@ def assert_lowers_for_cuda(function, *arguments):
 
 
 def test_the_fit_and_the_sampler_lower_for_cuda(hake):
-    setup, (objective, start) = hake._setup, ja.objective(hake.model)
+    setup, (objective, start) = solution_of(hake).setup, ja.objective(hake.model)
     problem, shape = setup.problem.without_pin(), sample._geometry(hake)
     state = row_of(chains.Chains(problem, shape, 1, 0, False).state, 0)
     assert_lowers_for_cuda(jax.value_and_grad(objective), start)
@@ -36,7 +37,7 @@ def test_the_closed_loop_lowers_for_cuda(noisy):
     given = planned.settings.procedures["full"]
     procedure = prepare.procedure_for(source, "full", given, prepare.advice_plan(noisy, [given], 1))
     each_run = (source.vectors(4, 1), runs.keys_for(1, range(4)))
-    assert_lowers_for_cuda(loop.run_many, source.world, procedure, *each_run)
+    assert_lowers_for_cuda(loop.run_many, source.operating, procedure, *each_run)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import jaxassess as ja
 from jaxassess.advice.basis import basis_for
 from jaxassess.advice.forecast import forecast_at
 from jaxassess.advice.policy import policy_for
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.population.dynamics import Removals, state_entering
 from jaxassess.rules.forty_ten import catch_factor, ramp
 from tests import stocks
@@ -86,7 +87,7 @@ def test_two_fleets_projected_at_fmsy_reach_msy():
 
 
 def test_projecting_the_historical_catches_and_deviations_gives_back_the_history(noisy):
-    setup = noisy._setup
+    setup = solution_of(noisy).setup
     policy = policy_for(setup, basis_for(noisy))
 
     @jax.jit
@@ -179,11 +180,11 @@ def test_projections_carry_process_errors_on():
         {"biology.natural_mortality_deviations": walk, "fleets.trawl.selectivity_deviations": ar1}
     )
     fit = stocks.fit_at(model, np.random.default_rng(0).normal(0, 0.02, len(model.parameter_names)))
-    policy = policy_for(fit._setup, basis_for(fit))
+    policy = policy_for(solution_of(fit).setup, basis_for(fit))
 
     @jax.jit
     def futures(keys):
-        forecast = forecast_at(fit._setup.problem, fit.x, policy)
+        forecast = forecast_at(solution_of(fit).problem, fit.x, policy)
         life = jax.vmap(lambda key: forecast.conditions(5, key, 1.0).life)(keys)
         at_three = life.selectivity[:, :, 0, 2]
         factor = life.natural_mortality[:, :, 0] / 0.2

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxassess as ja
+from jaxassess.model.assessment import definition_of, setup_of
 from jaxassess.model.settings import Assessment
 
 TOML = "assessment.toml"
@@ -123,7 +124,7 @@ def test_any_value_in_any_place_is_taken_or_refused_with_a_message(example):
             yield from keys(value, f"{prefix}{key}.") if isinstance(value, dict) else ()
 
     refused = 0
-    for key in {*keys(model._given), *Assessment.model_fields} - {"leading.fmsy"}:
+    for key in {*keys(definition_of(model).given), *Assessment.model_fields} - {"leading.fmsy"}:
         for value in (
             None,
             -1,
@@ -142,7 +143,7 @@ def test_any_value_in_any_place_is_taken_or_refused_with_a_message(example):
             except ja.InputError:
                 refused += 1
             else:
-                assert repr(changed) and np.isfinite(changed._setup().starts).all(), (key, value)
+                assert repr(changed) and np.isfinite(setup_of(changed).starts).all(), (key, value)
     assert refused > 300
 
 

@@ -12,9 +12,11 @@ from jaxassess.advice.draws import draws_of
 from jaxassess.advice.framework import plan_for
 from jaxassess.advice.ices.scenarios import catch_scenarios
 from jaxassess.closed_loop import design, prepare, truth
+from jaxassess.model.assessment import settings_of
 from jaxassess.tables.table import Table
 from tests import stocks
-from tests.combinations import COMBINATIONS, FEATURES, drawn, settings
+from tests.combinations import COMBINATIONS, drawn, settings
+from tests.covering import chosen
 from tests.unoptimised import one_off
 
 SEEDS = (1, 2, 3)
@@ -23,7 +25,7 @@ LONG_RUN = 150
 pytestmark = [
     pytest.mark.slow,
     one_off,
-    pytest.mark.parametrize("number", range(len(COMBINATIONS))),
+    pytest.mark.parametrize("number", chosen(COMBINATIONS, 3)),
 ]
 
 
@@ -33,7 +35,7 @@ def times(table, factor):
 
 def in_other_units(model, per_fish, per_tonne):
     """Numbers are multiplied by `per_fish`, and biomass by `per_tonne`."""
-    given = model._settings
+    given = settings_of(model)
     changes = {
         "biology.weight": times(given.biology.weight, per_tonne / per_fish),
         "surveys.autumn.index": times(given.surveys["autumn"].index, 7 * per_fish),
@@ -93,7 +95,8 @@ def test_a_long_simulation_at_fmsy_settles_on_msy_and_the_shares(number):
         assert truth["catch"][-2] == pytest.approx(truth["msy"], rel=1e-3)
         assert truth["ssb"][-2] == pytest.approx(truth["ssb_msy"], rel=1e-3)
         for name, fleet in given["fleets"].items():
-            mean_weight = data[f"fleets.{name}.ages"][-2] @ given["biology"]["weight"]
+            weight = np.atleast_2d(given["biology"]["weight"])[-1]
+            mean_weight = data[f"fleets.{name}.ages"][-2] @ weight
             catch = data[f"fleets.{name}.catch"][-2, 0]
             landed.append(catch * (mean_weight if fleet.get("units") == "numbers" else 1))
         # The tables' catches are equal, so that is what the shares are by default.
@@ -131,12 +134,12 @@ def assert_the_closed_loop_is_a_projection(fit):
     years, quiet = 4, {"uncertainty": False, "process_error": False, "observation_error": False}
     procedures = {"it": {"estimator": "perfect", "rule": {"form": "constant-f", "f": 0.2}}}
     planned = design.design_for(fit.model, quiet | {"years": years, "procedures": procedures})
-    world = prepare.source_for(fit, planned)[0].world
-    names = [data.name for data in world.future_data]
+    operating = prepare.source_for(fit, planned)[0].operating
+    names = [data.name for data in operating.future_data]
 
     @jax.jit
-    def first_years(world):
-        true = truth.truth_at(world, fit.x, jax.random.key(0), years)
+    def first_years(operating):
+        true = truth.truth_at(operating, fit.x, jax.random.key(0), years)
 
         def advance(state, pair):
             state, year, now = true.advance(state, *pair)
@@ -147,7 +150,7 @@ def assert_the_closed_loop_is_a_projection(fit):
         )[1]
 
     expected = briefly(fit, f=[0.2], noise=False, intermediate=[]).isel(draw=0)
-    f, data = first_years(world)
+    f, data = first_years(operating)
     assert_allclose(f, 0.2, rtol=1e-5)
     for name, years_sampled in planned.sampling.items():
         if name in names:
@@ -162,6 +165,7 @@ def assert_the_closed_loop_is_a_projection(fit):
 
 def test_the_closed_loop_is_a_projection_with_every_data_set(number):
     fit = drawn(number, SEEDS[0]).fit
+    fit = stocks.fit_at(fit.model.replace({"advice": None}), fit.x)  # the truth is no forecast
     data = assert_the_closed_loop_is_a_projection(fit)
     last = ja.residuals(fit).tables["residuals"].query("data == 'surveys.autumn.index'")
     assert data["surveys.autumn.index"][1, 0] == pytest.approx(last["predicted"].iloc[-1], rel=0.5)
@@ -191,8 +195,3 @@ def test_data_drawn_from_a_model_have_standard_normal_residuals(number):
         assert stats.kstest(np.concatenate(by_seed), "norm").pvalue > 1e-3, name
         for values in by_seed:  # each seed has its own weights
             assert values.std() == pytest.approx(1, abs=4 / np.sqrt(2 * len(values))), name
-
-
-def test_every_option_of_every_feature_is_drawn(number):
-    for name, options in list(FEATURES.items())[number :: len(COMBINATIONS)]:
-        assert {repr(each[name]) for each in COMBINATIONS} == set(map(repr, options)), name

@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 
 import jaxassess as ja
+from jaxassess.diagnostics.result import joined
+from jaxassess.model.assessment import definition_of, settings_of
 from jaxassess.results.packing import packed, unpacked
 from tests import stocks
 from tests.conftest import start_process
@@ -169,12 +171,14 @@ def test_only_what_a_change_bears_on_is_removed(cli, full, folder, tmp_path):
         return " ".join(ja.load_results(folder).parts), errors
 
     everything = "fit posterior advice diagnostics self_test mse"
-    assert parts_after(ja.Model(**dict(reversed(model._given.items()))))[0] == everything
+    assert (
+        parts_after(ja.Model(**dict(reversed(definition_of(model).given.items()))))[0] == everything
+    )
     assert parts_after(model.replace({"name": "Renamed"}))[0] == everything
     assert "Renamed" in (folder / "report.html").read_text()
     parts, errors = parts_after(model.replace({"advice.horizon": 5}))
     assert parts == "fit posterior self_test" and "advice, diagnostics, mse, report" in errors
-    assert ja.load_results(folder).posterior.model._settings.advice.horizon == 5
+    assert settings_of(ja.load_results(folder).posterior.model).advice.horizon == 5
     assert parts_after(model.replace({"surveys.autumn.sd": 0.2}))[0] == "fit"
     assert not (folder / "self_test").exists()
 
@@ -216,7 +220,7 @@ def test_a_diagnostic_that_is_run_again_takes_its_warnings_with_it():
 
     both = part("peels", "a peel failed")._with(part("jitters", "a better mode"))
     assert both.warnings == ("a peel failed", "a better mode")
-    assert both._with(part("peels")).warnings == ("a better mode",)
+    assert joined(both, part("peels")).warnings == ("a better mode",)
 
 
 def test_a_second_advice_is_not_dropped_in_silence(noisy, tmp_path):
@@ -321,5 +325,5 @@ def test_results_from_misread_long_ages_say_so(tmp_path):
 
     labels = np.tile(stocks.true_model().ages, (stocks.YEARS, 1))
     model = stocks.true_model().replace({"fleets.trawl.ages.file": labels})
-    assert "each age as its own count" in next(_corrected_since(model._settings))
-    assert not [*_corrected_since(stocks.true_model()._settings)]
+    assert "each age as its own count" in next(_corrected_since(settings_of(model)))
+    assert not [*_corrected_since(settings_of(stocks.true_model()))]

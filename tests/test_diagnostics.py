@@ -9,6 +9,7 @@ import jaxassess as ja
 from jaxassess.diagnostics.residuals import runs_test
 from jaxassess.inference.peels import mohns_rho
 from jaxassess.inference.programs import Program
+from jaxassess.model.assessment import settings_of
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import TWO_WAY, YEARS, values
@@ -17,7 +18,7 @@ QUIET = {"progress": False}
 
 
 def tables_of(model):
-    fleet, survey = model._settings.fleets["trawl"], model._settings.surveys["autumn"]
+    fleet, survey = settings_of(model).fleets["trawl"], settings_of(model).surveys["autumn"]
     tables = {
         "fleets.trawl.catch": fleet.catch.values[:, 0],
         "fleets.trawl.ages.file": fleet.ages.file.values,
@@ -205,7 +206,7 @@ def test_runs_test_against_enumeration():
 
 def test_francis_weights_undo_an_inflated_sample_size(noisy):
     fit = ja.reweight(noisy.model.replace({"fleets.trawl.ages.sample_size": 4000}))
-    weight = fit.model._settings.fleets["trawl"].ages.likelihood_weight
+    weight = settings_of(fit.model).fleets["trawl"].ages.likelihood_weight
     assert 100 < 4000 * weight < 500
     assert ja.residuals(fit).table["francis_weight"][0] == pytest.approx(weight, rel=0.02)
 

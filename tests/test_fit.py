@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.inference.programs import Program
 from tests import stocks
 from tests.oracle import Stock
@@ -24,7 +25,7 @@ def assert_recovers(model, stock, f):
     fit = ja.fit(model)
     assert fit.converged, fit.warnings
     # The fished-down stock's curvature is 1e9, so the last digit of x moves its gradient by 1e-6.
-    rounding = np.max(np.abs(fit._hessian) @ np.spacing(np.abs(fit.x)))
+    rounding = np.max(np.abs(solution_of(fit).hessian) @ np.spacing(np.abs(fit.x)))
     assert fit.max_gradient < 1e-6 + rounding
     assert_allclose(values(fit, *NAMES), [*stock.msy(), 0.2, stock.r0, stock.kappa], rtol=1e-3)
     assert_allclose(fit.timeseries["ssb"], stock.run(f).ssb, rtol=1e-3)
@@ -191,5 +192,5 @@ def test_programs_are_let_go_before_the_process_runs_out_of_mappings(monkeypatch
     first(0.5)
     monkeypatch.setattr(programs, "_MOST_MAPPINGS", 0.0)
     second(0.5)
-    assert not any(first._compiled.values())
+    assert not any(first.compiled.values())
     assert first(0.5) == pytest.approx(np.sin(0.5))

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import jaxassess as ja
 from jaxassess.assessment_file import assessment_files
 from jaxassess.importers import convert
+from jaxassess.model.assessment import definition_of, settings_of, setup_of
 from tests import foreign, stocks
 from tests.foreign import CATCH, CAUGHT, FORMATS, SEEN, WEIGHT
 from tests.unoptimised import one_off
@@ -16,7 +17,7 @@ from tests.unoptimised import one_off
 
 def test_ices_files_read_to_their_values(tmp_path):
     ja.import_assessment("ices", foreign.write(tmp_path / "in", foreign.ices()), tmp_path / "out")
-    found = ja.load(tmp_path / "out")._settings
+    found = settings_of(ja.load(tmp_path / "out"))
     fleet, survey = found.fleets["fishery"], found.surveys["Summer_trawl"]
     assert found.has_states
     assert_allclose(fleet.catch.values, np.where(np.arange(12)[:, None] == 4, np.nan, CAUGHT))
@@ -50,7 +51,7 @@ def test_ices_files_of_landings_split_the_catch(tmp_path, holds):
     files["lf.dat"] = heading + foreign.lines(*rows.get(holds, 2 * CAUGHT))
     files["lw.dat"] = heading + foreign.lines(*foreign.each_year(1.1 * WEIGHT))
     draft, model = convert.read("ices", foreign.write(tmp_path, files))
-    fleet = model._settings.fleets["fishery"]
+    fleet = settings_of(model).fleets["fishery"]
     if holds == "too many":
         assert fleet.landed_fraction is None
         assert any("lf.dat, line 6: is more than the catch" in note for note in draft.notes)
@@ -83,7 +84,7 @@ def test_two_commands_give_the_stock_back(cli, tmp_path, kind, options):
     assert cli("fit", tmp_path / "out", "--out", tmp_path / "results")[0] == 0
     fit = ja.load_results(tmp_path / "results").fit
     assert_allclose(fit.timeseries["ssb"], foreign.HISTORY.ssb, rtol=0.1)
-    found = fit.model._settings
+    found = settings_of(fit.model)
     assert_allclose(found.fleets["Trawlers"].catch.values[:, 0], CATCH)
     assert 2003 not in found.surveys["Summer"].index.years and found.surveys["Summer"].timing == 0.5
     assert (found.leading.fmsy is None) == (kind == "ss3")  # which fixes steepness
@@ -92,7 +93,7 @@ def test_two_commands_give_the_stock_back(cli, tmp_path, kind, options):
 
 def test_ss3_weights_from_growth_parameters(tmp_path):
     model = convert.read("ss3", foreign.write(tmp_path, foreign.ss3(empirical=0)))[1]
-    fit = stocks.fit_at(model, model._setup().starts[0])
+    fit = stocks.fit_at(model, setup_of(model).starts[0])
     numbers, first = fit.numbers_at_age.iloc[0], fit.timeseries.iloc[0]
     assert first["biomass"] == pytest.approx(numbers @ WEIGHT, rel=0.01)
     assert first["ssb"] == pytest.approx(numbers @ (WEIGHT * foreign.MATURITY), rel=0.01)
@@ -121,7 +122,9 @@ def test_mangled_files_are_read_rightly_or_refused(tmp_path_factory, kind, data)
     files, folder = FORMATS[kind](), tmp_path_factory.getbasetemp() / kind
 
     def reading():
-        return assessment_files(convert.read(kind, foreign.write(folder, files))[1]._given)
+        return assessment_files(
+            definition_of(convert.read(kind, foreign.write(folder, files))[1]).given
+        )
 
     whole, name = reading(), data.draw(st.sampled_from(sorted(files)))
     text = files[name]

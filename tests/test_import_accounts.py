@@ -7,6 +7,7 @@ import pytest
 import jaxassess as ja
 from jaxassess.assessment_file import assessment_files
 from jaxassess.importers import convert
+from jaxassess.model.assessment import definition_of
 from tests import foreign
 from tests.conftest import ROOT
 from tests.test_project import imports
@@ -69,7 +70,7 @@ def reading(kind, files, folder):
         draft, model = convert.read(kind, foreign.write(folder, files))
     except ja.InputError as error:
         return str(error)
-    return assessment_files(model._given), draft.notes
+    return assessment_files(definition_of(model).given), draft.notes
 
 
 def unnoticed(kind, files, folder, wanted):

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import jaxassess as ja
 from jaxassess.importers import convert
+from jaxassess.model.assessment import settings_of, setup_of
 from jaxassess.model.data.observe import selectivities
 from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.stock import stock_from
@@ -19,11 +20,11 @@ def case(name, **options):
     """Its settings, its notes and the model."""
     folder = ROOT / "tests/cases/import" / name
     draft, model = convert.read(name.split("_")[0], folder, **options)
-    return model._settings, " ".join(draft.notes), model
+    return settings_of(model), " ".join(draft.notes), model
 
 
 def at_the_start(model):
-    setup = model._setup()
+    setup = setup_of(model)
     return setup.problem, stock_from(setup.problem, unpack(setup.problem, setup.starts[0])[0])
 
 

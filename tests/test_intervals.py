@@ -8,8 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.inference.mixing import ess_and_rhat
-from jaxassess.inference.posterior import _arviz
+from jaxassess.inference.posterior import _arviz, groups_of
+from jaxassess.model.assessment import settings_of
 from tests import stocks
 from tests.oracle import Stock
 
@@ -69,7 +71,7 @@ def test_intervals_stay_inside_their_ranges(steep):
     assert value * np.exp(1.96 * se / value) > 1 and band_of(steep, "steepness")[
         1
     ] == pytest.approx(1)
-    assert band_of(steep, "msy")[1] == pytest.approx(steep.model._settings.leading.msy.upper)
+    assert band_of(steep, "msy")[1] == pytest.approx(settings_of(steep.model).leading.msy.upper)
     rows = ja.self_test(steep, replicates=6, progress=False).tables["replicates"]
     assert rows["steepness_upper"].max() == 1 and rows["kappa_lower"].min() >= 1
     for table in map(ja.advise(steep).tables.get, ("equilibrium", "reference_points")):
@@ -93,5 +95,7 @@ def test_the_headline_is_the_worst_printed_row(noisy, seed):
         float, re.search(r"ESS (\d+), largest R-hat (\S+)", repr(posterior)).groups()
     )
     assert least == pytest.approx(ess.min(), abs=0.55) and largest == pytest.approx(rhat.max())
-    every = _arviz().ess(posterior._tree["unconstrained_posterior"].to_dataset())["x"]
-    assert posterior.sampler["min_ess"] <= every[len(noisy._setup.scalars) :].min() + 1e-9
+    every = _arviz().ess(groups_of(posterior)["unconstrained_posterior"].to_dataset())["x"]
+    assert (
+        posterior.sampler["min_ess"] <= every[len(solution_of(noisy).setup.scalars) :].min() + 1e-9
+    )

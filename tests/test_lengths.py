@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxassess as ja
+from jaxassess.model.assessment import settings_of
 from tests import length_oracle as oracle
 from tests import stocks
 from tests.oracle import Stock
@@ -225,7 +226,7 @@ def test_lengths_with_no_ages_recover_growth_selectivity_and_msy(example):
 def test_influence_foretells_a_refit_with_more_discards(example):
     table = ja.influence(example).tables["influence_observations"]
     elasticity = table.loc[table["data"] == "fleets.trawl.discards", "msy"].sum()
-    given = example.model._settings.fleets["trawl"].discards.file
+    given = settings_of(example.model).fleets["trawl"].discards.file
     more = pd.Series(1.01 * given.values[:, 0], pd.Index(given.years, name="year"))
     refit = ja.fit(example.model.replace({"fleets.trawl.discards.file": more}))
     change = np.log(refit.estimates["msy"].value / example.estimates["msy"].value)

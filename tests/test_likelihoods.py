@@ -8,6 +8,7 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess.inference import evaluate
+from jaxassess.model.assessment import setup_of
 from jaxassess.model.parameters import priors
 from jaxassess.settings.priors import Prior
 from tests import stocks
@@ -167,7 +168,7 @@ def test_process_errors_have_their_densities_and_move_what_they_name():
         }
     )
     x = np.random.default_rng(2).normal(0, 0.03, (1, len(model.parameter_names)))
-    found, details = evaluate.evaluate(model._setup().problem, x)
+    found, details = evaluate.evaluate(setup_of(model).problem, x)
     recruits, mortality, fleet, a50, q = (
         found.deviations[f"{name}_deviations"][0]
         for name in (

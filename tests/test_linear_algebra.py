@@ -11,6 +11,7 @@ from scipy import linalg
 import jaxassess as ja
 from jaxassess.inference import laplace, mode
 from jaxassess.linear_algebra import lapack, triangular
+from jaxassess.model.assessment import setup_of
 from tests import state_stocks, stocks
 
 ROOTS = np.random.default_rng(0).standard_normal((3, 6, 9))
@@ -61,7 +62,7 @@ def test_lapack_under_vmap(backend, monkeypatch):
 
 @pytest.mark.slow
 def test_searches_in_lanes_give_lapack_one_matrix_at_a_time():
-    setup = stocks.noisy_model(1).replace({"fit.method": "laplace"})._setup()
+    setup = setup_of(stocks.noisy_model(1).replace({"fit.method": "laplace"}))
     problem, plan = jax.device_put((setup.problem, mode.plan(setup)))
     outer = len(problem.layout.names)
 

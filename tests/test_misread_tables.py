@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import jaxassess as ja
+from jaxassess.model.assessment import settings_of
 from jaxassess.model.notes import input_warnings
 from jaxassess.settings.sources import read_table
 from tests import stocks
@@ -60,7 +61,7 @@ def test_length_headers(read, header, lower):
 
 def test_length_headers_from_r_in_an_assessment():
     model = ja.load(CASES / "length_headers" / "stock")
-    assert model._settings.surveys["spring"].lengths.file.lengths == tuple(range(20, 66, 3))
+    assert settings_of(model).surveys["spring"].lengths.file.lengths == tuple(range(20, 66, 3))
 
 
 @pytest.mark.parametrize(
@@ -186,7 +187,7 @@ def test_discards_in_units_that_their_settings_do_not_take(columns, cause):
 def test_sizes_and_weights_in_other_units_get_a_warning():
     lengths = {"file": pd.Series({2011: 310.0}), "cv": 0.1}
     changes = {"fleets.boats.mean_length": lengths, "fleets.boats.weight": [900.0] * 8}
-    found = input_warnings(ja.load(CASES / "raw_lengths").replace(changes)._settings)
+    found = input_warnings(settings_of(ja.load(CASES / "raw_lengths").replace(changes)))
     assert [text.split()[0] for text in found] == [*changes]
 
 
@@ -235,7 +236,7 @@ def test_fish_that_cannot_be_used_are_told_of(read):
 def test_aged_fish_are_their_own_sample_size_at_each_length():
     fish = pd.DataFrame({"year": 2011, "length": [20.5, 21.5, 21, 40], "age": [1, 2, 1, 5]})
     model = ja.load(CASES / "raw_lengths").replace({"fleets.boats.ages_at_length": fish})
-    table = model._settings.fleets["boats"].ages_at_length.file
+    table = settings_of(model).fleets["boats"].ages_at_length.file
     assert (table.lengths, table.length_ends) == ((20, 40), (22, 42))
     assert table.extras["sample_size"][0, ::8].tolist() == [3, 1]
 
@@ -246,7 +247,7 @@ def test_a_column_that_no_table_reads_is_a_warning(tmp_path):
     data.to_csv(folder / "catch.csv", index=False)
 
     def warnings(changes):
-        return " ".join(input_warnings(ja.load(folder).replace(changes)._settings))
+        return " ".join(input_warnings(settings_of(ja.load(folder).replace(changes))))
 
     assert "catch.csv: did not use the column 'cpue'." in warnings({})
     assert not warnings({"surveys.net.index": {"file": folder / "catch.csv", "column": "cpue"}})
@@ -271,7 +272,7 @@ def test_length_bins_that_stop_short_of_the_fish_get_a_warning():
 
 def test_a_curve_that_no_fish_reaches_gets_a_warning():
     model = ja.load(CASES / "short_length_bins").replace({"biology.maturity_at_length.l50": 350})
-    assert "maturity_at_length.l50 is 350, past" in input_warnings(model._settings)[0]
+    assert "maturity_at_length.l50 is 350, past" in input_warnings(settings_of(model))[0]
 
 
 def test_landings_are_the_number_landed_times_their_weight():
@@ -296,7 +297,7 @@ def test_a_survey_file_with_commas_is_imported_and_a_stray_one_is_a_warning(tmp_
     ja.import_assessment("ices", files, tmp_path / "commas")
     (files / "autumn.dat").write_text(text.replace(",", " "))
     ja.import_assessment("ices", files, tmp_path / "spaces")
-    commas, spaces = (ja.load(tmp_path / name)._settings for name in ("commas", "spaces"))
+    commas, spaces = (settings_of(ja.load(tmp_path / name)) for name in ("commas", "spaces"))
     (ours,), (theirs,) = commas.surveys.values(), spaces.surveys.values()
     assert ours.index.values.tolist() == theirs.index.values.tolist()
     assert "Not used: spring.csv." in commas.warnings

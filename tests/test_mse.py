@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import jaxassess as ja
 from jaxassess.closed_loop import design, loop, prepare, runs
 from jaxassess.inference.programs import Program
+from jaxassess.model.assessment import settings_of
 from tests import stocks
 from tests.oracle import Stock, logistic
 from tests.stocks import FIRST, TWO_WAY, YEARS
@@ -32,10 +33,12 @@ def one_run(fit, settings, run=0, scenario="base"):
     source = prepare.source_for(fit, planned)[0]
     name, given = next(iter(planned.settings.procedures.items()))
     procedure = prepare.procedure_for(source, name, given, prepare.advice_plan(fit, [given], 1))
-    world = source.world._replace(
+    operating = source.operating._replace(
         scenario=prepare.scenario_of(planned.scenarios[scenario], planned)
     )
-    return loop.RUN(world, procedure, source.vectors(run + 1, 1)[run], runs.keys_for(1, [run])[0])
+    return loop.RUN(
+        operating, procedure, source.vectors(run + 1, 1)[run], runs.keys_for(1, [run])[0]
+    )
 
 
 def simple(fit, rule, scenario=None, **more):
@@ -65,7 +68,7 @@ def test_with_no_noise_fmsy_settles_on_msy_known_or_assessed(exact):
 @one_off
 def test_a_run_is_a_slow_loop_of_fit_and_advise(noisy, run, lag):
     outcomes, data = one_run(noisy, FULL | {"management_lag": lag}, run)
-    given, catches = noisy.model._settings, outcomes["advised_catch"]
+    given, catches = settings_of(noisy.model), outcomes["advised_catch"]
     real = {
         "fleets.trawl.catch": given.fleets["trawl"].catch.values[:, 0],
         "fleets.trawl.ages.file": given.fleets["trawl"].ages.file.values,
@@ -196,7 +199,7 @@ def test_an_index_rule_and_a_users_own_see_the_latest_indices(exact):
     procedure = {"estimator": "index", "rule": "index", "management_lag": 1}
     settings = NO_NOISE | {"years": 12, "procedures": {"it": procedure}}
     outcomes, data = one_run(exact, settings)
-    past = exact.model._settings.surveys["autumn"].index.values[:, 0]
+    past = settings_of(exact.model).surveys["autumn"].index.values[:, 0]
     index, catch = np.append(past, data["surveys.autumn.index"]), exact.timeseries["catch"].iloc[-2]
     for year, advised in enumerate(outcomes["advised_catch"]):
         seen = index[: YEARS + year - 1]

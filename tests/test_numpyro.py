@@ -13,6 +13,8 @@ from numpyro.infer import autoguide
 from scipy import stats
 
 import jaxassess as ja
+from jaxassess.inference.fit_result import solution_of
+from jaxassess.inference.posterior import vectors_of
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import TWO_WAY
@@ -66,7 +68,7 @@ def test_predictive_draws_from_the_priors_and_then_data(noisy):
 
 
 def test_conditioning_on_the_mode_gives_the_fit(noisy):
-    scalars = {p.name: noisy.estimates[p.name].value for p in noisy._setup.scalars}
+    scalars = {p.name: noisy.estimates[p.name].value for p in solution_of(noisy).setup.scalars}
     innovations = {"recruitment_deviations.innovations": noisy.x[len(scalars) :, None]}
     held = handlers.condition(ja.numpyro_model(noisy), scalars | innovations)
     trace = handlers.trace(handlers.seed(held, 0)).get_trace()
@@ -139,7 +141,7 @@ def test_pointwise_log_likelihoods_give_loo_and_survive_saving(noisy, tmp_path):
     saved = ja.load_results(tmp_path).posterior.to_arviz()
     points = saved["log_likelihood"]["observations"]
     assert points.shape == (2, 400, 2 * stocks.YEARS)
-    last = stocks.fit_at(noisy.model, good._x[-1]).components["fleets.trawl.ages"]
+    last = stocks.fit_at(noisy.model, vectors_of(good)[-1]).components["fleets.trawl.ages"]
     assert -points[-1, -1].where(points["data"] == "fleets.trawl.ages").sum() == pytest.approx(last)
     assert arviz.compare({"good": saved, "bad": bad.to_arviz()}).index[0] == "good"
 

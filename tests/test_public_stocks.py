@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import jaxassess as ja
 from benchmarks import ices_advice, li2021, sam_stocks, ss3_stocks
 from benchmarks.public_stocks import STOCKS, Stock, difference, imported, public_folder
+from jaxassess.model.assessment import settings_of
 from tests.unoptimised import one_off
 
 ROOT = public_folder()
@@ -85,7 +86,7 @@ def test_saithes_reference_points_are_eqsims():
 @pytest.mark.parametrize("name", ["gom_cod", "icelandic_herring"])
 def test_ices_and_asap_forms_read_to_the_same_data(name):
     ices, asap = (
-        imported(ROOT, Stock(kind, f"{folder}/{name}"))._settings
+        settings_of(imported(ROOT, Stock(kind, f"{folder}/{name}")))
         for kind, folder in (("ices", "ices"), ("asap", "asap3"))
     )
     first, second = (next(iter(each.fleets.values())) for each in (ices, asap))

@@ -10,6 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
+from jaxassess.inference.posterior import vectors_of
+from jaxassess.model.assessment import settings_of
 from tests import released
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -65,10 +67,12 @@ def test_a_laplace_folder_gains_its_parameters_and_warns_of_what_was_corrected(t
     for name in ("surveys.autumn.catchability", "fleets.trawl.ages.sd"):
         at = fit.model.parameter_names.index(name)
         assert np.exp(fit.x[at]) == pytest.approx(fit.estimates[name].value)
-        assert_allclose(np.exp(posterior._x[:, at]), posterior.draws[name].to_numpy().ravel())
+        assert_allclose(
+            np.exp(vectors_of(posterior)[:, at]), posterior.draws[name].to_numpy().ravel()
+        )
     ssb = fit.numbers_at_age @ (
-        fit.model._settings.biology.weight.values[0]
-        * fit.model._settings.biology.maturity.values[0]
+        settings_of(fit.model).biology.weight.values[0]
+        * settings_of(fit.model).biology.maturity.values[0]
     )
     assert_allclose(ssb, pd.read_csv(folder / "timeseries.csv")["ssb"], rtol=1e-9)
     again = ja.advise(posterior, target="msy").summary["abc"]

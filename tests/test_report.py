@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxassess as ja
+from jaxassess.model.assessment import definition_of
 from tests import stocks
 
 NAME, FLEET, SURVEY = "<script>document.title='x'</script> & $\\bad{$", "=1+1 <b>$x^$", "_a/b & $c$"
@@ -24,11 +25,13 @@ document.body.innerText = [
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     model, folder = ja.load("namibian_hake"), tmp_path_factory.mktemp("report")
-    survey = model._given["surveys"]["cpue"] | {"selectivity": {"form": "fleet", "name": FLEET}}
+    survey = definition_of(model).given["surveys"]["cpue"] | {
+        "selectivity": {"form": "fleet", "name": FLEET}
+    }
     changes = {
         "name": NAME,
         "units.biomass": "$t<",
-        "fleets": {FLEET: model._given["fleets"]["trawl"]},
+        "fleets": {FLEET: definition_of(model).given["fleets"]["trawl"]},
         "surveys": {SURVEY: survey},
     }
     posterior = ja.sample(model.replace(changes), progress=False)

@@ -3,6 +3,7 @@
 import pytest
 
 import jaxassess as ja
+from jaxassess.model.assessment import settings_of
 from tests import foreign
 
 NONE = "-1 -1 -1 -1 -1 -1 -1"
@@ -38,7 +39,7 @@ def imported(folder, **changes):
     foreign.write(folder / "in", foreign.ices())
     (folder / "model.cfg").write_text(text)
     ja.import_assessment("ices", folder / "in", folder / "out", config=folder / "model.cfg")
-    return ja.load(folder / "out")._settings
+    return settings_of(ja.load(folder / "out"))
 
 
 def test_each_key_reaches_its_setting(tmp_path):

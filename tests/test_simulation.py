@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import jaxassess as ja
 from benchmarks import conn_design
+from jaxassess.model.assessment import settings_of
 from jaxassess.simulation import calibration, stock_recruit
 from tests import stocks
 from tests.conftest import start_process
@@ -120,7 +121,7 @@ def test_padding_changes_no_result():
         if key != "truth"
     }
     wide["fleets.fishery.ages"][:20, 12:] = 0
-    padded = replicate.with_data(build(made.estimator._settings, pad_to=(24, 16)), wide)
+    padded = replicate.with_data(build(settings_of(made.estimator), pad_to=(24, 16)), wide)
     row = batch.result_row(made.estimator, padded, mode.find_mode(padded), {})
     assert row["converged"] and row["objective"] == pytest.approx(plain.objective, abs=1e-7)
     assert_allclose(

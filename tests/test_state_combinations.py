@@ -8,10 +8,13 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess.inference import evaluate
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.inference.state_space import search
+from jaxassess.model.assessment import settings_of
 from jaxassess.model.objective import negative_log_posterior
 from tests import stocks
-from tests.state_stocks import COMBINATIONS, FEATURES, WEIGHT, draw, fitted
+from tests.covering import chosen
+from tests.state_stocks import COMBINATIONS, WEIGHT, draw, fitted
 from tests.test_combinations import (
     assert_ices_advice_is_what_a_projection_gives,
     assert_the_closed_loop_is_a_projection,
@@ -23,7 +26,7 @@ from tests.unoptimised import one_off
 pytestmark = [
     pytest.mark.slow,
     one_off,
-    pytest.mark.parametrize("number", range(len(COMBINATIONS))),
+    pytest.mark.parametrize("number", chosen(COMBINATIONS, 3)),
 ]
 
 
@@ -33,7 +36,7 @@ def target(fit):
 
 def test_the_density_is_scipys(number):
     drawn, fit = fitted(number)
-    parts = evaluate.evaluate(fit._setup.problem, drawn.x[None])[1].components
+    parts = evaluate.evaluate(solution_of(fit).problem, drawn.x[None])[1].components
     others = ("priors", "surveys.aged.ages", "extra_data.counts.data")
     ours = sum(value for name, value in parts.items() if name not in others)
     assert ours == pytest.approx(drawn.stock.negative_log_density(drawn.states, drawn.data))
@@ -49,7 +52,7 @@ def test_the_fit_converges_near_the_truth(number):
 
 def test_the_marginal_its_gradient_and_errors_are_those_of_the_whole_hessian(number):
     fit = fitted(number)[1]
-    setup, count = fit._setup, fit._setup.problem.layout.scalar_count
+    setup, count = solution_of(fit).setup, solution_of(fit).problem.layout.scalar_count
     problem, scalars = setup.problem.without_pin(), len(setup.scalars)
     joint = jax.jit(jax.value_and_grad(negative_log_posterior, 1))
     steps = 1e-5 * np.eye(len(fit.x))
@@ -72,7 +75,7 @@ def test_the_marginal_its_gradient_and_errors_are_those_of_the_whole_hessian(num
     for name in ("ssb", "depletion", "recruits"):
         slopes = np.subtract(*np.split(np.log(ends[name]), 2)) / 2e-5
         through_states = np.linalg.solve(inner, slopes[count:])
-        total = fit._factor.T @ (slopes[:scalars] - cross.T @ through_states)
+        total = solution_of(fit).factor.T @ (slopes[:scalars] - cross.T @ through_states)
         variance = np.sum(total**2, axis=0) + np.sum(slopes[count:] * through_states, axis=0)
         ours = np.log(fit.timeseries[f"{name}_upper"] / fit.timeseries[name]) / 1.959964
         assert_allclose(ours, np.sqrt(variance), rtol=1e-4, err_msg=name)
@@ -80,7 +83,7 @@ def test_the_marginal_its_gradient_and_errors_are_those_of_the_whole_hessian(num
 
 def test_the_unit_of_weight_changes_nothing_else(number):
     drawn, fit = fitted(number)
-    given, changes = fit.model._settings, {}
+    given, changes = settings_of(fit.model), {}
     changes["biology.weight"] = times(given.biology.weight, 1e3)
     if drawn.stock.has["total"] != "fbar":
         changes["surveys.total.index"] = times(given.surveys["total"].index, 1e3)
@@ -101,7 +104,7 @@ def test_a_long_projection_settles_on_its_reference_point(number):
 
 def test_a_long_simulation_at_fmsy_settles_on_msy(number):
     drawn, fit = fitted(number)
-    if not fit.model._settings.has_curve:
+    if not settings_of(fit.model).has_curve:
         with pytest.raises(ja.InputError, match="no Fmsy where recruitment is a random walk"):
             ja.simulate(fit, 1, f_over_fmsy=1)
         return
@@ -155,8 +158,3 @@ def test_data_drawn_from_a_fit_have_standard_normal_residuals(number):
         assert stats.kstest(values, "norm").pvalue > 1e-3
         assert values.std() == pytest.approx(1, abs=0.06)
         assert abs(np.corrcoef(values[1:], values[:-1])[0, 1]) < 0.1
-
-
-def test_every_option_of_every_feature_is_drawn(number):
-    for name, options in list(FEATURES.items())[number :: len(COMBINATIONS)]:
-        assert {each[name] for each in COMBINATIONS} == set(options), name

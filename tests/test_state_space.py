@@ -9,8 +9,10 @@ from numpyro.infer.util import log_density
 
 import jaxassess as ja
 from jaxassess.closed_loop import design
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.inference.state_space import marginal, search
 from jaxassess.linear_algebra.tridiagonal import Tridiagonal
+from jaxassess.model.assessment import settings_of
 from jaxassess.tables.table import Table
 from tests.state_stocks import FLAT
 from tests.test_mse import one_run
@@ -27,7 +29,7 @@ def fit():
 
 def test_it_is_led_by_msy_and_fmsy_at_the_selectivity_of_its_states(fit):
     assert fit.converged, fit.warnings
-    years = fit.model._settings.leading_years
+    years = settings_of(fit.model).leading_years
     point = ja.reference_points(fit, reference_years=years).sel(point="msy", draw=0)
     assert float(point["catch"]) == pytest.approx(fit.estimates["msy"].value, rel=1e-3)
     assert float(point["f"]) == pytest.approx(fit.estimates["fmsy"].value, rel=1e-3)
@@ -52,7 +54,7 @@ def cut(table, last):
 @pytest.mark.slow
 @one_off
 def test_a_peel_is_a_fit_to_files_cut_there(fit):
-    given, last = fit.model._settings, fit.model.years[-1] - 2
+    given, last = settings_of(fit.model), fit.model.years[-1] - 2
     changes = {"years": [fit.model.years[0], last], "leading.years": [last - 4, last]}
     changes["fleets.trawl.catch"] = cut(given.fleets["trawl"].catch, last)
     for name, survey in given.surveys.items():
@@ -78,7 +80,7 @@ def test_a_profile_rises_by_a_half_at_one_standard_error(fit):
 @pytest.mark.slow
 @one_off
 def test_influence_agrees_with_refits(fit):
-    given, last = fit.model._settings, fit.model.years[-1]
+    given, last = settings_of(fit.model), fit.model.years[-1]
     points = ja.influence(fit).tables["influence_observations"].set_index(["data", "year", "age"])
     tables = {
         "surveys.summer.index": given.surveys["summer"].index,
@@ -129,7 +131,7 @@ def test_a_refit_in_the_closed_loop_is_a_fit_to_the_longer_files(fit):
     assert not outcomes["failed"].any()
     last = fit.model.years[-1]
     changes = {"years": [fit.model.years[0], last + 3], "leading.years": [last - 4, last]}
-    for name, (table, _) in design.data_tables(fit.model._settings).items():
+    for name, (table, _) in design.data_tables(settings_of(fit.model)).items():
         new = data[name][:3, : table.values.shape[1]]
         kept = [row for row in range(3) if last + 1 + row not in table.years]
         years = (*table.years, *(last + 1 + row for row in kept))
@@ -143,7 +145,7 @@ def test_a_refit_in_the_closed_loop_is_a_fit_to_the_longer_files(fit):
 @pytest.mark.slow
 def test_numpyros_density_is_the_joint_one(fit):
     model, objective = ja.numpyro_model(fit), ja.objective(fit.model)[0]
-    count, scalars = fit._setup.problem.layout.scalar_count, fit._setup.scalars
+    count, scalars = solution_of(fit).problem.layout.scalar_count, solution_of(fit).setup.scalars
     values = {p.name: fit.estimates[p.name].value for p in scalars}
     moved = fit.x + np.random.default_rng(0).normal(0, 0.02, len(fit.x)) * (
         np.arange(len(fit.x)) >= count
@@ -157,7 +159,7 @@ def test_numpyros_density_is_the_joint_one(fit):
 
 
 def test_the_search_lowers_for_cuda(fit):
-    arguments = search.arguments(fit._setup, fit.x, fit._setup.active, True)
+    arguments = search.arguments(solution_of(fit).setup, fit.x, solution_of(fit).setup.active, True)
     exported = jax.export.export(jax.jit(search.state_search), platforms=["cuda"])(*arguments)
     assert "@lapack" not in exported.mlir_module()
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import jaxassess as ja
+from jaxassess.model.assessment import setup_of
 from jaxassess.settings.sources import read_table
 from jaxassess.tables.write import frame_text, read_frame, table_text
 
@@ -118,7 +119,7 @@ def test_counts_proportions_and_percentages_are_the_same_ages():
     model, counts = ja.load("namibian_hake"), pd.DataFrame([[10, 30, 60]], [1970], ["2", "3", "4+"])
     forms = (counts * 7, counts / 100, counts.astype(str) + "%")
     for form in forms:
-        setup = model.replace({"fleets.trawl.ages": {"file": form, "sample_size": 50}})._setup()
+        setup = setup_of(model.replace({"fleets.trawl.ages": {"file": form, "sample_size": 50}}))
         assert (ages := setup.problem.data[0]).to_table(ages.observed)[5, 1:4] == pytest.approx(
             [0.1, 0.3, 0.6]
         )

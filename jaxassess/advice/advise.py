@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Unpack
+from typing import Any, TypedDict, Unpack
 
 import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from jaxassess.advice import cautions, decisions, described, risk, status
 from jaxassess.advice.basis import basis_for
@@ -20,11 +21,11 @@ from jaxassess.advice.rebuilding import rebuilding
 from jaxassess.advice.result import Advice
 from jaxassess.errors import InputError
 from jaxassess.inference import intervals
-from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.posterior import Posterior
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
+from jaxassess.inference.posterior import Posterior, vectors_of
+from jaxassess.model.assessment import settings_of
 from jaxassess.population.pytree import T, leaf, present
-from jaxassess.settings.advice import AdviceSettings as Settings
-from jaxassess.settings.advice import AllKeywords, WithOptions
+from jaxassess.settings.advice import AdviceSettings, AllKeywords, WithOptions
 from jaxassess.tables.table import Floats
 
 _CURVE_DRAWS = 500
@@ -40,10 +41,21 @@ _OF_INTERMEDIATE_YEARS = (
 )
 
 
+class Interval(TypedDict):
+    """A figure at the mode, and its 95% bounds. Only draws give a median."""
+
+    mode: ArrayLike
+    median: ArrayLike
+    lower: ArrayLike
+    upper: ArrayLike
+
+
 class _Spread:
     """The points at which to work, the mode last; and intervals from values at them."""
 
-    def __init__(self, result: Fit | Posterior, given: Settings, most: int | None = None) -> None:
+    def __init__(
+        self, result: Fit | Posterior, given: AdviceSettings, most: int | None = None
+    ) -> None:
         self.fit = result.fit if isinstance(result, Posterior) else result
         self.sampled, self.near = isinstance(result, Posterior), None
         mode = draws_of(self.fit, 0, 0)
@@ -53,14 +65,14 @@ class _Spread:
         else:
             spans = (given.biology_years, given.reference_years)
             starts = [s[0] for s in (*spans, given.selectivity_years, given.recruitment_years) if s]
-            self.near = result._neighbours(min(starts, default=None))
+            self.near = solution_of(result).neighbours(min(starts, default=None))
             self._parts = [mode._replace(x=self.near.points)]
 
     def at_each(self, work: Callable[[Draws], T]) -> T:
         """What `work` gives, along a first axis of points."""
         return jax.tree.map(lambda *parts: np.concatenate(parts), *map(work, self._parts))
 
-    def of(self, values: Floats, is_share: bool = False) -> dict[str, Any]:
+    def of(self, values: Floats, is_share: bool = False) -> Interval:
         """`mode`, `median`, and 95% bounds: from the draws, or else by the delta method."""
         median = lower = upper = values[-1] * np.nan
         if self.sampled:
@@ -84,7 +96,7 @@ class _Spread:
 def _points(fit: Fit, found: status.StockStatus) -> dict[str, Floats]:
     """[draw, point]. The first point is MSY, which a stock with no stock-recruit curve lacks."""
     points = {name: np.array(values) for name, values in present(found.points).items()}
-    for values in () if fit._setup.settings.has_curve else points.values():
+    for values in () if settings_of(fit.model).has_curve else points.values():
         values[:, 0] = np.nan
     return points
 
@@ -103,7 +115,7 @@ def reference_points(
     the values are those at the limit on F. Other keywords change `[advice]` settings.
     """
     basis = basis_for(result, settings)
-    fit, draws = result if isinstance(result, Fit) else result.fit, draws_of(result, 0, 0)
+    fit, draws = fit_of(result), draws_of(result, 0, 0)
     levels = [
         (kind, float(level))
         for kind, wanted in (("depletion", depletion), ("spr", spr))
@@ -114,7 +126,9 @@ def reference_points(
             raise InputError(f"{kind}: must be between 0 and 1, found {level:g}")
     points = criteria([("msy", 0.0), *levels, ("slope", 0.1), ("slope", 0.0)])
     first = leaf(0, int)
-    policy = policy_for(fit._setup, basis)._replace(points=points, target=first, benchmark=first)
+    policy = policy_for(solution_of(fit).setup, basis)._replace(
+        points=points, target=first, benchmark=first
+    )
     found = status.stock_statuses(draws._replace(source="mode"), policy, 0)
     names = ["msy", *(f"{kind} {level:g}" for kind, level in levels), "f0.1", "fmax", "unfished"]
     variables = {
@@ -168,14 +182,14 @@ def _intermediate(
     """The mode, and the median and interval of the draws if there are any."""
     if (at_points := found.next_year.intermediate) is None:
         return None
-    years = np.arange(plan.fit._setup.years[-1], plan.year)
+    years = np.arange(plan.setup.years[-1], plan.year)
     names = [name for name in _OF_INTERMEDIATE_YEARS if name in at_points]
     table = spread.table({"year": years}, {name: np.asarray(at_points[name]) for name in names})
     if drawn is not None and drawn.next_year.intermediate is not None:
         values = np.hstack([drawn.next_year.intermediate[name] for name in names])
         figures = np.quantile(values, [0.5, 0.025, 0.975], axis=0).T
         # What the fit itself estimates keeps the interval that it has everywhere else.
-        series = plan.fit._columns
+        series = plan.solution.series
         fitted = [series[name][-1] if name in series else np.nan for name in table["quantity"]]
         is_fitted = (table["year"] == years[0]) & np.isclose(table["mode"], fitted, 1e-9, 0)
         is_fitted &= table["quantity"].isin(["ssb", "depletion"]) & (not spread.sampled)
@@ -184,7 +198,9 @@ def _intermediate(
     return table
 
 
-def _risks(given: Settings, drawn: status.StockStatus) -> tuple[dict[str, float], dict[str, Any]]:
+def _risks(
+    given: AdviceSettings, drawn: status.StockStatus
+) -> tuple[dict[str, float], dict[str, Any]]:
     """The chances of today's status, and the tables of risk."""
     by_year = drawn.by_year
     ssb, f = by_year.ssb_over_ssb_msy[:, -1], by_year.f_over_fmsy[:, -2]
@@ -213,7 +229,7 @@ def _equilibrium_tables(
     result: Fit | Posterior, plan: AdvicePlan, spread: _Spread, found: status.StockStatus
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Reference points, status and the curves against F; and any warnings about them."""
-    setup, points = plan.fit._setup, _points(plan.fit, found)
+    setup, points = plan.setup, _points(plan.fit, found)
     thinned = _Spread(result, plan.settings, _CURVE_DRAWS) if spread.sampled else spread
     top = 3.5 * float(found.points.f[-1, plan.policy.benchmark])
     curves = thinned.at_each(lambda points: status.yield_curves(points, plan.policy, top))
@@ -265,16 +281,18 @@ def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeyw
     """
     basis = basis_for(result, settings)
     given = basis.settings
-    decisions.check_size(given, len(result._x) if isinstance(result, Posterior) else given.draws)
+    decisions.check_size(
+        given, len(vectors_of(result)) if isinstance(result, Posterior) else given.draws
+    )
     draws = draws_of(result, given.draws, seed)
     plan, spread = plan_for(result, basis, seed, draws), _Spread(result, given)
-    fit, setup = plan.fit, plan.fit._setup
+    fit, setup = plan.fit, plan.setup
     found = spread.at_each(lambda points: status.stock_statuses(points, plan.policy, seed))
     drawn = _of_the_draws(plan, draws, found, seed)
     of_forecast = [*draws.warnings, *cautions.about_intermediate_years(plan, drawn or found)]
     tables, warnings = _equilibrium_tables(result, plan, spread, found)
     figures = {
-        name: {key: float(value) for key, value in spread.of(values).items()}
+        name: {key: np.asarray(value, float).item() for key, value in spread.of(values).items()}
         for name, values in _headline(found, _points(fit, found), plan).items()
     }
     middle, advised = "median" if spread.sampled else "mode", None
@@ -292,7 +310,7 @@ def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeyw
     elif drawn is not None:
         more["probabilities"], of_risk = _risks(given, drawn)
         tables |= of_risk
-    last_catch = fit._columns["catch"][-2]
+    last_catch = solution_of(fit).series["catch"][-2]
     catches = given.catches or decisions.default_catches(figures["abc"][middle], last_catch)
     tables |= decisions.projections(plan, draws, catches, advised, seed)
     is_low = figures["ssb_over_ssb_msy"][middle] < 1 or given.rebuild_to is not None

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from jaxassess.errors import InputError
 from jaxassess.inference import credible_msy
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.advice_checks import changed_advice
+from jaxassess.model.assessment import definition_of, settings_of
 from jaxassess.model.schedules.schedule import has_later_rows
 from jaxassess.model.setup import Setup
 from jaxassess.settings.advice import LAST_F, AdviceSettings, Intermediate, TargetName
@@ -29,14 +30,14 @@ class Basis(NamedTuple):
 
 def msy_doubt(result: Fit | Posterior) -> str | None:
     """Why there is no credible MSY, at the mode or at the posterior's medians."""
-    fit = result if isinstance(result, Fit) else result.fit
+    fit = fit_of(result)
     doubted = [result] if result is fit or not fit.converged else [result, fit]
     for each in doubted:
         steepness, kappa, fmsy = (
             each.estimates[name][0] for name in ("steepness", "kappa", "fmsy")
         )
-        limit = float(fit._details.rate_limit)
-        if reason := credible_msy.doubt(fit.model._settings, steepness, kappa, fmsy, limit):
+        limit = float(solution_of(fit).details.rate_limit)
+        if reason := credible_msy.doubt(settings_of(fit.model), steepness, kappa, fmsy, limit):
             return reason
     return None
 
@@ -62,8 +63,10 @@ def basis_for(result: Fit | Posterior, changes: Mapping[str, Any] | None = None)
     """From the model's `[advice]` section, with `changes` made and checked."""
     if not isinstance(result, Fit | Posterior):
         raise InputError(f"expected a fit or a posterior, found a {type(result).__name__}")
-    setup = (result if isinstance(result, Fit) else result.fit)._setup
-    settings = with_defaults(setup, changed_advice(setup.settings, result.model._given, changes))
+    setup = solution_of(result).setup
+    settings = with_defaults(
+        setup, changed_advice(setup.settings, definition_of(result.model).given, changes)
+    )
     if (doubt := msy_doubt(result)) is None:
         return Basis(settings, settings.target or "msy", "msy", None)
     target = settings.target or "spr"

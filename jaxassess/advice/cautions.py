@@ -1,6 +1,6 @@
 """What a reader must know before using the advice, in words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 from jax import Array
@@ -10,10 +10,12 @@ from jaxassess.advice.described import intermediate_words
 from jaxassess.advice.forecast import ReferencePoint
 from jaxassess.advice.framework import AdvicePlan
 from jaxassess.advice.policy import TARGETS
+from jaxassess.advice.rebuilding import Rebuilding
 from jaxassess.advice.status import StockStatus
 from jaxassess.display import number
 from jaxassess.errors import InputError
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
+from jaxassess.model.assessment import settings_of
 
 _FAR_ABOVE, _FAR_BELOW = 1.5, 0.5  # times the largest, and the smallest, on record
 _FEW = 0.005
@@ -45,7 +47,7 @@ def _about_history(plan: AdvicePlan, found: StockStatus, sampled: bool) -> Itera
         """The median of the draws, or else the mode, which comes last."""
         return float(np.median(values[:-1]) if sampled else values[-1])
 
-    catches, coming = plan.fit._columns["catch"][:-1], found.next_year
+    catches, coming = plan.solution.past_catches, found.next_year
     name = "ABC" if plan.ices is None else "catch at Fmsy"
     f, past_f = middle(coming.peak_f), middle(found.past_peak_f)
     if f > _FAR_ABOVE * past_f:
@@ -66,8 +68,8 @@ def _about_history(plan: AdvicePlan, found: StockStatus, sampled: bool) -> Itera
 
 
 def _about_recruitment(fit: Fit) -> Iterator[str]:
-    share = fit.estimates["r0"].value / fit._columns["recruits"][:-1].mean()
-    if not fit._setup.settings.has_curve and not _FAR_BELOW < share < _FAR_ABOVE:
+    share = fit.estimates["r0"].value / solution_of(fit).series["recruits"][:-1].mean()
+    if not settings_of(fit.model).has_curve and not _FAR_BELOW < share < _FAR_ABOVE:
         yield (
             f"Recent recruitment is {share:.0%} of the long-run mean, and the unfished stock and "
             "the reference points are at the recent level. Against the long-run one the stock "
@@ -112,7 +114,7 @@ def about_intermediate_years(plan: AdvicePlan, found: StockStatus) -> Iterator[s
     if (years := found.next_year.intermediate) is None:
         return
     for row, given in enumerate(plan.settings.intermediate or ()):
-        year, words = plan.fit._setup.years[-1] + row, intermediate_words(given)
+        year, words = plan.setup.years[-1] + row, intermediate_words(given)
         if (short := float(np.mean(years["shortfall"][:, row] > 0))) >= 0.5:
             raise InputError(
                 f"advice.intermediate.{row + 1}: the stock cannot give {words} in {year}. Even at "
@@ -132,7 +134,7 @@ def about_intermediate_years(plan: AdvicePlan, found: StockStatus) -> Iterator[s
             )
 
 
-def about_rebuilding(found: Mapping[str, float]) -> list[str]:
+def about_rebuilding(found: Rebuilding) -> list[str]:
     text = (
         f"No F rebuilds the stock by {found['by']} with a chance of {found['chance']:.0%}: not "
         "even closing the fishery would."
@@ -141,7 +143,7 @@ def about_rebuilding(found: Mapping[str, float]) -> list[str]:
 
 
 def notes(plan: AdvicePlan) -> list[str]:
-    settings, found = plan.fit.model._settings, []
+    settings, found = plan.setup.settings, []
     if plan.ices is not None and settings.fbar_ages is None:
         found.append("With no fbar_ages, each ICES F is the fleets' total F, not a mean over ages.")
     if plan.ices is None and plan.settings.future_recruitment != "curve":

@@ -26,7 +26,7 @@ def intermediate_words(year: Intermediate) -> str:
 
 
 def _recruitment(plan: AdvicePlan) -> str:
-    given, setup = plan.settings, plan.fit._setup
+    given, setup = plan.settings, plan.setup
     if given.recruitment_years is None:
         like = f"with the mean and spread of the last {MEAN_RECRUITMENT_YEARS} years"
         return "from the fitted curve" if setup.settings.has_curve else like
@@ -39,7 +39,7 @@ def _recruitment(plan: AdvicePlan) -> str:
 
 
 def _rows(plan: AdvicePlan, draws: Draws) -> Iterator[tuple[str, str]]:
-    given, setup = plan.settings, plan.fit._setup
+    given, setup = plan.settings, plan.setup
     for year, each in enumerate(given.intermediate or (), start=setup.years[-1]):
         yield f"Fishing in {year}", intermediate_words(each)
     yield "Recruitment", _recruitment(plan)

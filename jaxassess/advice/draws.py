@@ -6,9 +6,8 @@ import numpy as np
 
 from jaxassess import memory
 from jaxassess.inference import evaluate
-from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.posterior import Posterior, numbers_in_a_draw
-from jaxassess.inference.state_space import directions
+from jaxassess.inference.fit_result import Fit, solution_of
+from jaxassess.inference.posterior import Posterior, numbers_in_a_draw, vectors_of
 from jaxassess.model.problem import Problem
 from jaxassess.tables.table import Floats
 
@@ -34,16 +33,16 @@ class Draws(NamedTuple):
 def _about_the_mode(fit: Fit, factor: Floats, count: int, random: np.random.Generator) -> Floats:
     """In opposite pairs, which steadies a median."""
     half = (count + 1) // 2
-    if fit._states is None:
+    if solution_of(fit).states is None:
         moves = random.standard_normal((half, factor.shape[1])) @ factor.T
     else:
-        moves = directions.deviations(fit._setup, fit._states, factor, half, random)
+        moves = solution_of(fit).state_deviations(factor, half, random)
     return fit.x + np.stack([moves, -moves], axis=1).reshape(2 * half, len(fit.x))[:count]
 
 
 def _normal(fit: Fit, factor: Floats, count: int, seed: int) -> Draws:
     x, warnings = _about_the_mode(fit, factor, count, np.random.default_rng(seed)), []
-    unfished = evaluate.evaluate(fit._setup.problem, x)[0].derived["ssb0"]
+    unfished = evaluate.evaluate(solution_of(fit).problem, x)[0].derived["ssb0"]
     possible = np.isfinite(unfished) & (unfished > 0)
     value, se = fit.estimates["final_ssb"]
     if se > _ROUGH * value or not possible.all():
@@ -51,19 +50,23 @@ def _normal(fit: Fit, factor: Floats, count: int, seed: int) -> Draws:
             f"The risks rest on a normal approximation, which is rough for a fit this uncertain: "
             f"final SSB has a CV of {se / value:.0%}. Sample the posterior before relying on them."
         )
-    problem = fit._setup.problem.without_pin()
+    problem = solution_of(fit).problem.without_pin()
     if possible.mean() < 0.5:
         return Draws(problem, fit.x[None], "mode", None, tuple(warnings))
-    is_scanned = fit._states is None and len(fit.x)
+    is_scanned = solution_of(fit).states is None and len(fit.x)
     return Draws(problem, x[possible], "normal", fit.x if is_scanned else None, tuple(warnings))
 
 
 def draws_of(result: Fit | Posterior, count: int, seed: int) -> Draws:
     """`count` is for a fit; a posterior gives all of its own."""
     if isinstance(result, Posterior):
-        return Draws(result.fit._setup.problem.without_ramp().without_pin(), result._x, "posterior")
-    if count == 0 or result._factor is None:
-        return Draws(result._setup.problem.without_pin(), result.x[None], "mode")
+        return Draws(
+            solution_of(result).problem.without_ramp().without_pin(),
+            vectors_of(result),
+            "posterior",
+        )
+    if count == 0 or (factor := solution_of(result).factor) is None:
+        return Draws(solution_of(result).problem.without_pin(), result.x[None], "mode")
     size = _BYTES_A_NUMBER * count * numbers_in_a_draw(result.model)
     memory.require(size, f"draws: {count:,}", "ask for fewer")
-    return _normal(result, result._factor, count, seed)
+    return _normal(result, factor, count, seed)

@@ -1,6 +1,6 @@
 """A basis made ready for use: with the parts that take refits, draws or a simulation."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 from scipy import special
@@ -12,17 +12,26 @@ from jaxassess.advice.ices.points import IcesPoints, ices_points
 from jaxassess.advice.policy import Policy, policy_for
 from jaxassess.errors import InputError
 from jaxassess.inference import peels
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior
+from jaxassess.inference.solution import Solution
+from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.advice import AdviceSettings, RhoAdjustment
+
+
+class Rho(TypedDict):
+    """Mohn's rho, as the advice adjusts for it."""
+
+    ssb: float
+    f: float
 
 
 class AdvicePlan(NamedTuple):
     fit: Fit
     basis: Basis
     policy: Policy
-    rho: dict[str, float] | None = None
+    rho: Rho | None = None
     ices: IcesPoints | None = None
 
     @property
@@ -30,12 +39,20 @@ class AdvicePlan(NamedTuple):
         return self.basis.settings
 
     @property
+    def solution(self) -> Solution:
+        return solution_of(self.fit)
+
+    @property
+    def setup(self) -> Setup:
+        return self.solution.setup
+
+    @property
     def year(self) -> int:
-        """That of the advice."""
-        return self.fit._setup.years[-1] + len(self.settings.intermediate or ())
+        """The year that the advice is for."""
+        return self.setup.years[-1] + len(self.settings.intermediate or ())
 
 
-def _rho(fit: Fit, given: RhoAdjustment) -> dict[str, float]:
+def _rho(fit: Fit, given: RhoAdjustment) -> Rho:
     if given.ssb is not None:
         return {"ssb": given.ssb, "f": given.f or 0.0}
     if given.peels > peels.most_peels(fit.model):
@@ -82,8 +99,8 @@ def plan_for(
 
     Unless it `needs_target`, the P* buffer and ICES's points are not worked out.
     """
-    fit, given = result if isinstance(result, Fit) else result.fit, basis.settings
-    policy, rho, ices = policy_for(fit._setup, basis, fit), None, None
+    fit, given = fit_of(result), basis.settings
+    policy, rho, ices = policy_for(solution_of(fit).setup, basis, fit), None, None
     if given.rho_adjustment is not None:
         rho = _rho(fit, given.rho_adjustment)
         policy = policy._replace(

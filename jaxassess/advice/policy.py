@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.advice.assumptions import FutureRecruits, IntermediateYears
 from jaxassess.advice.basis import Basis
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.model.setup import Setup
 from jaxassess.model.time.future import Period, Periods
 from jaxassess.population.equilibrium import REFERENCE_KINDS
@@ -108,7 +108,7 @@ def policy_for(setup: Setup, basis: Basis, fit: Fit | None = None) -> Policy:
         reference = _periods(setup, given.reference_years, None, False)
     usual_f = None
     if given.fishing_noise and fit is not None:
-        usual_f = leaf(np.sum(fit._details.fleet_f[len(setup.years) - 1]))
+        usual_f = leaf(np.sum(solution_of(fit).details.fleet_f[len(setup.years) - 1]))
     return Policy(
         future=future,
         reference=reference,

@@ -1,6 +1,6 @@
 """The rebuilding table: the chance and the year of recovery at each constant F."""
 
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,15 @@ _MOST_DRAWS, _OPTIONS, _ROUNDS = 1000, 6, 4
 _USUAL_YEARS, _LEAST_HORIZON = 10, 50
 
 
+class Rebuilding(TypedDict):
+    by: int
+    chance: float
+    goal: float  # the SSB that counts as rebuilt
+    f_rebuild: float  # NaN if no F rebuilds the stock in time
+    earliest_year: float  # with no fishing; NaN if it is after the last that was tried
+    last_year_tried: int
+
+
 def _goals(plan: AdvicePlan, found: status.StockStatus) -> Floats:
     """[draw]: the SSB that counts as rebuilt."""
     ssb = np.asarray(found.points.ssb)
@@ -29,7 +38,7 @@ def _goals(plan: AdvicePlan, found: status.StockStatus) -> Floats:
 
 def rebuilding(
     plan: AdvicePlan, draws: Draws, target_f: float, seed: int
-) -> tuple[dict[str, Any], pd.DataFrame]:
+) -> tuple[Rebuilding, pd.DataFrame]:
     """A summary and a table. A year's chance is the share of draws then at or above the goal."""
     given, draws = plan.settings, draws.thinned(_MOST_DRAWS)
     by = given.rebuild_by or plan.year + _USUAL_YEARS
@@ -43,7 +52,7 @@ def rebuilding(
         runs["chance"] = (runs["ssb"] >= goals[:, None, None]).mean("draw")
         return runs.isel(option=slice(len(rates)))
 
-    low, high = 0.0, min(4 * target_f, float(plan.fit._details.rate_limit))
+    low, high = 0.0, min(4 * target_f, float(plan.solution.details.rate_limit))
     for _ in range(_ROUNDS):
         rates = np.linspace(low, high, _OPTIONS)
         fails = np.append(run(rates)["chance"].sel(year=by) < given.rebuild_chance, True)
@@ -57,7 +66,7 @@ def rebuilding(
     named |= {f"F = {f:g}": f for f in given.f}
     if at:
         named[f"rebuilds by {by}" if at < _OPTIONS else "the highest F tried"] = f_rebuild
-    labels, rows = sorted(named, key=named.__getitem__), []
+    labels, rows = sorted(named, key=named.__getitem__), list[dict[str, Any]]()
     for first in range(0, len(labels), _OPTIONS):
         runs = run([named[label] for label in labels[first : first + _OPTIONS]])
         for position, label in enumerate(labels[first : first + _OPTIONS]):
@@ -72,10 +81,12 @@ def rebuilding(
                     "year": float(years[0]) if len(years) else np.nan,
                 }
             )
-    summary: dict[str, Any] = {
-        "by": by,
-        "chance": given.rebuild_chance,
-        "goal": float(np.median(goals)),
-    }
-    summary |= {"f_rebuild": f_rebuild, "earliest_year": rows[0]["year"]}
-    return summary | {"last_year_tried": plan.year + horizon - 1}, pd.DataFrame(rows)
+    summary = Rebuilding(
+        by=by,
+        chance=given.rebuild_chance,
+        goal=float(np.median(goals)),
+        f_rebuild=f_rebuild,
+        earliest_year=rows[0]["year"],
+        last_year_tried=plan.year + horizon - 1,
+    )
+    return summary, pd.DataFrame(rows)

@@ -11,6 +11,7 @@ import typer
 import jaxassess as ja
 from jaxassess.cli import folders
 from jaxassess.errors import InputError
+from jaxassess.model.assessment import definition_of, settings_of
 
 app = typer.Typer(
     help="Fisheries stock assessment, led by MSY and Fmsy. Try: jaxassess run pacific_hake",
@@ -121,7 +122,9 @@ def run(
 
     changes = _advice_changes(framework, settings)
     with folders.working_on(model, out, "posterior", "advice") as (loaded, folder):
-        changed_advice(loaded._settings, loaded._given, changes)  # refused before the long work
+        changed_advice(
+            settings_of(loaded), definition_of(loaded).given, changes
+        )  # refused before the long work
         print("Finding the mode (the first run of a model also compiles it)", file=sys.stderr)
         options = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
         result = _fitted_and_sampled(
@@ -235,7 +238,9 @@ def advise(
     changes = _advice_changes(framework, settings)
     with folders.revising(results, out, "advice") as (saved, folder):
         advice = _shown(ja.advise(saved.posterior or saved.fit, seed=seed, **changes))
-        wanted = (results / "report.html").exists() or advice._framework != "forty-ten"
+        wanted = (results / "report.html").exists() or advice.summary["settings"][
+            "framework"
+        ] != "forty-ten"
         folders.finish(folders.update_of(folder, advice, loaded=(saved, results)), report=wanted)
 
 

@@ -9,6 +9,7 @@ from jaxassess.closed_loop.design import Design
 from jaxassess.closed_loop.metrics import FEW_WITHOUT_MSY, Runs
 from jaxassess.closed_loop.runs import Case
 from jaxassess.closed_loop.settings import ProcedureSettings
+from jaxassess.model.assessment import settings_of
 from jaxassess.settings.base import walk
 from jaxassess.settings.priors import Prior
 
@@ -26,7 +27,7 @@ def _idle_in(design: Design, name: str, given: ProcedureSettings) -> Iterator[tu
         for key in stated & {*_LAGS}:
             yield key, f'the estimator "{given.estimator}" with this rule has no lag'
     if given.hold_variances:
-        nodes = walk(design.estimators[name]._settings)
+        nodes = walk(settings_of(design.estimators[name]))
         spreads = ("sd", "precision", "theta", "correlation", "variance")
         if not any(isinstance(n, Prior) and any(w in key for w in spreads) for key, n in nodes):
             yield "hold_variances", "its assessment estimates none"

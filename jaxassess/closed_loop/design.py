@@ -18,7 +18,7 @@ from jaxassess.closed_loop.settings import (
     Tuning,
 )
 from jaxassess.errors import InputError, suggest
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of
 from jaxassess.model.data import observed
 from jaxassess.model.fleets.settings import FleetSettings
 from jaxassess.model.settings import MAX_YEARS, Assessment
@@ -62,7 +62,7 @@ class Design(NamedTuple):
         """The intermediate years that `[advice]` states, unless the procedure has its own."""
         if "first_catches" in self.settings.procedures[name].model_fields_set:
             return ()
-        return self.estimators.get(name, self.model)._settings.advice.intermediate or ()
+        return settings_of(self.estimators.get(name, self.model)).advice.intermediate or ()
 
     def index_of(self, procedure: ProcedureSettings) -> str | None:
         """The data set that its rule sees: the one it names, or else the first that goes on."""
@@ -153,8 +153,8 @@ def _check_estimator(
 
 
 def _check_procedure(design: Design, name: str, given: ProcedureSettings) -> None:
-    place, truth = f"mse.procedures.{name}", design.model._settings
-    own = design.estimators.get(name, design.model)._settings
+    place, truth = f"mse.procedures.{name}", settings_of(design.model)
+    own = settings_of(design.estimators.get(name, design.model))
     most = len(own.year_range) - _FEWEST_YEARS
     cause = f"with management_lag, leaves too few of the {len(own.year_range)} years of data"
     require(given.years_between <= most, f"{place}.data_lag", cause)
@@ -196,7 +196,7 @@ def _check_tuning(design: Design, tuning: Tuning) -> None:
 
 
 def _check(design: Design) -> None:
-    given, truth = design.settings, design.model._settings
+    given, truth = design.settings, settings_of(design.model)
     require(len(truth.year_range) + given.years <= MAX_YEARS, "mse.years", "are too many")
     cells = given.runs * given.years * len(given.procedures) * len(design.scenarios)
     what = f"mse.runs: × years × procedures × scenarios is {cells:,}, which"
@@ -259,10 +259,10 @@ def design_for(model: Model, settings: Mapping[str, Any] | str | Path) -> Design
         if each.refits
     }
     procedures = {
-        name: _as_advised(each, estimators.get(name, model)._settings.advice)
+        name: _as_advised(each, settings_of(estimators.get(name, model)).advice)
         for name, each in given.procedures.items()
     }
     given = given.model_copy(update={"procedures": procedures})
-    design = Design(given, model, estimators, _sampling(model._settings, given))
+    design = Design(given, model, estimators, _sampling(settings_of(model), given))
     _check(design)
     return design

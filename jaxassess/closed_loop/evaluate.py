@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ from jaxassess.closed_loop.runs import Case
 from jaxassess.closed_loop.settings import BASE, ProcedureSettings, Tuning
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit, require_code
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.posterior import Posterior
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of
 from jaxassess.population.pytree import leaf
 from jaxassess.simulation.simulate import model_of
 
@@ -28,13 +28,26 @@ _OTHER_STREAMS = 1_000_003  # tuning's seeds are this far from the evaluation's
 _NOT_SAVED = ("evaluations", "below")
 
 
+class Tuned(TypedDict):
+    """What tuning found. The last two figures come from the evaluation's own runs."""
+
+    shortcut: NotRequired[dict[str, float]]  # that stood in for the assessment
+    procedure: str
+    parameters: dict[str, float]
+    period: str
+    risk_in_tuning: float
+    limit: float | None
+    risk_on_fresh_runs: NotRequired[float]
+    its_error: NotRequired[float]
+
+
 def _own_rule(given: ProcedureSettings) -> RuleFunction | None:
     return given.rule.form if callable(given.rule.form) else None
 
 
 def _limit(design: Design) -> tuple[str, float]:
     """What risk is counted against: an SSB, or a depletion."""
-    given, stated = design.settings, design.model._settings.advice.blim
+    given, stated = design.settings, settings_of(design.model).advice.blim
     if given.blim is None and isinstance(stated, float) and "limit" not in given.model_fields_set:
         return "ssb", stated
     return ("depletion", given.limit) if given.blim is None else ("ssb", given.blim)
@@ -48,28 +61,28 @@ def _with_rule_at(case: Case, parameters: dict[str, float]) -> Case:
 
 def _tuned(
     source: TrueStock, given: Tuning, case: Case, seed: int, progress: bool, client: Any
-) -> tuple[dict[str, Any], pd.DataFrame]:
+) -> tuple[Tuned, pd.DataFrame]:
     """On random numbers that the evaluation itself never meets."""
-    design, procedure, found = source.design, case.procedure, dict[str, Any]()
+    design, procedure, shortcut = source.design, case.procedure, None
     count, seed = given.runs or design.settings.runs, seed + _OTHER_STREAMS
     if procedure.estimator is not None:
         vectors = source.vectors(min(count, _CALIBRATION_RUNS), seed)
         full = runs.run_cases([case], vectors, seed, "Calibrating", progress, client=client)[0]
         if np.isnan(full["estimated_ssb"]).all():
             raise InputError("mse.tune: every refit failed, so no shortcut can be calibrated")
-        found["shortcut"] = tuning.calibrated(full).model_dump()
-        procedure = replace(procedure, estimator=None, shortcut=leaf([*found["shortcut"].values()]))
+        shortcut = tuning.calibrated(full).model_dump()
+        procedure = replace(procedure, estimator=None, shortcut=leaf([*shortcut.values()]))
     period = given.period or [*design.periods][-1]
     quantity, level = _limit(design)
     trial = tuning.Trial(
-        world=case.world,
+        operating=case.operating,
         procedure=procedure,
         vectors=leaf(source.vectors(count, seed)),
         keys=leaf(runs.keys_for(seed, range(count)), np.uint32),
         years=leaf(np.array(design.periods[period]) - design.years[0], int),
         limit=leaf(level),
         limit_is_ssb=leaf(quantity == "ssb", bool),
-        usual_catch=leaf(np.mean(source.fit._columns["catch"][:-1]) or 1.0),
+        usual_catch=leaf(np.mean(solution_of(source.fit).past_catches) or 1.0),
     )
 
     def in_full(parameters: dict[str, float]) -> metrics.Runs:
@@ -79,16 +92,24 @@ def _tuned(
     check = None if case.procedure.estimator is None else in_full
     best, steps = tuning.tune(given, case.own_rule, trial, progress, check)
     chosen = steps[steps["chosen"]].iloc[0]
-    found |= {"procedure": f"{given.procedure} tuned", "parameters": best, "period": period}
-    return found | {"risk_in_tuning": float(chosen["risk"]), "limit": given.risk}, steps
+    found = Tuned(
+        procedure=f"{given.procedure} tuned",
+        parameters=best,
+        period=period,
+        risk_in_tuning=float(chosen["risk"]),
+        limit=given.risk,
+    )
+    if shortcut is not None:
+        found["shortcut"] = shortcut
+    return found, steps
 
 
-def _about_tuning(given: Tuning, found: dict[str, Any], table: pd.DataFrame) -> list[str]:
+def _about_tuning(given: Tuning, found: Tuned, table: pd.DataFrame) -> list[str]:
     """Also adds the risk on fresh runs to `found`."""
     wanted = {"scenario": BASE, "procedure": found["procedure"], "period": found["period"]}
     wanted["metric"] = f"risk{given.risk_type}"
     row = table[(table[list(wanted)] == pd.Series(wanted)).all(axis=1)].iloc[0]
-    found |= {"risk_on_fresh_runs": float(row["value"]), "its_error": float(row["error"])}
+    found["risk_on_fresh_runs"], found["its_error"] = float(row["value"]), float(row["error"])
     warnings = [
         f"The tuned {name} is at the end of its range, so a better one may lie beyond."
         for name, value in found["parameters"].items()
@@ -106,9 +127,9 @@ def _about_tuning(given: Tuning, found: dict[str, Any], table: pd.DataFrame) -> 
 
 def _summarised(
     source: TrueStock, cases: list[Case], outcomes: list[dict[str, Any]]
-) -> tuple[dict[str, Any], dict[str, pd.DataFrame], list[str]]:
+) -> tuple[dict[str, metrics.ProcedureFigures], dict[str, pd.DataFrame], list[str]]:
     design, (quantity, level) = source.design, _limit(source.design)
-    summary: dict[str, Any] = {}
+    summary: dict[str, metrics.ProcedureFigures] = {}
     tables: dict[str, list[pd.DataFrame]] = {"performance": [], "trajectories": [], "runs": []}
     warnings: list[str] = []
     for case, found in zip(cases, outcomes, strict=True):
@@ -120,7 +141,7 @@ def _summarised(
         }
         own = {
             "performance": metrics.performance(
-                found, design.periods, source.fit._columns["catch"][:-1]
+                found, design.periods, solution_of(source.fit).past_catches
             ),
             "trajectories": metrics.trajectories(found, design.years),
             "runs": pd.DataFrame(
@@ -151,7 +172,7 @@ def _cases(truth: TrueStock, seed: int) -> list[Case]:
         plans[model] = prepare.advice_plan(result, users, seed)
     for name, given in procedures.items():
         procedure = prepare.procedure_for(truth, name, given, plans[models[name]])
-        cases.append(Case(BASE, name, truth.world, procedure, _own_rule(given)))
+        cases.append(Case(BASE, name, truth.operating, procedure, _own_rule(given)))
     return cases
 
 
@@ -183,7 +204,7 @@ def mse(
     truth, warnings = prepare.source_for(
         as_fit(source) if isinstance(source, Model) else source, design
     )
-    require_code(truth.fit._setup)
+    require_code(solution_of(truth.fit).setup)
     warnings += cautions.about_idle_settings(design)
     cases = _cases(truth, seed)
     tuned = steps = None
@@ -195,7 +216,8 @@ def mse(
         cases.append(best._replace(name=tuned["procedure"]))
     cases = [
         case._replace(
-            scenario=name, world=case.world._replace(scenario=prepare.scenario_of(change, design))
+            scenario=name,
+            operating=case.operating._replace(scenario=prepare.scenario_of(change, design)),
         )
         for name, change in design.scenarios.items()
         for case in cases
@@ -203,7 +225,8 @@ def mse(
     saved = None if folder is None else Path(folder)
     vectors = truth.vectors(given.runs, seed)
     outcomes = runs.run_cases(cases, vectors, seed, "Runs", progress, saved, client, chunk_size)
-    summary, tables, of_runs = _summarised(truth, cases, outcomes)
+    figures, tables, of_runs = _summarised(truth, cases, outcomes)
+    summary: dict[str, Any] = {**figures}
     if given.tune is not None and tuned is not None:
         of_runs += _about_tuning(given.tune, tuned, tables["performance"])
         summary["tuning"], tables["tuning"] = tuned, steps
@@ -214,7 +237,7 @@ def mse(
         "seed": seed,
         "risk_of": quantity,
         "risk_under": level,
-        "units": design.model._settings.units.biomass,
+        "units": settings_of(design.model).units.biomass,
         "procedures": {name: described(each) for name, each in given.procedures.items()},
         "scenarios": {
             name: each.model_dump(exclude_unset=True) for name, each in given.scenarios.items()

@@ -92,7 +92,7 @@ def _with_year(gathered: Gathered, year: Array, new: dict[str, Array]) -> Gather
 
 
 def run(
-    world: OperatingModel,
+    operating: OperatingModel,
     procedure: Procedure,
     x: Array,
     key_data: Array,
@@ -101,9 +101,12 @@ def run(
     """[year] outcomes, and the data that were gathered. Its random numbers come from the key."""
     years, past, estimator = len(procedure.is_due), len(procedure.past_catches), procedure.estimator
     of_stock, of_data, of_catch, of_error = jax.random.split(jax.random.wrap_key_data(key_data), 4)
-    truth: Truth = truth_at(world, x, of_stock, years)
+    truth: Truth = truth_at(operating, x, of_stock, years)
     normals = yearly_normals(of_catch, years, 1)[:, 0]
-    misses, names = jnp.exp(world.catch_sd * normals - world.catch_sd**2 / 2), procedure.data_names
+    misses, names = (
+        jnp.exp(operating.catch_sd * normals - operating.catch_sd**2 / 2),
+        procedure.data_names,
+    )
     no, none, lag = jnp.zeros((), bool), jnp.zeros((), int), procedure.shortcut_lag
     expected = shortcut.expected_years(truth, lag, years) if lag else None
 
@@ -178,7 +181,7 @@ def run(
         )
         return following, found | {"evaluations": decision.evaluations}
 
-    widths = {data.name: data.table_mask.shape[1] for data in world.future_data}
+    widths = {data.name: data.table_mask.shape[1] for data in operating.future_data}
     start = _Carry(
         state=truth.belief.state,
         gathered={name: jnp.full((years, widths.get(name, 1)), jnp.nan) for name in names},
@@ -196,14 +199,14 @@ def _pushed(rows: Array, newest: Array) -> Array:
 
 
 def run_many(
-    world: OperatingModel,
+    operating: OperatingModel,
     procedure: Procedure,
     x: Array,
     key_data: Array,
     own_rule: RuleFunction | None = None,
 ) -> dict[str, Array]:
     """[run, year] outcomes, all at once, for an accelerator."""
-    return jax.vmap(lambda row, key: run(world, procedure, row, key, own_rule)[0])(x, key_data)
+    return jax.vmap(lambda row, key: run(operating, procedure, row, key, own_rule)[0])(x, key_data)
 
 
 RUN, RUN_MANY = Program(run), Program(run_many)

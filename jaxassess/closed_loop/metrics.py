@@ -1,7 +1,7 @@
 """How each procedure did, with Monte Carlo errors from resampling the runs."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -101,12 +101,29 @@ def trajectories(runs: Runs, years: range) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def headline(runs: Runs, table: pd.DataFrame, fits: int) -> dict[str, Any]:
+class ProcedureFigures(TypedDict):
+    """How one procedure did over all the years. Final figures are medians."""
+
+    mean_catch: float
+    risk1: float
+    risk2: float
+    risk3: float
+    final_catch: float
+    final_ssb: float
+    failed_fits: int
+    fits: int
+    scenarios: NotRequired[dict[str, "ProcedureFigures"]]  # beside the base one's
+
+
+def headline(runs: Runs, table: pd.DataFrame, fits: int) -> ProcedureFigures:
     whole = table[table["period"] == "all"].set_index("metric")["value"]
-    return {
-        **{name: float(whole[name]) for name in ("mean_catch", "risk1", "risk2", "risk3")},
-        "final_catch": float(np.median(runs["catch"][:, -1])),
-        "final_ssb": float(np.median(runs["ssb"][:, -1])),
-        "failed_fits": int(runs["failed"].sum()),
-        "fits": fits * len(runs["failed"]),
-    }
+    return ProcedureFigures(
+        mean_catch=float(whole["mean_catch"]),
+        risk1=float(whole["risk1"]),
+        risk2=float(whole["risk2"]),
+        risk3=float(whole["risk3"]),
+        final_catch=float(np.median(runs["catch"][:, -1])),
+        final_ssb=float(np.median(runs["ssb"][:, -1])),
+        failed_fits=int(runs["failed"].sum()),
+        fits=fits * len(runs["failed"]),
+    )

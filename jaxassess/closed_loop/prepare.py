@@ -21,7 +21,7 @@ from jaxassess.closed_loop.settings import ProcedureSettings, ScenarioSettings
 from jaxassess.closed_loop.truth import OperatingModel, ScenarioEffects
 from jaxassess.errors import InputError
 from jaxassess.inference import credible_msy, mode
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.state_space import search
 from jaxassess.model.data.planned import rows_with_data
@@ -42,7 +42,7 @@ class TrueStock(NamedTuple):
     """The true stock, and the vectors that runs take their parameters from."""
 
     result: Fit | Posterior
-    world: OperatingModel  # with no scenario
+    operating: OperatingModel  # with no scenario
     design: Design
     future_tables: tuple[Years | None, Years | None]  # as for `Setup.with_future`
 
@@ -60,7 +60,7 @@ class TrueStock(NamedTuple):
 def _draws(result: Fit | Posterior, design: Design, seed: int) -> Draws:
     if design.settings.uncertainty:
         return draws_of(result, _VECTORS_AT_ONCE, seed)
-    return draws_of(result if isinstance(result, Fit) else result.fit, 0, seed)
+    return draws_of(fit_of(result), 0, seed)
 
 
 def _proxy(basis: Basis, setup: Setup) -> Proxy:
@@ -86,7 +86,7 @@ def _true_policy(fit: Fit, basis: Basis) -> Policy:
     Only what the model does not carry on by itself is taken from the advice's years: the rows of
     tables, and the selectivity of an F that walks.
     """
-    setup, given, yes = fit._setup, basis.settings, leaf(True, bool)
+    setup, given, yes = solution_of(fit).setup, basis.settings, leaf(True, bool)
     policy = policy_for(setup, _own_target(basis), fit)
     next_year = Period(leaf(setup.axes.years == setup.years[-1]), leaf(False, bool), yes)
     walked = policy.future.fishery or policy.future.biology
@@ -98,19 +98,19 @@ def _true_policy(fit: Fit, basis: Basis) -> Policy:
 
 def source_for(result: Fit | Posterior, design: Design) -> tuple[TrueStock, list[str]]:
     """And any warnings about it."""
-    fit, given = result if isinstance(result, Fit) else result.fit, design.settings
+    fit, given = fit_of(result), design.settings
     basis, draws = basis_for(result), _draws(result, design, 0)
     policy, advice = _true_policy(fit, basis), basis.settings
     if draws.anchor is not None:
         policy = policy._replace(anchor=leaf(draws.anchor))
     future_tables = advice.biology_years, advice.selectivity_years or advice.biology_years
-    setup = fit._setup.with_future(*future_tables)
+    setup = solution_of(fit).setup.with_future(*future_tables)
     longer, rows = setup.carried_on(given.years, design.sampling), np.arange(given.years)
     rows += len(fit.model.years)
-    world = OperatingModel(
+    operating = OperatingModel(
         problem=setup.problem.without_ramp(draws.source == "posterior").without_pin(),
         policy=policy,
-        proxy=_proxy(basis, fit._setup),
+        proxy=_proxy(basis, solution_of(fit).setup),
         future_data=tuple(data.in_years(leaf(rows, int)) for data in longer.problem.data),
         scenario=scenario_of(ScenarioSettings(), design),
         process_error=leaf(given.process_error, bool),
@@ -126,12 +126,12 @@ def source_for(result: Fit | Posterior, design: Design) -> tuple[TrueStock, list
             f"The true stock has no credible MSY, because {basis.doubt}. The Kobe quadrants are "
             "against its proxy."
         )
-    return TrueStock(result, world, design, future_tables), warnings
+    return TrueStock(result, operating, design, future_tables), warnings
 
 
 def _first_vector(fit: Fit, whole: Setup) -> Floats:
     """The fit's, by name. New states are as the last year's, and other new parameters zero."""
-    known = dict(zip(fit._setup.names, fit.x, strict=True))
+    known = dict(zip(solution_of(fit).setup.names, fit.x, strict=True))
     x = np.array([known.get(name, 0.0) for name in whole.names])
     if (states := whole.problem.states) is not None:
         later = np.array([name not in known for name in whole.names])
@@ -172,7 +172,7 @@ def _models(
     advised: AdvicePlan, whole: Setup, given: ProcedureSettings, is_due: np.ndarray
 ) -> YearsModel:
     """With a leading axis of the loop's years."""
-    real, found = advised.fit._setup, list[YearsModel]()
+    real, found = advised.setup, list[YearsModel]()
     was_active = np.isin(whole.names, np.array(real.names)[real.active])
     for year in np.maximum.accumulate(np.where(is_due, np.arange(len(is_due)), np.argmax(is_due))):
         peel = whole.rebuilt(last_year=real.last_year + int(year) - given.years_between)
@@ -196,17 +196,17 @@ def _first_memory(fit: Fit, whole: Setup) -> Memory:
     x = leaf(_first_vector(fit, whole))
     if whole.problem.states is not None:
         return Memory(x, None, leaf(False, bool))
-    at = {name: position for position, name in enumerate(fit._setup.names)}
+    at = {name: position for position, name in enumerate(solution_of(fit).setup.names)}
     kept = np.array([name in at for name in whole.names], bool)
     sources, hessian = [at[name] for name in whole.names if name in at], np.eye(len(x))
-    hessian[np.ix_(kept, kept)] = np.nan_to_num(fit._hessian)[np.ix_(sources, sources)]
+    hessian[np.ix_(kept, kept)] = np.nan_to_num(solution_of(fit).hessian)[np.ix_(sources, sources)]
     return Memory(x, leaf(hessian), leaf(False, bool))
 
 
 def estimator_for(
     source: TrueStock, advised: AdvicePlan, given: ProcedureSettings, is_due: np.ndarray
 ) -> Estimator:
-    fit, design, settings = advised.fit, source.design, advised.fit.model._settings
+    fit, design, settings = advised.fit, source.design, advised.setup.settings
     real = build(settings if settings.has_states else settings.fitted_jointly())
     whole = real.with_future(*source.future_tables).carried_on(len(is_due), design.sampling)
     floors = {
@@ -237,7 +237,7 @@ def _first_catches(design: Design, name: str, advised: AdvicePlan) -> Floats:
         return np.array(
             [year.catch for year in agreed] or design.settings.procedures[name].first_catches
         )
-    coming = NEXT_CATCH(advised.fit._setup.problem.without_pin(), advised.fit.x, advised.policy)
+    coming = NEXT_CATCH(advised.setup.problem.without_pin(), advised.fit.x, advised.policy)
     assert coming.intermediate is not None
     return np.asarray(coming.intermediate["catch"])
 
@@ -265,7 +265,7 @@ def procedure_for(
             )
         estimator = estimator_for(source, advised, given, is_due)
     index, error = design.index_of(given) if given.uses_an_index else None, given.shortcut
-    tables = source.fit._setup.data.values
+    tables = solution_of(source.fit).setup.data.values
     ices_fmsy = np.nan if advised.ices is None else advised.ices["fmsy"]
     limits = (
         0.0 if given.most_fall is None else 1 - given.most_fall,
@@ -281,7 +281,7 @@ def procedure_for(
         fixed_catch=leaf(np.append(first_catches, np.full(int(np.sum(since >= 0)), np.nan))),
         is_due=leaf(is_due, bool),
         limits=leaf(limits),
-        past_catches=leaf(source.fit._columns["catch"][-2 - given.years_between : -1]),
+        past_catches=leaf(solution_of(source.fit).series["catch"][-2 - given.years_between : -1]),
         past_index=None if index is None else leaf(tables[index]),
         index=index,
         leading_data=tuple(key for key, rows in tables.items() if not np.isnan(rows[-1]).all()),

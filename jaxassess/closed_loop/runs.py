@@ -32,7 +32,7 @@ class Case(NamedTuple):
 
     scenario: str
     name: str
-    world: OperatingModel
+    operating: OperatingModel
     procedure: loop.Procedure
     own_rule: RuleFunction | None
 
@@ -66,7 +66,7 @@ def _outcomes(case: Case, vectors: Floats, keys: np.ndarray) -> dict[str, Floats
     program: Any = loop.RUN_MANY if devices.is_accelerator() else loop.RUN
     if case.own_rule is not None:
         program = _with_own_rule(program.function, case.own_rule, _rule_version(case))
-    shared = jax.device_put((case.world, case.procedure))
+    shared = jax.device_put((case.operating, case.procedure))
     if not devices.is_accelerator():
         found = [program(*shared, x, key)[0] for x, key in zip(vectors, keys, strict=True)]
         return jax.tree.map(lambda *parts: np.stack(parts), *found)
@@ -105,9 +105,9 @@ def _digest(cases: list[Case], vectors: Floats) -> str:
     digest = hashlib.sha256()
     for case in cases:
         case = case._replace(
-            world=case.world._replace(policy=case.world.policy._replace(anchor=None))
+            operating=case.operating._replace(policy=case.operating.policy._replace(anchor=None))
         )
-        leaves, structure = jax.tree.flatten((case.world, _rounded(case.procedure)))
+        leaves, structure = jax.tree.flatten((case.operating, _rounded(case.procedure)))
         digest.update(repr((case.scenario, case.name, structure, _rule_version(case))).encode())
         for each in leaves:
             digest.update(np.asarray(each, np.float32).tobytes())

@@ -147,7 +147,7 @@ class Mse(Section):
                 for name, own in procedures.items()
             }
         found = validate(given)
-        found._shared = frozenset(shared)
+        found._shared = frozenset(shared)  # noqa: SLF001
         return found
 
     @property

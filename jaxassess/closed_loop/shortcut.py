@@ -36,7 +36,7 @@ def of_this_year(truth: Truth, error: Array, state: State, year: Array) -> Stock
 
 
 def _past_rows(truth: Truth, lag: int) -> Array:
-    return future.next_row(truth.world.problem) - lag + jnp.arange(lag)
+    return future.next_row(truth.operating.problem) - lag + jnp.arange(lag)
 
 
 def past_states(truth: Truth, lag: int) -> State:

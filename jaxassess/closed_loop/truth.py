@@ -85,7 +85,7 @@ def _under(forecast: Forecast, scenario: ScenarioEffects) -> Forecast:
 
 
 class Truth(NamedTuple):
-    world: OperatingModel
+    operating: OperatingModel
     forecast: Forecast
     belief: Belief  # as the stock was fitted, with no scenario
     deviations: dict[str, Array]  # [year, column]
@@ -93,18 +93,18 @@ class Truth(NamedTuple):
     benchmarks: Benchmarks  # [before the scenario, under it]
 
     def has_changed(self, year: Array) -> Array:
-        return year >= self.world.scenario.start
+        return year >= self.operating.scenario.start
 
     def benchmarks_in(self, year: Array) -> Benchmarks:
         return row_of(self.benchmarks, 1 * self.has_changed(year))
 
     def _curve(self, year: Array) -> StockRecruit:
-        factor = jnp.where(self.has_changed(year), self.world.scenario.productivity, 1.0)
+        factor = jnp.where(self.has_changed(year), self.operating.scenario.productivity, 1.0)
         return _more_productive(self.belief.curve, factor)
 
     def _conditions(self, years: Array) -> Conditions:
         """Of one year, or of several."""
-        now, scenario = row_of(self.belief.years, years), self.world.scenario
+        now, scenario = row_of(self.belief.years, years), self.operating.scenario
         changed = self.has_changed(years)
         factor = jnp.where(changed, scenario.natural_mortality, 1.0)
         mortality = now.life.natural_mortality * in_every_cell(factor)
@@ -120,12 +120,12 @@ class Truth(NamedTuple):
 
     def unreported(self, year: Array) -> Array:
         """The true catch over the reported one."""
-        return 1 + self.has_changed(year) * self.world.scenario.unreported_catch
+        return 1 + self.has_changed(year) * self.operating.scenario.unreported_catch
 
     def advance(self, state: State, year: Array, catch: Array) -> tuple[State, Year, Conditions]:
-        stock, most = self.known_exactly(state, year).belief, self.world.most_f
+        stock, most = self.known_exactly(state, year).belief, self.operating.most_f
         hardest = Removals(
-            total_f=most if self.world.problem.harvest == "continuous" else -jnp.expm1(-most),
+            total_f=most if self.operating.problem.harvest == "continuous" else -jnp.expm1(-most),
             counts_as=jnp.max(stock.life.selectivity, axis=CELLS),
         )
         taken = jnp.minimum(catch, stock.catch_in(stock.fished(hardest)[1]))
@@ -139,7 +139,9 @@ class Truth(NamedTuple):
         return found | {
             "f_over_fmsy": jnp.where(has_msy, found["f"] / f, jnp.nan),
             "ssb_over_ssb_msy": jnp.where(has_msy, found["ssb"] / ssb, jnp.nan),
-            "fmsy": jnp.where(has_msy & self.world.problem.has_curve, marks.rates.fmsy, jnp.nan),
+            "fmsy": jnp.where(
+                has_msy & self.operating.problem.has_curve, marks.rates.fmsy, jnp.nan
+            ),
             "natural_mortality": jnp.mean(now.life.natural_mortality),
         }
 
@@ -154,7 +156,7 @@ class Truth(NamedTuple):
     def _stock_in(self, year: Array, now: Conditions, happened: Year) -> Stock:
         """With one row of years."""
         deviations = row_of(self.deviations, year[None])
-        for column, walk in enumerate(self.world.problem.walks):
+        for column, walk in enumerate(self.operating.problem.walks):
             deviations[walk.name] = (happened.f[column] * now.life.selectivity[column, 0, 0])[None]
         life = jax.tree.map(lambda each: each[None], now.life)
         return self.forecast.stock._replace(life=life, deviations=deviations)
@@ -163,8 +165,8 @@ class Truth(NamedTuple):
         self, year: Array, now: Conditions, happened: Year, key: Array, names: list[str]
     ) -> dict[str, Float[Array, " column"]]:
         """That year's data for these data sets."""
-        world, stock = self.world, self._stock_in(year, now, happened)
-        problem = with_future_rows(world.problem, year, jnp.ones((), bool))
+        operating, stock = self.operating, self._stock_in(year, now, happened)
+        problem = with_future_rows(operating.problem, year, jnp.ones((), bool))
         last = future.next_row(problem)
         path = one_year_path(problem, stock, happened)
         seen = views(replace(problem, first_year=problem.first_year + last + year), stock, path)
@@ -172,10 +174,10 @@ class Truth(NamedTuple):
             f"{fleet.key}.catch": path.recorded_catch[0, column, None]
             for column, fleet in enumerate(problem.fleets)
         }
-        drift = (1 + world.scenario.catchability_drift) ** jnp.maximum(
-            year - world.scenario.start + 1, 0
+        drift = (1 + operating.scenario.catchability_drift) ** jnp.maximum(
+            year - operating.scenario.start + 1, 0
         )
-        for number, whole in enumerate(world.future_data):
+        for number, whole in enumerate(operating.future_data):
             if whole.name not in names:
                 continue
             data, view = whole.in_years(year[None]), seen[whole.observer]
@@ -187,7 +189,7 @@ class Truth(NamedTuple):
             prediction = data.predict(own._replace(years=view.years), scalars, stock.deviations)
             prediction = data.with_conditional_of(prediction, self.fitted[data.name])
             drawn = data.draw(prediction, jax.random.fold_in(key, number))
-            values = select(world.observation_error, drawn, data.expected(prediction))
+            values = select(operating.observation_error, drawn, data.expected(prediction))
             values = values * drift if isinstance(data, Index) else values
             found[data.name] = data.as_written(values)[0]
         for column, fleet in enumerate(problem.fleets):
@@ -199,15 +201,15 @@ class Truth(NamedTuple):
         return {name: found[name] for name in names}
 
 
-def truth_at(world: OperatingModel, x: Array, key: Array, years: int) -> Truth:
-    problem, noise = world.problem, 1.0 * world.process_error
-    forecast = forecast_at(problem, x, world.policy)
+def truth_at(operating: OperatingModel, x: Array, key: Array, years: int) -> Truth:
+    problem, noise = operating.problem, 1.0 * operating.process_error
+    forecast = forecast_at(problem, x, operating.policy)
     stock, seen = forecast.stock, views(problem, forecast.stock, forecast.path)
     both = jax.tree.map(
-        lambda changed: jnp.stack([jnp.ones_like(changed), changed]), world.scenario
+        lambda changed: jnp.stack([jnp.ones_like(changed), changed]), operating.scenario
     )
     return Truth(
-        world=world,
+        operating=operating,
         forecast=forecast,
         belief=forecast.advice_year(years + 1, key, noise).belief,
         deviations=future.deviations_ahead(problem, stock, years, key, noise),
@@ -215,5 +217,7 @@ def truth_at(world: OperatingModel, x: Array, key: Array, years: int) -> Truth:
             d.name: d.predict(seen[d.observer], stock.scalars, stock.deviations)
             for d in problem.data
         },
-        benchmarks=jax.lax.map(lambda each: _benchmarks(_under(forecast, each), world.proxy), both),
+        benchmarks=jax.lax.map(
+            lambda each: _benchmarks(_under(forecast, each), operating.proxy), both
+        ),
     )

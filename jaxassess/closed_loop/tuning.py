@@ -35,7 +35,7 @@ _RUNS_AT_ONCE = 250
 class Trial(NamedTuple):
     """Common random numbers for every set of parameters."""
 
-    world: OperatingModel
+    operating: OperatingModel
     procedure: loop.Procedure
     vectors: Float[Array, "run parameter"]
     keys: Array
@@ -90,7 +90,7 @@ def _scores(
     procedure = replace(trial.procedure, rule=rule)
 
     def one(row: tuple[Array, Array]) -> tuple[Array, Array]:
-        found = loop.run(trial.world, procedure, *row, own_rule)[0]
+        found = loop.run(trial.operating, procedure, *row, own_rule)[0]
         return found["catch"][trial.years], _margins(trial, found)
 
     catch, margins = jax.lax.map(one, (trial.vectors, trial.keys), batch_size=_RUNS_AT_ONCE)

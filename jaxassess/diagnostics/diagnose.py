@@ -9,14 +9,14 @@ from jaxassess.diagnostics.influence import influence
 from jaxassess.diagnostics.predictive import predictive_check
 from jaxassess.diagnostics.refits import jitter, production_check, profile
 from jaxassess.diagnostics.residuals import residuals
-from jaxassess.diagnostics.result import Diagnostics, require_count
+from jaxassess.diagnostics.result import Diagnostics, joined, require_count
 from jaxassess.diagnostics.retrospective import hindcast, retrospective
 from jaxassess.diagnostics.sensitivity import sensitivity
 from jaxassess.inference.fit import as_fit
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.peels import most_peels
 from jaxassess.inference.posterior import Posterior
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of
 from jaxassess.progress import tracked
 
 
@@ -42,13 +42,13 @@ def diagnose(
     require_count("peels", peels, 0, most_peels(fit.model))
     require_count("jitters", jitters, 0, 100_000)
     if profiles is None:
-        leading = fit._setup.problem.leading
+        leading = solution_of(fit).problem.leading
         scale, productivity = leading.scale, leading.productivity
         profiles = [
             shown
             for name, shown in ((scale, scale), (productivity, "steepness"))
-            if name in fit._setup.names
-        ] + ["final_ssb"] * (not fit._setup.settings.has_curve)
+            if name in solution_of(fit).setup.names
+        ] + ["final_ssb"] * (not settings_of(fit.model).has_curve)
     # Profiles go first, so that a misspelt quantity is found before the long work.
     later = [
         profile(fit, quantity, points=profile_points, progress=progress) for quantity in profiles
@@ -61,7 +61,7 @@ def diagnose(
     if runs is None or runs:
         parts.append(sensitivity(fit, runs, progress=progress))
     jobs = [lambda: residuals(fit, seed=seed)]
-    if not fit._setup.settings.has_states:
+    if not settings_of(fit.model).has_states:
         jobs.append(lambda: production_check(fit))
     if isinstance(model, Posterior):
         jobs.append(lambda: predictive_check(model, seed=seed))
@@ -72,5 +72,5 @@ def diagnose(
             "The fit has not converged, so influence was left out and the rest is in doubt."
         )
     parts += tracked("Influence, residuals and checks", lambda job: job(), jobs, progress)
-    found = reduce(Diagnostics._with, [*parts, *later])
+    found = reduce(joined, [*parts, *later])
     return replace(found, summary=found.summary | {"warnings": [*warnings, *found.warnings]})

@@ -23,7 +23,7 @@ from jaxassess.diagnostics.result import Diagnostics
 from jaxassess.errors import InputError
 from jaxassess.inference import laplace
 from jaxassess.inference.fit import as_fit
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import curvature, marginal
 from jaxassess.inference.state_space.search import StateSpread
@@ -156,13 +156,13 @@ _DERIVATIVES = Program(_derivatives)
 
 
 def _observations(fit: Fit, found: _Inputs) -> pd.DataFrame:
-    problem, parts = fit._setup.problem, []
+    problem, parts = solution_of(fit).problem, []
     table, shown = residuals.cells(fit), slice(len(_OF_INTEREST))
     labels = [*residuals.label_columns(table), "observed", "predicted"]
     for data in problem.data:
         own = table.loc[table["data"] == data.name, labels]
         slope, at = found.data[data.name]["observed"][shown], np.nonzero(data.mask)
-        both = data.sensitivity(fit._details.predictions[data.name], slope)
+        both = data.sensitivity(solution_of(fit).details.predictions[data.name], slope)
         own, (per_log, pull) = own.copy(), (np.asarray(each)[:, at[0], at[1]] for each in both)
         own[list(_OF_INTEREST)], own[[f"{name}_pull" for name in _OF_INTEREST]] = per_log.T, pull.T
         parts.append(own)
@@ -192,7 +192,7 @@ def _observations(fit: Fit, found: _Inputs) -> pd.DataFrame:
 
 
 def _priors(fit: Fit, found: _Inputs, names: list[str]) -> pd.DataFrame:
-    setup, rows = fit._setup, []
+    setup, rows = solution_of(fit).setup, []
     stated = [(found.priors, i, p.name, p.prior) for i, p in enumerate(setup.scalars)]
     stated += [
         (found.derived_priors, i, name, prior)
@@ -222,11 +222,18 @@ def influence(model: Model | Fit) -> Diagnostics:
     Tables: `influence_top`, `influence_observations`, `influence_weights`, `influence_priors`.
     """
     fit = as_fit(model)
-    if not fit.converged or fit._factor is None or not len(fit.x):
+    factor = solution_of(fit).factor
+    if not fit.converged or factor is None or not len(fit.x):
         raise InputError(f"{fit.model.name}: influence needs a fit that has converged")
-    setup = fit._setup
+    setup = solution_of(fit).setup
     problem, policy = setup.problem.without_pin(), plan_for(fit, basis_for(fit)).policy
-    found = _DERIVATIVES(problem, policy, fit.x, fit._factor @ fit._factor.T, fit._states)
+    found = _DERIVATIVES(
+        problem,
+        policy,
+        fit.x,
+        factor @ factor.T,
+        solution_of(fit).states,
+    )
     if not setup.settings.has_curve:
         found = jax.tree.map(
             lambda each: np.insert(np.delete(each, 1, 0), 1, np.nan, 0), found

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from jax import Array, grad
 
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.programs import Program
-from jaxassess.inference.state_space import curvature, directions, linear
+from jaxassess.inference.state_space import curvature, linear
 from jaxassess.linear_algebra.tridiagonal import Tridiagonal
 from jaxassess.model import objective
 from jaxassess.model.problem import Problem
@@ -39,15 +39,18 @@ class _Gaussian(NamedTuple):
 
 def _gaussian(problem: Problem, x: Array, other: Array) -> _Gaussian:
     head, states = curvature.split(problem, x)
-    backdrop = curvature.given_scalars(problem, head)
-    slopes, predictions = linear.slopes_at(backdrop, states), backdrop.observed(states).predictions
+    scalars_given = curvature.given_scalars(problem, head)
+    slopes, predictions = (
+        linear.slopes_at(scalars_given, states),
+        scalars_given.observed(states).predictions,
+    )
     years, width = states.shape
     vague = (np.arange(years) == 0)[:, None, None] * np.eye(width) / _FIRST_YEAR_SD**2
 
     def outlook(at: Array) -> Array:
-        return objective.outlook_of(problem, backdrop.observed(at))
+        return objective.outlook_of(problem, scalars_given.observed(at))
 
-    prior_slope = grad(lambda at: curvature.between_years(backdrop, at, outlook(at)))(states)
+    prior_slope = grad(lambda at: curvature.between_years(scalars_given, at, outlook(at)))(states)
     designs, gaps = {}, {}
     for data in linear.lognormal_data(problem):
         prediction, scale = predictions[data.name], jnp.sqrt(data.precision)
@@ -55,11 +58,11 @@ def _gaussian(problem: Problem, x: Array, other: Array) -> _Gaussian:
         gaps[data.name] = scale * data.whitened(prediction, data.observed - prediction.centre)
     drawn = curvature.split(problem, other)[1]
     return _Gaussian(
-        curvature.precision(problem, backdrop.noise, slopes.outlook, jnp.asarray(vague)),
+        curvature.precision(problem, scalars_given.noise, slopes.outlook, jnp.asarray(vague)),
         curvature.to_blocks(problem, -prior_slope),
         designs,
         gaps,
-        state_density.residuals(problem, backdrop.noise, drawn, outlook(drawn)),
+        state_density.residuals(problem, scalars_given.noise, drawn, outlook(drawn)),
     )
 
 
@@ -112,7 +115,7 @@ def _filter(problem: Problem, model: _Gaussian, sds: dict[str, Floats]) -> dict[
 
 def _process_table(fit: Fit, residuals: Floats) -> pd.DataFrame:
     """A walk that several ages share is listed at the first of them."""
-    setup, ages = fit._setup, fit.model.ages
+    setup, ages = solution_of(fit).setup, fit.model.ages
     labels = [("recruitment", ages[0]), *(("survival", age) for age in ages[1:])]
     for walk in setup.problem.walks:
         labels += [(f"{walk.key}.fishing", ages[first]) for first in walk.first_ages]
@@ -129,13 +132,12 @@ def state_residuals(
     fit: Fit, random: np.random.Generator
 ) -> tuple[dict[str, Floats], pd.DataFrame]:
     """One-step-ahead residuals of each lognormal data set, and a table of the process's."""
-    assert fit._states is not None
-    problem = fit._setup.problem.without_pin()
-    drawn = fit.x + directions.deviations(fit._setup, fit._states, None, 1, random)[0]
+    problem = solution_of(fit).problem.without_pin()
+    drawn = fit.x + solution_of(fit).state_deviations(None, 1, random)[0]
     model = _GAUSSIAN(problem, fit.x, drawn)
     sds = {
         data.name: np.broadcast_to(
-            data.cells(fit._details.predictions[data.name], None).sd, data.mask.shape
+            data.cells(solution_of(fit).details.predictions[data.name], None).sd, data.mask.shape
         )
         for data in linear.lognormal_data(problem)
     }

@@ -10,7 +10,8 @@ from jax import Array
 from jaxassess.diagnostics.result import Diagnostics
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate
-from jaxassess.inference.posterior import Posterior
+from jaxassess.inference.fit_result import solution_of
+from jaxassess.inference.posterior import Posterior, vectors_of
 from jaxassess.inference.programs import Program
 from jaxassess.model.data.base import totals_first
 from jaxassess.model.data.observe import observed_at
@@ -62,7 +63,7 @@ def predictive_check(posterior: Posterior, *, seed: int = 1) -> Diagnostics:
         raise InputError(
             f"a predictive check needs a posterior, found a {type(posterior).__name__}"
         )
-    setup, x = posterior.fit._setup, posterior._x
+    setup, x = solution_of(posterior).setup, vectors_of(posterior)
     x = x[:: -(-len(x) // _MOST_DRAWS)]
     problem = setup.problem.without_ramp().without_pin()
     found = evaluate.in_chunks(_REPLICATES, (problem,), (x, evaluate.draw_keys(seed, len(x))))[0]

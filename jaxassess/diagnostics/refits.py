@@ -11,7 +11,7 @@ from jaxassess.diagnostics.result import Diagnostics, failures, refit_row, requi
 from jaxassess.errors import InputError, suggest
 from jaxassess.inference import evaluate, mode
 from jaxassess.inference.fit import as_fit
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
 from jaxassess.model.checks import DERIVED
@@ -37,7 +37,7 @@ def jitter(
     """
     require_count("starts", starts, 1, 100_000)
     fit = as_fit(model)
-    setup = fit._setup
+    setup = solution_of(fit).setup
     noise = np.random.default_rng(seed).normal(0, sd, (starts, len(fit.x)))
     points = mode.ranked_starts(setup)[0] + noise * setup.active
     table = pd.DataFrame(
@@ -78,12 +78,12 @@ def _pinned(setup: Setup, quantity: str, target: float, width: float) -> Setup:
 def _default_grid(fit: Fit, quantity: str, points: int) -> Floats:
     """About three standard errors each way, inside the quantity's bounds."""
     value, se = fit.estimates[quantity]
-    prior = next((p.prior for p in fit._setup.scalars if p.name == quantity), None)
+    prior = next((p.prior for p in solution_of(fit).setup.scalars if p.name == quantity), None)
     lower, upper = (0.0, np.inf) if prior is None else (prior.lower, prior.upper)
     if quantity == "steepness":
         lower, upper = (
             max(lower, 0.2),
-            min(upper, 1.0 if fit._setup.problem.leading.form == "beverton-holt" else np.inf),
+            min(upper, 1.0 if solution_of(fit).problem.leading.form == "beverton-holt" else np.inf),
         )
     lower = max(lower, 1.0) if quantity == "kappa" else lower
     if not np.isfinite(value):
@@ -112,7 +112,7 @@ def profile(
     are differences from the mode. Table: `profiles`.
     """
     fit = as_fit(model)
-    setup = fit._setup
+    setup = solution_of(fit).setup
     derived = DERIVED if setup.settings.has_curve else ("natural_mortality",)
     known = [*dict.fromkeys([*(p.name for p in setup.scalars), *derived, "final_ssb"])]
     known += [name for name in fit.estimates if name.endswith(".catchability")]
@@ -162,7 +162,7 @@ def profile(
     with bar(f"Profile of {quantity}", len(grid), progress) as advance:
 
         def walk(side: Floats) -> list[dict[str, Any]]:
-            rows, start = [], setup.off_bounds(fit.x, fit._at_bound)
+            rows, start = [], setup.off_bounds(fit.x, solution_of(fit).at_bound)
             for value in side:
                 row, found_mode = hold(value, start)
                 start = (
@@ -189,7 +189,7 @@ def production_check(model: Model | Fit) -> Diagnostics:
     the two histories agree. Tables: `production_fit` and `production_series`.
     """
     fit = as_fit(model)
-    setup, problem = fit._setup, fit._setup.problem
+    setup, problem = solution_of(fit).setup, solution_of(fit).problem
     if problem.states is not None:
         raise InputError(
             f"{fit.model.name}: the production-model check cannot be run on a state-space model, "
@@ -225,7 +225,7 @@ def production_check(model: Model | Fit) -> Diagnostics:
     series = pd.DataFrame(
         {
             "year": setup.years,
-            "ssb": fit._columns["ssb"],
+            "ssb": solution_of(fit).series["ssb"],
             "production_ssb": evaluate.series(simple, found, "ssb")[0],
         }
     )

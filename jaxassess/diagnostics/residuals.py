@@ -10,7 +10,7 @@ from jaxassess.diagnostics.one_step import state_residuals
 from jaxassess.diagnostics.result import Diagnostics
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.model.assessment import Model
 from jaxassess.model.data.base import Cells, DataSet
 from jaxassess.tables.table import Floats
@@ -36,7 +36,7 @@ def _cells(
     years, columns = np.nonzero(data.table_mask)
     labels = {"data": data.name, "year": fit.model.years[0] + years}
     labels |= {name: each[columns] for name, each in data.labels(fit.model.ages[0]).items()}
-    found = data.cells(fit._details.predictions[data.name], random)._asdict()
+    found = data.cells(solution_of(fit).details.predictions[data.name], random)._asdict()
     if one_step is not None:
         found["quantile_residual"] = one_step
     values = {
@@ -61,7 +61,7 @@ def cells(
     """A row for each observation that has a likelihood; with `random`, its quantile residual."""
     parts = [
         _cells(fit, data, random, (one_step or {}).get(data.name))
-        for data in fit._setup.problem.data
+        for data in solution_of(fit).problem.data
     ]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     return table.reindex(columns=[*label_columns(table), *Cells._fields])
@@ -123,8 +123,10 @@ def residuals(model: Model | Fit, *, seed: int = 1) -> Diagnostics:
     those of recruitment, survival and F.
     """
     fit, random = as_fit(model), np.random.default_rng(seed)
-    one_step, processes = ({}, None) if fit._states is None else state_residuals(fit, random)
-    table, data = cells(fit, random, one_step), fit._setup.problem.data_sets
+    one_step, processes = (
+        ({}, None) if solution_of(fit).states is None else state_residuals(fit, random)
+    )
+    table, data = cells(fit, random, one_step), solution_of(fit).problem.data_sets
     tables = {"residuals": table} | ({} if processes is None else {"process_residuals": processes})
     rows = [
         _tests(str(name), None if name in one_step else data.get(str(name)), own)
@@ -145,13 +147,13 @@ def reweight(model: Model | Fit, *, rounds: int = 10) -> Fit:
     fit = as_fit(model)
     keys = [
         key
-        for key, data in fit._setup.problem.data_sets.items()
+        for key, data in solution_of(fit).problem.data_sets.items()
         if getattr(data, "takes_francis_weight", False)
     ]
     if not keys:
         raise InputError(f"{fit.model.name}: has no multinomial ages or lengths to reweight")
     for _ in range(rounds):
-        table, data = cells(fit), fit._setup.problem.data_sets
+        table, data = cells(fit), solution_of(fit).problem.data_sets
         found = {key: _francis_weight(data[key], table[table["data"] == key]) for key in keys}
         weights = {key: weight for key, weight in found.items() if weight > 0}
         if all(abs(float(data[key].weight) / weight - 1) < 0.01 for key, weight in weights.items()):

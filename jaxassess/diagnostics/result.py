@@ -27,49 +27,6 @@ class Diagnostics(TableSet):
     _warned_about: dict[str, list[str]] = field(default_factory=dict)  # by warning, once joined
 
     @property
-    def _topics(self) -> list[str]:
-        """Each table; or each quantity or run, of a table that adds up."""
-        return [
-            topic
-            for name, table in self.tables.items()
-            for topic in (
-                [f"{name}: {each}" for each in table[_ADD_UP_BY[name]].unique()]
-                if name in _ADD_UP_BY
-                else [name]
-            )
-        ]
-
-    def _with(self, later: Diagnostics) -> Diagnostics:
-        """Both together. Where they are about the same thing, the later stands."""
-        import pandas as pd
-
-        tables = self.tables | later.tables
-        for name in _ADD_UP_BY.keys() & self.tables.keys() & later.tables.keys():
-            old, new, by = self.tables[name], later.tables[name], _ADD_UP_BY[name]
-            place = {each: at for at, each in enumerate(dict.fromkeys([*old[by], *new[by]]))}
-            both = pd.concat([old[~old[by].isin(new[by])], new], ignore_index=True)
-            tables[name] = both.iloc[both[by].map(place).argsort(kind="stable")]
-            tables[name] = tables[name].reset_index(drop=True)
-        if "comparison" in tables:
-            abc = tables["comparison"]["abc"]
-            tables["comparison"] = tables["comparison"].assign(abc_change=abc / abc.iloc[0] - 1)
-        about = {w: on for w, on in self._about().items() if not {*on} <= {*later._topics}}
-        about |= later._about()
-        return Diagnostics(self.summary | later.summary | {"warnings": [*about]}, tables, about)
-
-    def _about(self) -> dict[str, list[str]]:
-        return {text: self._warned_about.get(text, self._topics) for text in self.warnings}
-
-    def _is_changed_by(self, later: Diagnostics) -> bool:
-        """Whether adding `later` would change any row that this has."""
-        joined = self._with(later).tables
-        return not all(
-            {*own.columns} <= {*joined[name].columns}
-            and joined[name][own.columns].head(len(own)).equals(own)
-            for name, own in self.tables.items()
-        )
-
-    @property
     def table(self) -> pd.DataFrame:
         """The first and main table."""
         return next(iter(self.tables.values()))
@@ -80,6 +37,50 @@ class Diagnostics(TableSet):
 
     def _rows(self) -> list[list[str]]:
         return frame_rows(self.table.drop(columns="reason", errors="ignore").head(25))
+
+
+def _topics(found: Diagnostics) -> list[str]:
+    """Each table; or each quantity or run, of a table that adds up."""
+    topics = []
+    for name, table in found.tables.items():
+        by = _ADD_UP_BY.get(name)
+        topics += [name] if by is None else [f"{name}: {each}" for each in table[by].unique()]
+    return topics
+
+
+def warned_about(found: Diagnostics) -> dict[str, list[str]]:
+    """The topics of each warning."""
+    known = found._warned_about  # noqa: SLF001
+    return {text: known.get(text, _topics(found)) for text in found.warnings}
+
+
+def joined(earlier: Diagnostics, later: Diagnostics) -> Diagnostics:
+    """Both together. Where they are about the same thing, the later stands."""
+    import pandas as pd
+
+    tables = earlier.tables | later.tables
+    for name in _ADD_UP_BY.keys() & earlier.tables.keys() & later.tables.keys():
+        old, new, by = earlier.tables[name], later.tables[name], _ADD_UP_BY[name]
+        place = {each: at for at, each in enumerate(dict.fromkeys([*old[by], *new[by]]))}
+        both = pd.concat([old[~old[by].isin(new[by])], new], ignore_index=True)
+        in_order = both[by].map(place).argsort(kind="stable")
+        tables[name] = both.iloc[in_order].reset_index(drop=True)
+    if "comparison" in tables:
+        abc = tables["comparison"]["abc"]
+        tables["comparison"] = tables["comparison"].assign(abc_change=abc / abc.iloc[0] - 1)
+    about = {w: on for w, on in warned_about(earlier).items() if not {*on} <= {*_topics(later)}}
+    about |= warned_about(later)
+    return Diagnostics(earlier.summary | later.summary | {"warnings": [*about]}, tables, about)
+
+
+def is_changed_by(earlier: Diagnostics, later: Diagnostics) -> bool:
+    """Whether adding `later` would change any row that `earlier` has."""
+    both = joined(earlier, later).tables
+    return not all(
+        {*own.columns} <= {*both[name].columns}
+        and both[name][own.columns].head(len(own)).equals(own)
+        for name, own in earlier.tables.items()
+    )
 
 
 def refit_row(setup: Setup, mode: Mode) -> tuple[dict[str, Any], Outputs, Details]:

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxassess.diagnostics.result import Diagnostics, failures, refit_row, require_count
 from jaxassess.inference import evaluate
 from jaxassess.inference.fit import as_fit
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.peels import Peel, compared_years, most_peels, peeled, rho_by_series
 from jaxassess.model.assessment import Model
 from jaxassess.model.data.lognormal import Index
@@ -31,7 +31,9 @@ def retrospective(model: Model | Fit, *, peels: int = 5, progress: bool = True) 
     """
     fit = as_fit(model)
     found = _peels(fit, peels, progress)
-    shown = fit.timeseries[["year", *found[0].series]].head(len(compared_years(fit._setup)))
+    shown = fit.timeseries[["year", *found[0].series]].head(
+        len(compared_years(solution_of(fit).setup))
+    )
     rows, series = [], [shown.assign(peel=0, converged=fit.converged)]
     for peel, (setup, found_mode, values) in enumerate(found, start=1):
         row, years = refit_row(setup, found_mode)[0], compared_years(setup)
@@ -73,7 +75,7 @@ def hindcast(model: Model | Fit, *, peels: int = 5, progress: bool = True) -> Di
     Table: `hindcast`.
     """
     fit = as_fit(model)
-    whole, rows = fit._setup, []
+    whole, rows = solution_of(fit).setup, []
     for setup, found_mode, _ in _peels(fit, peels, progress):
         details = evaluate.evaluate(_with_later_catches(setup, whole), found_mode.x[None])[1]
         for index in (data for data in whole.problem.data if isinstance(data, Index)):

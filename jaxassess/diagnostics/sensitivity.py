@@ -12,8 +12,8 @@ from jaxassess.diagnostics.result import SHOWN, Diagnostics, failures
 from jaxassess.errors import InputError
 from jaxassess.inference import mode
 from jaxassess.inference.fit import as_fit, summarise
-from jaxassess.inference.fit_result import Fit
-from jaxassess.model.assessment import Model
+from jaxassess.inference.fit_result import Fit, solution_of
+from jaxassess.model.assessment import Model, settings_of, setup_of
 from jaxassess.model.data.settings import Ages
 from jaxassess.progress import tracked
 
@@ -33,7 +33,7 @@ def compare(
 
     def describe(source: Fit | Model) -> tuple[dict[str, Any], pd.DataFrame]:
         fit = as_fit(source)
-        setup, basis = fit._setup, basis_for(fit)
+        setup, basis = solution_of(fit).setup, basis_for(fit)
         advice = NEXT_CATCH(setup.problem.without_pin(), fit.x, plan_for(fit, basis).policy)
         row: dict[str, Any] = {
             "converged": fit.converged,
@@ -75,7 +75,7 @@ def compare(
 
 def _usual_runs(model: Model) -> dict[str, dict[str, Any]]:
     runs: dict[str, dict[str, Any]] = {}
-    for parameter in model._setup().scalars:
+    for parameter in setup_of(model).scalars:
         section = "biology" if parameter.name == "natural_mortality" else "leading"
         prior = parameter.prior
         keys = sorted(prior.model_fields_set & {"median", "mean", "p10", "p90"})
@@ -93,7 +93,7 @@ def _usual_runs(model: Model) -> dict[str, dict[str, Any]]:
                     f"{section}.{parameter.name}.{key}": shift * getattr(prior, key) for key in keys
                 }
                 runs[f"{parameter.name} prior x {shift:g}"] = changes
-    settings = model._settings
+    settings = settings_of(model)
     indexed = [name for name, survey in settings.surveys.items() if survey.index is not None]
     for name in indexed if len(indexed) > 1 else []:
         runs[f"without the {name} index"] = {f"surveys.{name}.likelihood_weight": 0}
@@ -138,8 +138,8 @@ def sensitivity(
     variants = {label: fit.model.replace(changes) for label, changes in chosen.items()}
 
     def refit(variant: Model) -> Fit:
-        setup = variant._setup()
-        alike = setup.names == fit._setup.names and fit.converged
+        setup = setup_of(variant)
+        alike = setup.names == solution_of(fit).setup.names and fit.converged
         near = setup.start_near(fit.x) if alike else None
         return summarise(variant, setup, mode.find_mode(setup, near))
 

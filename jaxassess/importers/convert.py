@@ -8,7 +8,7 @@ from jaxassess.errors import InputError, suggest
 from jaxassess.files import write_new
 from jaxassess.importers import asap, ices, ss3
 from jaxassess.importers.draft import COMMENTS, Draft
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, definition_of, read_model, settings_of
 from jaxassess.model.notes import input_warnings
 
 _PROGRAMS = {"ices": "ICES (Lowestoft)", "asap": "ASAP 3", "ss3": "Stock Synthesis 3.30"}
@@ -38,8 +38,8 @@ def read(
     else:
         draft = asap.read(path, first_age) if kind == "asap" else ss3.read(path, at_estimates)
     draft.close()
-    model = Model._from(draft.given(), str(draft.source), path)
-    for warning in input_warnings(model._settings):
+    model = read_model(draft.given(), str(draft.source), path)
+    for warning in input_warnings(settings_of(model)):
         draft.note(warning)
     return draft, model
 
@@ -72,5 +72,5 @@ def import_assessment(
     comments = dict(COMMENTS)
     if config is not None or kind == "ss3":  # the priors are then the source's
         del comments["leading.msy"]
-    write_new(Path(folder), assessment_files(model._given, heading, comments))
+    write_new(Path(folder), assessment_files(definition_of(model).given, heading, comments))
     return draft.notes

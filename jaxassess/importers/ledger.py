@@ -169,7 +169,7 @@ class Source:
         return self._read.words(what)
 
     def enter(self, record: Record, given: Field, value: Any, line: int | None = None) -> None:
-        record._entries[given.name] = _Entry(given, self.path, line or self.line, value)
+        record._entries[given.name] = _Entry(given, self.path, line or self.line, value)  # noqa: SLF001
 
     def take(self, record: Record, *fields: Field) -> Record:
         """Their numbers, over however many lines."""

@@ -14,9 +14,10 @@ from jaxassess.errors import InputError
 from jaxassess.inference import compiler, evaluate, mode
 from jaxassess.inference.fit_result import Estimate, Fit
 from jaxassess.inference.intervals import interval
+from jaxassess.inference.solution import Solution
 from jaxassess.inference.spread import neighbours
 from jaxassess.inference.verdict import Mode
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, definition_of, setup_of
 from jaxassess.model.checks import own_parts
 from jaxassess.model.notes import input_notes, input_warnings
 from jaxassess.model.objective import negative_log_posterior
@@ -82,12 +83,15 @@ def summarise(model: Model, setup: Setup, found_mode: Mode, input_remarks: bool 
             for name, value, se in zip(named, table[-1], errors, strict=True)
         },
         x=x,
-        _hessian=found_mode.hessian,
-        _at_bound=found_mode.at_bound,
-        _covariance=covariance,
-        _columns=columns | intervals,
-        _setup=setup,
-        _known_states=found_mode.states,
+        _solution=Solution(
+            setup=setup,
+            x=x,
+            hessian=found_mode.hessian,
+            at_bound=found_mode.at_bound,
+            covariance=covariance,
+            series=columns | intervals,
+            known_states=found_mode.states,
+        ),
     )
 
 
@@ -102,9 +106,9 @@ def fit(model: Model, *, start: ArrayLike | None = None) -> Fit:
         raise InputError(
             f"expected a Model, such as `load` returns, found a {type(model).__name__}"
         )
-    setup = model._setup()
+    setup = setup_of(model)
     count = len(setup.names if setup.problem.states is None else setup.scalars)
-    what = f"{model._source}: the standard errors of {count:,} parameters"
+    what = f"{definition_of(model).source}: the standard errors of {count:,} parameters"
     memory.require(_BYTES_A_PAIR * count**2, what, "estimate fewer")
     require_code(setup)
     mode.compile_programs(setup)
@@ -170,7 +174,7 @@ def objective(model: Model) -> tuple[Callable[[Array], Array], Array]:
     log of likelihood times priors, with no Jacobian. It works under `jit`, `grad`, `hessian` and
     `vmap`. If the model asks for the Laplace approximation, this is the joint density under it.
     """
-    setup = model._setup()
+    setup = setup_of(model)
     require_code(setup)
     compiler.warn_if_plain_jit_is_unsafe()
     problem = setup.problem.without_pin()

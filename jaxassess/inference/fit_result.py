@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from jaxassess.display import Printable, number
-from jaxassess.inference import evaluate
-from jaxassess.inference.spread import Neighbours, neighbours
-from jaxassess.inference.state_space.search import StateSpread, spread_at
-from jaxassess.inference.verdict import covariance_factor
+from jaxassess.inference.solution import Solution
 from jaxassess.model.assessment import Model
-from jaxassess.model.outputs import Details
-from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
@@ -46,30 +40,26 @@ class Fit(Printable):
     aic: float | None
     estimates: dict[str, Estimate]
     x: Floats
-    _hessian: Floats
-    _at_bound: np.ndarray
-    _covariance: Floats  # of `estimates`
-    _columns: dict[str, Floats]
-    _setup: Setup
-    _saved_details: Details | None = None  # for results whose own code is absent
-    _known_states: StateSpread | None = None
+    _solution: Solution
 
     @property
     def timeseries(self) -> pd.DataFrame:
         """A row a year, through the year after the data, with 95% intervals."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns)
+        return pd.DataFrame(self._solution.series)
 
     @property
     def correlations(self) -> pd.DataFrame:
         """Between the `estimates` that have a standard error."""
         import pandas as pd
 
-        errors = np.sqrt(np.diag(self._covariance))
+        errors = np.sqrt(np.diag(self._solution.covariance))
         kept = np.flatnonzero(errors > 0)
         names = [name for i, name in enumerate(self.estimates) if i in kept]
-        matrix = self._covariance[np.ix_(kept, kept)] / np.outer(errors[kept], errors[kept])
+        matrix = self._solution.covariance[np.ix_(kept, kept)] / np.outer(
+            errors[kept], errors[kept]
+        )
         return pd.DataFrame(matrix, names, names)
 
     @property
@@ -77,8 +67,8 @@ class Fit(Printable):
         """[year, age] at the start of each year, in catch units over weight units; sexes pooled."""
         import pandas as pd
 
-        years, ages = self._setup.years, self.model.ages
-        numbers = np.sum(self._details.numbers, axis=1)[: len(years), : len(ages)]
+        years, ages = self._solution.setup.years, self.model.ages
+        numbers = np.sum(self._solution.details.numbers, axis=1)[: len(years), : len(ages)]
         return pd.DataFrame(numbers, pd.Index(years, name="year"), pd.Index(ages, name="age"))
 
     @property
@@ -89,32 +79,13 @@ class Fit(Printable):
         """
         import pandas as pd
 
-        details, years, ages = self._details, self.model.years, self.model.ages
+        details, years, ages = self._solution.details, self.model.years, self.model.ages
         by_fleet = [
             details.fleet_f[:, column, None, None] * details.selectivity[fleet.key]
-            for column, fleet in enumerate(self._setup.problem.fleets)
+            for column, fleet in enumerate(self._solution.setup.problem.fleets)
         ]
         total = np.sum(by_fleet, axis=0).mean(axis=1)[: len(years), : len(ages)]
         return pd.DataFrame(total, pd.Index(years, name="year"), pd.Index(ages, name="age"))
-
-    @cached_property
-    def _details(self) -> Details:
-        return self._saved_details or evaluate.evaluate(self._setup.problem, self.x[None])[1]
-
-    @cached_property
-    def _factor(self) -> Floats | None:
-        """F Fᵀ is the covariance of `x`; or where there are states, that of its scalars."""
-        free = (self._setup.active & ~self._at_bound)[: len(self._hessian)]
-        return covariance_factor(self._hessian, free)[0]
-
-    @cached_property
-    def _states(self) -> StateSpread | None:
-        if self._setup.problem.states is None:
-            return None
-        return self._known_states or spread_at(self._setup, self.x)
-
-    def _neighbours(self, first_year: int | None = None) -> Neighbours:
-        return neighbours(self._setup, self.x, self._factor, self._states, first_year)
 
     def _heading(self) -> list[str]:
         verdict = "converged" if self.converged else "NOT CONVERGED"
@@ -132,3 +103,18 @@ class Fit(Printable):
         known = {name: each for name, each in self.estimates.items() if not np.isnan(each.value)}
         rows = [[name, number(each.value), number(each.se)] for name, each in known.items()]
         return [["", "estimate", "se"], *rows]
+
+
+class _HasFit(Protocol):
+    @property
+    def fit(self) -> Fit: ...
+
+
+def fit_of(result: Fit | _HasFit) -> Fit:
+    """The fit itself, or that of a posterior."""
+    return result if isinstance(result, Fit) else result.fit
+
+
+def solution_of(result: Fit | _HasFit) -> Solution:
+    """The library's one way to what a fit keeps from its users."""
+    return fit_of(result)._solution  # noqa: SLF001

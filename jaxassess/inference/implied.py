@@ -9,9 +9,9 @@ import numpy as np
 from jaxassess.display import TableSet, frame_rows
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, mode
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.verdict import SHORTFALL_LIMIT
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, setup_of
 from jaxassess.model.parameters import priors
 from jaxassess.model.parameters.table import EstimatedScalar
 from jaxassess.model.quantities import HEADLINE
@@ -101,7 +101,7 @@ def implied_priors(model: Model | Fit, *, draws: int = 4000, seed: int = 1) -> I
 
     if draws < 1:
         raise InputError(f"draws: expected at least 1, found {draws}")
-    setup = model._setup if isinstance(model, Fit) else model._setup()
+    setup = solution_of(model).setup if isinstance(model, Fit) else setup_of(model)
     if not setup.settings.has_curve:
         raise InputError(
             f"{setup.settings.name}: with no stock-recruit curve, its priors imply nothing more"

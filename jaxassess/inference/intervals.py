@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
@@ -41,7 +41,7 @@ def limits_of(setup: Setup, name: str) -> tuple[float, float]:
 
 
 def of_estimate(fit: Fit, name: str) -> tuple[float, float]:
-    lower, upper = interval(*fit.estimates[name], limits_of(fit._setup, name))
+    lower, upper = interval(*fit.estimates[name], limits_of(solution_of(fit).setup, name))
     return float(lower), float(upper)
 
 
@@ -50,6 +50,6 @@ def with_leading_bounds(fit: Fit, value: Floats, limits: tuple[float, float]) ->
     low, high = (np.full(np.shape(value), each) for each in limits)
     for name in _LEADING:
         is_it = np.isclose(value, fit.estimates[name].value, rtol=1e-7, atol=0)
-        own = limits_of(fit._setup, name)
+        own = limits_of(solution_of(fit).setup, name)
         low, high = np.where(is_it, own[0], low), np.where(is_it, own[1], high)
     return low, high

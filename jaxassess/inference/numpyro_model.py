@@ -13,10 +13,10 @@ from numpyro import distributions
 from jaxassess.errors import InputError, suggest
 from jaxassess.inference import compiler, mode
 from jaxassess.inference.fit import require_code
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.numpyro_sites import Bounded, Observed, Range, States, numpyro_prior
 from jaxassess.model import objective, quantities
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of
 from jaxassess.model.data.base import View
 from jaxassess.model.data.observe import ObservedStock, observed_from, views
 from jaxassess.model.parameters.table import EstimatedScalar
@@ -154,12 +154,12 @@ def numpyro_model(model: Model | Fit) -> Callable[..., dict[str, Array]]:
     own = model.model if isinstance(model, Fit) else model
     if not isinstance(own, Model):
         raise InputError(f"expected a model or a fit, found a {type(model).__name__}")
-    setup = build(own._settings.fitted_jointly()).without_ramp()
+    setup = build(settings_of(own).fitted_jointly()).without_ramp()
     require_code(setup)
     compiler.warn_if_plain_jit_is_unsafe()
     if isinstance(model, Fit):
-        kept = np.isin(model._setup.names, setup.names)
-        start = model._setup.off_bounds(model.x, model._at_bound)[kept]
+        kept = np.isin(solution_of(model).setup.names, setup.names)
+        start = solution_of(model).setup.off_bounds(model.x, solution_of(model).at_bound)[kept]
     elif setup.held.any():  # the selectivity that MSY refers to comes from a fit
         start = mode.find_mode(setup).x
     else:

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from jaxassess.inference import evaluate, mode
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
 from jaxassess.model.setup import Setup
@@ -35,10 +35,10 @@ def compared_years(setup: Setup) -> range:
 
 
 def peeled(fit: Fit, count: int, progress: bool) -> list[Peel]:
-    names = ["ssb", "f", "recruits", *["fbar"] * (fit._setup.problem.fbar is not None)]
+    names = ["ssb", "f", "recruits", *["fbar"] * (solution_of(fit).problem.fbar is not None)]
 
     def refit(peel: int) -> Peel:
-        setup = fit._setup.rebuilt(last_year=fit._setup.last_year - peel)
+        setup = solution_of(fit).setup.rebuilt(last_year=solution_of(fit).setup.last_year - peel)
         end = mode.find_mode(setup, near=setup.start_near(fit.x) if fit.converged else None)
         found, years = evaluate.evaluate(setup.problem, end.x[None])[0], compared_years(setup)
         series = {name: evaluate.series(setup, found, name)[0, : len(years)] for name in names}
@@ -62,7 +62,7 @@ def rho_by_series(fit: Fit, peels: Sequence[Peel]) -> dict[str, float]:
     return {
         name: mohns_rho(
             [each[name][-1] for each in good],
-            [fit._columns[name][len(each[name]) - 1] for each in good],
+            [solution_of(fit).series[name][len(each[name]) - 1] for each in good],
         )
         for name in peels[0].series
     }

@@ -8,7 +8,8 @@ from jax import Array
 
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate
-from jaxassess.inference.posterior import Posterior
+from jaxassess.inference.fit_result import solution_of
+from jaxassess.inference.posterior import Posterior, groups_of, vectors_of
 from jaxassess.inference.programs import Program
 from jaxassess.model.data.observe import observed_at
 from jaxassess.model.problem import Problem
@@ -41,7 +42,7 @@ def with_log_likelihood(posterior: Posterior) -> Posterior:
     """One variable holds every observation, labelled by its `data` set, `year` and `age`."""
     import xarray as xr
 
-    setup, x, sampler = posterior.fit._setup, posterior._x, posterior.sampler
+    setup, x, sampler = solution_of(posterior).setup, vectors_of(posterior), posterior.sampler
     used = [data for data in setup.problem.data if data.weight > 0]
     if not used:
         raise InputError(f"{posterior.model.name}: log_likelihood: no data set has a likelihood")
@@ -66,5 +67,5 @@ def with_log_likelihood(posterior: Posterior) -> Posterior:
         {"observations": (tuple(axes), table)},
         axes | {name: ("observation", each) for name, each in labels.items()},
     )
-    groups = {name: each.to_dataset() for name, each in posterior._tree.children.items()}
+    groups = {name: each.to_dataset() for name, each in groups_of(posterior).children.items()}
     return replace(posterior, _tree=xr.DataTree.from_dict(groups | {"log_likelihood": group}))

@@ -11,11 +11,11 @@ from jax import Array
 
 from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.mixing import Mixing, ess_and_rhat
 from jaxassess.inference.nuts import Draw
 from jaxassess.inference.verdict import SHORTFALL_LIMIT
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of
 from jaxassess.model.outputs import Checks, Outputs
 from jaxassess.model.quantities import series_names
 from jaxassess.model.setup import Setup
@@ -43,7 +43,7 @@ def portable(name: str) -> str:
 
 def numbers_in_a_draw(model: Model) -> int:
     """Roughly: the parameters in three forms, the series, and what is kept by age."""
-    settings = model._settings
+    settings = settings_of(model)
     by_age = (2 + len([*settings.observers()])) * settings.sexes * len(model.ages)
     return 3 * len(model.parameter_names) + 7 * len(model.years) + by_age
 
@@ -80,12 +80,6 @@ class Posterior(Printable):
     def draws(self) -> xr.Dataset:
         return self._tree["posterior"].to_dataset()
 
-    @property
-    def _x(self) -> Floats:
-        """[draw, parameter], chain after chain."""
-        x = self._tree["unconstrained_posterior"]["x"].to_numpy()
-        return x.reshape(x.shape[0] * x.shape[1], x.shape[2])
-
     def to_arviz(self) -> Any:
         """ArviZ's own container: `InferenceData` before ArviZ 1, a `DataTree` since."""
         arviz = _arviz()
@@ -114,6 +108,17 @@ class Posterior(Printable):
         for name, (ess, rhat) in self.sampler.get("slowest_unlisted", {}).items():
             rows.append([name, "-", "-", "-", number(ess, 3), number(rhat)])
         return [["", "median", "2.5%", "97.5%", "ess", "r-hat"], *rows]
+
+
+def groups_of(posterior: Posterior) -> xr.DataTree:
+    """Everything that was drawn, in ArviZ's groups."""
+    return posterior._tree  # noqa: SLF001
+
+
+def vectors_of(posterior: Posterior) -> Floats:
+    """[draw, parameter], chain after chain."""
+    x = groups_of(posterior)["unconstrained_posterior"]["x"].to_numpy()
+    return x.reshape(x.shape[0] * x.shape[1], x.shape[2])
 
 
 def has_mixed(sampler: dict[str, Any]) -> bool:
@@ -191,7 +196,7 @@ def collect(fit: Fit, found: Draw, mixed: Mixing, sampler: dict[str, Any]) -> Po
     """Label the sampler's draws, and add what is derived from them."""
     import xarray as xr
 
-    setup, (chains, draws, size) = fit._setup, found.x.shape
+    setup, (chains, draws, size) = solution_of(fit).setup, found.x.shape
     outputs = evaluate.evaluate(setup.problem.without_ramp(), np.reshape(found.x, (-1, size)))[0]
     scalars = evaluate.scalars(setup, outputs)
     # The sampler integrates over each conditional q, so q is drawn here, given the stock.

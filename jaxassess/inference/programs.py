@@ -61,7 +61,7 @@ def _make_room() -> None:
     """Programs that are let go come back from the disk when they are next called."""
     if _is_short_of_mappings():
         for program in _PROGRAMS:
-            program._compiled = dict.fromkeys([*program._compiled])
+            program.compiled = dict.fromkeys([*program.compiled])
         jax.clear_caches()
         gc.collect()
 
@@ -84,7 +84,7 @@ class Program(Generic[R]):
 
     def __init__(self, function: Callable[..., R], many_kernels: bool = False) -> None:
         self.function, self._many_kernels = function, many_kernels
-        self._compiled: dict[Any, Any] = {}
+        self.compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()
         _PROGRAMS.append(self)
 
@@ -115,9 +115,9 @@ class Program(Generic[R]):
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         options = compiler.options(self._many_kernels)
         key = (structure, shapes, tuple(options.items()), devices.current())
-        if (compiled := self._compiled.get(key)) is None:
+        if (compiled := self.compiled.get(key)) is None:
             with self._lock:
-                if (compiled := self._compiled.get(key)) is None:
+                if (compiled := self.compiled.get(key)) is None:
                     if not jax.config.values["jax_enable_x64"]:
                         raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
                     _make_room()
@@ -125,8 +125,8 @@ class Program(Generic[R]):
                         jax.jit(self._traced(structure, leaves)).lower(*leaves).compile(options)
                     )
                     _require_memory(compiled)
-                    Program.compilations += key not in self._compiled
-                    self._compiled[key] = compiled
+                    Program.compilations += key not in self.compiled
+                    self.compiled[key] = compiled
         return lambda: jax.tree.map(np.asarray, compiled(*leaves))
 
     def __call__(self, *arguments: Any) -> R:

@@ -11,10 +11,10 @@ from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, geometry, mode, nuts, pointwise, posterior
 from jaxassess.inference.chains import Chains, compile_chains
 from jaxassess.inference.fit import as_fit
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.mixing import Mixing, mixing
 from jaxassess.inference.posterior import Posterior
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, definition_of, setup_of
 from jaxassess.model.parameters.table import DETAIL, VARIANCE
 from jaxassess.population.pytree import leaf
 
@@ -25,14 +25,14 @@ _BYTES_A_NUMBER = 40  # with its copies, as far as the advice and the saved file
 
 def _geometry(fit: Fit) -> geometry.AnyGeometry:
     """About the mode with its Jacobian, which lies inside the bounds even if the fit does not."""
-    setup = fit._setup
-    problem, x, hessian = setup.problem.without_ramp(), fit.x, fit._hessian
+    setup = solution_of(fit).setup
+    problem, x, hessian = setup.problem.without_ramp(), fit.x, solution_of(fit).hessian
     if problem.states is not None:
-        free = (setup.active & ~fit._at_bound)[: len(hessian)]
-        x = setup.off_bounds(x, fit._at_bound)
+        free = (setup.active & ~solution_of(fit).at_bound)[: len(hessian)]
+        x = setup.off_bounds(x, solution_of(fit).at_bound)
         return geometry.for_states(setup, x, hessian, free)
-    if not (problem.marginal and fit.converged and not fit._at_bound.any()):
-        start = setup.off_bounds(x, fit._at_bound)
+    if not (problem.marginal and fit.converged and not solution_of(fit).at_bound.any()):
+        start = setup.off_bounds(x, solution_of(fit).at_bound)
         found = mode.JOINT_SEARCH(problem, start, mode.plan(setup, VARIANCE), 1.0)
         drift = np.abs(found.x - setup.starts[0])[setup.phases == VARIANCE]
         if geometry.funnelled(problem) and not (
@@ -52,7 +52,7 @@ def _geometry(fit: Fit) -> geometry.AnyGeometry:
 
 def compile_sampler(model: Model, chains: int) -> None:
     """Before there is a mode. A state-space model's coordinates need one, so it has to wait."""
-    setup = model._setup()
+    setup = setup_of(model)
     if setup.problem.states is None and setup.names:
         start = setup.starts[0]
         found = evaluate.evaluate(setup.problem, start[None])[0]
@@ -107,13 +107,15 @@ def sample(
     own = model.model if isinstance(model, Fit) else model
     check_options(own, seed, chains, draws, warmup, target_accept)
     if not own.parameter_names:
-        raise InputError(f"{own._source}: nothing is estimated, so there is no posterior to sample")
+        raise InputError(
+            f"{definition_of(own).source}: nothing is estimated, so there is no posterior to sample"
+        )
     fit = as_fit(model)
     if not np.isfinite(fit.objective):
-        raise InputError(f"{own._source}: cannot be sampled. {fit.warnings[0]}")
+        raise InputError(f"{definition_of(own).source}: cannot be sampled. {fit.warnings[0]}")
     if vectorise is None:
         vectorise = devices.is_accelerator()
-    group = Chains(fit._setup.problem.without_ramp(), _geometry(fit), chains, seed, vectorise)
+    group = Chains(solution_of(fit).problem.without_ramp(), _geometry(fit), chains, seed, vectorise)
     with bars.bar("Warming up", warmup, progress) as advance:
         group.warm_up(warmup, target_accept, advance)
 
@@ -154,7 +156,10 @@ def sample(
             group.shorten_steps(0.4)
             found = take("Sampling again with shorter steps")
             continue
-        mixed, longer = mixing(fit._setup, np.asarray(found.x)), found.x.shape[1] + _DEFAULT_DRAWS
+        mixed, longer = (
+            mixing(solution_of(fit).setup, np.asarray(found.x)),
+            found.x.shape[1] + _DEFAULT_DRAWS,
+        )
         can_go_on = draws is None and longer <= _MOST_DRAWS
         can_go_on &= memory.has_room(_bytes_for(own, chains * longer))
         is_short = mixed.min_ess < _WANTED_ESS_A_CHAIN * chains

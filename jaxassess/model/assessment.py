@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
@@ -122,6 +123,58 @@ def _changed(tree: Any, key: str, value: Any) -> dict[str, Any]:
     return {**tree, head: _changed(tree.get(head), rest, value)}
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Definition:
+    """An assessment, as the rest of the library works with it. Users see it through `Model`."""
+
+    settings: Assessment
+    given: dict[str, Any]  # as it was stated, with the tables that were read in place of files
+    source: str  # what errors call it
+    folder: Path
+
+    def setup(self) -> Setup:
+        """Its arrays. They need JAX, which checking a file does without."""
+        from jaxassess.model.setup import build
+
+        return build(self.settings)
+
+
+def _check(definition: Definition) -> None:
+    checks.check(definition.settings)
+    fmsy, own = definition.settings.leading.fmsy, checks.own_parts(definition.settings)
+    if any(part.code is None for _, part in own):
+        return  # it can be read, but nothing can be worked out
+    if own:
+        definition.setup()  # which tries the user's code
+    if isinstance(fmsy, float) or (isinstance(fmsy, Prior) and fmsy.lower > 0):
+        from jaxassess.model.recruitment.feasible import check_fmsy
+
+        check_fmsy(definition.setup(), fmsy)
+
+
+def _define(given: Mapping[str, Any], source: str, folder: Path) -> Definition:
+    given = _plain(given)
+    if given.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"{source}: format: this jaxassess reads format {FORMAT}, found "
+            f"{given['format']!r}; a newer one may read it"
+        )
+    if problem := Assessment.unknown_key(given):
+        raise InputError(f"{source}: {problem}")
+    dated = with_last_year(given, source, folder)
+    sizes = {key: dated[key] for key in Extent.model_fields if key in dated}
+    extent = validate(Extent, sizes, source, {})
+    context = {"years": extent.year_range, "ages": extent.age_range, "folder": folder}
+    context |= {"sexes": extent.sexes, "lengths": stated_bins(given)}
+    settings = validate(Assessment, dated, source, context)
+    definition = Definition(settings, _with_tables(given, settings), source, folder)
+    try:
+        _check(definition)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return definition
+
+
 class Model:
     """An assessment, checked and ready to fit.
 
@@ -132,78 +185,55 @@ class Model:
     """
 
     def __init__(self, **settings: Unpack[_Keywords]) -> None:
-        self._check(settings, "the model", Path())
-
-    @classmethod
-    def _from(cls, given: Mapping[str, Any], source: str, folder: Path) -> Model:
-        model = cls.__new__(cls)
-        model._check(given, source, folder)
-        return model
-
-    def _check(self, given: Mapping[str, Any], source: str, folder: Path) -> None:
-        given = _plain(given)
-        if given.get("format", FORMAT) != FORMAT:
-            raise InputError(
-                f"{source}: format: this jaxassess reads format {FORMAT}, found "
-                f"{given['format']!r}; a newer one may read it"
-            )
-        if problem := Assessment.unknown_key(given):
-            raise InputError(f"{source}: {problem}")
-        dated = with_last_year(given, source, folder)
-        sizes = {key: dated[key] for key in Extent.model_fields if key in dated}
-        extent = validate(Extent, sizes, source, {})
-        context = {"years": extent.year_range, "ages": extent.age_range, "folder": folder}
-        context |= {"sexes": extent.sexes, "lengths": stated_bins(given)}
-        self._settings = validate(Assessment, dated, source, context)
-        self._given: dict[str, Any] = _with_tables(given, self._settings)
-        self._source, self._folder = source, folder
-        try:
-            checks.check(self._settings)
-            fmsy, own = self._settings.leading.fmsy, checks.own_parts(self._settings)
-            if any(part.code is None for _, part in own):
-                return  # it can be read, but nothing can be worked out
-            if own:
-                self._setup()  # which tries the user's code
-            if isinstance(fmsy, float) or (isinstance(fmsy, Prior) and fmsy.lower > 0):
-                from jaxassess.model.recruitment.feasible import check_fmsy
-
-                check_fmsy(self._setup(), fmsy)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
-
-    def _setup(self) -> Setup:
-        """Its arrays. They need JAX, which checking a file does without."""
-        from jaxassess.model.setup import build
-
-        return build(self._settings)
+        self._definition = _define(settings, "the model", Path())
 
     @property
     def name(self) -> str:
-        return self._settings.name
+        return self._definition.settings.name
 
     @property
     def years(self) -> range:
         """The years with catch. Results run one year further."""
-        return self._settings.year_range
+        return self._definition.settings.year_range
 
     @property
     def ages(self) -> range:
-        return self._settings.age_range
+        return self._definition.settings.age_range
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """What each entry of the vector that `objective` takes stands for."""
-        return self._setup().names
+        return self._definition.setup().names
 
     def replace(self, changes: Mapping[str, Any]) -> Model:
         """A copy with settings changed, by dotted key: `{"leading.fmsy.sd": 0.5}`.
 
         None removes a setting.
         """
-        given = self._given
+        given = self._definition.given
         for key, value in changes.items():
             given = _changed(given, key, value)
-        return Model._from(given, self._source, self._folder)
+        return read_model(given, self._definition.source, self._definition.folder)
 
     def __repr__(self) -> str:
-        return describe(self._settings)
+        return describe(self._definition.settings)
+
+
+def read_model(given: Mapping[str, Any], source: str, folder: Path) -> Model:
+    """The model that a file states. Its tables are sought in `folder`."""
+    model = Model.__new__(Model)
+    model._definition = _define(given, source, folder)  # noqa: SLF001
+    return model
+
+
+def definition_of(model: Model) -> Definition:
+    """The library's one way to what a model keeps from its users."""
+    return model._definition  # noqa: SLF001
+
+
+def settings_of(model: Model) -> Assessment:
+    return definition_of(model).settings
+
+
+def setup_of(model: Model) -> Setup:
+    return definition_of(model).setup()

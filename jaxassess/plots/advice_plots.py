@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxassess.advice.result import Advice
+from jaxassess.advice.result import Advice, facts_of, table_of_draws
 from jaxassess.plots import style
 from jaxassess.plots.style import BLUE, INK, band, finish, label, pick, plain
 
 
 def criteria(advice: Advice) -> dict[str, str]:
     given = advice.summary["settings"]
-    f, ssb = advice._benchmark_names
+    *_, f, ssb = facts_of(advice)
     return {
         "f_above_fmsy": f"F above {f}",
         "ssb_falls": "SSB falls",
@@ -54,7 +54,7 @@ def yield_curve(ax: Axes, advice: Advice, name: str = "catch") -> Axes:
     band(ax, curve["f"], _middle(curve), curve["lower"], _without_flare(curve, highest))
     given = advice.summary["settings"]
     names = {
-        "msy": "Fmsy" if advice._benchmark == "msy" else "greatest yield",
+        "msy": "Fmsy" if facts_of(advice).benchmark == "msy" else "greatest yield",
         "depletion": f"depletion {given['depletion']:.0%}",
         "spr": f"SPR {given['spr']:.0%}",
         "f0.1": "F0.1",
@@ -119,7 +119,7 @@ def kobe(ax: Axes, advice: Advice) -> Axes:
             alpha=0.25,
             rasterized=True,
         )
-    year = advice._status_year
+    year = facts_of(advice).status_year
     ax.plot(ssb[1:], f[:-1], ".-", color=INK, linewidth=0.7, markersize=3)
     ax.plot(ssb[1], f[0], "s", color="white", markeredgecolor=INK, label=f"{year - len(f) + 2}")
     ax.plot(
@@ -135,7 +135,7 @@ def kobe(ax: Axes, advice: Advice) -> Axes:
     ax.axhline(1, color=INK, linewidth=0.6)
     ax.axvline(1, color=INK, linewidth=0.6)
     ax.set(xlim=(0, right), ylim=(0, top))
-    f_name, ssb_name = advice._benchmark_names
+    *_, f_name, ssb_name = facts_of(advice)
     return finish(
         ax, f"Spawning biomass / {ssb_name}", f"F in the year before / {f_name}", legend=True
     )
@@ -143,7 +143,7 @@ def kobe(ax: Axes, advice: Advice) -> Axes:
 
 def risk_curves(ax: Axes, advice: Advice) -> Axes:
     """The chance of each outcome against the catch in the year of the advice."""
-    table = advice._sampled("risk_curves")
+    table = table_of_draws(advice, "risk_curves")
     for position, (column, name) in enumerate(criteria(advice).items()):
         ax.plot(table["catch"], table[column], label=name, **style.line(position))
     ax.set(ylim=(0, 1), xlim=(0, None))

@@ -8,9 +8,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm
 
 from jaxassess.diagnostics.residuals import bin_name, cells
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of
 from jaxassess.inference.posterior import Posterior
-from jaxassess.plots.style import BLUE, INK, finish, fit_of, pick, plain, words
+from jaxassess.model.assessment import settings_of
+from jaxassess.plots.style import BLUE, INK, finish, pick, plain, words
 
 PANELS_ACROSS = 6
 _PANEL_WIDTH, _PANEL_HEIGHT = 0.86, 0.72  # of the room that each has
@@ -57,7 +58,7 @@ def at_age(ax: Axes, result: Fit | Posterior, name: str = "numbers") -> Axes:
     least = max(float(table.to_numpy().min()), 1e-4 * top)
     scale = LogNorm(min(least, top / 2), top, clip=True) if name == "numbers" else None
     mesh = ax.pcolormesh(table.index, table.columns, table.T, norm=scale, rasterized=True)
-    unit = fit.model._settings.units.numbers
+    unit = settings_of(fit.model).units.numbers
     title = "F" if name == "f" else plain("Numbers" + f" ({unit})" * bool(unit))
     assert ax.figure is not None
     ax.figure.colorbar(mesh, ax=ax, label=title)

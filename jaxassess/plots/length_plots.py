@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxassess.errors import InputError
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior
+from jaxassess.model.assessment import settings_of
 from jaxassess.plots import style
-from jaxassess.plots.style import band, finish, fit_of, plain, words
+from jaxassess.plots.style import band, finish, plain, words
 from jaxassess.tables.table import SEXES, Floats
 
 _COLOURS = dict(zip(SEXES, (style.RED, style.BLUE, style.INK), strict=True))
@@ -27,7 +28,7 @@ def curves_by_sex(ax: Axes, x: Any, curves: Floats, name: str, position: int) ->
 
 
 def _by_length(fit: Fit) -> dict[str, Floats]:
-    if not (found := fit._details.by_length):
+    if not (found := solution_of(fit).details.by_length):
         raise InputError("there is no growth to plot; it needs [biology.growth]")
     return {name: np.asarray(each) for name, each in found.items()}
 
@@ -46,7 +47,7 @@ def length_selectivity(ax: Axes, result: Fit | Posterior) -> Axes:
     """Selectivity and retention by length in the last year; earlier ones are faint."""
     fit = fit_of(result)
     curves = {key: each for key, each in _by_length(fit).items() if key != "length"}
-    given = fit.model._settings.biology.growth
+    given = settings_of(fit.model).biology.growth
     assert given is not None
     for position, (key, own) in enumerate(curves.items()):
         name = words(key.removesuffix(".selectivity"))

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.implied import ImpliedPriors
 from jaxassess.inference.intervals import of_estimate
-from jaxassess.inference.posterior import Posterior, portable
+from jaxassess.inference.posterior import Posterior, groups_of, portable
 from jaxassess.model.parameters import priors
-from jaxassess.plots.style import BLUE, INK, ORANGE, RED, finish, fit_of, label, pick
+from jaxassess.plots.style import BLUE, INK, ORANGE, RED, finish, label, pick
 from jaxassess.population.steady import ProductivityCurve
 
 _FARTHEST = 10  # standard errors; an interval that reaches further runs off the plot
@@ -26,7 +26,7 @@ def prior_posterior(
     """A scalar's posterior, or its mode, against its stated prior and the one `implied`."""
     fit, name = fit_of(result), pick(name, list(result.estimates), "quantity")
     value, se = fit.estimates[name]
-    stated = next((p.prior for p in fit._setup.scalars if p.name == name), None)
+    stated = next((p.prior for p in solution_of(fit).setup.scalars if p.name == name), None)
     law = None if stated is None else priors.frozen(stated)
     drawn = {"posterior": _draws(result, name)} if isinstance(result, Posterior) else {}
     if implied is not None and name in implied.draws and (law is None or name == "fmsy"):
@@ -76,7 +76,7 @@ def pairs(ax: Axes, posterior: Posterior, x: str = "msy", y: str = "fmsy") -> Ax
     """The draws of two scalars, with any divergent ones marked."""
     x, y = (pick(name, list(posterior.estimates), "quantity") for name in (x, y))
     first, second = _draws(posterior, x), _draws(posterior, y)
-    diverged = posterior._tree["sample_stats"]["diverging"].to_numpy().ravel()
+    diverged = groups_of(posterior)["sample_stats"]["diverging"].to_numpy().ravel()
     with np.errstate(invalid="ignore", divide="ignore"):
         name = f"correlation {np.corrcoef(first, second)[0, 1]:.2f}"
     ax.plot(first, second, ".", color=BLUE, markersize=2, alpha=0.3, rasterized=True, label=name)

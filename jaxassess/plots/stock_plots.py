@@ -7,24 +7,12 @@ from matplotlib.axes import Axes
 
 from jaxassess.advice.basis import msy_doubt
 from jaxassess.diagnostics.residuals import bin_name, cells, mean_ages
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.quantities import series_names
 from jaxassess.plots import style
 from jaxassess.plots.length_plots import curves_by_sex, size_at_age
-from jaxassess.plots.style import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    band,
-    finish,
-    fit_of,
-    label,
-    pick,
-    plain,
-    words,
-)
+from jaxassess.plots.style import BLUE, GREY, INK, ORANGE, band, finish, label, pick, plain, words
 from jaxassess.simulation.stock_recruit import pairs
 
 Result = Fit | Posterior
@@ -33,7 +21,7 @@ Result = Fit | Posterior
 def data_overview(ax: Axes, result: Result) -> Axes:
     """Which years have which data. The area of a catch's circle follows the catch."""
     fit = fit_of(result)
-    setup = fit._setup
+    setup = solution_of(fit).setup
     rows = {data.name: 0.4 * np.max(data.table_mask, axis=1) for data in setup.problem.data}
     for name, series in setup.data.series.items():
         if name.endswith(".catch"):
@@ -43,7 +31,9 @@ def data_overview(ax: Axes, result: Result) -> Axes:
         colour = {"catch": INK, "index": BLUE, "ages": ORANGE, "lengths": style.RED}.get(
             key.replace("_", ".").rpartition(".")[2], style.GREEN
         )
-        ax.scatter(fit._setup.years, np.full(len(sizes), position), area, colour, linewidths=0)
+        ax.scatter(
+            solution_of(fit).setup.years, np.full(len(sizes), position), area, colour, linewidths=0
+        )
     ax.set_yticks(range(len(rows)), [plain(words(key)) for key in sorted(rows)], fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return finish(ax, "Year", "", from_zero=False)
@@ -52,8 +42,8 @@ def data_overview(ax: Axes, result: Result) -> Axes:
 def series(ax: Axes, result: Result, name: str = "ssb") -> Axes:
     """`ssb`, `biomass`, `depletion`, `recruits`, `f`, `fbar` or `catch`, with its 95% interval."""
     fit = fit_of(result)
-    name = pick(name, series_names(fit._setup.problem), "series")
-    columns = fit._columns
+    name = pick(name, series_names(solution_of(fit).problem), "series")
+    columns = solution_of(fit).series
     if isinstance(result, Posterior):
         draws = result.draws[name].to_numpy().reshape(-1, len(columns["year"]))
         median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
@@ -82,7 +72,7 @@ def series(ax: Axes, result: Result, name: str = "ssb") -> Axes:
 
 def _cells(result: Result, name: str | None, ages: bool) -> tuple[str, Any]:
     """With `ages`, of a composition: of ages or of lengths."""
-    table, data = cells(fit_of(result)), fit_of(result)._setup.problem.data_sets
+    table, data = cells(fit_of(result)), solution_of(result).problem.data_sets
     known = [key for key in table["data"].unique() if data[key].is_composition == ages]
     key = pick(
         name,
@@ -95,7 +85,7 @@ def _cells(result: Result, name: str | None, ages: bool) -> tuple[str, Any]:
 def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
     """An index, or a catch with error, and the mode's prediction. One at age is shown by age."""
     key, table = _cells(result, name, ages=False)
-    data = fit_of(result)._setup.problem.data_sets[key]
+    data = solution_of(result).problem.data_sets[key]
     if key.endswith("size_at_age"):
         return size_at_age(ax, table, key)
     if table["age"].notna().any():
@@ -120,7 +110,7 @@ def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
     else:
         ends = (observed / np.exp(reach), observed * np.exp(reach))
         years = np.arange(table["year"].min(), table["year"].max() + 1)
-        predicted = np.exp(fit._details.predictions[key].centre[years - first, 0])
+        predicted = np.exp(solution_of(fit).details.predictions[key].centre[years - first, 0])
     ax.vlines(table["year"], *ends, color=GREY, linewidth=1)
     ax.plot(table["year"], observed, "o", color=INK, markersize=4, label="observed, 95%")
     ax.plot(years, predicted, color=BLUE, label="fitted")
@@ -157,7 +147,7 @@ def mean_age(ax: Axes, result: Result, name: str | None = None) -> Axes:
 
 def residual_bubbles(ax: Axes, result: Result, name: str | None = None) -> Axes:
     """Standardised residuals by year and age, as areas: filled where more was seen than fitted."""
-    data = fit_of(result)._setup.problem.data_sets
+    data = solution_of(result).problem.data_sets
     is_other = (name or "").endswith((".index", ".data", ".catch", "size_at_age"))
     has_ages = any(each.is_composition for each in data.values())
     key, table = _cells(result, name, ages=has_ages and not is_other)
@@ -211,8 +201,8 @@ def bubbles(ax: Axes, table: Any, key: str) -> Axes:
 def selectivity(ax: Axes, result: Result) -> Axes:
     """Each fleet's and survey's selectivity in the last year; earlier ones are faint."""
     fit = fit_of(result)
-    for position, (key, curves) in enumerate(fit._details.selectivity.items()):
-        index = fit._setup.problem.data_sets.get(f"{key}.index")
+    for position, (key, curves) in enumerate(solution_of(fit).details.selectivity.items()):
+        index = solution_of(fit).problem.data_sets.get(f"{key}.index")
         if index is not None and index.mask.shape[1] > 1 and np.all(curves == 1):
             continue  # its q at each age does that work
         by_sex = np.asarray(curves[: len(fit.model.years)])
@@ -223,8 +213,10 @@ def selectivity(ax: Axes, result: Result) -> Axes:
 def stock_recruit(ax: Axes, result: Result) -> Axes:
     """Each year class against its parents at the mode, and the curve of mean recruitment."""
     fit = fit_of(result)
-    points = pairs(fit._setup, fit._columns["ssb"], fit._columns["recruits"])
-    ax.plot(*fit._details.stock_recruit, color=BLUE, label="mean")
+    points = pairs(
+        solution_of(fit).setup, solution_of(fit).series["ssb"], solution_of(fit).series["recruits"]
+    )
+    ax.plot(*solution_of(fit).details.stock_recruit, color=BLUE, label="mean")
     ax.plot(
         points.ssb, points.recruits, "o", color=INK, markersize=3.5, alpha=0.7, label="year classes"
     )

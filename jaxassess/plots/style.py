@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from jaxassess.errors import InputError, suggest
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
+from jaxassess.model.assessment import settings_of
 
 # Okabe and Ito's palette. Line styles repeat the distinction, for print.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
@@ -66,14 +67,10 @@ def words(name: str) -> str:
     return NAMES.get(name, name.replace("_", " ").replace(".", " ").capitalize())
 
 
-def fit_of(result: Fit | Posterior) -> Fit:
-    return result.fit if isinstance(result, Posterior) else result
-
-
 def label(name: str, result: Fit | Posterior | None = None) -> str:
     unit = ""
     if result is not None:
-        units = result.model._settings.units
+        units = settings_of(result.model).units
         unit = (
             units.biomass if name in _IN_BIOMASS else units.numbers * (name in ("r0", "recruits"))
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxassess import plots
-from jaxassess.advice.result import Advice
+from jaxassess.advice.result import Advice, facts_of
 from jaxassess.display import number
 from jaxassess.plots.advice_plots import criteria
 from jaxassess.report.blocks import Grid, Section, grid, percent, picture
@@ -13,7 +13,7 @@ from jaxassess.report.headline import rule_name
 def _reference_grid(advice: Advice, unit: str) -> Grid:
     table, given = advice.reference_points, advice.summary["settings"]
     names = {
-        "msy": "MSY" if advice._benchmark == "msy" else "Greatest yield (no credible MSY)",
+        "msy": "MSY" if facts_of(advice).benchmark == "msy" else "Greatest yield (no credible MSY)",
         "depletion": f"Depletion {given['depletion']:.0%}",
         "spr": f"SPR {given['spr']:.0%}",
         "f0.1": "F0.1",
@@ -118,7 +118,7 @@ def _rebuilding_grid(advice: Advice, unit: str) -> Grid:
 
 
 def advice_section(advice: Advice) -> Section:
-    year, is_ices = advice.summary["year"], advice._framework == "ices"
+    year, is_ices = advice.summary["year"], facts_of(advice).framework == "ices"
     rule = "ICES" if is_ices else rule_name(advice.summary["settings"])
     unit = f" ({advice.summary['units']})" if advice.summary["units"] else ""
     pictures = [

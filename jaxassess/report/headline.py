@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from jaxassess.advice.basis import f_name
-from jaxassess.advice.result import Advice
+from jaxassess.advice.result import Advice, facts_of
 from jaxassess.display import number
 from jaxassess.report.blocks import Card, percent
 from jaxassess.results.bundle import Results
@@ -44,8 +44,8 @@ def cards(advice: Advice) -> list[Card]:
         card("MSY", "msy", f"{unit} a year", "The largest catch that can be kept up."),
         card("Fmsy", "fmsy", "a year", "The fishing rate that gives MSY."),
     ]
-    if advice._benchmark != "msy":
-        proxy = advice._benchmark_names[0]
+    if facts_of(advice).benchmark != "msy":
+        proxy = facts_of(advice).f_name
         benchmarks = [
             card("MSY proxy", "proxy_yield", f"{unit} a year", f"The long-run catch at {proxy}."),
             card(f"Fmsy proxy, {proxy}", "target_f", "a year", "Used since MSY is not credible."),
@@ -53,7 +53,7 @@ def cards(advice: Advice) -> list[Card]:
     limits = [
         card(f"ABC, {year}", "abc", unit, f"Acceptable biological catch, at {target_words(given)}.")
     ]
-    if advice._framework == "us":
+    if facts_of(advice).framework == "us":
         buffer = f"{percent(summary['abc_over_ofl'])} of the OFL, for a P* of {given['p_star']:g}."
         limits = [
             card(f"ABC, {year}", "abc", unit, f"Acceptable biological catch: {buffer}"),
@@ -68,7 +68,7 @@ def cards(advice: Advice) -> list[Card]:
         ),
         *limits,
         card(
-            f"Stock status, {advice._status_year}",
+            f"Stock status, {facts_of(advice).status_year}",
             "depletion",
             "of unfished",
             "Spawning biomass against its level with no fishing.",
@@ -94,11 +94,11 @@ def adjustments(summary: dict[str, Any]) -> list[str]:
 
 def sentences(results: Results, advice: Advice) -> list[str]:
     summary, chances = advice.summary, advice.summary.get("probabilities")
-    year = advice._status_year
+    year = facts_of(advice).status_year
     size, rate = _middle(summary["ssb_over_ssb_msy"]), _middle(summary["f_over_fmsy"])
     goal, pace = "that gives MSY", "the rate that gives it"
-    if advice._benchmark != "msy":
-        pace = advice._benchmark_names[0]
+    if facts_of(advice).benchmark != "msy":
+        pace = facts_of(advice).f_name
         goal = f"that it would settle at under the proxy {pace}"
     text = [
         f"In {year} the spawning stock is {percent(size)} of the size {goal}. "
@@ -123,7 +123,7 @@ def sentences(results: Results, advice: Advice) -> list[str]:
             "posterior, from jaxassess run."
         )
     text, fit = text + adjustments(summary), results.fit
-    if advice._benchmark == "msy" and any(
+    if facts_of(advice).benchmark == "msy" and any(
         abs(summary[name]["mode"] / fit.estimates[name].value - 1) > 0.005
         for name in ("msy", "fmsy")
     ):

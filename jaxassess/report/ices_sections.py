@@ -3,7 +3,7 @@
 from jaxassess import plots
 from jaxassess.advice.ices import sheet
 from jaxassess.advice.ices.points import NAMES
-from jaxassess.advice.result import Advice
+from jaxassess.advice.result import Advice, facts_of
 from jaxassess.display import number
 from jaxassess.report.advice_sections import assumption_grids
 from jaxassess.report.blocks import Card, Grid, Picture, Section, percent, picture
@@ -59,7 +59,7 @@ def cards(advice: Advice) -> list[Card]:
 
 
 def sentences(advice: Advice) -> list[str]:
-    ices, year = advice.summary["ices"], advice._status_year
+    ices, year = advice.summary["ices"], facts_of(advice).status_year
     ssb = ices["ssb_over_btrigger"] * ices["btrigger"]
     size = "above MSY Btrigger" if ssb >= ices["btrigger"] else "below MSY Btrigger but above Blim"
     pressure = "at or below" if ices["fbar_over_fmsy"] <= 1 else "above"

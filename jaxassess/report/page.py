@@ -7,8 +7,9 @@ import jinja2
 
 from jaxassess import __version__, plots
 from jaxassess.advice.advise import advise
-from jaxassess.advice.result import Advice
+from jaxassess.advice.result import Advice, facts_of
 from jaxassess.assessment_file import FILE_NAME, assessment_files
+from jaxassess.model.assessment import definition_of
 from jaxassess.report import advice_sections, headline, ices_sections, review_sections, sections
 from jaxassess.report.blocks import Grid, picture
 from jaxassess.report.mse_section import mse_section
@@ -16,7 +17,7 @@ from jaxassess.results.bundle import Part, Results, gather
 
 
 def _first_screen(results: Results, advice: Advice) -> dict[str, Any]:
-    if advice._framework == "ices":
+    if facts_of(advice).framework == "ices":
         return {
             "cards": ices_sections.cards(advice),
             "sentences": ices_sections.sentences(advice) + headline.adjustments(advice.summary),
@@ -45,7 +46,7 @@ def report_html(*parts: Part | Results | None) -> str:
     advice = results.advice or advise(result)
     body = [
         *([mse_section(results.mse)] if results.mse is not None else ()),
-        *(ices_sections.sections(advice) if advice._framework == "ices" else ()),
+        *(ices_sections.sections(advice) if facts_of(advice).framework == "ices" else ()),
         advice_sections.advice_section(advice),
         sections.stock_section(result),
         sections.fit_section(fit),
@@ -72,6 +73,6 @@ def report_html(*parts: Part | Results | None) -> str:
         **_first_screen(results, advice),
         sections=body,
         notes=[*fit.notes, *advice.summary.get("notes", ())],
-        settings=assessment_files(fit.model._given)[FILE_NAME],
+        settings=assessment_files(definition_of(fit.model).given)[FILE_NAME],
         version=__version__,
     )

@@ -5,11 +5,12 @@ import pandas as pd
 from jaxassess import plots
 from jaxassess.display import number
 from jaxassess.errors import InputError
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.implied import implied_priors
 from jaxassess.inference.posterior import Posterior
+from jaxassess.model.assessment import settings_of
 from jaxassess.plots.at_age_plots import PANELS_ACROSS
-from jaxassess.plots.style import fit_of, words
+from jaxassess.plots.style import words
 from jaxassess.report.blocks import Grid, Section, grid, percent, picture
 
 Result = Fit | Posterior
@@ -33,7 +34,7 @@ def stock_section(result: Result) -> Section:
         "recruits": "Young fish that join the stock.",
         "catch": "The catch.",
     }
-    if (span := result.model._settings.fbar_ages) is not None:
+    if (span := settings_of(result.model).fbar_ages) is not None:
         mean = {"fbar": f"The mean fishing rate at ages {span[0]} to {span[1]}."}
         captions = {"ssb": captions.pop("ssb"), **mean, **captions}
         del captions["f"]
@@ -43,7 +44,7 @@ def stock_section(result: Result) -> Section:
         pictures.append(picture("How much each age is exposed.", plots.selectivity, result))
         pictures.append(picture("Numbers at age.", plots.at_age, result, "numbers"))
         pictures.append(picture("F at age.", plots.at_age, result, "f"))
-    if by_length := fit_of(result)._details.by_length:
+    if by_length := solution_of(result).details.by_length:
         pictures.append(picture("Growth.", plots.growth, result))
     if len(by_length) > 1:
         pictures.append(
@@ -69,7 +70,7 @@ def stock_section(result: Result) -> Section:
 
 
 def fit_section(fit: Fit) -> Section:
-    data_sets = fit._setup.problem.data_sets
+    data_sets = solution_of(fit).problem.data_sets
     pictures = [
         picture("The data.", plots.data_overview, fit, height=max(3.2, 0.2 * len(data_sets)))
     ]
@@ -124,8 +125,8 @@ def fit_section(fit: Fit) -> Section:
 
 def prior_section(result: Result) -> Section:
     fit = fit_of(result)
-    if not fit._setup.settings.has_curve:
-        given = [p.name for p in fit._setup.scalars if p.prior.typical is not None]
+    if not settings_of(fit.model).has_curve:
+        given = [p.name for p in solution_of(fit).setup.scalars if p.prior.typical is not None]
         shown = [
             picture(f"{words(n)}.", plots.prior_posterior, result, n)
             for n in given[:_MOST_PRIOR_PLOTS]
@@ -135,14 +136,16 @@ def prior_section(result: Result) -> Section:
         implied = implied_priors(fit, draws=2000)
     except InputError as error:
         return Section("Priors", [f"The implied priors are left out: {error}."])
-    stated = [p.name for p in fit._setup.scalars if p.prior.typical is not None][
+    stated = [p.name for p in solution_of(fit).setup.scalars if p.prior.typical is not None][
         : _MOST_PRIOR_PLOTS - 3
     ]
     derived = [
         name for name in ("steepness", "ssb0", "final_depletion") if fit.estimates[name].se != 0
     ]
     collapsed = implied.summary["collapsed"]
-    names = dict.fromkeys([*(p.name for p in fit._setup.scalars[:2]), *derived, *stated])
+    names = dict.fromkeys(
+        [*(p.name for p in solution_of(fit).setup.scalars[:2]), *derived, *stated]
+    )
     held = ", ".join(map(words, implied.summary["held"]))
     text = (
         "The priors also imply beliefs about other quantities, shown here as implied priors. Of "

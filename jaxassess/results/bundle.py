@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxassess.advice.result import Advice
 from jaxassess.closed_loop.result import Evaluation
-from jaxassess.diagnostics.result import Diagnostics
+from jaxassess.diagnostics.result import Diagnostics, joined
 from jaxassess.display import TableSet
 from jaxassess.errors import InputError
 from jaxassess.inference.fit_result import Fit
@@ -72,7 +72,7 @@ def gather(*parts: Part | Results | None) -> Results:
             continue
         own = _by_name(part)
         if "diagnostics" in found and "diagnostics" in own:
-            own["diagnostics"] = found["diagnostics"]._with(own["diagnostics"])
+            own["diagnostics"] = joined(found["diagnostics"], own["diagnostics"])
         is_one_of_a_kind = not isinstance(part, Results | Diagnostics)
         if is_one_of_a_kind and given_alone.setdefault(type(part), part) is not part:  # type: ignore[arg-type]
             text = f"results hold one {type(part).__name__}, so only the last one given is kept"

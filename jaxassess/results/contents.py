@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from jaxassess import __version__
-from jaxassess.advice.result import Advice
+from jaxassess.advice.result import Advice, extra_files
 from jaxassess.assessment_file import assessment_files
 from jaxassess.display import TableSet
-from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.posterior import Posterior
-from jaxassess.model.assessment import Model
+from jaxassess.inference.fit_result import Fit, solution_of
+from jaxassess.inference.posterior import Posterior, groups_of
+from jaxassess.model.assessment import Model, definition_of
 from jaxassess.results import details
 from jaxassess.results.bundle import TABLE_SETS, Results
 from jaxassess.results.manifest import FORMAT, INPUTS
@@ -37,7 +37,9 @@ def digest(files: dict[str, str]) -> str:
 
 
 def inputs(model: Model) -> dict[str, str]:
-    return {INPUTS + name: text for name, text in assessment_files(model._given).items()}
+    return {
+        INPUTS + name: text for name, text in assessment_files(definition_of(model).given).items()
+    }
 
 
 def _fit_figures(fit: Fit) -> dict[str, Any]:
@@ -64,10 +66,10 @@ def _fit_files(fit: Fit) -> Files:
         arrays,
         names=np.array(fit.model.parameter_names, str),
         x=fit.x,
-        hessian=fit._hessian,
-        at_bound=fit._at_bound,
+        hessian=solution_of(fit).hessian,
+        at_bound=solution_of(fit).at_bound,
         estimates=np.array(list(fit.estimates.values())),
-        covariance=fit._covariance,
+        covariance=solution_of(fit).covariance,
     )
     files: Files = {
         **inputs(fit.model),
@@ -77,8 +79,10 @@ def _fit_files(fit: Fit) -> Files:
         MODE: arrays.getvalue(),
         saved_name("fit"): packed(_fit_figures(fit), {"timeseries": fit.timeseries}),
     }
-    if fit._setup.code:
-        files[details.FILE_NAME] = details.to_bytes(fit._details, fit._setup)
+    if solution_of(fit).setup.code:
+        files[details.FILE_NAME] = details.to_bytes(
+            solution_of(fit).details, solution_of(fit).setup
+        )
     return files
 
 
@@ -91,12 +95,12 @@ def files_of(name: str, part: Fit | Posterior | TableSet) -> Files:
     if isinstance(part, Fit):
         return _fit_files(part)
     if isinstance(part, Posterior):
-        draws = bytes(part._tree.to_netcdf(engine="h5netcdf"))
+        draws = bytes(groups_of(part).to_netcdf(engine="h5netcdf"))
         return {DRAWS: draws, saved_name(name): packed(_posterior_figures(part))}
     prefix = TABLE_SETS[name][1]
     files: Files = {f"{prefix}{key}.csv": frame_text(frame) for key, frame in part.tables.items()}
     if isinstance(part, Advice):
-        files |= part._files()
+        files |= extra_files(part)
     return files | {saved_name(name): packed_tables(part)}
 
 

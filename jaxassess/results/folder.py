@@ -15,9 +15,11 @@ import numpy as np
 
 from jaxassess.advice.advise import advise
 from jaxassess.assessment_file import FILE_NAME
+from jaxassess.diagnostics.result import is_changed_by
 from jaxassess.errors import InputError
 from jaxassess.files import locked, write_together
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
+from jaxassess.inference.posterior import vectors_of
 from jaxassess.model.assessment import Model
 from jaxassess.results import contents, loading
 from jaxassess.results.bundle import PARTS, Part, Results, gather
@@ -192,9 +194,9 @@ def _is_as_before(name: str, new: Results, old: Any) -> bool:
     if name == "fit":
         return bool(part.model.name == old.model.name)
     if name == "posterior":
-        return np.array_equal(part._x, old._x)
+        return np.array_equal(vectors_of(part), vectors_of(old))
     if name == "diagnostics":  # more of them leave the earlier ones true
-        return not old._is_changed_by(part)
+        return not is_changed_by(old, part)
     return contents.packed_tables(part) == contents.packed_tables(old)
 
 
@@ -211,7 +213,7 @@ def save_results(
     folder, results = Path(folder), gather(*parts)
     with locked(folder):
         update = Update.of(folder, results)
-        if results.fit._setup.code and (joined := update.results).advice is None:
+        if solution_of(results.fit).setup.code and (joined := update.results).advice is None:
             update = Update.of(folder, gather(results, advise(joined.posterior or joined.fit)))
         update.save(report)
     shown = update.earlier.parts if update.earlier else []

@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxassess.assessment_file import load
 from jaxassess.errors import InputError
-from jaxassess.inference.fit_result import Estimate, Fit
+from jaxassess.inference.fit_result import Estimate, Fit, solution_of
 from jaxassess.inference.posterior import Marginal, Posterior
-from jaxassess.model.assessment import Model
+from jaxassess.inference.solution import Solution
+from jaxassess.model.assessment import Model, setup_of
 from jaxassess.results import contents, details, migrations, old_formats
 from jaxassess.results.bundle import TABLE_SETS, Part, Results, gather
 from jaxassess.results.manifest import INPUTS, SUMMARY, Manifest, reading
@@ -38,7 +39,7 @@ def load_fit(manifest: Manifest, with_code: Model | None = None) -> Fit:
     if with_code is not None and contents.inputs(with_code) != contents.inputs(model):
         raise InputError(f"{folder}: holds the results of another model than the one given")
     model, (figures, tables) = with_code or model, _saved(manifest, "fit")
-    setup, saved_details = model._setup(), None
+    setup, saved_details = setup_of(model), None
     if setup.code and with_code is None:
         with reading(folder / details.FILE_NAME):
             saved_details = details.read(folder, setup)
@@ -49,6 +50,15 @@ def load_fit(manifest: Manifest, with_code: Model | None = None) -> Fit:
         rows = zip(figures["estimates"], arrays["estimates"].tolist(), strict=True)
         estimates, own = {name: Estimate(*row) for name, row in rows}, figures["fit"]
         values = {name: np.array(each.value) for name, each in estimates.items()}
+        solution = Solution(
+            setup=setup,
+            x=moved.vectors(arrays["x"], values),
+            hessian=moved.hessian(arrays["hessian"]),
+            at_bound=moved.flags(arrays["at_bound"]),
+            covariance=arrays["covariance"],
+            series={name: column.to_numpy() for name, column in tables["timeseries"].items()},
+            saved_details=saved_details,
+        )
         fit = Fit(
             model=model,
             converged=own["converged"],
@@ -59,13 +69,8 @@ def load_fit(manifest: Manifest, with_code: Model | None = None) -> Fit:
             components=own["components"],
             aic=own["aic"],
             estimates=estimates,
-            x=moved.vectors(arrays["x"], values),
-            _hessian=moved.hessian(arrays["hessian"]),
-            _at_bound=moved.flags(arrays["at_bound"]),
-            _covariance=arrays["covariance"],
-            _columns={name: column.to_numpy() for name, column in tables["timeseries"].items()},
-            _setup=setup,
-            _saved_details=saved_details,
+            x=solution.x,
+            _solution=solution,
         )
     return old_formats.checked(fit, folder) if manifest.is_old else fit
 
@@ -78,7 +83,7 @@ def _load_posterior(manifest: Manifest, fit: Fit) -> Posterior:
         reading(manifest.folder / contents.DRAWS) as path,
         xr.open_datatree(path, engine="h5netcdf") as stored,
     ):
-        tree = migrations.posterior_tree(stored.load(), fit._setup, path)
+        tree = migrations.posterior_tree(stored.load(), solution_of(fit).setup, path)
     with reading(manifest.folder / SUMMARY):
         sampler = dict(figures["sampler"])
         return Posterior(
@@ -104,7 +109,7 @@ def load_part(manifest: Manifest, name: str, fit: Fit) -> Part:
 
 
 def _require_same_code(folder: Path, fit: Fit) -> None:
-    for name, now in fit._details.components.items():
+    for name, now in solution_of(fit).details.components.items():
         if not math.isclose(now, fit.components[name], rel_tol=1e-7, abs_tol=1e-6):
             raise InputError(
                 f"{folder}: the code in the model given is not what made these results: its "

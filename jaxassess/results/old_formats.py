@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, solution_of
+from jaxassess.model.assessment import settings_of
 from jaxassess.model.recruitment.settings import Ramp
 from jaxassess.model.settings import Assessment
 from jaxassess.results import contents
@@ -65,15 +66,16 @@ def verify_inputs(manifest: Manifest) -> None:
 def checked(fit: Fit, folder: Path) -> Fit:
     """With its series in the order of their years; they must agree with the saved mode."""
     with reading(folder / _SERIES) as path:
-        order = np.argsort(fit._columns["year"])
-        columns = {name: values[order] for name, values in fit._columns.items()}
-        has_every_year = columns["year"].tolist() == list(fit._setup.years)
+        order = np.argsort(solution_of(fit).series["year"])
+        columns = {name: values[order] for name, values in solution_of(fit).series.items()}
+        has_every_year = columns["year"].tolist() == list(solution_of(fit).setup.years)
         is_whole = has_every_year and all(each.dtype.kind in "if" for each in columns.values())
         final = fit.estimates["final_ssb"].value
         if not (is_whole and np.isclose(columns["ssb"][-1], final, 1e-12, 0, equal_nan=True)):
             raise damage(path, _RESAVED)
-    warnings = dict.fromkeys([*fit.warnings, *_corrected_since(fit._setup.settings)])
-    return replace(fit, _columns=columns, warnings=tuple(warnings))
+    warnings = dict.fromkeys([*fit.warnings, *_corrected_since(settings_of(fit.model))])
+    solution = replace(solution_of(fit), series=columns)
+    return replace(fit, _solution=solution, warnings=tuple(warnings))
 
 
 def _corrected_since(settings: Assessment) -> Iterator[str]:

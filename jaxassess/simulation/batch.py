@@ -12,10 +12,11 @@ from jaxassess import devices
 from jaxassess.errors import InputError
 from jaxassess.inference import intervals, mode, verdict
 from jaxassess.inference.fit import summarise
+from jaxassess.inference.fit_result import solution_of
 from jaxassess.inference.minimise import Search, SearchPlan
 from jaxassess.inference.programs import Program
 from jaxassess.inference.verdict import Mode
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of, setup_of
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import HEADLINE, STATUS
 from jaxassess.model.setup import Setup
@@ -89,7 +90,7 @@ def result_row(
         lower, upper = intervals.of_estimate(fit, name)
         row |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
         row[f"{name}_true"] = float(truth.get(name, np.nan))
-    history = fit._columns
+    history = solution_of(fit).series
     has_curve = setup.settings.has_curve and setup.problem.leading.form == "beverton-holt"
     if setup.settings.recruitment_varies and has_curve:
         with np.errstate(all="ignore"):  # a failed fit may hold anything
@@ -110,13 +111,13 @@ def fit_many(
     under `vmap`: by default 256 on an accelerator and 1, on each core, on a CPU.
     """
     data, width = jax.tree.map(np.asarray, data), lane_count(lanes)
-    catch = data.get(f"fleets.{next(iter(model._settings.fleets))}.catch")
+    catch = data.get(f"fleets.{next(iter(settings_of(model).fleets))}.catch")
     if np.ndim(catch) != 3:
         raise InputError(
             "data: expected a stack of data sets, each array [replicate, year, 1 or age]"
         )
 
-    own = model._setup()
+    own = setup_of(model)
 
     def chunk(first: int) -> list[dict[str, Any]]:
         sets = [

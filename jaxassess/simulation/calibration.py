@@ -13,8 +13,8 @@ from jax.scipy import stats
 from jaxassess.display import Printable, frame_rows
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit
-from jaxassess.inference.fit_result import Fit
-from jaxassess.model.assessment import Model
+from jaxassess.inference.fit_result import Fit, solution_of
+from jaxassess.model.assessment import Model, settings_of
 from jaxassess.model.life import leading_life
 from jaxassess.model.parameters.vector import bounded_scalars
 from jaxassess.model.problem import Problem
@@ -45,13 +45,19 @@ def _fmsy_at(problem: Problem, x: Array, steepness: Array) -> Array:
 
 def _with_fmsy(fit: Fit, steepness: Floats) -> pd.DataFrame:
     return pd.DataFrame(
-        {"steepness": steepness, "fmsy": np.asarray(_fmsy_at(fit._setup.problem, fit.x, steepness))}
+        {
+            "steepness": steepness,
+            "fmsy": np.asarray(_fmsy_at(solution_of(fit).problem, fit.x, steepness)),
+        }
     )
 
 
 def _beverton_holt(model: Model | Fit) -> Fit:
     fit = as_fit(model)
-    if fit._setup.problem.leading.form != "beverton-holt" or not fit._setup.settings.has_curve:
+    if (
+        solution_of(fit).problem.leading.form != "beverton-holt"
+        or not settings_of(fit.model).has_curve
+    ):
         raise InputError(f"{fit.model.name}: this needs Beverton-Holt recruitment")
     return fit
 
@@ -59,8 +65,10 @@ def _beverton_holt(model: Model | Fit) -> Fit:
 def bootstrap_steepness(model: Model | Fit, *, draws: int = 1000, seed: int = 1) -> pd.DataFrame:
     """Resample the stock-recruit residuals and refit the curve: `steepness`, `fmsy` by draw."""
     fit = _beverton_holt(model)
-    data = stock_recruit.pairs(fit._setup, fit._columns["ssb"], fit._columns["recruits"])
-    if not fit._setup.settings.recruitment_varies or len(data.ssb) < 3:
+    data = stock_recruit.pairs(
+        solution_of(fit).setup, solution_of(fit).series["ssb"], solution_of(fit).series["recruits"]
+    )
+    if not settings_of(fit.model).recruitment_varies or len(data.ssb) < 3:
         raise InputError(f"{fit.model.name}: has no recruitment deviations to resample")
     per_recruit = fit.estimates["ssb0"].value / fit.estimates["r0"].value
     residuals = stock_recruit.fit_curve(data, per_recruit)[1]
@@ -154,7 +162,7 @@ def steepness_experiment(fit: Fit, replicates: int, seed: int, progress: bool) -
     def one(number: int) -> dict[str, Any]:
         true = leaf(np.random.default_rng([seed, number, 1]).uniform(LOWEST, 1))
         data = DRAW(recipe._replace(steepness=true), replicate_key(seed, number))
-        setup = with_data(fit._setup, data)
+        setup = with_data(solution_of(fit).setup, data)
         row = batch.result_row(fit.model, setup, batch.find_modes([setup], 1)[0], data["truth"])
         return {
             name: row[name]
@@ -173,7 +181,7 @@ def calibrate_steepness(
     relation between true and estimated steepness is then fitted and turned round.
     """
     fit = _beverton_holt(model)
-    if fit._setup.problem.leading.productivity not in fit._setup.names:
+    if solution_of(fit).problem.leading.productivity not in solution_of(fit).setup.names:
         raise InputError(
             f"{fit.model.name}: productivity is fixed, so there is no estimate to calibrate"
         )
@@ -181,7 +189,9 @@ def calibrate_steepness(
     good = table[table["converged"]]
     if len(good) < 20:
         raise InputError(f"replicates: only {len(good)} fits converged, and calibration needs 20")
-    top = min([1.0, *(p.prior.upper for p in fit._setup.scalars if p.name == "steepness")])
+    top = min(
+        [1.0, *(p.prior.upper for p in solution_of(fit).setup.scalars if p.name == "steepness")]
+    )
     return Calibration(
         fit,
         table,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxassess.errors import InputError, year_spans
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of, setup_of
 from jaxassess.model.data.compositions import Composition
 from jaxassess.model.data.observed import Observations, Proportions, SampleTable, Series, all_years
 from jaxassess.model.data.settings import Measurements
@@ -84,7 +84,7 @@ def with_data(setup: Setup, data: DataSet) -> Setup:
 
 def _refilled(own: Table, model: Model, values: Floats, sd: Floats | None = None) -> Table:
     """`own`, with these [year, age] values wherever it has a year and an age."""
-    years = all_years(model._settings)
+    years = all_years(settings_of(model))
     rows = [i for i, year in enumerate(own.years or ()) if year in years]
     at = np.ix_(
         [year - years[0] for year in own.years or () if year in years],
@@ -110,8 +110,8 @@ def _resampled(own: Table, model: Model, values: Floats) -> Table:
 
 def model_with(model: Model, data: DataSet) -> Model:
     """A copy of `model` that holds a data set from `simulate`, to fit, sample or save."""
-    new, changes = _observations(model._setup(), data), dict[str, Any]()
-    for key, observer in model._settings.observers():
+    new, changes = _observations(setup_of(model), data), dict[str, Any]()
+    for key, observer in settings_of(model).observers():
         for name in ("catch", "index"):
             if (own := getattr(observer, name, None)) is not None:
                 changes[f"{key}.{name}"] = _refilled(own, model, *new.series[f"{key}.{name}"])
@@ -130,7 +130,7 @@ def model_with(model: Model, data: DataSet) -> Model:
                 changes[f"{key}.{name}"] = stated | {"value": table.values.item()}
             else:
                 changes[f"{key}.{name}.file"] = table
-    for name, extra in model._settings.extra_data.items():
+    for name, extra in settings_of(model).extra_data.items():
         key = f"extra_data.{name}.data"
         changes[key] = _refilled(extra.data, model, new.extra[key])
     return model.replace(changes)

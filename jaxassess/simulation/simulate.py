@@ -9,12 +9,11 @@ from jax import Array
 
 from jaxassess.errors import InputError
 from jaxassess.inference import compiler
-from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.posterior import Posterior
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
+from jaxassess.inference.posterior import Posterior, vectors_of
 from jaxassess.inference.programs import Program
-from jaxassess.inference.state_space import directions
 from jaxassess.model import quantities
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of
 from jaxassess.model.data.base import totals_first
 from jaxassess.model.data.observe import ObservedStock, observe, observed_from
 from jaxassess.model.parameters.vector import Parameters, unpack
@@ -134,7 +133,7 @@ def _fishing(source: Source, setup: Setup, f: Any) -> Array:
     if isinstance(f, str):
         if f != "fitted" or isinstance(source, Model):
             raise InputError('f: expected numbers by year, or "fitted" for a fit or a posterior')
-        f = (source if isinstance(source, Fit) else source.fit)._details.fleet_f[:years]
+        f = solution_of(source).details.fleet_f[:years]
     traced = isinstance(f, jax.core.Tracer)
     f = f if traced else np.array(f, float)
     if f.shape not in ((), (years,), (years, fleets)):
@@ -162,15 +161,18 @@ def recipe_for(
     if f is not None and f_over_fmsy is not None:
         raise InputError("give f or f_over_fmsy, not both")
     if isinstance(source, Model):  # a q with no value of its own comes from the model's data
-        setup = build(model._settings.fitted_jointly(), pad_to=pad_to)
+        setup = build(settings_of(model).fitted_jointly(), pad_to=pad_to)
         vectors = setup.starts[:1]
     else:
-        fit = source if isinstance(source, Fit) else source.fit
-        setup, vectors = fit._setup, source.x[None] if isinstance(source, Fit) else source._x
+        fit = fit_of(source)
+        setup, vectors = (
+            solution_of(fit).setup,
+            source.x[None] if isinstance(source, Fit) else vectors_of(source),
+        )
         if pad_to is not None:
-            setup, known = build(model._settings, pad_to=pad_to), vectors
+            setup, known = build(settings_of(model), pad_to=pad_to), vectors
             vectors = np.zeros((len(known), len(setup.names)))
-            vectors[:, [setup.names.index(name) for name in fit._setup.names]] = known
+            vectors[:, [setup.names.index(name) for name in solution_of(fit).setup.names]] = known
     rates = f if f_over_fmsy is None else f_over_fmsy
     problem = conditioned_on_catch(setup) if rates is None else setup.problem
     recipe = Recipe(
@@ -187,9 +189,8 @@ def recipe_for(
         raise InputError("f_over_fmsy: there is no Fmsy where recruitment is a random walk")
     if isinstance(f, str) and isinstance(source, Fit) and process_error:
         # F at the mode is smoother than any true one, so these are draws of it, given the data.
-        assert source._states is not None
         random = np.random.default_rng(0)
-        spread = directions.deviations(setup, source._states, None, _STATE_DRAWS, random)
+        spread = solution_of(source).state_deviations(None, _STATE_DRAWS, random)
         recipe = recipe._replace(vectors=leaf(source.x + spread))
     return recipe._replace(
         f=None if isinstance(f, str) else recipe.f,

@@ -15,7 +15,7 @@ import pandas as pd
 from jaxassess import __version__, memory
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import Model, settings_of
 from jaxassess.model.checks import own_parts
 from jaxassess.model.setup import Setup, build
 from jaxassess.population.pytree import leaf
@@ -39,10 +39,6 @@ class Scenario:
     f_over_fmsy: Any = None
     process_error: bool = True
 
-    @property
-    def _fitted(self) -> Model:
-        return self.estimator or model_of(self.truth)
-
 
 Maker = Callable[[dict[str, Any]], Scenario | Source]
 
@@ -58,7 +54,7 @@ def _padding(*models: Model) -> tuple[int, int]:
         and s.sexes == 1
         and not (s.biology.growth or s.recruitment.given)
         and not any(o.other_samples or (o.ages and o.ages.ageing_error) for _, o in s.observers())
-        for s in (model._settings for model in models)
+        for s in (settings_of(model) for model in models)
     )
     return -(-years // _YEAR_STEP) * _YEAR_STEP, -(
         -ages // _AGE_STEP
@@ -94,15 +90,16 @@ def _fingerprint(scenario: Scenario, estimator: Setup, recipe: Recipe) -> str:
 def _prepare(make: Maker, point: dict[str, Any], pad: bool) -> _Prepared:
     made = make(dict(point))
     scenario = made if isinstance(made, Scenario) else Scenario(made)
-    model, truth = scenario._fitted, model_of(scenario.truth)
+    truth = model_of(scenario.truth)
+    model = scenario.estimator or truth
     if (model.years, model.ages) != (truth.years, truth.ages):
         raise InputError("the estimating model must have the years and ages of the generating one")
-    has_states = model._settings.has_states or truth._settings.has_states
+    has_states = settings_of(model).has_states or settings_of(truth).has_states
     size = _padding(model, truth) if pad and not has_states else None
     recipe, generating = recipe_for(
         scenario.truth, scenario.f, scenario.f_over_fmsy, scenario.process_error, pad_to=size
     )
-    estimator = build(model._settings, pad_to=size)
+    estimator = build(settings_of(model), pad_to=size)
     return _Prepared(
         model, estimator, recipe, generating, _fingerprint(scenario, estimator, recipe)
     )

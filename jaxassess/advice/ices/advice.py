@@ -45,7 +45,7 @@ def ices_advice(
     result: Fit | Posterior, plan: AdvicePlan, draws: Draws, between: pd.DataFrame | None, seed: int
 ) -> IcesAdvice:
     """`between` is the table of the intermediate years."""
-    points, settings = plan.ices, plan.fit.model._settings
+    points, settings = plan.ices, plan.setup.settings
     assert points is not None
     series = history.stock_summary(result)
     last_f = series["fbar"].iloc[-2] * float(plan.policy.f_adjustment)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.intervals import Z95
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
@@ -78,16 +78,16 @@ _HISTORY = Program(_history)
 
 
 def history_of(fit: Fit) -> History:
-    return _HISTORY(fit._setup.problem.without_pin(), fit.x)
+    return _HISTORY(solution_of(fit).problem.without_pin(), fit.x)
 
 
 def estimates(result: Fit | Posterior) -> pd.DataFrame:
     """By year, with 95% intervals: the posterior's medians, or else the mode."""
-    fit = result if isinstance(result, Fit) else result.fit
-    table = pd.DataFrame({"year": fit._columns["year"]})
+    fit = fit_of(result)
+    table = pd.DataFrame({"year": solution_of(fit).series["year"]})
     for name in ("recruits", "ssb", "biomass", "fbar"):
-        source, columns = name if name in fit._columns else "f", ("", "_lower", "_upper")
-        values = [fit._columns[source + column] for column in columns]
+        source, columns = name if name in solution_of(fit).series else "f", ("", "_lower", "_upper")
+        values = [solution_of(fit).series[source + column] for column in columns]
         if isinstance(result, Posterior):
             draws = result.draws[source].to_numpy().reshape(-1, len(table))
             values = list(np.quantile(draws, [0.5, 0.025, 0.975], axis=0))
@@ -103,8 +103,8 @@ def final_ssb_sd(table: pd.DataFrame) -> float:
 
 def stock_summary(result: Fit | Posterior) -> pd.DataFrame:
     """`estimates`, with the catch as it was reported; or as fitted, where it was not."""
-    fit = result if isinstance(result, Fit) else result.fit
-    found, setup = history_of(fit), fit._setup
+    fit = fit_of(result)
+    found, setup = history_of(fit), solution_of(fit).setup
     caught = np.array(found.caught)
     for column, (name, fleet) in enumerate(setup.settings.fleets.items()):
         reported, fitted = setup.data.series[f"fleets.{name}.catch"].values, caught[:, column]

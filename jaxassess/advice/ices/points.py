@@ -11,8 +11,9 @@ from jaxassess.advice.ices import history, long_run
 from jaxassess.advice.ices.long_run import AdviceError, LongRunStock
 from jaxassess.advice.ices.stock_recruit import best_curves, resampled
 from jaxassess.errors import InputError
-from jaxassess.inference.fit_result import Fit
+from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior
+from jaxassess.model.assessment import settings_of
 from jaxassess.population.pytree import T, leaf, row_of
 from jaxassess.settings.advice import AdviceSettings, LongRun
 from jaxassess.tables.table import Floats
@@ -58,8 +59,8 @@ class IcesPoints:
 
 def _pairs(fit: Fit, series: pd.DataFrame, given: LongRun) -> tuple[Floats, Floats]:
     """Each year class that joined in the years of the catch, or those stated, and its parents."""
-    first, last = given.recruitment_years or fit.model._settings.years
-    parents = series["ssb"].shift(fit._setup.problem.lag)
+    first, last = given.recruitment_years or settings_of(fit.model).years
+    parents = series["ssb"].shift(solution_of(fit).problem.lag)
     used = series["year"].between(first, last) & (parents > 0) & (series["recruits"] > 0)
     if used.sum() < _FEWEST_PAIRS:
         raise InputError(
@@ -103,7 +104,7 @@ def _biomass_points(
 
 
 def _long_run_stock(fit: Fit, given: LongRun, recruits: Floats) -> LongRunStock:
-    found, setup = history.history_of(fit), fit._setup
+    found, setup = history.history_of(fit), solution_of(fit).setup
 
     def years_of(part: T, span: tuple[int, int] | None) -> T:
         first, last = np.subtract(span or last_years(setup, _DRAWN_YEARS), setup.years[0])
@@ -195,7 +196,7 @@ def _about_recent_recruits(fit: Fit, series: pd.DataFrame, given: LongRun) -> li
 
 
 def ices_points(result: Fit | Posterior, given: AdviceSettings, seed: int) -> IcesPoints:
-    fit, series = result if isinstance(result, Fit) else result.fit, history.estimates(result)
+    fit, series = fit_of(result), history.estimates(result)
     (found, warnings), table = _biomass_points(fit, series, given), None
     if given.fmsy is None:
         simulated, table = _simulated(fit, series, given, found, seed)

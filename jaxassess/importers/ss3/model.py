@@ -14,7 +14,7 @@ from jaxassess.importers.ss3 import control as control_file
 from jaxassess.importers.ss3 import data as data_file
 from jaxassess.importers.ss3.control import Control
 from jaxassess.importers.ss3.data import Data, Fleet
-from jaxassess.model.assessment import Model
+from jaxassess.model.assessment import read_model, settings_of
 from jaxassess.model.biology.typical import typical_weight
 from jaxassess.model.data.settings import KINDS, PARTS, part_and_kind
 from jaxassess.tables.table import Floats, Table
@@ -239,7 +239,7 @@ def _shares(draft: Draft, fleets: dict[int, dict[str, Any]]) -> None:
     if len(fleets) > 1 and any(fleet["units"] for fleet in fleets.values()):
         stand_in = {"any": {"catch": np.ones(len(draft.years)), "selectivity": 1}}
         given = draft.given() | {"fleets": stand_in, "surveys": {}}
-        weight = typical_weight(Model._from(given, str(draft.source), Path())._settings)
+        weight = typical_weight(settings_of(read_model(given, str(draft.source), Path())))
         recent = [
             (f["catch"].values[-5:].sum() or f["catch"].values.mean())
             * (weight if f["units"] else 1)
@@ -276,7 +276,7 @@ def _without_unusable_samples(draft: Draft) -> None:
 
     def refusal() -> str | None:
         try:
-            Model._from(draft.given(), "", Path())
+            read_model(draft.given(), "", Path())
         except InputError as error:
             return str(error).lstrip(": ")
         return None

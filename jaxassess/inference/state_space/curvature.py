@@ -58,31 +58,31 @@ def _gap_density(problem: Problem, observed: ObservedStock) -> Array:
     return jnp.asarray(sum(parts), float)
 
 
-def gap_curvature(backdrop: GivenScalars, states: StatesByYear) -> Array:
+def gap_curvature(scalars_given: GivenScalars, states: StatesByYear) -> Array:
     """What the estimated gaps add to half the log determinant, less its constant."""
-    return -_gap_density(backdrop.problem, backdrop.observed(states))
+    return -_gap_density(scalars_given.problem, scalars_given.observed(states))
 
 
-def within_years(backdrop: GivenScalars, states: StatesByYear) -> tuple[Array, Array]:
+def within_years(scalars_given: GivenScalars, states: StatesByYear) -> tuple[Array, Array]:
     """The terms that join no two years, and each year's outlook."""
-    problem, observed = backdrop.problem, backdrop.observed(states)
+    problem, observed = scalars_given.problem, scalars_given.observed(states)
     parts = objective.components_but_states(
-        problem, backdrop.parameters, backdrop.transform, observed
+        problem, scalars_given.parameters, scalars_given.transform, observed
     )
-    total = sum(parts.values(), objective.pin_penalty(problem, backdrop.transform, observed))
+    total = sum(parts.values(), objective.pin_penalty(problem, scalars_given.transform, observed))
     return total + _gap_density(problem, observed), objective.outlook_of(problem, observed)
 
 
-def between_years(backdrop: GivenScalars, states: StatesByYear, outlook: Array) -> Array:
-    found = residuals(backdrop.problem, backdrop.noise, states, outlook)
-    parts = components(backdrop.problem, backdrop.noise, found)
+def between_years(scalars_given: GivenScalars, states: StatesByYear, outlook: Array) -> Array:
+    found = residuals(scalars_given.problem, scalars_given.noise, states, outlook)
+    parts = components(scalars_given.problem, scalars_given.noise, found)
     return sum(parts.values(), jnp.zeros(()))
 
 
-def density(backdrop: GivenScalars, states: StatesByYear) -> Array:
+def density(scalars_given: GivenScalars, states: StatesByYear) -> Array:
     """The negative log posterior."""
-    total, outlook = within_years(backdrop, states)
-    return total + between_years(backdrop, states, outlook)
+    total, outlook = within_years(scalars_given, states)
+    return total + between_years(scalars_given, states, outlook)
 
 
 def years_in_a_block(problem: Problem) -> int:
@@ -161,14 +161,16 @@ def in_every_year(states: StatesByYear) -> Float[Array, "state year state"]:
     return jnp.broadcast_to(np.eye(width)[:, None, :], (width, years, width))
 
 
-def hessian(backdrop: GivenScalars, states: StatesByYear) -> Tridiagonal:
-    strain = jax.grad(between_years, 2)(backdrop, states, within_years(backdrop, states)[1])
+def hessian(scalars_given: GivenScalars, states: StatesByYear) -> Tridiagonal:
+    strain = jax.grad(between_years, 2)(
+        scalars_given, states, within_years(scalars_given, states)[1]
+    )
 
     def slopes(states: StatesByYear) -> tuple[Array, Array]:
-        (_, outlook), pull_back = jax.vjp(lambda at: within_years(backdrop, at), states)
+        (_, outlook), pull_back = jax.vjp(lambda at: within_years(scalars_given, at), states)
         return pull_back((jnp.ones(()), strain))[0], outlook
 
     local, outlook_slopes = jax.vmap(
         lambda along: jax.jvp(slopes, (states,), (along,))[1], out_axes=2
     )(in_every_year(states))
-    return precision(backdrop.problem, backdrop.noise, outlook_slopes, local)
+    return precision(scalars_given.problem, scalars_given.noise, outlook_slopes, local)

@@ -32,8 +32,8 @@ def position(problem: Problem, geometry: StateGeometry, z: Array) -> tuple[Array
     """The parameter vector at `z`, and the part of the log Jacobian that varies."""
     (head, states), count = split(problem, geometry.centre), len(geometry.shift)
     head = head + jnp.pad(geometry.shift + geometry.whiten @ z[:count], (0, len(head) - count))
-    backdrop, slopes = given_scalars(problem, head), geometry.slopes
-    predictions = backdrop.observed(states).predictions
+    scalars_given, slopes = given_scalars(problem, head), geometry.slopes
+    predictions = scalars_given.observed(states).predictions
     designs = [
         jnp.sqrt(data.weight) * linear.design(data, predictions[data.name], slopes)
         for data in linear.lognormal_data(problem)
@@ -43,9 +43,9 @@ def position(problem: Problem, geometry: StateGeometry, z: Array) -> tuple[Array
     if slopes.other_data is not None:
         local = local + slopes.other_data
     factor = tridiagonal.factorise(
-        curvature.precision(problem, backdrop.noise, slopes.outlook, local)
+        curvature.precision(problem, scalars_given.noise, slopes.outlook, local)
     )
-    pull = to_blocks(problem, jax.grad(curvature.density, 1)(backdrop, states))
+    pull = to_blocks(problem, jax.grad(curvature.density, 1)(scalars_given, states))
     normals = to_blocks(problem, z[count:].reshape(states.shape))
     move = tridiagonal.colour(factor, normals - tridiagonal.whiten(factor, pull))
     x = jnp.concatenate([head, (states + to_years(problem, move)).ravel()])

@@ -28,16 +28,16 @@ def lognormal_data(problem: Problem) -> list[Lognormal]:
     return [data for data in problem.data if isinstance(data, Lognormal)]
 
 
-def slopes_at(backdrop: GivenScalars, states: StatesByYear) -> Slopes:
-    problem = backdrop.problem
+def slopes_at(scalars_given: GivenScalars, states: StatesByYear) -> Slopes:
+    problem = scalars_given.problem
     others = [data for data in problem.data if not isinstance(data, Lognormal)]
 
     def other_density(states: StatesByYear) -> Array:
-        found = backdrop.observed(states).predictions
+        found = scalars_given.observed(states).predictions
         return jnp.sum(jnp.stack([d.negative_log_likelihood(found[d.name]) for d in others]))
 
     def values(states: StatesByYear) -> Slopes:
-        observed = backdrop.observed(states)
+        observed = scalars_given.observed(states)
         return Slopes(
             objective.outlook_of(problem, observed),
             {d.name: observed.predictions[d.name].centre for d in lognormal_data(problem)},

@@ -77,13 +77,13 @@ class _Chord(NamedTuple):
     steps: Array
 
 
-def _chord_steps(backdrop: GivenScalars, start: Inner, is_fresh: Array) -> _Chord:
+def _chord_steps(scalars_given: GivenScalars, start: Inner, is_fresh: Array) -> _Chord:
     """Newton steps that all use one Hessian, for as long as that serves."""
 
     def step(old: _Chord) -> _Chord:
         states = old.states - old.length * old.newton
-        value, gradient = jax.value_and_grad(curvature.density, 1)(backdrop, states)
-        newton = solve(backdrop.problem, start.factor, gradient)
+        value, gradient = jax.value_and_grad(curvature.density, 1)(scalars_given, states)
+        newton = solve(scalars_given.problem, start.factor, gradient)
         decrement = jnp.sqrt(jnp.abs(jnp.sum(newton * gradient)))
         level = (value <= old.value + 1e-12 * jnp.abs(old.value)) & (decrement < old.decrement)
         keep = (old.steps == 0) | (((value < old.value - 1e-10) | level) & jnp.isfinite(decrement))
@@ -102,17 +102,17 @@ def _chord_steps(backdrop: GivenScalars, start: Inner, is_fresh: Array) -> _Chor
     return jax.lax.while_loop(unfinished, step, first)
 
 
-def inner_mode(backdrop: GivenScalars, warm: Inner) -> Inner:
+def inner_mode(scalars_given: GivenScalars, warm: Inner) -> Inner:
     """Newton's method on the states, reusing each Hessian while it serves."""
 
     def refresh(carry: tuple[Inner, Array, Array]) -> tuple[Inner, Array, Array]:
         inner, _, number = carry
         factor = jax.lax.cond(
             number > 0,
-            lambda: _factorise_with_ridge(curvature.hessian(backdrop, inner.states)),
+            lambda: _factorise_with_ridge(curvature.hessian(scalars_given, inner.states)),
             lambda: inner.factor,
         )
-        end = _chord_steps(backdrop, inner._replace(factor=factor), number > 0)
+        end = _chord_steps(scalars_given, inner._replace(factor=factor), number > 0)
         # With a fresh Hessian, what is left at this size is rounding.
         settled = end.decrement <= jnp.where(number > 0, 100 * _SETTLED, _SETTLED)
         return Inner(end.states, factor, end.value), settled, number + 1
@@ -128,15 +128,17 @@ def inner_mode(backdrop: GivenScalars, warm: Inner) -> Inner:
 def marginal(
     given: Callable[[Any], GivenScalars], outer: Any, inner: Inner
 ) -> tuple[Array, Any, Inner]:
-    """L, its gradient in `outer`, and the mode with its own factor. `given` makes the backdrop."""
+    """L, its gradient in `outer`, and the mode with its own factor. `given` sets the scalars."""
 
     def density(outer: Any, states: StatesByYear) -> Array:
         return curvature.density(given(outer), states)
 
     def both(outer: Any, states: StatesByYear) -> tuple[Array, Tridiagonal]:
-        backdrop = given(outer)
-        total = curvature.density(backdrop, states) + curvature.gap_curvature(backdrop, states)
-        return total, curvature.hessian(backdrop, states)
+        scalars_given = given(outer)
+        total = curvature.density(scalars_given, states) + curvature.gap_curvature(
+            scalars_given, states
+        )
+        return total, curvature.hessian(scalars_given, states)
 
     problem = given(outer).problem
     (total, hessian), pull_back = jax.vjp(both, outer, inner.states)

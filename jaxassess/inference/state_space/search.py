@@ -62,7 +62,7 @@ def state_search(
         )
 
     def evaluate(theta: Array, warm: _Memory) -> tuple[Array, Array, _Memory]:
-        # The backdrop is most of the code, so it is worked out and differentiated just once.
+        # The scalars_given is most of the code, so it is worked out and differentiated just once.
         parts, to_scalars = jax.vjp(lambda theta: given(theta)[1:], theta)
         inner = marginal.inner_mode(GivenScalars(free, *parts), warm.free)
         value, in_parts, inner = marginal.marginal(lambda at: GivenScalars(free, *at), parts, inner)

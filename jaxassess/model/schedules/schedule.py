@@ -70,17 +70,17 @@ class Schedule:
 
     def at(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
         """[year or 1, sex, age]; or by length, if those are given for the ages."""
-        female = self._of_one_sex(scalars, ages, deviations)
+        female = self.of_one_sex(scalars, ages, deviations)
         if self.sexes == 1:
             return female[:, None]
-        male = female if self.male is None else self.male._of_one_sex(scalars, ages, deviations)
+        male = female if self.male is None else self.male.of_one_sex(scalars, ages, deviations)
         both = [female, male]
         if self.factor_for is not None:
             both[self.factor_for] = female * male
         found = jnp.stack(jnp.broadcast_arrays(*both), axis=1)
         return found / found.max(axis=(1, 2), keepdims=True) if self.peak_at_one else found
 
-    def _of_one_sex(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
+    def of_one_sex(self, scalars: Scalars, ages: Array, deviations: Deviations) -> Array:
         parts = [shape.at(scalars, ages, deviations) for shape in self.shapes]
         result = parts[0]
         if self.blocks is not None:

@@ -1,0 +1,238 @@
+"""The past, a peel, the forecast and the closed loop are one model, for every combination."""
+
+import copy
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxassess as ja
+from jaxassess.advice.basis import basis_for
+from jaxassess.advice.forecast import forecast_at
+from jaxassess.advice.framework import plan_for
+from jaxassess.inference.evaluate import evaluate
+from jaxassess.model.assessment import definition_of, read_model, setup_of
+from jaxassess.population.pytree import row_of
+from tests import stocks
+from tests.combinations import COMBINATIONS
+from tests.covering import chosen
+from tests.dated_stocks import FIRST, LAST, LOOP_YEARS, dated, procedure
+from tests.test_mse import NO_NOISE, one_run
+from tests.unoptimised import one_off
+
+pytestmark = [pytest.mark.slow, one_off, pytest.mark.parametrize("number", chosen(COMBINATIONS, 2))]
+
+
+def point_in(setup):
+    """Values by name, near the start, with no two deviations alike."""
+    moves = np.random.default_rng(1).normal(0, 0.03, len(setup.names))
+    return dict(zip(setup.names, setup.starts[0] + moves, strict=True))
+
+
+def figures(setup, point):
+    """Every term of the objective, the estimates and the series. Idle parameters stay at zero."""
+    x = np.array([point.get(name, 0.0) for name in setup.names]) * setup.active
+    outputs, details = evaluate(setup.problem, x[None])
+    series = {name: each[0, : len(setup.years) - 1] for name, each in outputs.series.items()}
+    return details.components | row_of(outputs.derived, 0) | series
+
+
+def assert_alike(ours, theirs):
+    assert ours.keys() == theirs.keys()
+    for name, values in ours.items():
+        assert_allclose(values, theirs[name], rtol=1e-7, atol=1e-9, err_msg=name)
+
+
+def estimated(setup):
+    return set(np.array(setup.names)[setup.active])
+
+
+def test_a_peel_is_the_model_of_cut_files(number):
+    stock = dated(number)
+    data = stock.data(has_errors=True)
+    peel = setup_of(stock.model(data, stock.years_on)).rebuilt(last_year=LAST)
+    cut = setup_of(stock.model(data, 0))
+    assert estimated(peel) == estimated(cut)
+    assert_alike(figures(peel, point_in(cut)), figures(cut, point_in(cut)))
+
+
+def spelled_otherwise(given):
+    """The fleets and surveys in reverse, years for "last", and a table for a list."""
+
+    def dated_ranges(node):
+        if isinstance(node, dict):
+            return {key: dated_ranges(each) for key, each in node.items()}
+        if isinstance(node, list):
+            return [dated_ranges(each) for each in node]
+        is_relative = isinstance(node, str) and node.startswith("last")
+        return LAST + int(node[4:] or 0) if is_relative else node
+
+    found = dated_ranges(given) | {"advice": given["advice"]}
+    found["biology"]["maturity"] = np.tile(given["biology"]["maturity"], (LAST - FIRST + 1, 1))
+    return found | {key: dict(reversed(found[key].items())) for key in ("fleets", "surveys")}
+
+
+def test_order_and_spelling_change_neither_the_model_nor_its_peels(number):
+    stock = dated(number)
+    data = stock.data(has_errors=True)
+    usual = setup_of(stock.model(data, 0))
+    other = setup_of(stock.model(data, 0, **spelled_otherwise(stock.keywords(0))))
+    for last_year in (LAST, LAST - 3):
+        ours, theirs = (each.rebuilt(last_year=last_year) for each in (usual, other))
+        assert estimated(ours) == estimated(theirs)
+        assert_alike(figures(ours, point_in(usual)), figures(theirs, point_in(usual)))
+
+
+@jax.jit
+def start_of_the_forecast(problem, x, policy):
+    forecast = forecast_at(problem, x, policy._replace(intermediate=None))
+    belief = forecast.advice_year(2, jax.random.key(0), 0.0).belief
+    year = belief.fished(belief.at_f(0.0, False))[1]
+    return forecast.stock.life, belief.life, forecast.reference_life, year.numbers, belief.state.f
+
+
+def forecast_with(number, **advice):
+    stock = dated(number)
+    model = stock.model(stock.data(has_errors=True), 0)
+    setup = setup_of(model)
+    fit = stocks.fit_at(model, np.array([*point_in(setup).values()]))
+    policy = plan_for(fit, basis_for(fit, advice), needs_target=False).policy
+    return start_of_the_forecast(setup.problem.without_pin(), fit.x, policy)
+
+
+def test_a_forecast_takes_all_of_a_periods_fishery_and_biology(number):
+    early, late = FIRST + 3, LAST - 1
+    for fishery, biology in ((early, late), (late, early)):
+        past, *futures = forecast_with(number, selectivity_years=fishery, biology_years=biology)[:3]
+
+        def of_year(year, past=past):
+            return jax.tree.map(lambda each: each[min(year - FIRST, len(each) - 1)], past)
+
+        fish, gear = of_year(biology), of_year(fishery)
+        for life in futures:
+            for name in ("natural_mortality", "weight", "fecundity"):
+                assert_allclose(getattr(life, name), getattr(fish, name), err_msg=name)
+            assert_allclose(life.selectivity, gear.selectivity)
+            # The gear picks the fish, and the biology says what fish of that age weigh.
+            heavier = fish.weight / gear.weight
+            assert_allclose(life.catch_weight, gear.catch_weight * heavier)
+            if life.landings is not None:
+                assert_allclose(life.landings.numbers, gear.landings.numbers)
+                assert_allclose(life.landings.weight, gear.landings.weight * heavier)
+
+
+def test_the_adjustment_for_rho_is_applied_once(number):
+    years = {"selectivity_years": LAST - 1, "biology_years": LAST + 1}
+    (*_, numbers, f), (*_, adjusted, adjusted_f) = (
+        forecast_with(number, rho_adjustment={"ssb": ssb, "f": f}, **years)
+        for ssb, f in ((0.0, 0.0), (0.25, -0.2))
+    )
+    has = COMBINATIONS[number]
+    assert_allclose(adjusted_f, f / 0.8)
+    assert_allclose(adjusted[..., 1:], numbers[..., 1:] / 1.25)
+    is_estimated = has["future recruitment"] == "curve" or has["survey ahead"]
+    # Age-0 recruits of late spawners also answer to the F of their own year, which is none here.
+    slack = 0.01 if has["first age"] == 0 else 1e-7
+    assert_allclose(adjusted[..., 0], numbers[..., 0] / (1.25 if is_estimated else 1), rtol=slack)
+
+
+def numbers_in(node, path=()):
+    if isinstance(node, dict | list):
+        for key, each in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from numbers_in(each, (*path, key))
+    elif isinstance(node, float):
+        yield path
+
+
+def test_changing_any_number_of_the_model_changes_a_result_or_is_remarked_on(number):
+    stock = dated(number)
+    model = stock.model(stock.data(has_errors=True), 0)
+    definition, setup = definition_of(model), setup_of(model)
+    point = point_in(setup)
+
+    def results(own):
+        outputs, details = evaluate(own.problem, np.array([[point[name] for name in own.names]]))
+        shares, future = own.problem.catches.shares, [c.ahead for c in own.problem.covariates]
+        leaves = jax.tree.leaves((outputs, details.selectivity, shares, future))
+        return np.concatenate([np.ravel(each) for each in leaves])
+
+    usual, idle = results(setup), []
+    for *path, key in numbers_in(definition.given | {"advice": {}}):
+        given = node = copy.copy(definition.given)
+        for step in path:
+            node[step] = copy.copy(node[step])
+            node = node[step]
+        node[key] = 0.9 * node[key] if node[key] else 0.05
+        try:
+            other = read_model(given, "changed", definition.folder)
+        except ja.InputError:
+            continue
+        changed = setup_of(other)
+        if jax.tree.structure(changed.problem) != jax.tree.structure(setup.problem):
+            continue  # it is another model, and not worth compiling to prove it
+        is_same = np.array_equal(results(changed), usual, equal_nan=True)
+        if is_same and repr(other).count("Warning") == repr(model).count("Warning"):
+            idle.append(".".join(map(str, (*path, key))))
+    assert not idle
+
+
+def loop_settings(stock, **changes):
+    procedures = {"it": procedure(stock.has)}
+    return NO_NOISE | {"years": LOOP_YEARS, "procedures": procedures} | changes
+
+
+def test_with_no_noise_the_estimator_sees_the_truth(number):
+    stock = dated(number)
+    # What the advice assumes in place of the model's own future is not the truth.
+    unassuming = stock.keywords(0)["advice"] | {"future_recruitment": "curve"}
+    unassuming |= {"rho_adjustment": None}
+    fit = ja.fit(stock.model(stock.data(has_errors=False), 0, advice=unassuming))
+    assert fit.converged, fit.warnings
+    runs = one_run(fit, loop_settings(stock))[0]
+    assessed = ~np.isnan(runs["estimated_ssb"])
+    assert assessed[stock.checked_year]
+    assert not runs["failed"].any()
+    assert_allclose(
+        runs["estimated_natural_mortality"][assessed],
+        runs["natural_mortality"][assessed],
+        rtol=0.02,
+    )
+    if not (stock.has["late spawning"] or {"f": "last"} in stock.intermediate):
+        assert_allclose(runs["estimated_ssb"][assessed], runs["ssb"][assessed], rtol=0.02)
+
+
+def slow_advice(stock, model, catches):
+    """`catches` are those that were set for the years from its data to that of the advice."""
+    stated = [*stock.intermediate, *[{}] * len(catches)]
+    between = [
+        year if year == {"f": "last"} else {"catch": catch}
+        for year, catch in zip(stated, catches, strict=False)
+    ]
+    rule = "ices" if stock.has["framework"] == "ices" else "catch"
+    fit = ja.fit(model)
+    assert fit.converged, fit.warnings
+    return ja.project(fit, rules=[rule], intermediate=between, noise=False, horizon=1)["catch"]
+
+
+def test_a_year_of_the_loop_is_a_slow_fit_and_advise(number):
+    stock, real = dated(number), LAST - FIRST + 1
+    data, year, on = stock.data(has_errors=True), stock.checked_year, stock.years_on
+    fit = ja.fit(stock.model(data, 0))
+    runs, gathered = one_run(fit, loop_settings(stock, observation_error=True, process_error=True))
+    assert not runs["failed"].any()
+    for name, new in gathered.items():
+        first = real + (name == "surveys.autumn.index" and stock.has["survey ahead"])
+        data[name] = np.concatenate([data[name][:first], new[first - real :]])
+    given = stock.keywords(on)
+    if stock.has["weights by year"]:  # the new years' rows are those that the advice assumed
+        weight, span = given["biology"]["weight"], given["advice"].get("biology_years", [LAST] * 2)
+        weight[real:] = weight[span[0] - FIRST : span[1] - FIRST + 1].mean(axis=0)
+    shares = setup_of(fit.model).problem.catches.shares[0]
+    for fleet, share in zip(given["fleets"].values(), shares, strict=True):
+        fleet["share"] = share  # they stay as they were
+    set_catches = runs["advised_catch"]
+    wanted = slow_advice(stock, stock.model(data, on, **given), set_catches[on:year]).item()
+    if stock.has["limits"]:
+        wanted = np.clip(wanted, 0.9 * set_catches[year - 1], 1.1 * set_catches[year - 1])
+    assert set_catches[year] == pytest.approx(wanted, rel=1e-3)
