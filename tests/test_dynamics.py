@@ -1,5 +1,7 @@
 """Models with nothing to estimate, against the oracle."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -194,3 +196,34 @@ def test_a_catch_that_the_stock_cannot_give_is_reported():
     fit = ja.fit(stocks.true_model().replace({"leading.r0": 300}))
     assert not fit.converged and "Catch not taken: trawl" in fit.warnings[0]
     assert np.isfinite(fit.timeseries["ssb"]).all() and fit.components["penalties"] > 10
+
+
+def test_two_areas_that_share_recruits_are_two_stocks_with_one_parent():
+    from jaxassess.population import dynamics, equilibrium
+    from jaxassess.population.history import life_of
+
+    stock, rates, shares = Stock(), np.array([0.1, 0.5]), np.array([0.3, 0.7])
+    one = ja.life_history(
+        weight=stock.weight,
+        maturity=stock.maturity,
+        selectivity=logistic(stock.ages, 3, 0.6),
+        natural_mortality=0.2,
+    )
+    flat = ja.from_biology(one, r0=1000.0, steepness=1.0)
+    apart = [ja.equilibrium(one, flat, f) for f in rates]
+    life = life_of(one)
+    life = dataclasses.replace(
+        life,
+        selectivity=life.selectivity * np.eye(2)[:, :, None, None],
+        catch_weight=np.repeat(life.catch_weight, 2, axis=0),
+        shares=np.ones(2) / 2,
+        recruit_shares=shares[:, None],
+    )
+    catch = shares * [each.catch for each in apart]
+    assert_allclose(1000 * rates * equilibrium.per_recruit(life, rates).catch_rate, catch)
+    state = dynamics.initial_state(life, rates, 1000.0, 1)
+    now = dynamics.Conditions(life, 1.0, dynamics.Removals(catch=catch))
+    after, year = dynamics.transition(flat, state, now, 8)
+    assert_allclose(year.f, rates)
+    assert_allclose(year.ssb, shares @ [each.ssb for each in apart])
+    assert_allclose(after.survivors, state.survivors)

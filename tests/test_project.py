@@ -26,6 +26,7 @@ LAYERS = [
     "devices",
     "progress",
     "population",
+    "linear_algebra",
     "tables",
     "settings",
     "model",
@@ -43,7 +44,7 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-CONSTRUCTORS = ("__init__", "_check")
+CONSTRUCTORS = ("__init__", "read_model")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -94,7 +95,8 @@ def test_nothing_in_the_model_caches_or_mutates():
 
 def test_a_likelihood_is_named_only_in_the_settings_and_the_importers():
     for path in (ROOT / "jaxassess").rglob("*.py"):
-        if not {"importers", "likelihoods"} & set(path.parts) and path.name != "samples.py":
+        is_home = path.parts[-2:] == ("data", "settings.py")
+        if not {"importers", "likelihoods"} & set(path.parts) and not is_home:
             assert not any(f'"{name}"' in path.read_text() for name in LIKELIHOODS), path
 
 

@@ -46,7 +46,7 @@ def test_every_released_name_keeps_its_arguments(release):
         assert set(then) <= set(now[name]), name
 
 
-@pytest.mark.parametrize("name", ["results_format_1", "results_format_2"])
+@pytest.mark.parametrize("name", ["results_format_1", "results_format_2", "results_format_3"])
 def test_a_kept_folder_opens_whole(name):
     results = ja.load_results(SAMPLES / name)
     assert all(part is not None for key, part in vars(results).items() if key != "mse")
@@ -55,6 +55,20 @@ def test_a_kept_folder_opens_whole(name):
     options = {key: value for key, value in results.advice.summary["settings"].items() if value}
     advice = ja.advise(results.posterior, **options)
     assert_allclose(advice.risk_table, results.advice.risk_table, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_kept_state_space_folder_opens_with_its_ices_advice_and_closed_loop(tmp_path):
+    kept = SAMPLES / "results_format_2_ices"
+    results = ja.load_results(kept)
+    saved = pd.read_csv(kept / "catch_scenarios.csv")
+    assert_allclose(results.advice.tables["catch_scenarios"]["catch"], saved["catch"])
+    assert_allclose(results.mse.tables["runs"]["ssb"], pd.read_csv(kept / "mse/runs.csv")["ssb"])
+    assert "ssb_bias" in repr(results.mse)
+    by_age = pd.read_csv(kept / "numbers_at_age.csv", index_col=0)
+    assert_allclose(results.fit.numbers_at_age, by_age, rtol=1e-8)
+    ja.save_results(tmp_path / "again", results, report=ja.report_html(results))
+    assert ja.load_results(tmp_path / "again").mse.summary == results.mse.summary
 
 
 @pytest.mark.slow

@@ -121,12 +121,12 @@ def _blocks(
 ) -> dict[str, Any]:
     if len(curves) == 1:
         return next(iter(curves.values()))
-    spans: dict[int, list[list[int]]] = {block: [] for block in curves}
+    spans: dict[int, list[list[int | str]]] = {block: [] for block in curves}
     for block, run in itertools.groupby(
         zip(block_of_year, draft.years, strict=True), key=lambda pair: pair[0]
     ):
         years = [year for _, year in run]
-        spans[block].append([years[0], years[-1]])
+        spans[block].append(draft.span(years[0], years[-1]))
     blocks = [
         {"years": spans[b][0] if len(spans[b]) == 1 else spans[b], **curve}
         for b, curve in curves.items()
@@ -291,7 +291,7 @@ def _recruitment(draft: Draft, stock: Record) -> dict[str, Any]:
         draft.note(f"Recruitment has no penalty in ASAP; here its log sd is {_FREE_SD:g}.")
     if not isinstance(sd, float):
         draft.note("The recruitment deviations need not sum to zero, since their CV changes.")
-    years = [draft.years[0], draft.years[-1]]
+    years = draft.span(draft.years[0], draft.years[-1])
     return {
         "sd": sd,
         "bias_correction": False,

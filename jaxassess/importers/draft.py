@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxassess.importers.ledger import Ledger
+from jaxassess.settings.years import relative_to
 from jaxassess.tables.table import Floats, Table
 
 _RECENT_YEARS = 5
@@ -118,12 +119,24 @@ class Draft:
         names = (stem if n == 1 else f"{stem}_{n}" for n in range(1, len(used) + 2))
         return next(name for name in names if name not in used)
 
+    def from_last(self, year: float) -> str:
+        """A year that should move on with the data."""
+        return relative_to(year, self.years[-1])
+
+    def span(self, first: int, last: int) -> list[int | str]:
+        """A range of years. One that reaches the last year goes on as data are added."""
+        return [int(first), self.from_last(last) if last >= self.years[-1] else int(last)]
+
+    @property
+    def recent_years(self) -> list[str]:
+        return [self.from_last(year) for year in (self.years[-_RECENT_YEARS:][0], self.years[-1])]
+
     def lead(self, catch: float, mortality: float, steepness: float | None = None) -> None:
         """MSY and Fmsy, unless the source fixes steepness."""
-        recent = [max(self.years[0], self.years[-1] - _RECENT_YEARS + 1), self.years[-1]]
         pair = {"msy": lognormal(catch, 1.5), "fmsy": lognormal(mortality, 1.0)}
         fixed = {"r0": {"prior": "flat"}, "steepness": steepness}
-        self.settings["leading"] = {**(pair if steepness is None else fixed), "years": recent}
+        self.settings["leading"] = {**(pair if steepness is None else fixed)}
+        self.settings["leading"]["years"] = self.recent_years
 
     def given(self) -> dict[str, Any]:
         order = (

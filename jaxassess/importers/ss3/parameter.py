@@ -196,9 +196,8 @@ class Parameter:
             key = "value" if form == 2 else "times" if step.log else "plus"
             given = own.setting(scale, free, least) if form == 2 else own.setting(step, free)
             whole = years == list(range(years[0], years[-1] + 1))
-            found.append(
-                {"years": [years[0], years[-1]] if whole else [[y, y] for y in years], key: given}
-            )
+            spans = draft.span(years[0], years[-1]) if whole else [draft.span(y, y) for y in years]
+            found.append({"years": spans, key: given})
         return found[::-1]
 
     def deviations(self, draft: Draft, scale: Scale = SAME, free: bool = True) -> dict[str, Any]:
@@ -240,7 +239,7 @@ class Parameter:
         )
         found = {
             "sd": sd.setting(Scale(size or 1.0), least=1e-6),
-            "years": [int(years[0]), int(years[-1])],
+            "years": draft.span(years[0], years[-1]),
         }
         if keep:
             found |= (

@@ -16,7 +16,6 @@ from jaxassess.tables.table import Floats, Table
 _FORMS = {2: "ricker", 3: "beverton-holt", 4: "mean"}
 _SUM_TO_ZERO = 1
 _FLAT = {"prior": "flat"}
-_RECENT_YEARS = 5
 
 
 def _spans(draft: Draft, control: Control) -> dict[str, tuple[range, float]]:
@@ -105,9 +104,10 @@ def recruitment(
         draft.warn(
             "Recruitment deviations are estimated in every year between the first and the last."
         )
-    found["years"] = [later[0], later[-1]]
+    found["years"] = [later[0], draft.from_last(later[-1])]
     is_whole = np.all(ramp.by_year(np.array([y for y in later if y in draft.years])) == 1)
-    found["bias_correction"] = True if is_whole else {"years": list(ramp.years), "most": ramp.most}
+    corners = [*ramp.years[:2], *map(draft.from_last, ramp.years[2:])]
+    found["bias_correction"] = True if is_whole else {"years": corners, "most": ramp.most}
     main = [year for year in _spans(draft, control)["recdev1"][0] if year in free]
     if not correlation.is_idle_at(0.0) and abs(correlation.guess) < 1:
         found |= {"process": "ar1", "correlation": correlation.setting(least=-1 + LEAST)}
@@ -117,7 +117,7 @@ def recruitment(
             "to zero."
         )
     elif kind == _SUM_TO_ZERO and main and main[0] >= first:
-        found["sum_to_zero"] = [main[0], main[-1]]
+        found["sum_to_zero"] = [main[0], draft.from_last(main[-1])]
     elif kind == _SUM_TO_ZERO and main:
         draft.warn(
             "Recruitment deviations need not sum to zero, since some are before the first year."
@@ -129,10 +129,7 @@ def leading(draft: Draft, control: Control, biology_changes: bool) -> dict[str, 
     """MSY and Fmsy, where the source's R0 and steepness are both free. Its priors stay on those."""
     (r0, steepness), form = control.stock_recruit[:2], _FORMS.get(control.options.curve)
     # Stock Synthesis's curve is that of the first year's biology.
-    first, last = draft.years[0], draft.years[-1]
-    years = {
-        "years": [first, first] if biology_changes else [max(first, last - _RECENT_YEARS + 1), last]
-    }
+    years = {"years": [draft.years[0]] * 2 if biology_changes else draft.recent_years}
     scale = r0.prior(FROM_LOG) if r0.is_estimated else FROM_LOG(r0.value)
     if r0.is_estimated:
         r0.line.has_no_effect("value", "phase")  # we find our own start

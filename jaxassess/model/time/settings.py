@@ -131,13 +131,13 @@ def male_changes(given: Any, female: Mapping[str, Any], rest: Mapping[str, Any],
     return relative | {key: checked[key] for key in own}
 
 
-def _in(domain: Domain) -> PlainValidator:
+def parameter_in(domain: Domain) -> PlainValidator:
     def read(value: Any, info: ValidationInfo) -> ParameterSettings:
         return parameter(value, domain, info.context)
 
     return PlainValidator(read)
 
 
-AnyParameter = Annotated[ParameterSettings, _in(Domain())]
-PositiveParameter = Annotated[ParameterSettings, _in(POSITIVE)]
-NonNegativeParameter = Annotated[ParameterSettings, _in(NON_NEGATIVE)]
+AnyParameter = Annotated[ParameterSettings, parameter_in(Domain())]
+PositiveParameter = Annotated[ParameterSettings, parameter_in(POSITIVE)]
+NonNegativeParameter = Annotated[ParameterSettings, parameter_in(NON_NEGATIVE)]
