@@ -1,6 +1,6 @@
 """A covering design: few combinations, in which every pair of options meets at least once.
 
-CI runs the first few. `JAXASSESS_COMBINATIONS=all` runs every one, and a number that many.
+CI runs the first few. `JAXASSESS_COMBINATIONS` asks for `all`, a count, or a range such as `10:20`.
 """
 
 import os
@@ -39,5 +39,5 @@ def covering(features, apart=()):
 
 def chosen(rows, usual):
     """The numbers of the combinations to run."""
-    asked = os.environ.get("JAXASSESS_COMBINATIONS", usual)
-    return range(len(rows))[: None if asked == "all" else int(asked)]
+    asked = os.environ.get("JAXASSESS_COMBINATIONS", str(usual))
+    return range(len(rows))[slice(None) if asked == "all" else slice(*map(int, asked.split(":")))]

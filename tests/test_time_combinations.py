@@ -1,6 +1,7 @@
 """The past, a peel, the forecast and the closed loop are one model, for every combination."""
 
 import copy
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -12,7 +13,10 @@ from jaxassess.advice.basis import basis_for
 from jaxassess.advice.forecast import forecast_at
 from jaxassess.advice.framework import plan_for
 from jaxassess.inference.evaluate import evaluate
-from jaxassess.model.assessment import definition_of, read_model, setup_of
+from jaxassess.inference.fit_result import solution_of
+from jaxassess.model import assessment, checks
+from jaxassess.model.assessment import definition_of, read_model, settings_of, setup_of
+from jaxassess.model.data.sample_tables import read_all
 from jaxassess.population.pytree import row_of
 from tests import stocks
 from tests.combinations import COMBINATIONS
@@ -92,13 +96,16 @@ def start_of_the_forecast(problem, x, policy):
     return forecast.stock.life, belief.life, forecast.reference_life, year.numbers, belief.state.f
 
 
-def forecast_with(number, **advice):
+def fit_and_policy(number, **advice):
     stock = dated(number)
     model = stock.model(stock.data(has_errors=True), 0)
-    setup = setup_of(model)
-    fit = stocks.fit_at(model, np.array([*point_in(setup).values()]))
-    policy = plan_for(fit, basis_for(fit, advice), needs_target=False).policy
-    return start_of_the_forecast(setup.problem.without_pin(), fit.x, policy)
+    fit = stocks.fit_at(model, np.array([*point_in(setup_of(model)).values()]))
+    return fit, plan_for(fit, basis_for(fit, advice), needs_target=False).policy
+
+
+def forecast_with(number, **advice):
+    fit, policy = fit_and_policy(number, **advice)
+    return start_of_the_forecast(solution_of(fit).problem.without_pin(), fit.x, policy)
 
 
 def test_a_forecast_takes_all_of_a_periods_fishery_and_biology(number):
@@ -145,35 +152,40 @@ def numbers_in(node, path=()):
         yield path
 
 
-def test_changing_any_number_of_the_model_changes_a_result_or_is_remarked_on(number):
-    stock = dated(number)
-    model = stock.model(stock.data(has_errors=True), 0)
-    definition, setup = definition_of(model), setup_of(model)
-    point = point_in(setup)
+def with_number_changed(given, path):
+    changed = node = copy.copy(given)
+    for step in path[:-1]:
+        node[step] = copy.copy(node[step])
+        node = node[step]
+    node[path[-1]] = 0.9 * node[path[-1]] or 0.05
+    return changed
 
-    def results(own):
-        outputs, details = evaluate(own.problem, np.array([[point[name] for name in own.names]]))
-        shares, future = own.problem.catches.shares, [c.ahead for c in own.problem.covariates]
-        leaves = jax.tree.leaves((outputs, details.selectivity, shares, future))
+
+def test_changing_any_number_of_the_model_changes_a_result_or_is_remarked_on(number, monkeypatch):
+    fit, policy = fit_and_policy(number, selectivity_years=FIRST + 3, biology_years=LAST - 1)
+    definition, setup = definition_of(fit.model), setup_of(fit.model)
+    # Trying users' code and the edge on Fmsy again, for every change, would take most of the time.
+    monkeypatch.setattr(assessment, "_check", lambda own: checks.check(own.settings))
+
+    def results(problem):
+        outputs = evaluate(problem, fit.x[None])[0]
+        forecast = start_of_the_forecast(problem.without_pin(), fit.x, policy)
+        leaves = jax.tree.leaves((outputs, forecast, [each.ahead for each in problem.covariates]))
         return np.concatenate([np.ravel(each) for each in leaves])
 
-    usual, idle = results(setup), []
-    for *path, key in numbers_in(definition.given | {"advice": {}}):
-        given = node = copy.copy(definition.given)
-        for step in path:
-            node[step] = copy.copy(node[step])
-            node = node[step]
-        node[key] = 0.9 * node[key] if node[key] else 0.05
+    usual, idle = results(setup.problem), []
+    for path in numbers_in(definition.given | {"advice": {}}):
         try:
-            other = read_model(given, "changed", definition.folder)
+            other = read_model(with_number_changed(definition.given, path), "", definition.folder)
         except ja.InputError:
             continue
-        changed = setup_of(other)
-        if jax.tree.structure(changed.problem) != jax.tree.structure(setup.problem):
+        axes = replace(setup.axes, settings=settings_of(other))
+        problem = replace(setup, axes=axes).rebuilt(data=read_all(axes.settings)).problem
+        if jax.tree.structure(problem) != jax.tree.structure(setup.problem):
             continue  # it is another model, and not worth compiling to prove it
-        is_same = np.array_equal(results(changed), usual, equal_nan=True)
-        if is_same and repr(other).count("Warning") == repr(model).count("Warning"):
-            idle.append(".".join(map(str, (*path, key))))
+        is_same = np.array_equal(results(problem), usual, equal_nan=True)
+        if is_same and repr(other).count("Warning") == repr(fit.model).count("Warning"):
+            idle.append(".".join(map(str, path)))
     assert not idle
 
 
