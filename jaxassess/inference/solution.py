@@ -34,7 +34,7 @@ class Solution:
     @property
     def past_catches(self) -> Floats:
         """[year of the data]: the weight that all the fleets killed."""
-        return self.past_catches
+        return self.series["catch"][:-1]
 
     @cached_property
     def details(self) -> Details:
