@@ -15,7 +15,7 @@ from jaxassess.errors import InputError
 from jaxassess.inference.credible_msy import is_doubtful
 from jaxassess.population.pytree import leaf
 from jaxassess.rules import RULES
-from jaxassess.rules.base import INDEX_YEARS, Evidence, HarvestRule, OwnRule, Record
+from jaxassess.rules.base import INDEX_YEARS, Evidence, HarvestRule, OwnRule, TrackRecord
 from jaxassess.rules.belief import Belief, Target
 
 RuleFunction = Callable[..., Array]
@@ -110,7 +110,7 @@ def _target(rule: RuleNumbers, rates: ReferenceRates, is_own: bool) -> Target:
 def decide(
     estimate: StockEstimate,
     rule: RuleNumbers,
-    record: Record,
+    record: TrackRecord,
     year: Array,
     own_rule: RuleFunction | None,
     sees_the_stock: bool,

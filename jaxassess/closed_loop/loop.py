@@ -15,7 +15,7 @@ from jaxassess.inference.programs import Program
 from jaxassess.model.time.process import yearly_normals
 from jaxassess.population.dynamics import State
 from jaxassess.population.pytree import pytree, row_of, static
-from jaxassess.rules.base import INDEX_YEARS, Record
+from jaxassess.rules.base import INDEX_YEARS, TrackRecord
 
 ESTIMATED = ("ssb", "depletion", "fmsy", "natural_mortality")
 
@@ -142,7 +142,7 @@ def run(
             between = catches_since(now, year, procedure.years_between)
             estimate = refit.estimate(estimator, model, memory.x, between)
         indices, seen = _latest_index(procedure, gathered, year)
-        record = Record(last, indices, seen > now.indices_seen)
+        record = TrackRecord(last, indices, seen > now.indices_seen)
         catch, status = decide(
             estimate, procedure.rule, record, year, own_rule, procedure.sees_the_stock
         )

@@ -89,7 +89,7 @@ def _shift_with_states(
         return curvature.given_scalars(_with_inputs(problem, inputs), there)
 
     def marginal_slope(moved: Array) -> _Inputs:
-        warm = marginal.Inner(states, spread.factor, jnp.zeros(()))
+        warm = marginal.StateMode(states, spread.factor, jnp.zeros(()))
         inner = marginal.inner_mode(given(moved, inputs), warm)
         return marginal.marginal(partial(given, moved), inputs, inner)[1]
 

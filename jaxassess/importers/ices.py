@@ -10,7 +10,7 @@ from jaxassess.importers import lowestoft, sam, sam_config
 from jaxassess.importers.draft import Draft, stock_name
 from jaxassess.importers.ices_tables import aligned, landings_and_discards, whole_catch
 from jaxassess.importers.ledger import Ledger
-from jaxassess.importers.lowestoft import Survey
+from jaxassess.importers.lowestoft import TuningSeries
 from jaxassess.tables.table import Floats
 
 
@@ -37,7 +37,7 @@ def _fleet(
     }
 
 
-def _on_the_stock(draft: Draft, survey: Survey) -> Survey:
+def _on_the_stock(draft: Draft, survey: TuningSeries) -> TuningSeries:
     """With its values on the years of the catch and the one after, and within its ages."""
     years = range(draft.years[0], draft.years[-1] + 2)
     used = {year for year, row in zip(survey.years, survey.values, strict=True) if any(row > 0)}
@@ -68,7 +68,7 @@ def _on_the_stock(draft: Draft, survey: Survey) -> Survey:
     return survey._replace(ages=ages, values=np.where(values > 0, values, np.nan))
 
 
-def _surveys(draft: Draft, paths: list[Path]) -> list[Survey]:
+def _surveys(draft: Draft, paths: list[Path]) -> list[TuningSeries]:
     found = []
     for path in paths:
         surveys, promised = lowestoft.read_surveys(draft.ledger, path)
@@ -82,7 +82,7 @@ def _surveys(draft: Draft, paths: list[Path]) -> list[Survey]:
 
 
 def _survey_settings(
-    draft: Draft, model: sam.Translation, surveys: list[Survey]
+    draft: Draft, model: sam.Translation, surveys: list[TuningSeries]
 ) -> dict[str, dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     for fleet, survey in enumerate(surveys, start=1):

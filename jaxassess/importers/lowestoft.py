@@ -40,7 +40,7 @@ class Matrix(NamedTuple):
     lines: list[int]
 
 
-class Survey(NamedTuple):
+class TuningSeries(NamedTuple):
     name: str
     years: range
     ages: range | None  # None for spawning biomass
@@ -155,7 +155,7 @@ def read_matrix(ledger: Ledger, path: Path, role: str) -> Matrix:
     )
 
 
-def _survey(source: Source) -> Survey:
+def _survey(source: Source) -> TuningSeries:
     name = " ".join(source.name("a survey's name"))
     source.require(
         not re.fullmatch(r"[-\d.e+]+( [-\d.e+NA]+)+", name),
@@ -176,13 +176,13 @@ def _survey(source: Source) -> Survey:
     spare, what = max(source.width() - 1 - len(ages), 0), f"effort and the index of {name}"
     rows = np.array([_values(source, 1 + len(ages), what, spare=spare) for _ in years])
     effort = np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
-    return Survey(name, years, ages if ages[0] >= 0 else None, dates, rows[:, 1:] / effort)
+    return TuningSeries(name, years, ages if ages[0] >= 0 else None, dates, rows[:, 1:] / effort)
 
 
-def read_surveys(ledger: Ledger, path: Path) -> tuple[list[Survey], int | None]:
+def read_surveys(ledger: Ledger, path: Path) -> tuple[list[TuningSeries], int | None]:
     """The surveys, and how many the header promises if it follows the 100 + n rule."""
     source = Source(ledger, path, titles=1)
-    promised, surveys = source.count("the number of surveys", -99_999) - 100, list[Survey]()
+    promised, surveys = source.count("the number of surveys", -99_999) - 100, list[TuningSeries]()
     while source.width() or not surveys:
         surveys.append(_survey(source))
     return surveys, promised if 0 < promised < 100 else None

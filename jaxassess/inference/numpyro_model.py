@@ -14,7 +14,13 @@ from jaxassess.errors import InputError, suggest
 from jaxassess.inference import compiler, mode
 from jaxassess.inference.fit import require_code
 from jaxassess.inference.fit_result import Fit, solution_of
-from jaxassess.inference.numpyro_sites import Bounded, Observed, Range, States, numpyro_prior
+from jaxassess.inference.numpyro_sites import (
+    Bounded,
+    Observed,
+    Range,
+    StatesDistribution,
+    numpyro_prior,
+)
 from jaxassess.model import objective, quantities
 from jaxassess.model.assessment import Model, settings_of
 from jaxassess.model.data.base import View
@@ -178,7 +184,7 @@ def numpyro_model(model: Model | Fit) -> Callable[..., dict[str, Array]]:
             )
         parameters = Parameters(scalars, innovations, _log_f(setup, start))
         if problem.states is not None:
-            law = States(problem, parameters, start[problem.layout.span(BLOCK)])
+            law = StatesDistribution(problem, parameters, start[problem.layout.span(BLOCK)])
             parameters = parameters._replace(states=jnp.asarray(numpyro.sample(BLOCK, law)))
         found = _evaluate(problem, parameters)
         numpyro.factor("other_terms", found.log_factor)

@@ -138,7 +138,7 @@ def _draws(one: Callable[[Array], Array], key: Array, shape: tuple[int, ...], co
     return jax.vmap(one)(jax.random.split(key, count)).reshape(shape)
 
 
-class States(distributions.Distribution):
+class StatesDistribution(distributions.Distribution):
     """A state-space model's [year, state]. The first year's are flat, and drawn at their start."""
 
     def __init__(self, problem: Problem, parameters: Parameters, start: np.ndarray) -> None:

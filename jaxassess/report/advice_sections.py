@@ -6,11 +6,11 @@ from jaxassess import plots
 from jaxassess.advice.result import Advice, facts_of
 from jaxassess.display import number
 from jaxassess.plots.advice_plots import criteria
-from jaxassess.report.blocks import Grid, Section, grid, percent, picture
+from jaxassess.report.blocks import Chapter, GridTable, grid, percent, picture
 from jaxassess.report.headline import rule_name
 
 
-def _reference_grid(advice: Advice, unit: str) -> Grid:
+def _reference_grid(advice: Advice, unit: str) -> GridTable:
     table, given = advice.reference_points, advice.summary["settings"]
     names = {
         "msy": "MSY" if facts_of(advice).benchmark == "msy" else "Greatest yield (no credible MSY)",
@@ -45,7 +45,7 @@ def _reference_grid(advice: Advice, unit: str) -> Grid:
     )
 
 
-def assumption_grids(advice: Advice) -> list[Grid]:
+def assumption_grids(advice: Advice) -> list[GridTable]:
     if "assumptions" not in advice.tables:  # the first release saved none
         return []
     columns = {"assumption": "Assumption", "setting": "As used"}
@@ -61,7 +61,7 @@ def assumption_grids(advice: Advice) -> list[Grid]:
     return grids
 
 
-def _risk_grid(advice: Advice, unit: str) -> Grid:
+def _risk_grid(advice: Advice, unit: str) -> GridTable:
     risk = advice.risk_table
     usual = risk["risk"].round(2).isin([0.05, 0.1, 0.25, 0.5, 0.75, 0.9])
     return grid(
@@ -72,7 +72,7 @@ def _risk_grid(advice: Advice, unit: str) -> Grid:
     )
 
 
-def _options_grid(advice: Advice, unit: str) -> Grid:
+def _options_grid(advice: Advice, unit: str) -> GridTable:
     lead = {"option": "Option", "year": "Year", "catch": f"Catch{unit}"}
     if "decision_table" not in advice.tables:
         columns = {
@@ -98,7 +98,7 @@ def _options_grid(advice: Advice, unit: str) -> Grid:
     )
 
 
-def _rebuilding_grid(advice: Advice, unit: str) -> Grid:
+def _rebuilding_grid(advice: Advice, unit: str) -> GridTable:
     plan = advice.summary["rebuilding"]
 
     def year(value: float) -> str:
@@ -117,7 +117,7 @@ def _rebuilding_grid(advice: Advice, unit: str) -> Grid:
     )
 
 
-def advice_section(advice: Advice) -> Section:
+def advice_section(advice: Advice) -> Chapter:
     year, is_ices = advice.summary["year"], facts_of(advice).framework == "ices"
     rule = "ICES" if is_ices else rule_name(advice.summary["settings"])
     unit = f" ({advice.summary['units']})" if advice.summary["units"] else ""
@@ -135,5 +135,5 @@ def advice_section(advice: Advice) -> Section:
     if "rebuilding" in advice.tables:
         tables.insert(-1, _rebuilding_grid(advice, unit))
     if is_ices:
-        return Section("Projections", [pictures, *tables])
-    return Section("Advice", [pictures, *assumption_grids(advice), *tables])
+        return Chapter("Projections", [pictures, *tables])
+    return Chapter("Advice", [pictures, *assumption_grids(advice), *tables])

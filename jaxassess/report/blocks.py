@@ -29,7 +29,7 @@ class Picture(NamedTuple):
     source: str
 
 
-class Grid(NamedTuple):
+class GridTable(NamedTuple):
     caption: str
     header: list[str]
     rows: list[list[str]]
@@ -45,7 +45,7 @@ class Grid(NamedTuple):
         ]
 
 
-class Section(NamedTuple):
+class Chapter(NamedTuple):
     title: str
     blocks: list[Any]  # paragraphs as text, a `Grid`, or a list of pictures
 
@@ -94,7 +94,7 @@ def _cell(value: Any) -> str:
     return number(value, 3) if isinstance(value, float) else str(value)
 
 
-def grid(caption: str, frame: Any, columns: Mapping[Any, Any]) -> Grid:
+def grid(caption: str, frame: Any, columns: Mapping[Any, Any]) -> GridTable:
     """`columns` maps a column to its heading, or to its heading and how to write its values."""
     specs = {
         name: (spec, _cell) if isinstance(spec, str) else spec
@@ -103,7 +103,7 @@ def grid(caption: str, frame: Any, columns: Mapping[Any, Any]) -> Grid:
     }
     records = frame.to_dict("records")
     rows = [[write(row[name]) for name, (_, write) in specs.items()] for row in records]
-    return Grid(
+    return GridTable(
         caption,
         [heading for heading, _ in specs.values()],
         rows,

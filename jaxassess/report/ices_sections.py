@@ -6,7 +6,7 @@ from jaxassess.advice.ices.points import NAMES
 from jaxassess.advice.result import Advice, facts_of
 from jaxassess.display import number
 from jaxassess.report.advice_sections import assumption_grids
-from jaxassess.report.blocks import Card, Grid, Picture, Section, percent, picture
+from jaxassess.report.blocks import Card, Chapter, GridTable, Picture, percent, picture
 
 _GRAPHS = {
     "catch": "The catch.",
@@ -79,7 +79,7 @@ def graphs(advice: Advice) -> list[Picture]:
     return [picture(text, plots.standard_graph, advice, name) for name, text in _GRAPHS.items()]
 
 
-def sections(advice: Advice) -> list[Section]:
+def sections(advice: Advice) -> list[Chapter]:
     year, unit = advice.summary["year"], advice.summary["units"] or "catch units"
     table = advice.tables["catch_scenarios"]
     header, *rows = sheet.for_a_screen(table, year)
@@ -93,7 +93,7 @@ def sections(advice: Advice) -> list[Section]:
         "ICES's Fmsy is the F with the greatest median landings when recruitment, biology and the "
         "advice itself vary, capped so that SSB is seldom below Blim. It is not the model's own "
         "Fmsy, the peak of equilibrium yield, which the later sections give.",
-        Grid("", ["Point", "Value", "How it was set"], points, [False] * len(points)),
+        GridTable("", ["Point", "Value", "How it was set"], points, [False] * len(points)),
     ]
     if "long_run" in advice.tables:
         texts = {
@@ -102,8 +102,8 @@ def sections(advice: Advice) -> list[Section]:
             "risk": "The long-run risk; the grey line is 5%.",
         }
         blocks.append([picture(text, plots.long_run, advice, name) for name, text in texts.items()])
-    scenarios = Grid(caption, header, rows, [False] * len(rows))
+    scenarios = GridTable(caption, header, rows, [False] * len(rows))
     return [
-        Section("Catch scenarios", [scenarios, *notes, *assumption_grids(advice)]),
-        Section("ICES reference points", blocks),
+        Chapter("Catch scenarios", [scenarios, *notes, *assumption_grids(advice)]),
+        Chapter("ICES reference points", blocks),
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 from jaxassess import plots
 from jaxassess.closed_loop.result import Evaluation
 from jaxassess.display import flattened, number
-from jaxassess.report.blocks import Grid, Section, grid, percent, picture
+from jaxassess.report.blocks import Chapter, GridTable, grid, percent, picture
 
 _COLUMNS = {
     "mean_catch": ("Mean catch", lambda value: number(value, 3)),
@@ -20,7 +20,7 @@ _COLUMNS = {
 }
 
 
-def _choices(rows: pd.DataFrame, caption: str, by: str) -> Grid:
+def _choices(rows: pd.DataFrame, caption: str, by: str) -> GridTable:
     """A row for each procedure and each of `by`. The catch and the risk have their errors."""
     records: dict[tuple[str, str], dict[str, Any]] = {}
     for row in rows[rows["metric"].isin(list(_COLUMNS))].to_dict("records"):
@@ -35,7 +35,7 @@ def _choices(rows: pd.DataFrame, caption: str, by: str) -> Grid:
     return grid(caption, table, lead | {"procedure": "Procedure"} | headings)
 
 
-def _settings(found: Evaluation) -> Grid:
+def _settings(found: Evaluation) -> GridTable:
     given = found.summary["settings"]
     rows = [
         [name, f"{found.summary[name]['failed_fits']:,}", "; ".join(flattened(own))]
@@ -44,7 +44,7 @@ def _settings(found: Evaluation) -> Grid:
     rows += [
         [f"Scenario: {n}", "", "; ".join(flattened(own))] for n, own in given["scenarios"].items()
     ]
-    return Grid("What was tested.", ["", "Failed fits", "Settings"], rows, [False] * len(rows))
+    return GridTable("What was tested.", ["", "Failed fits", "Settings"], rows, [False] * len(rows))
 
 
 def _tuning(found: dict[str, Any]) -> str:
@@ -61,7 +61,7 @@ def _tuning(found: dict[str, Any]) -> str:
     )
 
 
-def mse_section(found: Evaluation) -> Section:
+def mse_section(found: Evaluation) -> Chapter:
     given, table = found.summary["settings"], found.tables["performance"]
     level = given["risk_under"]
     limit = f"{percent(level)} of unfished" if given["risk_of"] == "depletion" else number(level, 3)
@@ -96,4 +96,4 @@ def mse_section(found: Evaluation) -> Section:
         ),
         _settings(found),
     ]
-    return Section("Management procedures", blocks)
+    return Chapter("Management procedures", blocks)

@@ -11,7 +11,7 @@ from jaxassess.advice.result import Advice, facts_of
 from jaxassess.assessment_file import FILE_NAME, assessment_files
 from jaxassess.model.assessment import definition_of
 from jaxassess.report import advice_sections, headline, ices_sections, review_sections, sections
-from jaxassess.report.blocks import Grid, picture
+from jaxassess.report.blocks import GridTable, picture
 from jaxassess.report.mse_section import mse_section
 from jaxassess.results.bundle import Part, Results, gather
 
@@ -62,7 +62,7 @@ def report_html(*parts: Part | Results | None) -> str:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.tests["grid"] = lambda block: isinstance(block, Grid)
+    environment.tests["grid"] = lambda block: isinstance(block, GridTable)
     template = environment.from_string(
         Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     )

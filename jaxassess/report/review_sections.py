@@ -8,7 +8,7 @@ import pandas as pd
 from jaxassess import plots
 from jaxassess.display import TableSet
 from jaxassess.plots.style import words
-from jaxassess.report.blocks import Section, grid, percent, picture
+from jaxassess.report.blocks import Chapter, grid, percent, picture
 
 _STATUS = {
     "converged": "Converged",
@@ -29,7 +29,7 @@ def _label(value: str | float) -> str:
     return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:g}"
 
 
-def _influence(found: TableSet) -> Section:
+def _influence(found: TableSet) -> Chapter:
     tables = found.tables
     point: dict[str, Any] = {
         **_DATA,
@@ -38,7 +38,7 @@ def _influence(found: TableSet) -> Section:
     for name in ("sex", "length", "age"):
         if name in tables["influence_top"]:
             point[name] = (name.capitalize(), _label)
-    return Section(
+    return Chapter(
         "Influence",
         [
             "A point's pull is the share of next year's ABC that is due to its distance from the "
@@ -77,7 +77,7 @@ def _influence(found: TableSet) -> Section:
     )
 
 
-def _retrospective(found: TableSet) -> Section:
+def _retrospective(found: TableSet) -> Chapter:
     pictures, blocks = list[Any](), list[Any]()
     if "peels" in found.tables:
         pictures += [
@@ -100,10 +100,10 @@ def _retrospective(found: TableSet) -> Section:
             *(blocks or [pictures]),
             grid(caption, mase, {"survey": "Survey", "mase": "MASE"}),
         ]
-    return Section("Retrospective", blocks)
+    return Chapter("Retrospective", blocks)
 
 
-def _stability(found: TableSet) -> Section:
+def _stability(found: TableSet) -> Chapter:
     tables, blocks, pictures = found.tables, list[Any](), []
     if "jitters" in tables:
         counts = found.summary["jitter"]
@@ -129,10 +129,10 @@ def _stability(found: TableSet) -> Section:
                 found,
             )
         )
-    return Section("Jitters and profiles", [*blocks, pictures])
+    return Chapter("Jitters and profiles", [*blocks, pictures])
 
 
-def _residuals(found: TableSet) -> Section:
+def _residuals(found: TableSet) -> Chapter:
     tests = found.tables["residual_tests"]
     pictures = [picture("Residuals; one step ahead for ages.", plots.residual_quantiles, found)]
     if (processes := found.tables.get("process_residuals")) is not None:
@@ -161,7 +161,7 @@ def _residuals(found: TableSet) -> Section:
         **chances,
         "francis_weight": "Francis weight",
     }
-    return Section(
+    return Chapter(
         "Residuals",
         [
             pictures,
@@ -174,17 +174,17 @@ def _residuals(found: TableSet) -> Section:
     )
 
 
-def _predictive_check(found: TableSet) -> Section:
+def _predictive_check(found: TableSet) -> Chapter:
     """When there are no residuals to show it with."""
     columns = {**_DATA, "p_value": ("Predictive p", "{:.3f}".format)}
     caption = "A small p-value shows a pattern that the model does not explain."
     blocks: list[Any] = [grid(caption, found.tables["predictive"], columns)]
     if len(found.tables.get("predictive_intervals", ())):
         blocks.insert(0, [picture("Posterior predictive check.", plots.predictive, found)])
-    return Section("Predictive check", blocks)
+    return Chapter("Predictive check", blocks)
 
 
-def diagnostic_sections(found: TableSet) -> Iterator[Section]:
+def diagnostic_sections(found: TableSet) -> Iterator[Chapter]:
     tables = found.tables
     if len(tables.get("influence_top", ())):
         yield _influence(found)
@@ -198,7 +198,7 @@ def diagnostic_sections(found: TableSet) -> Iterator[Section]:
             "abc_change": ("Change", "{:+.0%}".format),
         }
         height = 3.2 + 0.09 * len(tables["comparison"])
-        yield Section(
+        yield Chapter(
             "Sensitivity",
             [
                 [picture("Each run.", plots.comparison, found, height=height)],
@@ -213,13 +213,13 @@ def diagnostic_sections(found: TableSet) -> Iterator[Section]:
         yield _predictive_check(found)
 
 
-def self_test_section(found: TableSet) -> Section:
+def self_test_section(found: TableSet) -> Chapter:
     text = (
         f"{found.summary['replicates']} data sets were simulated from the fit and refitted; "
         f"{found.summary['converged']} converged."
     )
     if not found.summary["converged"]:
-        return Section("Self-test", [text])
+        return Chapter("Self-test", [text])
     pictures = [
         picture("Errors: median, 50% and 90%.", plots.self_test_errors, found),
         picture("Coverage of the 95% intervals; grey is chance.", plots.self_test_coverage, found),
@@ -230,7 +230,7 @@ def self_test_section(found: TableSet) -> Section:
         "median_absolute_relative_error": ("Median absolute error", percent),
         "coverage": ("Coverage", percent),
     }
-    return Section(
+    return Chapter(
         "Self-test",
         [
             text,

@@ -11,13 +11,13 @@ from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import settings_of
 from jaxassess.plots.at_age_plots import PANELS_ACROSS
 from jaxassess.plots.style import words
-from jaxassess.report.blocks import Grid, Section, grid, percent, picture
+from jaxassess.report.blocks import Chapter, GridTable, grid, percent, picture
 
 Result = Fit | Posterior
 _MOST_PRIOR_PLOTS = 10
 
 
-def _at_age_grids(fit: Fit) -> list[Grid]:
+def _at_age_grids(fit: Fit) -> list[GridTable]:
     tables = {"Numbers at age": fit.numbers_at_age, "F at age": fit.f_at_age}
     columns = {"year": "Year"} | {age: str(age) for age in fit.model.ages}
     return [
@@ -27,7 +27,7 @@ def _at_age_grids(fit: Fit) -> list[Grid]:
     ]
 
 
-def stock_section(result: Result) -> Section:
+def stock_section(result: Result) -> Chapter:
     captions = {
         "ssb": "Spawning biomass.",
         "f": "The fishing rate.",
@@ -66,10 +66,10 @@ def stock_section(result: Result) -> Section:
         "rhat": ("R-hat", number),
     }
     estimates = grid("Estimates.", table.dropna(subset="value"), columns)
-    return Section("Stock", [pictures, estimates, *_at_age_grids(fit_of(result))])
+    return Chapter("Stock", [pictures, estimates, *_at_age_grids(fit_of(result))])
 
 
-def fit_section(fit: Fit) -> Section:
+def fit_section(fit: Fit) -> Chapter:
     data_sets = solution_of(fit).problem.data_sets
     pictures = [
         picture("The data.", plots.data_overview, fit, height=max(3.2, 0.2 * len(data_sets)))
@@ -108,7 +108,7 @@ def fit_section(fit: Fit) -> Section:
         f"its largest gradient is {fit.max_gradient:.1e}."
     )
     aic = "" if fit.aic is None else f" AIC is {fit.aic:.1f}."
-    return Section(
+    return Chapter(
         "Fit",
         [
             verdict + aic,
@@ -123,7 +123,7 @@ def fit_section(fit: Fit) -> Section:
     )
 
 
-def prior_section(result: Result) -> Section:
+def prior_section(result: Result) -> Chapter:
     fit = fit_of(result)
     if not settings_of(fit.model).has_curve:
         given = [p.name for p in solution_of(fit).setup.scalars if p.prior.typical is not None]
@@ -131,11 +131,11 @@ def prior_section(result: Result) -> Section:
             picture(f"{words(n)}.", plots.prior_posterior, result, n)
             for n in given[:_MOST_PRIOR_PLOTS]
         ]
-        return Section("Priors", [shown] if shown else ["Every prior is flat."])
+        return Chapter("Priors", [shown] if shown else ["Every prior is flat."])
     try:
         implied = implied_priors(fit, draws=2000)
     except InputError as error:
-        return Section("Priors", [f"The implied priors are left out: {error}."])
+        return Chapter("Priors", [f"The implied priors are left out: {error}."])
     stated = [p.name for p in solution_of(fit).setup.scalars if p.prior.typical is not None][
         : _MOST_PRIOR_PLOTS - 3
     ]
@@ -155,7 +155,7 @@ def prior_section(result: Result) -> Section:
         + "A posterior that matches its prior has learnt little from the data."
         + (f" Held at the mode, having flat priors: {held}." if held else "")
     )
-    return Section(
+    return Chapter(
         "Priors",
         [
             text,
@@ -167,7 +167,7 @@ def prior_section(result: Result) -> Section:
     )
 
 
-def sampler_section(posterior: Posterior) -> Section:
+def sampler_section(posterior: Posterior) -> Chapter:
     s = posterior.sampler
     text = (
         f"Of {s['chains']} chains of {s['draws']:,} draws (seed {s['seed']}), {s['divergences']} "
@@ -200,7 +200,7 @@ def sampler_section(posterior: Posterior) -> Section:
         ),
         picture("Its ranks. Chains that agree give level lines.", plots.ranks, posterior, worst),
     ]
-    return Section(
+    return Chapter(
         "Sampler",
         [
             text,

@@ -13,7 +13,7 @@ INDEX_YEARS = 5  # the observations that a rule sees
 Numbers = Mapping[str, Array]  # a rule's settings, traced, so that they can be tuned
 
 
-class Record(NamedTuple):
+class TrackRecord(NamedTuple):
     """What a closed loop knows without an assessment."""
 
     last_catch: Array  # the last that was set
@@ -25,7 +25,7 @@ class Evidence(NamedTuple):
     belief: Belief
     target: Target
     status: Status  # of the belief, at the target
-    record: Record | None = None  # only in a closed loop
+    record: TrackRecord | None = None  # only in a closed loop
 
 
 class HarvestRule(Section):

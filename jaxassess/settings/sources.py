@@ -58,10 +58,10 @@ def _source(value: Any) -> Source:
     return Source.model_validate(value if isinstance(value, Mapping) else {"file": value})
 
 
-def _stock(context: Mapping[str, Any]) -> fish.Stock:
+def _stock(context: Mapping[str, Any]) -> fish.StockBins:
     lower = tuple(context.get("lengths", ()))
     edges = (*lower, 2 * lower[-1] - lower[-2]) if len(lower) > 1 else ()
-    return fish.Stock(context.get("ages", range(0)), edges, context.get("sexes", 1))
+    return fish.StockBins(context.get("ages", range(0)), edges, context.get("sexes", 1))
 
 
 def read_table(

@@ -18,7 +18,7 @@ _MANY_OUTSIDE = 0.02
 
 
 @dataclass(frozen=True)
-class Stock:
+class StockBins:
     """The ages, the edges of the length bins and the number of sexes that the model has."""
 
     ages: range = range(0)
@@ -82,7 +82,7 @@ def _edges_for(lengths: Floats, own: Floats) -> Floats:
 
 
 def _binned_lengths(
-    grid: Grid, column: int, choice: Choice, stock: Stock
+    grid: Grid, column: int, choice: Choice, stock: StockBins
 ) -> tuple[list[int], Floats, list[str]]:
     """Each fish's bin, the bins' edges, and warnings."""
     if len(stock.edges) < 3:
@@ -125,7 +125,7 @@ def _stored(number: float) -> str:
     return "" if np.isnan(number) else Stored(f"{number:.10g}")
 
 
-def _usable(grid: Grid, labels: dict[str, Any], stock: Stock) -> tuple[Grid, list[str]]:
+def _usable(grid: Grid, labels: dict[str, Any], stock: StockBins) -> tuple[Grid, list[str]]:
     """Without the fish that were not measured, or are younger than the model's; and warnings."""
     measures = [labels[name] for name in ("length", "age") if name in labels]
     rows = [r for r in grid.rows if not any(numbers.is_missing(r.cells[i]) for i in measures)]
@@ -145,7 +145,7 @@ def _usable(grid: Grid, labels: dict[str, Any], stock: Stock) -> tuple[Grid, lis
     return replace(grid, rows=rows, notes=(*grid.notes, *notes)), warnings
 
 
-def _binned_ages(grid: Grid, column: int, stock: Stock) -> tuple[list[int], list[str]]:
+def _binned_ages(grid: Grid, column: int, stock: StockBins) -> tuple[list[int], list[str]]:
     """Each fish's bin, and the bins' labels. The oldest are pooled."""
     if not stock.ages:
         raise grid.error(grid.header, "to count its fish, the assessment's ages are needed")
@@ -155,7 +155,7 @@ def _binned_ages(grid: Grid, column: int, stock: Stock) -> tuple[list[int], list
     return [min(age, last) - stock.ages.start for age, _ in ages], labels
 
 
-def counted(grid: Grid, choice: Choice, at_length: bool, stock: Stock) -> Counted:
+def counted(grid: Grid, choice: Choice, at_length: bool, stock: StockBins) -> Counted:
     found = _label_columns(grid, choice, at_length)
     labels = {name: at for name, at in found.items() if at is not None}
     if stock.sexes == 1:

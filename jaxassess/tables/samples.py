@@ -14,7 +14,7 @@ Stratum = tuple[str | None, tuple[float, float] | None]  # a sex, and the edges 
 _NO_END = -1.0
 
 
-def _ranges(grid: Grid, choice: Choice, stock: fish.Stock) -> tuple[list[Any], set[int | None]]:
+def _ranges(grid: Grid, choice: Choice, stock: fish.StockBins) -> tuple[list[Any], set[int | None]]:
     """The lengths of each row of ages at length; and the columns that said so."""
     if (start := columns.find(grid, "length")) is None:
         raise grid.error(grid.header, "ages at length need a 'length' column")
@@ -35,7 +35,7 @@ def _ranges(grid: Grid, choice: Choice, stock: fish.Stock) -> tuple[list[Any], s
 
 
 def _strata(
-    grid: Grid, choice: Choice, at_length: bool, stock: fish.Stock
+    grid: Grid, choice: Choice, at_length: bool, stock: fish.StockBins
 ) -> tuple[list[Stratum], set[Any]]:
     """Each row's; and the columns that said so."""
     sexes: list[Any] = [None] * len(grid.rows)
@@ -94,7 +94,7 @@ def _joined(grid: Grid, parts: dict[Stratum, Table]) -> Table:
     )
 
 
-def interpret(grid: Grid, choice: Choice, at_length: bool, stock: fish.Stock) -> Table:
+def interpret(grid: Grid, choice: Choice, at_length: bool, stock: fish.StockBins) -> Table:
     if not fish.has_a_row_for_each(grid, choice, at_length):
         return _by_stratum(grid, choice, at_length, stock)
     counted = fish.counted(grid, choice, at_length, stock)
@@ -102,7 +102,7 @@ def interpret(grid: Grid, choice: Choice, at_length: bool, stock: fish.Stock) ->
     return replace(table, warnings=counted.warnings, unused=counted.unused, of_fish=True)
 
 
-def _by_stratum(grid: Grid, choice: Choice, at_length: bool, stock: fish.Stock) -> Table:
+def _by_stratum(grid: Grid, choice: Choice, at_length: bool, stock: fish.StockBins) -> Table:
     """Each sex, and with `at_length` each length, is read as a table of its own would be."""
     strata, taken = _strata(grid, choice, at_length, stock)
     if not taken:

@@ -14,7 +14,7 @@ EQUILIBRIUM_YEAR = -999
 
 
 @dataclass
-class Fleet:
+class ListedFleet:
     """Or a survey. `rows` has its data by kind, less those that Stock Synthesis ignores."""
 
     number: int
@@ -30,7 +30,7 @@ class Data:
     ages: range
     sexes: int
     options: Record
-    fleets: list[Fleet] = field(default_factory=list)
+    fleets: list[ListedFleet] = field(default_factory=list)
     ageing: list[Record] = field(default_factory=list)
 
 
@@ -94,7 +94,7 @@ def _dimensions(read: Source) -> Data:
             Field("multiplier", "the catch multiplier of {}", idle=0),
         )
         own.label = read.name("a fleet's name")[0]
-        data.fleets.append(Fleet(number, own.label, own))
+        data.fleets.append(ListedFleet(number, own.label, own))
     return data
 
 

@@ -13,7 +13,7 @@ from jaxassess.importers.ss3 import biology, files, observations, recruitment, s
 from jaxassess.importers.ss3 import control as control_file
 from jaxassess.importers.ss3 import data as data_file
 from jaxassess.importers.ss3.control import Control
-from jaxassess.importers.ss3.data import Data, Fleet
+from jaxassess.importers.ss3.data import Data, ListedFleet
 from jaxassess.model.assessment import read_model, settings_of
 from jaxassess.model.biology.typical import typical_weight
 from jaxassess.model.data.settings import KINDS, PARTS, part_and_kind
@@ -27,7 +27,7 @@ _POPE, _HYBRID = 1, 3
 class Observer(NamedTuple):
     """One of their fleets or surveys that has something to give."""
 
-    fleet: Fleet
+    fleet: ListedFleet
     name: str
     catch: Floats | None
     samples: dict[str, Any]

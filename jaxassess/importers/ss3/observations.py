@@ -8,7 +8,7 @@ from jaxassess.importers.draft import Draft
 from jaxassess.importers.ledger import Record
 from jaxassess.importers.ss3 import weighting
 from jaxassess.importers.ss3.control import Catchability, Control
-from jaxassess.importers.ss3.data import Fleet
+from jaxassess.importers.ss3.data import ListedFleet
 from jaxassess.importers.ss3.parameter import FROM_LOG, SAME, Parameter, Scale
 from jaxassess.tables.table import Floats
 
@@ -18,7 +18,7 @@ _EXPLICIT = 1000  # added to a month, it holds even for a fleet that fishes all 
 _NORMAL_ERRORS, _POWER_LINK = -1, 3
 
 
-def timing_of(draft: Draft, fleet: Fleet, rows: list[Record]) -> float | None:
+def timing_of(draft: Draft, fleet: ListedFleet, rows: list[Record]) -> float | None:
     """None for all through the year."""
     if any(row.month < 0 for row in rows):
         draft.note(f"{fleet.name}: data for several years together are taken as one year's.")
@@ -101,7 +101,9 @@ def _catchability(
     return found
 
 
-def index_settings(draft: Draft, control: Control, fleet: Fleet, fishes: bool) -> dict[str, Any]:
+def index_settings(
+    draft: Draft, control: Control, fleet: ListedFleet, fishes: bool
+) -> dict[str, Any]:
     """With no timing or selectivity. Empty if it has no index that we can use."""
     rules, given = fleet.rules["index"], control.catchability.get(fleet.number)
     units, is_normal = rules.units, rules.errors == _NORMAL_ERRORS
@@ -138,7 +140,7 @@ def index_settings(draft: Draft, control: Control, fleet: Fleet, fishes: bool) -
     return found | ({} if given is None else _catchability(draft, given, is_normal, years))
 
 
-def catch_by_year(draft: Draft, control: Control, fleet: Fleet) -> Floats:
+def catch_by_year(draft: Draft, control: Control, fleet: ListedFleet) -> Floats:
     """It is taken as known, which leaves its standard errors idle."""
     catch = np.zeros(len(draft.years))
     for row in fleet.rows.get("catch", ()):

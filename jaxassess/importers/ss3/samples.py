@@ -10,7 +10,7 @@ from jaxassess.importers.draft import Draft
 from jaxassess.importers.ledger import Record
 from jaxassess.importers.ss3 import weighting
 from jaxassess.importers.ss3.control import Control
-from jaxassess.importers.ss3.data import Data, Fleet
+from jaxassess.importers.ss3.data import Data, ListedFleet
 from jaxassess.importers.ss3.parameter import FROM_LOG
 from jaxassess.model.growth.settings import upper_edges
 from jaxassess.tables.table import SEXES, AgeingError, Floats, Table
@@ -28,7 +28,7 @@ class Sampler(NamedTuple):
     draft: Draft
     control: Control
     data: Data
-    fleet: Fleet
+    fleet: ListedFleet
     bins: tuple[float, ...] | None  # the population's; None if there is no growth
     discards: bool  # whether its catch has parts
 

@@ -1,7 +1,7 @@
 """How much each of a Stock Synthesis model's data sets counts."""
 
 from jaxassess.importers.ss3.control import Control
-from jaxassess.importers.ss3.data import Fleet
+from jaxassess.importers.ss3.data import ListedFleet
 
 # Their numbers in the lists of variance adjustments and of lambdas.
 _ADJUSTED = {
@@ -15,7 +15,7 @@ _ADJUSTED = {
 _WEIGHTED = _ADJUSTED | {"mean size at age": 7, "catch": 8, "equilibrium catch": 9}
 
 
-def adjustment(control: Control, fleet: Fleet, kind: str) -> float:
+def adjustment(control: Control, fleet: ListedFleet, kind: str) -> float:
     """What is added to the errors of the first three kinds, or multiplies the others' sizes."""
     found = 0.0 if _ADJUSTED[kind] <= 3 else 1.0
     for row in control.adjustments:
@@ -24,7 +24,7 @@ def adjustment(control: Control, fleet: Fleet, kind: str) -> float:
     return found
 
 
-def weight(control: Control, fleet: Fleet, kind: str) -> float | None:
+def weight(control: Control, fleet: ListedFleet, kind: str) -> float | None:
     """The lambda of the last phase; None if it is 1."""
     found, last = 1.0, control.options.lambda_phases
     for row in sorted(control.lambdas, key=lambda row: row.phase):

@@ -32,7 +32,7 @@ _LONGEST_STEP = 3.0
 _MOST_HESSIANS, _MOST_STEPS = 60, 40
 
 
-class Inner(NamedTuple):
+class StateMode(NamedTuple):
     """A mode of the states, which also starts the search for the next."""
 
     states: StatesByYear
@@ -45,11 +45,11 @@ def solve(problem: Problem, factor: Factor, right: Array) -> Array:
     return to_years(problem, tridiagonal.solve(factor, to_blocks(problem, right)))
 
 
-def cold_start(problem: Problem, states: StatesByYear) -> Inner:
+def cold_start(problem: Problem, states: StatesByYear) -> StateMode:
     """Its factor makes the first step fail, so that a Hessian is found."""
     blocks, size = to_blocks(problem, states).shape
     unknown = jnp.full((blocks, size, size), jnp.nan)
-    return Inner(states, Factor(unknown, unknown), jnp.zeros(()))
+    return StateMode(states, Factor(unknown, unknown), jnp.zeros(()))
 
 
 def _factorise_with_ridge(hessian: Tridiagonal) -> Factor:
@@ -77,7 +77,7 @@ class _Chord(NamedTuple):
     steps: Array
 
 
-def _chord_steps(scalars_given: GivenScalars, start: Inner, is_fresh: Array) -> _Chord:
+def _chord_steps(scalars_given: GivenScalars, start: StateMode, is_fresh: Array) -> _Chord:
     """Newton steps that all use one Hessian, for as long as that serves."""
 
     def step(old: _Chord) -> _Chord:
@@ -102,10 +102,10 @@ def _chord_steps(scalars_given: GivenScalars, start: Inner, is_fresh: Array) -> 
     return jax.lax.while_loop(unfinished, step, first)
 
 
-def inner_mode(scalars_given: GivenScalars, warm: Inner) -> Inner:
+def inner_mode(scalars_given: GivenScalars, warm: StateMode) -> StateMode:
     """Newton's method on the states, reusing each Hessian while it serves."""
 
-    def refresh(carry: tuple[Inner, Array, Array]) -> tuple[Inner, Array, Array]:
+    def refresh(carry: tuple[StateMode, Array, Array]) -> tuple[StateMode, Array, Array]:
         inner, _, number = carry
         factor = jax.lax.cond(
             number > 0,
@@ -115,9 +115,9 @@ def inner_mode(scalars_given: GivenScalars, warm: Inner) -> Inner:
         end = _chord_steps(scalars_given, inner._replace(factor=factor), number > 0)
         # With a fresh Hessian, what is left at this size is rounding.
         settled = end.decrement <= jnp.where(number > 0, 100 * _SETTLED, _SETTLED)
-        return Inner(end.states, factor, end.value), settled, number + 1
+        return StateMode(end.states, factor, end.value), settled, number + 1
 
-    def unsettled(carry: tuple[Inner, Array, Array]) -> Array:
+    def unsettled(carry: tuple[StateMode, Array, Array]) -> Array:
         return ~carry[1] & (carry[2] < _MOST_HESSIANS) & jnp.isfinite(carry[0].value)
 
     start = (warm._replace(value=jnp.zeros(())), jnp.zeros((), bool), jnp.zeros((), int))
@@ -126,8 +126,8 @@ def inner_mode(scalars_given: GivenScalars, warm: Inner) -> Inner:
 
 
 def marginal(
-    given: Callable[[Any], GivenScalars], outer: Any, inner: Inner
-) -> tuple[Array, Any, Inner]:
+    given: Callable[[Any], GivenScalars], outer: Any, inner: StateMode
+) -> tuple[Array, Any, StateMode]:
     """L, its gradient in `outer`, and the mode with its own factor. `given` sets the scalars."""
 
     def density(outer: Any, states: StatesByYear) -> Array:

@@ -13,7 +13,7 @@ from jaxassess.inference.minimise import Approximation, Search, SearchPlan, mini
 from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import curvature, marginal
 from jaxassess.inference.state_space.curvature import GivenScalars, given_scalars
-from jaxassess.inference.state_space.marginal import Inner
+from jaxassess.inference.state_space.marginal import StateMode
 from jaxassess.linear_algebra.tridiagonal import Factor
 from jaxassess.model.parameters.table import VARIANCE
 from jaxassess.model.problem import Problem
@@ -34,8 +34,8 @@ class StateSpread(NamedTuple):
 
 
 class _Memory(NamedTuple):
-    free: Inner
-    pinned: Inner | None  # where a profile holds something that depends on the states
+    free: StateMode
+    pinned: StateMode | None  # where a profile holds something that depends on the states
     response: Array
 
 
