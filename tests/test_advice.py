@@ -186,8 +186,8 @@ def test_projections_carry_process_errors_on():
     def futures(keys):
         forecast = forecast_at(solution_of(fit).problem, fit.x, policy)
         life = jax.vmap(lambda key: forecast.conditions(5, key, 1.0).life)(keys)
-        at_three = life.selectivity[:, :, 0, 2]
-        factor = life.natural_mortality[:, :, 0] / 0.2
+        at_three = life.selectivity[:, :, 0, 0, 0, 2]
+        factor = life.natural_mortality[:, :, 0, 0, 0] / 0.2
         return factor, 0.6 * jnp.log(1 / at_three - 1), forecast.stock.deviations
 
     factor, a50, past = futures(jax.random.split(jax.random.key(0), 20_000))

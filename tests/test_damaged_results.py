@@ -218,7 +218,7 @@ def test_a_diagnostic_that_is_run_again_takes_its_warnings_with_it():
     def part(table, *warnings):
         return ja.Diagnostics({"warnings": list(warnings)}, {table: pd.DataFrame({"a": [1]})})
 
-    both = part("peels", "a peel failed")._with(part("jitters", "a better mode"))
+    both = joined(part("peels", "a peel failed"), part("jitters", "a better mode"))
     assert both.warnings == ("a peel failed", "a better mode")
     assert joined(both, part("peels")).warnings == ("a better mode",)
 

@@ -206,7 +206,7 @@ def test_process_errors_have_their_densities_and_move_what_they_name():
 
     factors = np.exp(recruits[:, 0] - 0.18 * (np.arange(31) > 0))
     history = STOCK.run(details.fleet_f[:-1], factors, by_year=by_year)
-    assert_allclose(details.numbers, history.numbers, rtol=1e-8)
+    assert_allclose(details.numbers[:, 0], history.numbers, rtol=1e-8)
     seen = [
         n * by_year(y).alive(f, 0.5) / (1 + np.exp((1.5 + a50[y] - STOCK.ages) / 0.5))
         for y, (n, f) in enumerate(zip(history.numbers, history.f, strict=True))

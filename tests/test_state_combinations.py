@@ -10,7 +10,7 @@ import jaxassess as ja
 from jaxassess.inference import evaluate
 from jaxassess.inference.fit_result import solution_of
 from jaxassess.inference.state_space import search
-from jaxassess.model.assessment import settings_of
+from jaxassess.model.assessment import settings_of, setup_of
 from jaxassess.model.objective import negative_log_posterior
 from tests import stocks
 from tests.covering import chosen
@@ -21,6 +21,8 @@ from tests.test_combinations import (
     briefly,
     times,
 )
+from tests.test_mse import NO_NOISE
+from tests.test_time_combinations import assert_alike, figures
 from tests.unoptimised import one_off
 
 pytestmark = [
@@ -158,3 +160,28 @@ def test_data_drawn_from_a_fit_have_standard_normal_residuals(number):
         assert stats.kstest(values, "norm").pvalue > 1e-3
         assert values.std() == pytest.approx(1, abs=0.06)
         assert abs(np.corrcoef(values[1:], values[:-1])[0, 1]) < 0.1
+
+
+def test_a_peel_sees_the_data_of_cut_files_in_any_order(number):
+    drawn, fit = fitted(number)
+    shorter = draw(COMBINATIONS[number], number, years=28)
+    given = shorter.stock.settings(shorter.data, shorter.states)
+    given |= {key: dict(reversed(given[key].items())) for key in ("fleets", "surveys")}
+    data = {name: each for name, each in ja.simulate(fit, 1).items() if name != "truth"}
+    peel = setup_of(ja.model_with(fit.model, data)).rebuilt(last_year=given["years"][1])
+    cut = setup_of(ja.model_with(ja.Model(**given), {k: v[:29] for k, v in data.items()}))
+    point = dict(zip(fit.model.parameter_names, fit.x, strict=True))
+    ours, theirs = (figures(each, point) for each in (peel, cut))
+    # The peel's later states have a density too, which integrates to 1.
+    for name in ("recruitment", "survival", *(f"fleets.{n}.fishing" for n in drawn.stock.fleets)):
+        del ours[name], theirs[name]
+    assert_alike(ours, theirs)
+
+
+def test_the_loops_first_refit_gives_the_advice(number):
+    fit = fitted(number)[1]
+    procedures = {"it": {"rule": "forty-ten"}}
+    found = ja.mse(fit, NO_NOISE | {"years": 3, "procedures": procedures}, progress=False)
+    advised = briefly(fit, rules=["catch"], noise=False)["catch"][0, 0].item()
+    assert found.summary["it"]["failed_fits"] == 0
+    assert found.tables["runs"]["advised_catch"][0] == pytest.approx(advised, rel=1e-3)

@@ -36,7 +36,7 @@ def point_in(setup):
 
 def figures(setup, point):
     """Every term of the objective, the estimates and the series. Idle parameters stay at zero."""
-    x = np.array([point.get(name, 0.0) for name in setup.names]) * setup.active
+    x = np.array([point.get(name, 0.0) for name in setup.names]) * (setup.active | setup.held)
     outputs, details = evaluate(setup.problem, x[None])
     series = {name: each[0, : len(setup.years) - 1] for name, each in outputs.series.items()}
     return details.components | row_of(outputs.derived, 0) | series

@@ -48,7 +48,7 @@ def last_years(setup: Setup, count: int, last: int | None = None) -> tuple[int, 
 
 
 def with_defaults(setup: Setup, given: AdviceSettings) -> AdviceSettings:
-    """Those that depend on the framework or on the data."""
+    """The settings, with the defaults that depend on the framework or on the data."""
     found: dict[str, Any] = {}
     if given.future_recruitment != "curve":
         found["recruitment_years"] = last_years(setup, _RECRUITMENT_YEARS, setup.last_seen_year)

@@ -73,7 +73,7 @@ class Forecast(NamedTuple):
 
     @property
     def curve(self) -> StockRecruit:
-        """That of future recruits."""
+        """The curve that future recruits come from."""
         own = self.stock.production.curve
         return own if self.policy.recruits is None else assumptions.flat_curve(own.ssb0)
 

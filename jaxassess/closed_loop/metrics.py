@@ -38,7 +38,7 @@ def _means(runs: Runs, usual_catch: float) -> dict[str, Floats]:
 
 
 def _weighted_median(values: Floats) -> Callable[[Floats], Floats]:
-    """Of [run, year] values, for each [resample, run] set of counts; NaN counts for nothing."""
+    """The median of [run, year] values under each [resample, run] set of counts, without NaN."""
     known = np.flatnonzero(~np.isnan(values.ravel()))
     order = known[np.argsort(values.ravel()[known])]
     ranked, run = values.ravel()[order], order // values.shape[1]

@@ -101,7 +101,7 @@ def _rounded(procedure: loop.Procedure) -> loop.Procedure:
 
 
 def _digest(cases: list[Case], vectors: Floats) -> str:
-    """Of every input. Estimates are rounded, since a refit's last digits vary."""
+    """A digest of every input. Estimates are rounded, since a refit's last digits vary."""
     digest = hashlib.sha256()
     for case in cases:
         case = case._replace(

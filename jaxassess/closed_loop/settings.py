@@ -66,7 +66,7 @@ class ProcedureSettings(Section):
 
     @property
     def years_between(self) -> int:
-        """Those between the last of the data and the one whose catch is being set."""
+        """The years between the last of the data and the one whose catch is being set."""
         return self.data_lag - 1 + self.management_lag
 
     @model_validator(mode="after")

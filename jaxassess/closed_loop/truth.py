@@ -103,7 +103,7 @@ class Truth(NamedTuple):
         return _more_productive(self.belief.curve, factor)
 
     def _conditions(self, years: Array) -> Conditions:
-        """Of one year, or of several."""
+        """The true conditions of one year, or of several."""
         now, scenario = row_of(self.belief.years, years), self.operating.scenario
         changed = self.has_changed(years)
         factor = jnp.where(changed, scenario.natural_mortality, 1.0)

@@ -146,7 +146,7 @@ class HockeyStick(Form):
         return jnp.exp(-jnp.logaddexp(rising, level) / _CORNER)
 
     def _elasticity(self, inverse_kappa: Array, spr: Array) -> Array:
-        """That of recruits in spawners, in equilibrium; 1 past collapse."""
+        """The elasticity of recruits in spawners, in equilibrium; 1 past collapse."""
         return jnp.clip(inverse_kappa / spr, 0.0, 1.0) ** _CORNER
 
     def sustained(self, inverse_kappa: Array, spr: Array) -> Array:

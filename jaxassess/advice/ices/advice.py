@@ -21,7 +21,7 @@ class IcesAdvice(NamedTuple):
     warnings: list[str]
 
     def catch(self, row: int) -> dict[str, float]:
-        """That of the advice, which is row 0, or of Fmsy, which is row 1."""
+        """The catch of the advice, which is row 0, or of Fmsy, which is row 1."""
         own = self.tables["catch_scenarios"].iloc[row]
         return {"median": own["catch"], "lower": own["catch_lower"], "upper": own["catch_upper"]}
 

@@ -97,7 +97,7 @@ def estimates(result: Fit | Posterior) -> pd.DataFrame:
 
 
 def final_ssb_sd(table: pd.DataFrame) -> float:
-    """Of the logarithm, from `estimates`."""
+    """The sd of the logarithm of the last SSB, from `estimates`."""
     return float(np.log(table["ssb_upper"] / table["ssb_lower"]).iloc[-1] / (2 * Z95))
 
 

@@ -41,7 +41,7 @@ class Curves(NamedTuple):
     correlation: Float[Array, "*run"]  # at lag 1, of the real residuals about it
 
     def median_recruits(self, ssb: Floats) -> Floats:
-        """Of one curve."""
+        """The median recruits of one curve, from these spawners."""
         return np.asarray(self.height * _shapes(ssb / self.bend, np)[int(self.kind)])
 
     def for_the_year_step(self) -> StockRecruit:

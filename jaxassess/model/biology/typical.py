@@ -16,7 +16,7 @@ def _typical(given: ParameterSettings) -> float:
 
 
 def typical_weight(settings: Assessment) -> float:
-    """Of a fish in the catch; near enough to start from."""
+    """The weight of a fish in the catch; near enough to start from."""
     given = settings.biology
     weight = given.weight_at_length if given.weight is None else given.weight
     if isinstance(weight, BySex):

@@ -258,7 +258,7 @@ class DataSet:
         return {}
 
     def latest_catchability(self, prediction: Prediction) -> Array:
-        """That of the last period; for an index at age, its geometric mean over the ages."""
+        """The last period's q; for an index at age, its geometric mean over the ages."""
         assert prediction.log_catchability is not None
         seen = jnp.max(self.mask, axis=0)
         total = jnp.sum(prediction.log_catchability[-1] * seen)

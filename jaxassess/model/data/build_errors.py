@@ -45,7 +45,7 @@ class Columns:
 
 
 def _patterns(mask: np.ndarray, whole: np.ndarray) -> dict[str, Any]:
-    """Those of the `whole` table, so that a peel has the same shapes."""
+    """The patterns of gaps in the `whole` table, so that a peel has the same shapes."""
     patterns = np.unique(np.vstack([whole, np.zeros_like(whole[:1])]), axis=0)
     of_year = np.argmax((mask[:, None, :] == patterns).all(axis=2), axis=1)
     return {"patterns": leaf(patterns), "pattern_of_year": leaf(of_year, int)}
@@ -73,7 +73,7 @@ def _correlation(
 def error_fields(
     axes: Axes, columns: Columns, key: str, observer: ObserverSettings, source: Table, whole: Floats
 ) -> dict[str, Any]:
-    """Those of a `Lognormal`, but for its sds. `whole` is the data before any peel."""
+    """The fields of a `Lognormal`, but for its sds. `whole` is the data before any peel."""
     found: dict[str, Any] = {}
     seen = axes.observations(whole, by_age=whole.shape[1] > 1) > 0
     if observer.variance_power is not None:

@@ -96,7 +96,7 @@ class Composition(Sampled):
         return np.full(int(np.sum(self.mask[row])), np.nan)
 
     def effective_size(self, prediction: Prediction) -> Float[Array, "row 1"]:
-        """That of a multinomial sample with the same variance."""
+        """The size of a multinomial sample with the same variance."""
         return self.weighted_size
 
     @property

@@ -103,7 +103,7 @@ def _sd(table: Table, observed: Floats, needed: bool, key: str) -> Floats:
 
 
 def own_ages(table: Table) -> range:
-    """Those that its settings by age are listed for; a total counts as one."""
+    """The ages that its settings by age are listed for; a total counts as one."""
     return range(table.ages[0], table.ages[-1] + 1) if table.ages else range(1)
 
 

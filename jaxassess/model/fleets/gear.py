@@ -17,7 +17,7 @@ ByLength = Float[Array, "#year sex length"]
 
 
 def _share(part: str, kept: Array | None, dies: Array | None) -> Array | float:
-    """Of the fish caught. `part` is "all", "landed", "discarded" or "dead"."""
+    """The share of the fish caught that are "all", "landed", "discarded" or "dead"."""
     if kept is None or part == "all" or (part == "dead" and dies is None):
         return 1.0
     if part == "dead" and dies is not None:

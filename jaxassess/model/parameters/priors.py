@@ -104,7 +104,7 @@ def log_density(table: Array, value: Array) -> Array:
 
 @pytree
 class Priors:
-    """Of a vector of values. A user's own distribution has zeros in the table."""
+    """The priors of a vector of values. A user's own distribution has zeros in the table."""
 
     table: Float[Array, "term value"]
     own: tuple[tuple[int, Traced], ...] = static(default=())  # each with its position

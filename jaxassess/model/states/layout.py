@@ -29,7 +29,7 @@ class Walk:
 
     @property
     def name(self) -> str:
-        """That of its F by year and age, among the deviations."""
+        """The name of its F by year and age, among the deviations."""
         return f"{self.key}.f_at_age"
 
     @property
@@ -48,7 +48,7 @@ class Walk:
         return f_at_age / self.level(f_at_age)[..., None]
 
     def covariance(self, scalars: Scalars) -> Float[Array, "group group"]:
-        """Of one year's step."""
+        """The covariance of one year's step."""
         sd, unit = by_age.values(scalars, self.sd), np.eye(len(self.sd))
         if self.correlation is None:
             return sd**2 * unit

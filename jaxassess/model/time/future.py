@@ -41,7 +41,7 @@ class Periods(NamedTuple):
 
 
 def next_row(problem: Problem) -> Array:
-    """That of the year after the data."""
+    """The row of the year after the data."""
     return jnp.argmax(problem.last_year) + 1
 
 

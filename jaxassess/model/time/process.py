@@ -47,7 +47,7 @@ class Process:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of its innovations."""
+        """The shape of its innovations."""
         return self.active.shape[-1], self.columns
 
     @property

@@ -1,7 +1,7 @@
 """A curve's parameter: a scalar, one that changes with time, or the males' change to one."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
@@ -71,13 +71,12 @@ class Varying(Section):
     blocks: tuple[BlockSettings, ...] = ()
     deviations: DeviationSettings | None = None
     offsets: Annotated[Table, table_of("offset")] | None = None
-    _is_positive: bool = False
+    is_positive: ClassVar[bool] = False  # its deviations then multiply it, where others add
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> "Varying":
         context = info.context or {}
         years, taken = context["years"], set[int]()
-        self._is_positive = context["domain"].lower == 0
         if self.trend is not None and self.blocks:
             raise ValueError("give a trend or blocks, not both")
         for number, block in enumerate(self.blocks, start=1):
@@ -94,10 +93,9 @@ class Varying(Section):
                 raise ValueError(f"offsets: {year_spans(np.array(years)[gaps])} is missing")
         return self
 
-    @property
-    def is_positive(self) -> bool:
-        """Its deviations then multiply it, where others add."""
-        return self._is_positive
+
+class _PositiveVarying(Varying):
+    is_positive: ClassVar[bool] = True
 
 
 ParameterSettings = Scalar | Varying
@@ -105,7 +103,8 @@ ParameterSettings = Scalar | Varying
 
 def parameter(value: Any, domain: Domain, context: Any) -> ParameterSettings:
     if isinstance(value, Mapping) and "prior" not in value and Varying.model_fields.keys() & value:
-        return Varying.model_validate(value, context=context | {"domain": domain})
+        kind = _PositiveVarying if domain.lower == 0 else Varying
+        return kind.model_validate(value, context=context | {"domain": domain})
     return scalar(value, domain)
 
 
