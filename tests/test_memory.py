@@ -27,7 +27,9 @@ def test_the_limit_can_be_set(noisy, monkeypatch):
     monkeypatch.setenv("JAXASSESS_MEMORY_GB", "2.4001")
     with pytest.raises(ja.InputError, match="the standard errors of"):
         ja.fit(stocks.noisy_model(1))
-    with pytest.raises(ja.InputError, match="past the limit of 2.4001 GB"):
+    with pytest.raises(ja.InputError, match="draws: 1,000 would need"):
+        ja.project(noisy, f=[0.1], draws=1000)
+    with pytest.raises(ja.InputError, match="options x years is 21,000, which would need"):
         ja.advise(noisy)
     monkeypatch.setenv("JAXASSESS_MEMORY_GB", "lots")
     with pytest.raises(ja.InputError, match="expected a number"):
