@@ -315,5 +315,10 @@ def drawn(number, seed):
     f = random.uniform(0.05, 0.3, (YEARS, fleet_count(has))) / fleet_count(has)
     # Small enough that a hundred steps of a random walk leave a stock that can be fished.
     x = vector_at(model, f, random, 0.02)
-    data = ja.simulate(stocks.fit_at(model, x), seed, f=f, process_error=False)
-    return Drawn(has, stocks.fit_at(ja.model_with(model, data), x), f)
+    # Two fleets' catches set the initial F's split and the default shares, which move the catches.
+    # Unless those settle, the stock cannot give its own catches for a hundred years.
+    fit = stocks.fit_at(model, x)
+    for _ in range(1 if fleet_count(has) == 1 else 4):
+        data = ja.simulate(fit, seed, f=f, process_error=False)
+        fit = stocks.fit_at(ja.model_with(model, data), x)
+    return Drawn(has, fit, f)

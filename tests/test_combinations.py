@@ -44,6 +44,11 @@ def in_other_units(model, per_fish, per_tonne):
     }
     if (stated := given.surveys["autumn"].catchability) is not None:
         changes["surveys.autumn.catchability"] = 7 * stated[0]
+    if years := given.advice.intermediate:
+        changes["advice.intermediate"] = [
+            {"f": year.f} if year.catch is None else {"catch": year.catch * per_tonne}
+            for year in years
+        ]
     for name, fleet in given.fleets.items():
         factor = per_fish if fleet.units == "numbers" else per_tonne
         changes[f"fleets.{name}.catch"] = times(fleet.catch, factor)

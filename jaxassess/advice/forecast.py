@@ -11,7 +11,7 @@ from jaxassess.advice import assumptions
 from jaxassess.advice.policy import Policy
 from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory, with_record
+from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
 from jaxassess.model.time import future
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
@@ -218,16 +218,15 @@ def _linear(problem: Problem, stock: Stock, mode: Array, x: Array) -> Trajectory
     the data allow, and the stock then dies out or swells.
     """
 
-    def history(at: Array) -> tuple[State, Array, Year]:
+    def history(at: Array) -> Trajectory:
         path = trajectory(problem, stock_from(problem, unpack(problem, at)[0]))
-        return path.initial, path.initial_deficit, path.years
+        return path._replace(season=path.season._replace(life=None))  # type: ignore[arg-type]
 
     def moved(value: Array, change: Array) -> Array:
         return value * jnp.exp(change / jnp.where(value > 0, value, jnp.inf))
 
-    return with_record(
-        problem, stock, *jax.tree.map(moved, *jax.jvp(history, (mode,), (x - mode,)))
-    )
+    path = jax.tree.map(moved, *jax.jvp(history, (mode,), (x - mode,)))
+    return path._replace(season=path.season._replace(life=stock.life))
 
 
 def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:

@@ -81,7 +81,7 @@ def _by_year(forecast: Forecast, benchmark: ReferencePoint, coming: NextYear) ->
     next_ssb = coming.intermediate["ssb"][0] if coming.intermediate else coming.at_target["ssb"]
     ssb = jnp.where(jnp.arange(len(past.ssb)) == next_row(forecast.problem), next_ssb, past.ssb)
     adjustment = jnp.where(forecast.problem.last_year > 0, forecast.policy.f_adjustment, 1.0)
-    caught = taken(forecast.problem, forecast.path.season)
+    caught = taken(forecast.problem, past.season(life))
     return YearlyStatus(
         spr=jax.vmap(equilibrium.per_recruit)(yearly, past.f).ssb / unfished,
         exploitation=caught["catch"] / exploitable,

@@ -86,7 +86,7 @@ def _landings_ratio(problem: Problem, stock: Stock, path: Trajectory) -> dict[st
         if fleet.discarding is not None and fleet.discarding.landed_weight is not None:
             gear = gear_of(problem, fleet, stock.scalars, stock.deviations)
             stated = jnp.asarray(gear.landed_weight) * gear.numbers("landed")
-            caught = path.season.caught_per_f[:, column, fleet.area]
+            caught = path.caught_per_f[:, column, fleet.area]
             used, stated = (
                 jnp.sum(caught * gear.per_fish("dead", each), axis=(1, 2))
                 for each in (gear.weights("landed"), stated)

@@ -18,7 +18,7 @@ from jaxassess.model.time.parameter import changed
 from jaxassess.model.time.process import INITIAL, RECRUITMENT, Deviations, Scalars
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import TINY, Life, total, with_cells
+from jaxassess.population.life import TINY, ByFleetAndCell, Life, total, with_cells
 from jaxassess.population.pytree import row_of
 from jaxassess.population.season import Season, season_at
 
@@ -42,6 +42,7 @@ class Trajectory(NamedTuple):
     initial_deficit: Array  # above 0 as the initial F nears what the stock could stand; 1 at it
     years: Year
     season: Season  # of every year
+    caught_per_f: ByFleetAndCell  # the season's, worked out once for all its readers
     recorded_catch: Float[Array, "year fleet"]  # in each fleet's own units
 
 
@@ -190,21 +191,22 @@ def trajectory(problem: Problem, stock: Stock) -> Trajectory:
         conditions = Conditions(stock.life, stock.recruitment, stock.removals)
         curve = stock.production.curve
         years = dynamics.run_years(curve, initial, conditions, problem.baranov_steps)
-    return with_record(problem, stock, initial, deficit, years)
+    return _with_record(problem, stock, initial, deficit, years)
 
 
 def one_year_path(problem: Problem, stock: Stock, year: Year) -> Trajectory:
     """The history of a stock with one row of years. Nothing reads its initial state."""
     years = jax.tree.map(lambda each: each[None], year)
-    return with_record(problem, stock, State(year.numbers, year.ssb, year.f), year.ssb, years)
+    return _with_record(problem, stock, State(year.numbers, year.ssb, year.f), year.ssb, years)
 
 
-def with_record(
+def _with_record(
     problem: Problem, stock: Stock, initial: State, deficit: Array, years: Year
 ) -> Trajectory:
     season = _season(problem, stock, years.numbers, years.f)
+    caught = season.caught_per_f
     units = dynamics.recorded_weight(stock.life, problem.catches.removals(None))
-    return Trajectory(initial, deficit, years, season, season.catch_in(units))
+    return Trajectory(initial, deficit, years, season, caught, years.f * total(caught * units))
 
 
 def log_shortfall(stock: Stock, path: Trajectory) -> Float[Array, "year fleet"]:

@@ -124,7 +124,7 @@ def _fleet_view(problem: Problem, stock: Stock, path: Trajectory, column: int) -
             season.f[:, column, None],
             equilibrium_catch(problem, stock)[None, column, None] if has_equilibrium else None,
         )
-    caught = _pooled(season.caught_per_f[:, column, fleet.area])
+    caught = _pooled(path.caught_per_f[:, column, fleet.area])
     return View(caught, path.recorded_catch[:, column, None], met=met)
 
 
