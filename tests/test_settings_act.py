@@ -158,6 +158,8 @@ def test_each_setting_of_a_closed_loop_acts(changing, estimator):
     for key, value in OF_A_SCENARIO.items():
         changes[key] = usual | {"scenarios": {"other": {key: value}}}
     changes["start"] = usual | {"scenarios": {"other": {"start": 2023}}}
+    if estimator == "perfect":  # it asks for no error, and there is none
+        del changes["observation_error"]
     if estimator == "assessment":  # each of these would compile it again, for nothing new
         changes = {key: each for key, each in changes.items() if key not in ("years", "data_lag")}
 

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxassess.closed_loop.design import Design
 from jaxassess.closed_loop.metrics import FEW_WITHOUT_MSY, Runs
 from jaxassess.closed_loop.runs import Case
-from jaxassess.closed_loop.settings import ProcedureSettings
+from jaxassess.closed_loop.settings import ProcedureSettings, ScenarioSettings
 from jaxassess.model.assessment import settings_of
 from jaxassess.settings.base import walk
 from jaxassess.settings.priors import Prior
@@ -46,6 +46,15 @@ def about_idle_settings(design: Design) -> Iterator[str]:
         keys = [f"scenarios.{name}.catchability_drift" for name in drifting]
         for key in keys + ["sampling"] * bool(given.sampling):
             yield f"mse.{key} has no effect, since no procedure gathers data."
+    for name, change in given.scenarios.items():
+        if change.start is not None and dict(change) == dict(ScenarioSettings(start=change.start)):
+            yield f"mse.scenarios.{name}.start has no effect, since that scenario changes nothing."
+    for name, each in given.procedures.items():
+        if each.estimator == "shortcut" and each.shortcut.sd and not given.observation_error:
+            yield (
+                f"mse.observation_error = false has no effect on '{name}', since a shortcut has an "
+                "error of its own. Set its shortcut.sd to 0."
+            )
 
 
 def about_runs(case: Case, runs: Runs, performance: pd.DataFrame) -> Iterator[str]:
