@@ -114,6 +114,13 @@ def test_several_areas_are_refused_by_name(cli, tmp_path):
     )
 
 
+def test_a_spare_number_is_not_taken_for_a_fleets_name(tmp_path):
+    files = foreign.ss3()
+    files["data.ss"] = files["data.ss"].replace("0 Trawlers", "0 0 Trawlers")
+    with pytest.raises(ja.InputError, match="line 11: a fleet has five numbers"):
+        convert.read("ss3", foreign.write(tmp_path, files))
+
+
 @pytest.mark.parametrize("kind", FORMATS)
 @settings(max_examples=250)
 @given(data=st.data())

@@ -14,7 +14,7 @@ from jaxassess.model.assessment import settings_of, setup_of
 from jaxassess.model.objective import negative_log_posterior
 from tests import stocks
 from tests.covering import chosen
-from tests.state_stocks import COMBINATIONS, WEIGHT, draw, fitted
+from tests.state_stocks import COMBINATIONS, WEIGHT, StateStock, draw, fitted
 from tests.test_combinations import (
     assert_ices_advice_is_what_a_projection_gives,
     assert_the_closed_loop_is_a_projection,
@@ -44,12 +44,19 @@ def test_the_density_is_scipys(number):
     assert ours == pytest.approx(drawn.stock.negative_log_density(drawn.states, drawn.data))
 
 
+def share_covered(drawn, fit):
+    truth = [drawn.stock.ssb(drawn.states, year) for year in range(len(drawn.states))]
+    series = fit.timeseries
+    return np.mean((series["ssb_lower"] < truth) & (truth < series["ssb_upper"]))
+
+
 def test_the_fit_converges_near_the_truth(number):
     drawn, fit = fitted(number)
     assert fit.converged, fit.warnings
-    truth = [drawn.stock.ssb(drawn.states, year) for year in range(len(drawn.states))]
-    series = fit.timeseries
-    assert np.mean((series["ssb_lower"] < truth) & (truth < series["ssb_upper"])) > 0.7
+    # A fit's years are mostly all covered or all missed, so coverage needs several data sets.
+    others = [draw(COMBINATIONS[number], [number, seed]) for seed in range(4)]
+    shares = [share_covered(drawn, fit), *(share_covered(d, ja.fit(d.model)) for d in others)]
+    assert np.mean(shares) > 0.7
 
 
 def test_the_marginal_its_gradient_and_errors_are_those_of_the_whole_hessian(number):
@@ -164,8 +171,10 @@ def test_data_drawn_from_a_fit_have_standard_normal_residuals(number):
 
 def test_a_peel_sees_the_data_of_cut_files_in_any_order(number):
     drawn, fit = fitted(number)
-    shorter = draw(COMBINATIONS[number], number, years=28)
-    given = shorter.stock.settings(shorter.data, shorter.states)
+    tables = {name: each[:29].copy() for name, each in drawn.data.items()}
+    for name in (name for name, each in drawn.data.items() if np.isnan(each[-1]).all()):
+        tables[name][-1] = np.nan
+    given = StateStock(COMBINATIONS[number], 28).settings(tables, drawn.states[:29])
     given |= {key: dict(reversed(given[key].items())) for key in ("fleets", "surveys")}
     data = {name: each for name, each in ja.simulate(fit, 1).items() if name != "truth"}
     peel = setup_of(ja.model_with(fit.model, data)).rebuilt(last_year=given["years"][1])

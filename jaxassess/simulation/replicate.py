@@ -35,7 +35,7 @@ def _series(setup: Setup, name: str, own: Series, data: DataSet) -> Series:
     values = _like(setup, name, own.values, data)
     if name.endswith(".catch"):
         if (lacking := ~np.isnan(own.values) & ~(values >= 0)).any():
-            years = year_spans(setup.years[0] + np.flatnonzero(lacking))
+            years = year_spans(setup.years[0] + np.flatnonzero(lacking.any(axis=1)))
             raise InputError(
                 f"{name}: the estimating model needs {years}, but the data set has none"
             )

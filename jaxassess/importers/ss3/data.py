@@ -93,7 +93,9 @@ def _dimensions(read: Source) -> Data:
             Field("units", "the units of {}", _NOTHING),
             Field("multiplier", "the catch multiplier of {}", idle=0),
         )
-        own.label = read.name("a fleet's name")[0]
+        own.label, *rest = read.name("a fleet's name")
+        is_shifted = rest and own.label.replace(".", "").lstrip("-").isdigit()
+        read.require(not is_shifted, "a fleet has five numbers before its name, and this has more")
         data.fleets.append(ListedFleet(number, own.label, own))
     return data
 
