@@ -252,7 +252,8 @@ class StateStock:
 
     def _with_other_data(self, given, states):
         """Age compositions, and a user's own data set."""
-        random, numbers = np.random.default_rng(0), np.exp(states[:-1, :AGES])
+        numbers = np.exp(states[:-1, :AGES])
+        random = np.random.default_rng(int(1e6 * numbers[1, 0]))  # each stock has its own errors
         ages = random.multinomial(50, numbers / numbers.sum(axis=1, keepdims=True))
         given["surveys"]["aged"] = {"ages": {"file": ages, "sample_size": 50}}
         counts = {"data": random.poisson(numbers[:, 1] / 20), "distribution": own_parts.counted}

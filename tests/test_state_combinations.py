@@ -54,7 +54,7 @@ def test_the_fit_converges_near_the_truth(number):
     drawn, fit = fitted(number)
     assert fit.converged, fit.warnings
     # A fit's years are mostly all covered or all missed, so coverage needs several data sets.
-    others = [draw(COMBINATIONS[number], [number, seed]) for seed in range(4)]
+    others = [draw(COMBINATIONS[number], [number, seed]) for seed in range(1, 5)]
     shares = [share_covered(drawn, fit), *(share_covered(d, ja.fit(d.model)) for d in others)]
     assert np.mean(shares) > 0.7
 
