@@ -199,6 +199,8 @@ def test_with_no_noise_the_estimator_sees_the_truth(number):
     # What the advice assumes in place of the model's own future is not the truth.
     unassuming = stock.keywords(0)["advice"] | {"future_recruitment": "curve"}
     unassuming |= {"rho_adjustment": None}
+    if stock.has["covariate"] == "natural_mortality":  # whose future is unlike any past year
+        unassuming["biology_years"] = LAST + 1
     fit = ja.fit(stock.model(stock.data(has_errors=False), 0, advice=unassuming))
     assert fit.converged, fit.warnings
     runs = one_run(fit, loop_settings(stock))[0]
