@@ -43,6 +43,7 @@ GROUPS = {"trawl": [1, 2, 3, 4, 4], "line": [0, 0, 1, 2, 2]}
 FIRST_F = {"trawl": [0.04, 0.15, 0.25, 0.28], "line": [0.05, 0.1]}
 WALK_SD, WALK_CORRELATION, STEPS, MULTIPLIER = 0.12, 0.6, [0.6, 0.3, 0.3], 1.3
 Q, POWER, VARIANCE_POWER = np.array([0.5, 0.8, 1.0, 1.0]), np.array([1.2, 1.2, 1, 1]), 1.8
+CORRELATION_PRIOR = {"prior": "beta", "a": 6, "b": 4}  # 30 years may not keep one off its bound
 BELOW = np.tril(np.arange(16).reshape(4, 4) % 3 - 0.6, -1) / 2
 
 
@@ -160,6 +161,9 @@ class StateStock:
             values[random.random(values.shape) < 0.08] = np.nan
             if not (name == "summer" and self.has["survey ahead"]):
                 values[-1] = np.nan
+        # The first year's numbers are free, and with no plus group its oldest leave no survivors.
+        if not self.has["plus group"] and np.isnan(data["trawl"][0, -1]):
+            data["trawl"][0, -1] = np.exp(rows[0]["trawl"][0][-1])
         return data
 
     def negative_log_density(self, states, data):
@@ -195,9 +199,7 @@ class StateStock:
                 "fishing": {
                     "groups": GROUPS[name],
                     "sd": near(WALK_SD),
-                    "correlation": None
-                    if has["walks"] == "independent"
-                    else {"prior": "beta", "a": 6, "b": 4},
+                    "correlation": None if has["walks"] == "independent" else CORRELATION_PRIOR,
                     "structure": "equal" if has["walks"] == "equal" else "ar1",
                 },
             }
@@ -219,7 +221,7 @@ class StateStock:
             if has["weights"]
             else None,
             "correlation": {
-                "steps": [near(STEPS[0]), *STEPS[1:]],
+                "steps": [CORRELATION_PRIOR | {"start": STEPS[0]}, *STEPS[1:]],
                 "unstructured": "unstructured",
             }.get(has["errors"]),
         }

@@ -55,7 +55,9 @@ def test_the_fit_converges_near_the_truth(number):
     assert fit.converged, fit.warnings
     # A fit's years are mostly all covered or all missed, so coverage needs several data sets.
     others = [draw(COMBINATIONS[number], [number, seed]) for seed in range(1, 5)]
-    shares = [share_covered(drawn, fit), *(share_covered(d, ja.fit(d.model)) for d in others)]
+    pairs = [(drawn, fit), *((each, ja.fit(each.model)) for each in others)]
+    shares = [share_covered(*pair) for pair in pairs if pair[1].converged]  # others have no interval
+    assert len(shares) >= 4
     assert np.mean(shares) > 0.7
 
 
@@ -153,6 +155,9 @@ def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):
     assert noisy["ssb"].std("draw")[-1] > 0.05 * quiet["ssb"][-1]
     for name in ("recruits", "ssb", "biomass", "catch"):
         allowed = 4 * noisy[name].std("draw") / np.sqrt(draws) + 0.005 * quiet[name]
+        if name == "catch" and COMBINATIONS[number]["fleets"] > 1:
+            # The split of F that gives each fleet its share of the catch is curved in the numbers.
+            allowed += 0.5 * noisy[name].var("draw") / quiet[name]
         assert (abs(noisy[name].mean("draw") - quiet[name]) <= allowed).all(), name
 
 

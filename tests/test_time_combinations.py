@@ -17,6 +17,7 @@ from jaxassess.inference.fit_result import solution_of
 from jaxassess.model import assessment, checks
 from jaxassess.model.assessment import definition_of, read_model, settings_of, setup_of
 from jaxassess.model.data.sample_tables import read_all
+from jaxassess.population.dynamics import Removals
 from jaxassess.population.pytree import row_of
 from tests import stocks
 from tests.combinations import COMBINATIONS
@@ -92,7 +93,7 @@ def test_order_and_spelling_change_neither_the_model_nor_its_peels(number):
 def start_of_the_forecast(problem, x, policy):
     forecast = forecast_at(problem, x, policy._replace(intermediate=None))
     belief = forecast.advice_year(2, jax.random.key(0), 0.0).belief
-    year = belief.fished(belief.at_f(0.0, False))[1]
+    year = belief.fished(Removals(f=forecast.path.years.f[-1]))[1]  # as in the fit's own last row
     return forecast.stock.life, belief.life, forecast.reference_life, year.numbers, belief.state.f
 
 
@@ -130,7 +131,7 @@ def test_a_forecast_takes_all_of_a_periods_fishery_and_biology(number):
 
 
 def test_the_adjustment_for_rho_is_applied_once(number):
-    years = {"selectivity_years": LAST - 1, "biology_years": LAST + 1}
+    years = {"selectivity_years": LAST + 1, "biology_years": LAST + 1}
     (*_, numbers, f), (*_, adjusted, adjusted_f) = (
         forecast_with(number, rho_adjustment={"ssb": ssb, "f": f}, **years)
         for ssb, f in ((0.0, 0.0), (0.25, -0.2))
@@ -139,9 +140,7 @@ def test_the_adjustment_for_rho_is_applied_once(number):
     assert_allclose(adjusted_f, f / 0.8)
     assert_allclose(adjusted[..., 1:], numbers[..., 1:] / 1.25)
     is_estimated = has["future recruitment"] == "curve" or has["survey ahead"]
-    # Age-0 recruits of late spawners also answer to the F of their own year, which is none here.
-    slack = 0.01 if has["first age"] == 0 else 1e-7
-    assert_allclose(adjusted[..., 0], numbers[..., 0] / (1.25 if is_estimated else 1), rtol=slack)
+    assert_allclose(adjusted[..., 0], numbers[..., 0] / (1.25 if is_estimated else 1))
 
 
 def numbers_in(node, path=()):
@@ -201,7 +200,9 @@ def test_with_no_noise_the_estimator_sees_the_truth(number):
     unassuming |= {"rho_adjustment": None}
     if stock.has["covariate"] == "natural_mortality":  # whose future is unlike any past year
         unassuming["biology_years"] = LAST + 1
-    fit = ja.fit(stock.model(stock.data(has_errors=False), 0, advice=unassuming))
+    # A leading pair whose years moved on to other weights would describe another stock.
+    leading = stock.keywords(0)["leading"] | {"years": LAST - 3}
+    fit = ja.fit(stock.model(stock.data(has_errors=False), 0, advice=unassuming, leading=leading))
     assert fit.converged, fit.warnings
     runs = one_run(fit, loop_settings(stock))[0]
     assessed = ~np.isnan(runs["estimated_ssb"])
