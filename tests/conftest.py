@@ -37,6 +37,13 @@ def pytest_configure(config):
     gc.set_threshold(50_000)
 
 
+@pytest.fixture(autouse=True)
+def _digits_do_not_depend_on_earlier_tests():
+    yield
+    if programs := sys.modules.get("jaxassess.inference.programs"):
+        programs.forget_work()
+
+
 @pytest.fixture(scope="session")
 def hake():
     return ja.fit(ja.load("pacific_hake"))

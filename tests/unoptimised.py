@@ -18,7 +18,7 @@ one_off = pytest.mark.usefixtures("without_optimiser")
 
 @contextmanager
 def unoptimised() -> Iterator[None]:
-    options = compiler.options(many_kernels=True) | {"xla_backend_optimization_level": 0}
+    options = compiler.options(quick=True)
     jax.config.update("jax_disable_most_optimizations", True)  # for what is not a `Program`
     try:
         with mock.patch.object(compiler, "options", lambda *_: options):

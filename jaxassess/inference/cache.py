@@ -1,7 +1,7 @@
 """The folder of traced and compiled programs.
 
 Each entry is written whole or not at all, and behind a checksum. One that is damaged is never run:
-it counts as absent, and is written again.
+it counts as absent, and is written again. Past a limit on their size, those used longest ago go.
 """
 
 import hashlib
@@ -19,8 +19,32 @@ from typing import Any
 import jax
 import platformdirs
 
-_PARTIAL = ".partial"
+from jaxassess.errors import InputError
+
+_PARTIAL, _ENTRIES = ".partial", ("*.traced", "compiled/*.compiled")
+_LIMIT_VARIABLE, _USUAL_LIMIT_MB = "JAXASSESS_CACHE_MB", 1000.0
 _ABANDONED_SECONDS = 600  # writing an entry takes well under one
+
+
+def _limit_bytes() -> float:
+    given = os.environ.get(_LIMIT_VARIABLE) or _USUAL_LIMIT_MB
+    with suppress(ValueError):
+        if float(given) >= 0:
+            return 1e6 * float(given)
+    raise InputError(f"{_LIMIT_VARIABLE}: expected a number of megabytes, found {given!r}")
+
+
+def trim(root: Path) -> None:
+    """Delete the entries that were used longest ago, until the rest are within the limit."""
+    entries, room = [], _limit_bytes()
+    for path in (path for pattern in _ENTRIES for path in root.glob(pattern)):
+        with suppress(OSError):  # another process may be trimming too
+            status = path.stat()
+            entries.append((status.st_mtime, status.st_size, path))
+    for _, size, path in sorted(entries, reverse=True):
+        if (room := room - size) < 0:
+            with suppress(OSError):
+                path.unlink()
 
 
 def store(path: Path, payload: bytes) -> None:
@@ -40,6 +64,8 @@ def fetch(path: Path) -> bytes | None:
         stored = path.read_bytes()
     except OSError:
         return None
+    with suppress(OSError):
+        os.utime(path)  # many systems keep no time of last reading
     return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
 
 

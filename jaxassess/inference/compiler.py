@@ -21,6 +21,8 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 # XLA's older emitters compile many small kernels a third sooner, but a large one three times later.
 _FOR_MANY_KERNELS = {"xla_cpu_use_fusion_emitters": False}
+# Without LLVM's optimiser a program compiles three or four times sooner, and runs as much slower.
+_QUICK = {"xla_backend_optimization_level": 0} | _FOR_MANY_KERNELS
 
 
 def _compiles_with(options: dict[str, Any]) -> bool:
@@ -32,11 +34,11 @@ def _compiles_with(options: dict[str, Any]) -> bool:
 
 
 @cache
-def options(many_kernels: bool = False) -> dict[str, Any]:
+def options(many_kernels: bool = False, quick: bool = False) -> dict[str, Any]:
     """Those that this version of XLA knows."""
     if jax.default_backend() != "cpu":
         return {}
-    wanted = _CPU_OPTIONS | (_FOR_MANY_KERNELS if many_kernels else {})
+    wanted = _CPU_OPTIONS | (_FOR_MANY_KERNELS if many_kernels else {}) | (_QUICK if quick else {})
     if _compiles_with(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if _compiles_with({name: value})}

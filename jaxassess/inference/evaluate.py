@@ -45,6 +45,17 @@ def map_first(function: Callable[..., tuple[A, B]], rows: Any, count: Array) -> 
     return jax.lax.fori_loop(0, count, fill, start)
 
 
+def by_rows(gradients: float) -> Callable[..., float]:
+    """The work of a program for `in_chunks`, each of whose rows is worth so many gradients."""
+    return lambda problem, *rest: problem.size * gradients * rest[-1]
+
+
+def _chunk(rows: Any, first: int) -> tuple[Any, int]:
+    total = len(jax.tree.leaves(rows)[0])
+    picks = np.minimum(np.arange(first, first + CHUNK), total - 1)
+    return jax.tree.map(lambda leaf: leaf[picks], rows), min(CHUNK, total - first)
+
+
 def in_chunks(
     program: Callable[..., tuple[A, B]], shared: tuple[Any, ...], rows: Any
 ) -> tuple[A, B]:
@@ -55,16 +66,15 @@ def in_chunks(
     total = len(jax.tree.leaves(rows)[0])
 
     def call(first: int) -> tuple[A, B]:
-        picks = np.minimum(np.arange(first, first + CHUNK), total - 1)
-        return program(
-            *shared, jax.tree.map(lambda leaf: leaf[picks], rows), min(CHUNK, total - first)
-        )
+        return program(*shared, *_chunk(rows, first))
 
     def keep(first: int, found: A) -> None:
         for whole, part in zip(jax.tree.leaves(stacked), jax.tree.leaves(found), strict=True):
             whole[first : first + CHUNK] = part[: total - first]
 
     *others, final = range(0, total, CHUNK)
+    if others and isinstance(program, Program):
+        program.prepare(*shared, *_chunk(rows, 0), calls=total / CHUNK)
     found, last = call(final)
     stacked = jax.tree.map(lambda leaf: np.empty((total, *leaf.shape[1:]), leaf.dtype), found)
     keep(final, found)
@@ -81,7 +91,13 @@ def outputs_of(problem: Problem, points: Array, count: Array) -> tuple[Outputs, 
     return map_first(lambda x: everything(problem, x), points, count)
 
 
-OUTPUTS = Program(outputs_of)
+OUTPUTS = Program(outputs_of, work=by_rows(2.5))
+
+
+def compile_outputs(setup: Setup) -> None:
+    """For a fit's standard errors, which take two points for each parameter."""
+    chunk = _chunk(setup.starts[:1], 0)
+    OUTPUTS.prepare(setup.problem.without_pin(), *chunk, calls=2 * len(setup.names))
 
 
 def draw_keys(seed: int, count: int) -> np.ndarray:

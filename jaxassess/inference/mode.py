@@ -22,6 +22,7 @@ from jaxassess.tables.table import Floats
 
 _TOLERANCE = 1e-8
 _MOST_RESETS = 3
+_GRADIENTS_A_PARAMETER = 9  # in a usual search
 _RESTLESS = (
     "The selectivity that MSY and Fmsy refer to did not settle on that of the fit. Choose other "
     "leading.years, or lead with r0 and kappa."
@@ -34,7 +35,9 @@ def joint_search(problem: Problem, x: Array, phases: SearchPlan, volume: Array |
     return minimise(lambda x, _: (*both(x), None), x, phases)[0]
 
 
-JOINT_SEARCH = Program(joint_search)
+JOINT_SEARCH = Program(
+    joint_search, work=lambda problem, x, *_: problem.size * _GRADIENTS_A_PARAMETER * len(x)
+)
 _COMPILED: set[object] = set()
 
 
@@ -53,7 +56,7 @@ def compile_programs(setup: Setup) -> None:
     if (structure := jax.tree.structure(problem)) in _COMPILED:
         return
     _COMPILED.add(structure)
-    jobs: list[Callable[[], object]] = [lambda: evaluate.evaluate(problem, start[None])]
+    jobs: list[Callable[[], object]] = [lambda: evaluate.compile_outputs(setup)]
     if problem.states is not None:
         arguments = state_space.arguments(setup, start, setup.active, True)
         jobs.insert(0, lambda: state_space.STATE_SEARCH.prepare(*arguments))

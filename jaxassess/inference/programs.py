@@ -8,6 +8,7 @@ import functools
 import gc
 import hashlib
 import importlib.metadata
+import math
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +24,7 @@ R = TypeVar("R")
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
 _TRACED_OPTIONS = ("jax_default_prng_impl", "jax_threefry_partitionable")
 _MOST_MAPPINGS = 0.5  # as a share of the limit
+_LONG_JOB = 8e7  # the work at which LLVM's optimiser wins back its time, for small and large models
 _PROGRAMS: list["Program[Any]"] = []
 
 # Handing a call to another thread takes longer than a gradient does. JAX reads this when it
@@ -66,6 +68,12 @@ def _make_room() -> None:
         gc.collect()
 
 
+def forget_work() -> None:
+    """Choose how to compile each next job as a new process would."""
+    for program in _PROGRAMS:
+        program.work_done = dict.fromkeys(program.work_done, 0.0)
+
+
 def _require_memory(compiled: Any) -> None:
     if not devices.is_accelerator() and (use := compiled.memory_analysis()) is not None:
         size = use.argument_size_in_bytes + use.temp_size_in_bytes + use.output_size_in_bytes
@@ -78,13 +86,23 @@ class Program(Generic[R]):
     `function` must be this package's own, and return only arrays in tuples, lists, dicts and
     named tuples that are marked `@returned`. `many_kernels` is for one whose loops call LAPACK, and
     so are compiled in pieces.
+
+    `work` takes the same arguments, and says what a call costs: the problem's size times the
+    gradients that it is worth. Short jobs are then compiled the quick way, until they add up to
+    a long one. That is reckoned and not timed, so a script gives the same digits every time.
     """
 
     compilations = 0  # of new shapes in this process, whether or not from disk
 
-    def __init__(self, function: Callable[..., R], many_kernels: bool = False) -> None:
-        self.function, self._many_kernels = function, many_kernels
+    def __init__(
+        self,
+        function: Callable[..., R],
+        many_kernels: bool = False,
+        work: Callable[..., float] = lambda *_: math.inf,
+    ) -> None:
+        self.function, self._many_kernels, self._work = function, many_kernels, work
         self.compiled: dict[Any, Any] = {}
+        self.work_done: dict[Any, float] = {}  # by the shapes of the arguments
         self._lock = threading.Lock()
         _PROGRAMS.append(self)
 
@@ -105,29 +123,44 @@ class Program(Generic[R]):
                 cache.store(path, payload)
         return jax.export.deserialize(bytearray(payload)).call
 
-    def prepare(self, *arguments: Any) -> Callable[[], R]:
-        """Compile if need be, and return the call."""
+    def _compile(self, structure: Any, leaves: list[Any], options: dict[str, Any]) -> Any:
+        if not jax.config.values["jax_enable_x64"]:
+            raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
+        _make_room()
+        compiled = jax.jit(self._traced(structure, leaves)).lower(*leaves).compile(options)
+        if (folder := cache.folder()) is not None:
+            cache.trim(folder)
+        _require_memory(compiled)
+        return compiled
+
+    def _is_quick(self, shapes: Any, job: float) -> bool:
+        Program.compilations += shapes not in self.work_done
+        if max(self.work_done.setdefault(shapes, 0.0), job) < _LONG_JOB:
+            return True
+        self.work_done[shapes] = math.inf
+        return False
+
+    def prepare(self, *arguments: Any, calls: float = 1) -> Callable[[], R]:
+        """Compile if need be, for a job of so many `calls`, and return the call."""
         leaves, structure = jax.tree.flatten(arguments)
         leaves = [
             leaf if isinstance(leaf, np.ndarray | jax.Array) else np.asarray(leaf)
             for leaf in leaves
         ]
-        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        options = compiler.options(self._many_kernels)
-        key = (structure, shapes, tuple(options.items()), devices.current())
+        shapes = (structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), devices.current())
+        work = float(self._work(*arguments))
+        options = compiler.options(self._many_kernels, self._is_quick(shapes, calls * work))
+        key = (tuple(options.items()), *shapes)
         if (compiled := self.compiled.get(key)) is None:
             with self._lock:
                 if (compiled := self.compiled.get(key)) is None:
-                    if not jax.config.values["jax_enable_x64"]:
-                        raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
-                    _make_room()
-                    compiled = (
-                        jax.jit(self._traced(structure, leaves)).lower(*leaves).compile(options)
-                    )
-                    _require_memory(compiled)
-                    Program.compilations += key not in self.compiled
-                    self.compiled[key] = compiled
-        return lambda: jax.tree.map(np.asarray, compiled(*leaves))
+                    compiled = self.compiled[key] = self._compile(structure, leaves, options)
+
+        def call() -> R:
+            self.work_done[shapes] += work
+            return jax.tree.map(np.asarray, compiled(*leaves))
+
+        return call
 
     def __call__(self, *arguments: Any) -> R:
         return self.prepare(*arguments)()

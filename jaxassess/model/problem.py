@@ -8,6 +8,8 @@ name.
 from collections.abc import Mapping
 from dataclasses import replace
 
+import jax
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model.biology.biology import Biology
@@ -67,6 +69,13 @@ class Problem:
     @property
     def data_sets(self) -> dict[str, DataSet]:
         return {data.name: data for data in self.data}
+
+    @property
+    def size(self) -> int:
+        """A count of cells, which a gradient's cost is roughly in proportion to."""
+        observers = len(self.fleets) + len(self.surveys)
+        cells = len(self.last_year) * self.sexes * len(self.ages) * observers
+        return cells + sum(map(np.size, jax.tree.leaves(self.data)))
 
     @property
     def has_curve(self) -> bool:
