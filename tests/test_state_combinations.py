@@ -56,7 +56,9 @@ def test_the_fit_converges_near_the_truth(number):
     # A fit's years are mostly all covered or all missed, so coverage needs several data sets.
     others = [draw(COMBINATIONS[number], [number, seed]) for seed in range(1, 5)]
     pairs = [(drawn, fit), *((each, ja.fit(each.model)) for each in others)]
-    shares = [share_covered(*pair) for pair in pairs if pair[1].converged]  # others have no interval
+    shares = [
+        share_covered(*pair) for pair in pairs if pair[1].converged
+    ]  # others have no interval
     assert len(shares) >= 4
     assert np.mean(shares) > 0.7
 

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import jaxassess as ja
+from jaxassess.closed_loop.cautions import about_young_fish
+from jaxassess.closed_loop.design import design_for
 from jaxassess.model.assessment import settings_of, setup_of
 from tests.conftest import ROOT
 from tests.oracle import logistic
@@ -225,6 +227,48 @@ def test_check_names_each_range_that_an_update_left_behind(cli):
     assert status == 0
     assert "Warning: recruitment.years ends in 2011" in printed
     assert "Warning: fleets.boats.selectivity.a50.blocks.1.years ends in 2011" in printed
+
+
+@pytest.mark.slow
+def test_offsets_after_the_data_are_followed_in_the_forecast_and_the_loop():
+    years = pd.Index(range(FIRST, FIRST + YEARS + 3), name="year")
+    offsets = pd.Series(np.append(np.zeros(YEARS), [0.1, 0.2, 0.3]), years, name="offset")
+    mortality = {"value": 0.2, "offsets": offsets}
+    fit = ja.fit(model_of(*history()).replace({"biology.natural_mortality": mortality}))
+    runs = runs_of(fit, "perfect", {"form": "constant-f", "f": 0.1}, years=5)
+    assert_allclose(runs["natural_mortality"], [0.3, 0.4, 0.5, 0.5, 0.5])
+    projected = ja.project(fit, f=[0.1], horizon=5, noise=False)
+    assert_allclose(projected["ssb"][0, 0], runs["ssb"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("change", "is_warned_of"),
+    [
+        ({"blocks": [{"years": ["last-2", "last+2"], "times": 1.5}]}, True),
+        ({"blocks": [{"years": [[2000, 2004], [2100, 2200]], "times": 1.5}]}, True),
+        ({"trend": {"end": 0.3, "middle": 2010, "width": 4, "years": [2000, "last+5"]}}, True),
+        ({"blocks": [{"years": [2000, "last"], "times": 1.5}]}, False),
+        ({"blocks": [{"years": [2000, 2999], "times": 1.5}]}, False),
+    ],
+)
+def test_a_range_that_asks_for_a_change_after_the_data_is_warned_of(change, is_warned_of):
+    model = model_of(*history()).replace({"biology.natural_mortality": {"value": 0.2} | change})
+    assert ("is not followed past 2014" in " ".join(repr(model).split())) == is_warned_of
+
+
+def test_year_classes_that_are_certain_in_every_run_are_warned_of():
+    def warnings(end):
+        model = model_of(*history(), recruitment={"sd": 0.5, "years": [FIRST + 1, end]})
+        settings = {"procedures": {"it": {"rule": "forty-ten"}}}
+        return " ".join(about_young_fish(design_for(model, settings)))
+
+    assert "no deviations after 2011" in warnings("last-3")
+    assert not warnings("last")
+
+
+def test_last_is_refused_by_name_where_there_is_no_range():
+    with pytest.raises(ja.InputError, match=r'exclude_years.*"last" is for the ends of a range'):
+        model_of(*history()).replace({"surveys.autumn.exclude_years": ["last"]})
 
 
 def with_ranges_to(end):

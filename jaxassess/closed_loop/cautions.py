@@ -21,11 +21,13 @@ def _idle_in(design: Design, name: str, given: ProcedureSettings) -> Iterator[tu
     stated = given.model_fields_set
     if given.survey is not None and not given.uses_an_index:
         yield "survey", "its rule looks at no index"
-    if "limits_above" in stated and given.most_rise is None and given.most_fall is None:
+    if "limits_above" in stated and not given.has_limits:
         yield "limits_above", "it has no most_rise or most_fall"
     if not given.has_a_lag and given.years_between:
         for key in stated & {*_LAGS}:
             yield key, f'the estimator "{given.estimator}" with this rule has no lag'
+    if "interval" in stated and given.rule.form == "constant-catch" and not given.has_limits:
+        yield "interval", "its catch never changes"
     if given.hold_variances:
         nodes = walk(settings_of(design.estimators[name]))
         spreads = ("sd", "precision", "theta", "correlation", "variance")
@@ -57,17 +59,41 @@ def about_idle_settings(design: Design) -> Iterator[str]:
             )
 
 
-def about_runs(case: Case, runs: Runs, performance: pd.DataFrame) -> Iterator[str]:
-    where = f"For '{case.name}' in the scenario '{case.scenario}'"
-    whole = performance[performance["period"] == "all"].set_index("metric")
-    bias, error = whole.loc[["ssb_bias"], ["value", "error"]].to_numpy()[0]
-    if abs(bias) > max(_LARGE_BIAS, 2 * np.nan_to_num(error)):
-        side, effect = ("low", "lower") if bias < 0 else ("high", "higher")
+def about_young_fish(design: Design) -> Iterator[str]:
+    settings, given = settings_of(design.model), design.settings
+    span, last = settings.recruitment.years, settings.years[1]
+    if span is not None and span[1] < last and given.uncertainty:
         yield (
-            f"{where}, the estimator has a large bias: its SSB is typically {abs(bias):.0%} too "
-            f"{side}. The risks are then {effect} than the rule alone would give. Compare each "
-            "estimated_ column of the runs with the true one, and the priors with the true values."
+            f"Recruitment has no deviations after {span[1]}, so in every run the year classes "
+            f"from then to {last} are those that the curve gives, and the first years' risks are "
+            'too low. To make them uncertain, end recruitment.years with "last".'
         )
+
+
+def about_bias(design: Design, performance: pd.DataFrame) -> Iterator[str]:
+    """One warning for each procedure, however many scenarios it is biased in."""
+    rows = performance.query("period == 'all' and metric == 'ssb_bias'")
+    rows = rows[rows["value"].abs() > np.maximum(_LARGE_BIAS, 2 * rows["error"].fillna(0))]
+    for name, own in rows.groupby("procedure", sort=False):
+        sizes = ", ".join(
+            f"{abs(bias):.0%} too {'low' if bias < 0 else 'high'} in '{scenario}'"
+            for scenario, bias in zip(own["scenario"], own["value"], strict=True)
+        )
+        given = design.settings.procedures.get(str(name))
+        cause = (
+            f"Its shortcut.bias is {given.shortcut.bias:g}."
+            if given is not None and given.shortcut.bias
+            else "Compare each estimated_ column of the runs with the true one, and look at the "
+            "priors and at any rho_adjustment."
+        )
+        yield (
+            f"For '{name}', the estimator has a large bias: its SSB is typically {sizes}. The "
+            f"risks are then partly the estimator's doing, and not the rule's. {cause}"
+        )
+
+
+def about_runs(case: Case, runs: Runs) -> Iterator[str]:
+    where = f"For '{case.name}' in the scenario '{case.scenario}'"
     if (share := np.isnan(runs["ssb_over_ssb_msy"]).mean()) > FEW_WITHOUT_MSY:
         yield (
             f"In the scenario '{case.scenario}' the true stock has no MSY in {share:.0%} of years, "

@@ -157,8 +157,9 @@ def _summarised(
             summary[case.name] = figures
         else:
             summary[case.name].setdefault("scenarios", {})[case.scenario] = figures
-        warnings += cautions.about_runs(case, found, own["performance"])
-    return summary, {k: pd.concat(v, ignore_index=True) for k, v in tables.items()}, warnings
+        warnings += cautions.about_runs(case, found)
+    joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
+    return summary, joined, [*cautions.about_bias(design, joined["performance"]), *warnings]
 
 
 def _cases(truth: TrueStock, seed: int) -> list[Case]:
@@ -205,7 +206,7 @@ def mse(
         as_fit(source) if isinstance(source, Model) else source, design
     )
     require_code(solution_of(truth.fit).setup)
-    warnings += cautions.about_idle_settings(design)
+    warnings += [*cautions.about_idle_settings(design), *cautions.about_young_fish(design)]
     cases = _cases(truth, seed)
     tuned = steps = None
     if given.tune is not None:

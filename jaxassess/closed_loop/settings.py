@@ -65,6 +65,10 @@ class ProcedureSettings(Section):
         return self.refits or self.estimator == "shortcut" or self.uses_an_index
 
     @property
+    def has_limits(self) -> bool:
+        return self.most_rise is not None or self.most_fall is not None
+
+    @property
     def years_between(self) -> int:
         """The years between the last of the data and the one whose catch is being set."""
         return self.data_lag - 1 + self.management_lag

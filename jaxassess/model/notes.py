@@ -169,7 +169,7 @@ def input_warnings(settings: Assessment) -> list[str]:
     found = [*settings.warnings, *_doubtful_zeros(settings), *_aged_without_catch(settings, data)]
     found += [*_closed_years(settings), *_unused_data(settings), *_curves_past_the_fish(settings)]
     found += [*_sizes_in_other_units(settings), *dating.ranges_that_stop_short(settings)]
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*found, *dating.ranges_past_the_data(settings)]))
 
 
 def _unused_rows(settings: Assessment) -> Iterator[str]:

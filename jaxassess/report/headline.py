@@ -92,6 +92,14 @@ def adjustments(summary: dict[str, Any]) -> list[str]:
     return text
 
 
+def depletion_caption(results: Results, advice: Advice) -> str:
+    caption = "Spawning biomass as a share of the unfished stock's."
+    own, advised = results.fit.estimates["final_depletion"].value, advice.summary["depletion"]
+    if abs(advised["mode"] - own) > 0.005:
+        caption += f" This is the fit's own, which ends at {percent(own)}, not the advice's status."
+    return caption
+
+
 def sentences(results: Results, advice: Advice) -> list[str]:
     summary, chances = advice.summary, advice.summary.get("probabilities")
     year = facts_of(advice).status_year

@@ -25,7 +25,7 @@ def _choices(rows: pd.DataFrame, caption: str, by: str) -> GridTable:
     records: dict[tuple[str, str], dict[str, Any]] = {}
     for row in rows[rows["metric"].isin(list(_COLUMNS))].to_dict("records"):
         write, key = _COLUMNS[row["metric"]][1], (row[by], row["procedure"])
-        error = row["metric"] in ("mean_catch", "risk3") and row["error"] > 0
+        error = row["metric"] in ("mean_catch", "risk3") and row["error"] > 1e-9 * row["value"]
         spread = percent(row["error"]) if row["metric"] == "risk3" else number(row["error"], 2)
         text = write(row["value"]) + f" ± {spread}" * error
         records.setdefault(key, {by: key[0], "procedure": key[1]})[row["metric"]] = text

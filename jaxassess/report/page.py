@@ -23,10 +23,7 @@ def _first_screen(results: Results, advice: Advice) -> dict[str, Any]:
             "sentences": ices_sections.sentences(advice) + headline.adjustments(advice.summary),
             "opening": ices_sections.graphs(advice),
         }
-    result, size = (
-        results.posterior or results.fit,
-        "Spawning biomass as a share of the unfished stock's.",
-    )
+    result, size = results.posterior or results.fit, headline.depletion_caption(results, advice)
     return {
         "cards": headline.cards(advice),
         "sentences": headline.sentences(results, advice),

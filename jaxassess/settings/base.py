@@ -68,7 +68,8 @@ def require(holds: object, key: str, cause: str) -> None:
 def within(span: tuple[int, int] | None, allowed: range, key: str) -> None:
     if span is not None:
         inside = span[0] in allowed and span[1] in allowed
-        require(inside, key, f"{span[0]} to {span[1]} is not within {year_spans(allowed)}")
+        given = span[0] if span[0] == span[1] else f"{span[0]} to {span[1]}"
+        require(inside, key, f"{given} is not within {year_spans(allowed)}")
 
 
 def describe(value: Any) -> str:
@@ -138,6 +139,8 @@ def _explain(error: Any) -> str:
         cause = "is required"
     elif error["type"] == "value_error":
         cause = str(error["ctx"]["error"])
+    elif error["type"] == "int_type" and str(error["input"]).startswith("last"):
+        cause = 'must be a plain year; "last" is for the ends of a range'
     else:
         cause = f"{error['msg'].replace('Input should', 'must')}, found {describe(error['input'])}"
     return f"{place}: {cause}" if place else cause

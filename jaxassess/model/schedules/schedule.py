@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.model.own.tracing import Traced
 from jaxassess.model.schedules.curves import CURVES, LINKS
-from jaxassess.model.time.parameter import Change, Parameter, changed
+from jaxassess.model.time.parameter import Change, Offsets, Parameter, changed
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import pytree, static
 
@@ -94,19 +94,26 @@ def with_future_rows(tree: Any, years_on: Array | int, is_assumed: Array) -> Any
     Where it `is_assumed`, a table that has one row for all the future takes that row.
     """
 
-    def move(shape: Any) -> Any:
-        if not isinstance(shape, Shape) or (table := shape.table) is None:
-            return shape
-        if shape.later is not None:
-            row = jnp.asarray(shape.later)[jnp.clip(years_on, 1, len(shape.later)) - 1]
-            table = jnp.where(years_on > 0, row, table)
-        if shape.assumed is not None:
-            table = jnp.where(is_assumed, shape.assumed, table)
-        return replace(shape, table=table)
+    def moved(table: Array, later: Array | None) -> Array:
+        if later is None:
+            return table
+        row = jnp.asarray(later)[jnp.clip(years_on, 1, len(later)) - 1]
+        return jnp.where(years_on > 0, row, table)
 
-    return jax.tree.map(move, tree, is_leaf=lambda node: isinstance(node, Shape))
+    def move(node: Any) -> Any:
+        if isinstance(node, Offsets):
+            return replace(node, by_year=moved(node.by_year, node.later))
+        if not isinstance(node, Shape):
+            return node
+        table = None if node.table is None else moved(node.table, node.later)
+        if table is not None and node.assumed is not None:
+            table = jnp.where(is_assumed, node.assumed, table)
+        arguments = with_future_rows(node.arguments, years_on, is_assumed)
+        return replace(node, table=table, arguments=arguments)
+
+    return jax.tree.map(move, tree, is_leaf=lambda node: isinstance(node, Shape | Offsets))
 
 
 def has_later_rows(tree: Any) -> bool:
-    shapes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Shape))
-    return any(isinstance(shape, Shape) and shape.later is not None for shape in shapes)
+    paths = (path for path, _ in jax.tree_util.tree_leaves_with_path(tree))
+    return any(getattr(path[-1], "name", None) == "later" for path in paths)

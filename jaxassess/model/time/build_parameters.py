@@ -70,8 +70,9 @@ def build_parameter(
     if given.trend:
         changes.append(_trend(axes, table, name, given.trend, guess, active))
     if given.offsets:
-        rows = axes.schedule(given.offsets, "offset", has_later=False)
-        changes.append(Offsets(by_year=leaf(rows.by_year)))
+        rows = axes.schedule(given.offsets, "offset")
+        later = None if rows.later is None else leaf(rows.later)
+        changes.append(Offsets(by_year=leaf(rows.by_year), later=later))
     if process is not None:
         changes.append(Deviation(name=process, multiplies=given.is_positive))
     return Parameter(scalar=scalar, changes=tuple(changes))

@@ -1,4 +1,4 @@
-"""Where the data end: for a file that leaves it to the catch, and for ranges left behind."""
+"""Where the data end: for a file that leaves it to the catch, and ranges that miss it."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -17,6 +17,7 @@ from jaxassess.settings.years import FromLast, Years, read_years, relative_to
 
 _LISTS_OF_YEARS = ("exclude_years", "unknown_catch_years")
 _JUST_SHORT = 2  # years; about as many as pass between two assessments
+_FOR_EVER = 50  # a block that ends this long after the data is meant never to end
 
 
 def _last_year_of_catch(catch: Any, first: Any, folder: Path) -> int:
@@ -76,4 +77,23 @@ def ranges_that_stop_short(settings: Assessment) -> Iterator[str]:
                 f"{key} ends in {end}, just short of the last year, {last}, so later years "
                 f'{after}. If an update left it behind, end it with "last"; if it should always '
                 f'stop that short, with "{relative_to(end, last)}".'
+            )
+
+
+def ranges_past_the_data(settings: Assessment) -> Iterator[str]:
+    last = settings.years[1]
+    for key, node in walk(settings):
+        if not isinstance(node, Varying):
+            continue
+        ahead = [
+            f"blocks.{number}"
+            for number, block in enumerate(node.blocks, start=1)
+            if any(last < end < last + _FOR_EVER or last < first for first, end in block.years)
+        ]
+        if node.trend and node.trend.years and node.trend.years[1] > last:
+            ahead.append("trend")
+        for part in ahead:
+            yield (
+                f"{key}.{part}.years is not followed past {last}: forecasts and closed loops keep "
+                "that year's value. To change a parameter in the future, give it `offsets`."
             )

@@ -59,6 +59,7 @@ class Offsets(Change):
     """Known amounts that are added."""
 
     by_year: Float[Array, "#year 1"]
+    later: Float[Array, "later 1"] | None = None  # its rows past the year after the data
 
     def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
         return value + self.by_year
