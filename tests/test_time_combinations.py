@@ -205,7 +205,8 @@ def test_with_no_noise_the_estimator_sees_the_truth(number):
     fit = ja.fit(stock.model(stock.data(has_errors=False), 0, advice=unassuming, leading=leading))
     assert fit.converged, fit.warnings
     runs = one_run(fit, loop_settings(stock))[0]
-    assessed = ~np.isnan(runs["estimated_ssb"])
+    # Under a lag the first advice rests on a peel, which cannot know the last years' weights.
+    assessed = ~np.isnan(runs["estimated_ssb"]) & (np.arange(LOOP_YEARS) >= stock.between)
     assert assessed[stock.checked_year]
     assert not runs["failed"].any()
     assert_allclose(
