@@ -20,6 +20,7 @@ from jaxassess.population.life import (
     ByFleetAndCell,
     Life,
     fishing_at_age,
+    in_every_cell,
     pulse_limit,
     total,
 )
@@ -60,22 +61,23 @@ class _Linearised(NamedTuple):
     jacobian: Float[Array, "fleet fleet"]  # of F minus the target
     per_catch: Float[Array, " fleet"]  # the target's rise with C
     per_biomass: Float[Array, " fleet"]  # its fall with A
-    exposed: Float[Array, " cell"]  # the mean share alive over the year
-    thinning: Float[Array, "fleet cell"]  # the fall of A with each cell's mortality
+    exposed: ByCell  # the mean share alive over the year
+    thinning: ByFleetAndCell  # the fall of A with each cell's mortality
 
 
 def _linearise(
     f: Array, catch: Array, vulnerable: Array, selectivity: Array, mortality: Array
 ) -> _Linearised:
-    z = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
+    # In the shapes that the season has, so that XLA works out their common survival once.
+    z = mortality + jnp.sum(in_every_cell(f) * selectivity, axis=0)
     alive, lifetime = exp(-z), 1 / z  # divisions are slow, so there are only two
     exposed = (1 - alive) * lifetime
-    inverse = 1 / (jnp.sum(vulnerable * exposed, axis=1) + _FLOOR * catch + TINY)
+    inverse = 1 / (total(vulnerable * exposed) + _FLOOR * catch + TINY)
     rate = catch * inverse
     capped, slope = _cap(rate, _CONTINUOUS_KNEE, F_LIMIT)
     thinning = vulnerable * ((exposed - alive) * lifetime)
     per_biomass = slope * rate * inverse
-    coupling = per_biomass[:, None] * jnp.sum(thinning[:, None, :] * selectivity, axis=2)
+    coupling = per_biomass[:, None] * total(thinning[:, None] * selectivity)
     per_catch = slope * inverse - _FLOOR * per_biomass
     return _Linearised(
         capped, jnp.eye(len(f)) - coupling, per_catch, per_biomass, exposed, thinning
@@ -93,7 +95,7 @@ def _baranov(
         return jnp.clip(f - step, 0.0, F_LIMIT), jnp.max(jnp.abs(step)), taken + 1
 
     # Pope's mid-year approximation; the fraction stands in for -log(1 - U).
-    harvested = jnp.minimum(_ratio(catch, jnp.sum(vulnerable / (1 + mortality / 2), axis=1)), 1.0)
+    harvested = jnp.minimum(_ratio(catch, total(vulnerable / (1 + mortality / 2))), 1.0)
     # An accelerator wants a fixed count. A CPU gains by skipping steps that would change nothing.
     return jax.lax.platform_dependent(
         (harvested / (1 - harvested / 2), jnp.ones(()), jnp.zeros((), int)),
@@ -112,8 +114,8 @@ def _baranov_jvp(
     """
     f = _baranov(steps, *primals)
     at, (catch, vulnerable, selectivity, mortality) = _linearise(f, *primals), tangents
-    z = mortality + jnp.sum(f[:, None] * selectivity, axis=0)
-    biomass = jnp.sum(vulnerable * at.exposed - at.thinning * z, axis=1)
+    z = mortality + jnp.sum(in_every_cell(f) * selectivity, axis=0)
+    biomass = total(vulnerable * at.exposed - at.thinning * z)
     return f, _solve_linear(at.jacobian, at.per_catch * catch - at.per_biomass * biomass)
 
 
@@ -132,10 +134,7 @@ def fishing_rates(
         mortality = life.natural_mortality
         if other_fishing is not None:
             mortality = mortality + other_fishing
-        parts = jnp.broadcast_arrays(vulnerable, life.selectivity)
-        by_cell = (each.reshape(len(catch), -1) for each in parts)
-        mortality = jnp.broadcast_to(mortality, vulnerable.shape[1:]).ravel()
-        return _baranov(steps, catch, *by_cell, mortality)
+        return _baranov(steps, catch, vulnerable, life.selectivity, mortality)
     if life.harvest == "mid-year":
         vulnerable = vulnerable * jnp.exp(-life.natural_mortality / 2)
     rates = _ratio(catch, total(vulnerable))
