@@ -20,7 +20,7 @@ from tests.covering import chosen
 from tests.unoptimised import one_off
 
 SEEDS = (1, 2, 3)
-LONG_RUN = 150
+LONG_RUN = 500  # years, for an unproductive stock that starts nearly gone
 
 pytestmark = [
     pytest.mark.slow,
@@ -95,6 +95,8 @@ def test_a_long_projection_at_fmsy_settles_on_msy(number):
 def test_a_long_simulation_at_fmsy_settles_on_msy_and_the_shares(number):
     for seed in SEEDS:
         given = settings(COMBINATIONS[number], seed, noise=1e-8)
+        if "f" in given["initial"]:  # a stock that began collapsed would need centuries
+            given["initial"]["f"] = 0.05
         data = ja.simulate(ja.Model(**given), seed, f_over_fmsy=1, observation_error=False)
         truth, landed = {name: np.asarray(each) for name, each in data["truth"].items()}, []
         assert truth["catch"][-2] == pytest.approx(truth["msy"], rel=1e-3)
@@ -185,6 +187,9 @@ def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):
         if name != "recruits" and (has["mortality"], has["selectivity"]) != ("none", "none"):
             # M and selectivity are then at their means, but survival is curved in them.
             allowed += 0.5 * noisy[name].var("draw") / quiet[name]
+        if name == "recruits" and has["mortality"] != "none":
+            # The spawners then vary widely, and the curve is concave in them.
+            allowed += 0.5 * quiet[name] * noisy["ssb"].var("draw") / quiet["ssb"] ** 2
         assert (abs(noisy[name].mean("draw") - quiet[name]) <= allowed).all(), name
 
 
