@@ -20,7 +20,7 @@ from tests.covering import chosen
 from tests.unoptimised import one_off
 
 SEEDS = (1, 2, 3)
-LONG_RUN = 500  # years, for an unproductive stock that starts nearly gone
+LONG_RUN = 200
 
 pytestmark = [
     pytest.mark.slow,
@@ -87,7 +87,10 @@ def test_a_long_projection_at_fmsy_settles_on_msy(number):
     for seed in SEEDS:
         fit = drawn(number, seed).fit
         msy = targets(fit)
-        end = ja.project(fit, f=[float(msy["f"])], horizon=LONG_RUN, noise=False).isel(year=-1)
+        # A stock that its history left nearly gone is first given a rest, or it would take longer.
+        rest = 50 * (fit.estimates["final_depletion"].value < 0.05)
+        f = np.where(np.arange(LONG_RUN) < rest, 0.0, float(msy["f"]))
+        end = ja.project(fit, f=[f], horizon=LONG_RUN, noise=False).isel(year=-1)
         for name in {"catch", "ssb", "depletion", "spr", "fbar", "landings"} & set(msy):
             assert end[name].item() == pytest.approx(float(msy[name]), rel=1e-4), name
 
@@ -95,8 +98,8 @@ def test_a_long_projection_at_fmsy_settles_on_msy(number):
 def test_a_long_simulation_at_fmsy_settles_on_msy_and_the_shares(number):
     for seed in SEEDS:
         given = settings(COMBINATIONS[number], seed, noise=1e-8)
-        if "f" in given["initial"]:  # a stock that began collapsed would need centuries
-            given["initial"]["f"] = 0.05
+        if "f" in given["initial"]:  # a bad first year may sustain no stock to start from
+            given["initial"]["recruits"] = "unfished"
         data = ja.simulate(ja.Model(**given), seed, f_over_fmsy=1, observation_error=False)
         truth, landed = {name: np.asarray(each) for name, each in data["truth"].items()}, []
         assert truth["catch"][-2] == pytest.approx(truth["msy"], rel=1e-3)
