@@ -64,8 +64,9 @@ def age_length_key(
 ) -> Float[Array, "*sex age length"]:
     """The share of each age in each bin, by its lower edge. The first and last bins are open."""
     below = erfc((mean[..., None] - edges[1:]) / (np.sqrt(2) * sd[..., None])) / 2
-    ones = jnp.ones_like(below[..., :1])
-    return jnp.diff(jnp.concatenate([0 * ones, below, ones], axis=-1), axis=-1)
+    # Differences, as a product: the slope of `jnp.diff` is padding, which XLA compiles badly.
+    unit = np.eye(len(edges))
+    return below @ (unit[:-1] - unit[1:]) + unit[-1]
 
 
 def lorenzen(curve: GrowthCurve, lengths: Array) -> Array:

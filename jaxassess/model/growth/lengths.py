@@ -20,8 +20,11 @@ from jaxassess.model.time.parameter import Parameter
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import pytree, static
 
-_KEYS = "growth.keys"
 Key = Float[Array, "sex age length"]
+
+
+def _key_name(time: float) -> str:
+    return f"growth.key.{float(time)}"
 
 
 @pytree
@@ -80,13 +83,15 @@ class Growth:
 
     def with_keys(self, scalars: Scalars, ages: Array) -> dict[str, Array]:
         """`scalars`, with every age-length key, so that they are worked out once."""
-        if _KEYS in scalars:
+        names = [_key_name(time) for time in self.times]
+        if names[0] in scalars:
             return dict(scalars)
-        mean, sd = self.lengths(scalars, ages, self.times)
-        return {**scalars, _KEYS: age_length_key(mean, sd, self.edges)}
+        keys = age_length_key(*self.lengths(scalars, ages, self.times), self.edges)
+        # Parted here, once: the slope of each use of a slice would be padded out to all of them.
+        return {**scalars, **dict(zip(names, jnp.unstack(keys), strict=True))}
 
     def key(self, scalars: Scalars, ages: Array, time: float) -> Key:
-        return self.with_keys(scalars, ages)[_KEYS][self.times.index(time)]
+        return self.with_keys(scalars, ages)[_key_name(time)]
 
     def lorenzen(self, scalars: Scalars, ages: Array, reference: Array) -> Float[Array, "sex age"]:
         """M at each age over that at the reference age, by mid-year length."""
