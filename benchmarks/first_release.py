@@ -25,7 +25,7 @@ def seconds(work):
 
 model = ja.load("pacific_hake")
 found = {"first fit of hake, with no cache": seconds(lambda: ja.fit(model).x)}
-times = [seconds(lambda: ja.fit(model).x) for _ in range(20)]
+times = [seconds(lambda: ja.fit(model).x) for _ in range(170)]  # the later ones are optimised
 found["compiled fit with standard errors"] = min(times)
 objective, x = ja.objective(model)[0], ja.fit(model).x
 

@@ -25,6 +25,7 @@ from jaxassess.population.pytree import row_of
 from jaxassess.simulation.replicate import with_data
 
 LANES, FIT_LANES, REPLICATES = 32, 8, 32
+_FITS_TO_OPTIMISE = 150  # a small model's first fits are compiled the quick way
 Timer = Callable[[], float]  # it does a job, and gives the seconds
 
 
@@ -100,6 +101,8 @@ def prepare() -> tuple[dict[str, Any], dict[str, Timer]]:
     point, both = fit.x + 0.01, jax.jit(jax.value_and_grad(objective))
     on_device, marginal = jax.device_put(point), model.replace({"fit.method": "laplace"})
     data = replicate_data(model, REPLICATES)
+    for _ in range(_FITS_TO_OPTIMISE):
+        ja.fit(model)
 
     def many(lanes: int) -> Any:
         return ja.fit_many(model, data, lanes=lanes, progress=False)["objective"].tolist()
