@@ -190,6 +190,10 @@ def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):
         if name != "recruits" and (has["mortality"], has["selectivity"]) != ("none", "none"):
             # M and selectivity are then at their means, but survival is curved in them.
             allowed += 0.5 * noisy[name].var("draw") / quiet[name]
+        if has["fleets"] != "one" and has["selectivity"] != "none":
+            # The split of F that keeps the shares is curved in selectivity, and it damps the
+            # variance that would measure that. So the gap is only held to be small beside the sd.
+            allowed += 0.5 * noisy[name].std("draw")
         if name == "recruits" and has["mortality"] != "none":
             # The spawners then vary widely, and the curve is concave in them.
             allowed += 0.5 * quiet[name] * noisy["ssb"].var("draw") / quiet["ssb"] ** 2
