@@ -21,6 +21,7 @@ from jaxassess.tables.table import Floats
 A = TypeVar("A")
 B = TypeVar("B")
 CHUNK = 64
+_GRADIENTS_A_POINT = 2.5  # what its outputs cost, with the searches for Fmsy
 
 
 def map_first(function: Callable[..., tuple[A, B]], rows: Any, count: Array) -> tuple[A, B]:
@@ -43,11 +44,6 @@ def map_first(function: Callable[..., tuple[A, B]], rows: Any, count: Array) -> 
         return jax.tree.map(put, carry[0], found), last
 
     return jax.lax.fori_loop(0, count, fill, start)
-
-
-def by_rows(gradients: float) -> Callable[..., float]:
-    """The work of a program for `in_chunks`, each of whose rows is worth so many gradients."""
-    return lambda problem, *rest: problem.size * gradients * rest[-1]
 
 
 def _chunk(rows: Any, first: int) -> tuple[Any, int]:
@@ -91,7 +87,12 @@ def outputs_of(problem: Problem, points: Array, count: Array) -> tuple[Outputs, 
     return map_first(lambda x: everything(problem, x), points, count)
 
 
-OUTPUTS = Program(outputs_of, work=by_rows(2.5))
+def _work_of_outputs(problem: Problem, points: Array, count: int) -> float:
+    """A state-space model's are compiled beside its search, which is always optimised."""
+    return problem.size * _GRADIENTS_A_POINT * count if problem.states is None else np.inf
+
+
+OUTPUTS = Program(outputs_of, work=_work_of_outputs)
 
 
 def compile_outputs(setup: Setup) -> None:
