@@ -187,6 +187,17 @@ def test_the_curves_are_those_of_greatest_likelihood(name):
     assert found.sd[0] == pytest.approx(best.fun.std(), rel=1e-3)
 
 
+def test_rounding_does_not_choose_among_bends_that_fit_alike():
+    random = np.random.default_rng(0)
+    ssb, recruits = np.geomspace(10, 100, 12), np.exp(random.normal(0, 0.3, 12))
+    counts = stock_recruit.resampled(12, 200, 1)
+    bends = [
+        stock_recruit.best_curves(ssb, recruits * factor, counts, ["hockey-stick"]).bend
+        for factor in 1 + random.normal(0, 1e-14, (2, 12))
+    ]
+    assert np.array_equal(*bends)
+
+
 @pytest.mark.slow
 def test_blim_by_each_rule(noisy):
     series = noisy.timeseries.iloc[:-1]

@@ -15,6 +15,9 @@ from jaxassess.model.assessment import settings_of
 from tests import released
 
 SAMPLES = Path(__file__).parent / "samples"
+# The lower end of Fmsy's range, and its catch scenario. Rounding chose a curve for them, and a rule
+# does now: see the upgrade notes. The choices that rounding had differ by under a ten-thousandth.
+CORRECTED = {"state_space, ices_points": slice(4, 5), "state_space, catch_scenarios": slice(54, 72)}
 
 
 def assert_unchanged(now, then, place):
@@ -24,6 +27,9 @@ def assert_unchanged(now, then, place):
     elif isinstance(then[0], str):
         assert now == then, place
     else:
+        if (cells := CORRECTED.get(place)) is not None:
+            assert_allclose(now[cells], then[cells], rtol=1e-4, err_msg=place)
+            now, then = np.delete(now, cells), np.delete(then, cells)
         # The Hessian comes from differences, so rounding moves standard errors by some millionths,
         # and with them the intervals of the advice from a fit.
         has_errors = ", errors" in place or place == "noisy, advice"

@@ -88,8 +88,7 @@ def outputs_of(problem: Problem, points: Array, count: Array) -> tuple[Outputs, 
 
 
 def _work_of_outputs(problem: Problem, points: Array, count: int) -> float:
-    """A state-space model's are compiled beside its search, which is always optimised."""
-    return problem.size * _GRADIENTS_A_POINT * count if problem.states is None else np.inf
+    return problem.size * _GRADIENTS_A_POINT * count
 
 
 OUTPUTS = Program(outputs_of, work=_work_of_outputs)

@@ -14,6 +14,7 @@ from jaxassess.tables.table import Floats
 
 CURVES: tuple[CurveName, ...] = get_args(CurveName)
 _GRID_POINTS, _REACH = 600, 100.0  # a smooth curve may bend this many times outside the data
+_TIE = 1e-12  # in the variance of log recruits
 
 
 def _shapes(size: Any, maths: Any) -> list[Any]:
@@ -73,7 +74,10 @@ def best_curves(
     gaps = gaps - centres[:, None]
     means = counts @ gaps.T / len(ssb)
     variances = counts @ gaps.T**2 / len(ssb) - means**2
-    best, runs = np.argmin(variances, axis=1), np.arange(len(counts))
+    # Beyond the pairs that a run drew, all of a hockey stick's bends fit alike. Rounding must not
+    # choose among them, so the first is taken.
+    is_best = variances <= variances.min(axis=1, keepdims=True) + _TIE
+    best, runs = np.argmax(is_best, axis=1), np.arange(len(counts))
     before, after = (
         part - part.mean(axis=1, keepdims=True) for part in (gaps[best, :-1], gaps[best, 1:])
     )
