@@ -113,6 +113,13 @@ def ages_settings(likelihood, random, span):
     } | own
 
 
+def offsets(span):
+    """They run on past the data, and end at zero so that a long projection can settle."""
+    known = {span.first + 5: 0.3, span.last + 2: 0.4, span.last + 3: -0.3}
+    years = pd.Index(range(span.first, span.years.stop + 4), name="year")
+    return pd.Series(known, name="offset").reindex(years, fill_value=0.0)
+
+
 def selectivity(has, position, random, span):
     def curve():
         return {
@@ -128,7 +135,8 @@ def selectivity(has, position, random, span):
             blocks = [found | {"years": [span.first, span.first + 7]}, curve() | {"years": later}]
             return {"form": "blocks", "blocks": blocks}
         case "by a parameter's blocks":
-            found["a50"] = {"value": a50 - 0.4, "blocks": [{"years": later, "plus": 0.4}]}
+            blocks = [{"years": later, "plus": 0.4}]
+            found["a50"] = {"value": a50 - 0.4, "blocks": blocks, "offsets": offsets(span)}
         case "by a trend":
             years = [span.first, span.first + 15]
             trend = {"end": a50, "middle": span.first + 8, "width": 3, "years": years}

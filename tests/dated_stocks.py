@@ -33,6 +33,7 @@ def procedure(has):
 @dataclass
 class Dated:
     number: int
+    has_settled_weights: bool = False  # in every year that the advice looks at
 
     @property
     def has(self):
@@ -62,6 +63,8 @@ class Dated:
         """With data for so many more years. Its size and a survey's selectivity are estimated."""
         has = self.has
         given = settings(has, self.number, NOISE, Span(FIRST, LAST, years_on))
+        if self.has_settled_weights:
+            given["biology"]["weight"][LAST - FIRST - 6 :] = given["biology"]["weight"][0]
         scale = given["leading"][has["leading"]]
         given["leading"][has["leading"]] = {"prior": "lognormal", "median": scale, "sd": 0.5}
         if has["shared selectivity"]:

@@ -17,6 +17,7 @@ from jaxassess.tables.table import Table
 from tests import stocks
 from tests.combinations import COMBINATIONS, drawn, settings
 from tests.covering import chosen
+from tests.projection_oracle import assert_mean, assert_median, checked_projections
 from tests.unoptimised import one_off
 
 SEEDS = (1, 2, 3)
@@ -181,23 +182,16 @@ def test_the_closed_loop_is_a_projection_with_every_data_set(number):
     assert data["surveys.autumn.index"][1, 0] == pytest.approx(last["predicted"].iloc[-1], rel=0.5)
 
 
-def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):
-    has, fit, draws = COMBINATIONS[number], drawn(number, SEEDS[0]).fit, 4000
-    quiet = briefly(fit, f=[0.2], noise=False).isel(draw=0)
-    noisy = briefly(stocks.repeated(fit, draws), f=[0.2])
-    for name in ("recruits", "ssb", "biomass", "catch"):
-        allowed = 4 * noisy[name].std("draw") / np.sqrt(draws) + 0.005 * quiet[name]
-        if name != "recruits" and (has["mortality"], has["selectivity"]) != ("none", "none"):
-            # M and selectivity are then at their means, but survival is curved in them.
-            allowed += 0.5 * noisy[name].var("draw") / quiet[name]
-        if has["fleets"] != "one" and has["selectivity"] != "none":
-            # The split of F that keeps the shares is curved in selectivity, and it damps the
-            # variance that would measure that. So the gap is only held to be small beside the sd.
-            allowed += 0.5 * noisy[name].std("draw")
-        if name == "recruits" and has["mortality"] != "none":
-            # The spawners then vary widely, and the curve is concave in them.
-            allowed += 0.5 * quiet[name] * noisy["ssb"].var("draw") / quiet["ssb"] ** 2
-        assert (abs(noisy[name].mean("draw") - quiet[name]) <= allowed).all(), name
+def test_a_projection_without_noise_has_the_mean_conditions_of_those_with_it(number):
+    has, fit = COMBINATIONS[number], drawn(number, SEEDS[0]).fit
+    (noisy, noisy_stock), (quiet, quiet_stock) = checked_projections(fit)
+    assert_mean(noisy.recruitment, quiet.recruitment[0], "recruitment")
+    assert_mean(noisy.life.natural_mortality, quiet.life.natural_mortality[0], "mortality")
+    assert_centre = assert_median if has["selectivity"] == "a50" else assert_mean
+    assert_centre(noisy.life.selectivity, quiet.life.selectivity[0], "selectivity")
+    if (has["mortality"], has["selectivity"]) == ("none", "none"):  # the stock is then near linear
+        for name in ("recruits", "ssb", "biomass", "catch"):
+            assert_mean(noisy_stock[name].values, quiet_stock[name].values[0], name)
 
 
 def test_data_drawn_from_a_model_have_standard_normal_residuals(number):

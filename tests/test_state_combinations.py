@@ -12,8 +12,8 @@ from jaxassess.inference.fit_result import solution_of
 from jaxassess.inference.state_space import search
 from jaxassess.model.assessment import settings_of, setup_of
 from jaxassess.model.objective import negative_log_posterior
-from tests import stocks
 from tests.covering import chosen
+from tests.projection_oracle import assert_mean, checked_projections
 from tests.state_stocks import COMBINATIONS, WEIGHT, StateStock, draw, fitted
 from tests.test_combinations import (
     assert_ices_advice_is_what_a_projection_gives,
@@ -53,13 +53,10 @@ def share_covered(drawn, fit):
 def test_the_fit_converges_near_the_truth(number):
     drawn, fit = fitted(number)
     assert fit.converged, fit.warnings
-    # A fit's years are mostly all covered or all missed, so coverage needs several data sets.
-    others = [draw(COMBINATIONS[number], [number, seed]) for seed in range(1, 5)]
-    pairs = [(drawn, fit), *((each, ja.fit(each.model)) for each in others)]
-    shares = [
-        share_covered(*pair) for pair in pairs if pair[1].converged
-    ]  # others have no interval
-    assert len(shares) >= 4
+    # A fit's years are mostly all covered or all missed, so coverage needs several data sets. A fit
+    # that has no intervals covers nothing.
+    others = [draw(COMBINATIONS[number], [number, seed]) for seed in range(1, 10)]
+    shares = [share_covered(drawn, fit), *(share_covered(own, ja.fit(own.model)) for own in others)]
     assert np.mean(shares) > 0.7
 
 
@@ -150,17 +147,14 @@ def test_the_closed_loop_is_a_projection_with_every_data_set(number):
     assert_allclose(weight, briefly(fit, f=[0.2], noise=False)["catch"][0], rtol=1e-5)
 
 
-def test_a_projection_without_noise_is_the_mean_of_those_with_it(number):
-    fit, draws = fitted(number)[1], 4000
-    quiet = briefly(fit, f=[0.2], noise=False).isel(draw=0)
-    noisy = briefly(stocks.repeated(fit, draws), f=[0.2])
-    assert noisy["ssb"].std("draw")[-1] > 0.05 * quiet["ssb"][-1]
-    for name in ("recruits", "ssb", "biomass", "catch"):
-        allowed = 4 * noisy[name].std("draw") / np.sqrt(draws) + 0.005 * quiet[name]
-        if name == "catch" and COMBINATIONS[number]["fleets"] > 1:
-            # The split of F that gives each fleet its share of the catch is curved in the numbers.
-            allowed += 0.5 * noisy[name].var("draw") / quiet[name]
-        assert (abs(noisy[name].mean("draw") - quiet[name]) <= allowed).all(), name
+def test_a_projection_without_noise_has_the_mean_conditions_of_those_with_it(number):
+    (noisy, noisy_stock), (quiet, quiet_stock) = checked_projections(fitted(number)[1])
+    assert noisy_stock["ssb"].std("draw")[-1] > 0.05 * quiet_stock["ssb"][0, -1]
+    assert_mean(noisy.recruitment, quiet.recruitment[0], "recruitment")
+    assert_mean(noisy.survival, quiet.survival[0], "survival")
+    if COMBINATIONS[number]["fleets"] == 1:  # the stock is then near linear
+        for name in ("recruits", "ssb", "biomass", "catch"):
+            assert_mean(noisy_stock[name].values, quiet_stock[name].values[0], name)
 
 
 def test_data_drawn_from_a_fit_have_standard_normal_residuals(number):

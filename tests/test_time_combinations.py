@@ -193,8 +193,7 @@ def loop_settings(stock, **changes):
     return NO_NOISE | {"years": LOOP_YEARS, "procedures": procedures} | changes
 
 
-def test_with_no_noise_the_estimator_sees_the_truth(number):
-    stock = dated(number)
+def assert_the_estimator_sees_the_truth(stock, first_year):
     # What the advice assumes in place of the model's own future is not the truth.
     unassuming = stock.keywords(0)["advice"] | {"future_recruitment": "curve"}
     unassuming |= {"rho_adjustment": None}
@@ -205,8 +204,7 @@ def test_with_no_noise_the_estimator_sees_the_truth(number):
     fit = ja.fit(stock.model(stock.data(has_errors=False), 0, advice=unassuming, leading=leading))
     assert fit.converged, fit.warnings
     runs = one_run(fit, loop_settings(stock))[0]
-    # Under a lag the first advice rests on a peel, which cannot know the last years' weights.
-    assessed = ~np.isnan(runs["estimated_ssb"]) & (np.arange(LOOP_YEARS) >= stock.between)
+    assessed = ~np.isnan(runs["estimated_ssb"]) & (np.arange(LOOP_YEARS) >= first_year)
     assert assessed[stock.checked_year]
     assert not runs["failed"].any()
     assert_allclose(
@@ -216,6 +214,16 @@ def test_with_no_noise_the_estimator_sees_the_truth(number):
     )
     if not (stock.has["late spawning"] or {"f": "last"} in stock.intermediate):
         assert_allclose(runs["estimated_ssb"][assessed], runs["ssb"][assessed], rtol=0.02)
+
+
+def test_with_no_noise_the_estimator_sees_the_truth(number):
+    stock = dated(number)
+    if not (stock.has["weights by year"] and stock.has["lag"] != "as advised"):
+        assert_the_estimator_sees_the_truth(stock, 0)
+        return
+    # Under a lag the first advice rests on a peel, for which a change in weight is noise too.
+    assert_the_estimator_sees_the_truth(replace(stock, has_settled_weights=True), 0)
+    assert_the_estimator_sees_the_truth(stock, stock.between)
 
 
 def slow_advice(stock, model, catches):

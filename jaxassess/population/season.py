@@ -31,8 +31,8 @@ class Season(NamedTuple):
         """The catch for each unit of fishing: the mean number alive, or those alive at a pulse."""
         life = self.life
         if life.harvest == "continuous":
-            dying = 1 - survival(life, self.fishing)
-            return self.numbers * (dying / (life.natural_mortality + self.fishing))
+            lifetime = (life.natural_mortality + self.fishing) ** -1  # its slope needs no division
+            return self.numbers * ((1 - survival(life, self.fishing)) * lifetime)
         if life.harvest == "mid-year":
             return self.numbers * jnp.exp(-life.natural_mortality / 2)
         return self.numbers

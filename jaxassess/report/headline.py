@@ -92,10 +92,15 @@ def adjustments(summary: dict[str, Any]) -> list[str]:
     return text
 
 
+def _status_is_not_the_fits(results: Results, advice: Advice) -> bool:
+    own = results.fit.estimates["final_depletion"].value
+    return bool(abs(advice.summary["depletion"]["mode"] - own) > 0.005)
+
+
 def depletion_caption(results: Results, advice: Advice) -> str:
     caption = "Spawning biomass as a share of the unfished stock's."
-    own, advised = results.fit.estimates["final_depletion"].value, advice.summary["depletion"]
-    if abs(advised["mode"] - own) > 0.005:
+    if _status_is_not_the_fits(results, advice):
+        own = results.fit.estimates["final_depletion"].value
         caption += f" This is the fit's own, which ends at {percent(own)}, not the advice's status."
     return caption
 
@@ -141,10 +146,7 @@ def sentences(results: Results, advice: Advice) -> list[str]:
             f"years; the fit's own MSY ({number(fit.estimates['msy'].value, 3)}), Fmsy "
             f"({number(fit.estimates['fmsy'].value, 3)}) and depletion refer to other years."
         )
-    elif (
-        "rho_adjustment" not in summary
-        and abs(summary["depletion"]["mode"] - fit.estimates["final_depletion"].value) > 0.005
-    ):
+    elif "rho_adjustment" not in summary and _status_is_not_the_fits(results, advice):
         text.append(
             f"The status is that at the forecast's F, with the biology of the advice's years; the "
             f"fit's own depletion is {percent(fit.estimates['final_depletion'].value)}."

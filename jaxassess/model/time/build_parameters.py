@@ -70,7 +70,9 @@ def build_parameter(
     if given.trend:
         changes.append(_trend(axes, table, name, given.trend, guess, active))
     if given.offsets:
-        rows = axes.schedule(given.offsets, "offset")
+        # They are a parameter's, and go on as it does, whatever is assumed of tables.
+        as_given = replace(axes, future_biology=None, future_fishery=None)
+        rows = as_given.schedule(given.offsets, "offset")
         later = None if rows.later is None else leaf(rows.later)
         changes.append(Offsets(by_year=leaf(rows.by_year), later=later))
     if process is not None:

@@ -1,7 +1,7 @@
 """A stock after its data: the biology that lasts, and the conditions of each coming year.
 
 Reference points and projections both come from here, so that a long projection settles where the
-reference points say. Noise is centred: a projection without it is the mean of those with it.
+reference points say. Noise is centred: the conditions without it are the mean of those with it.
 """
 
 from collections.abc import Callable, Iterator

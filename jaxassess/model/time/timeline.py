@@ -109,7 +109,7 @@ class Timeline:
 
     def _assumed_row(self, values: Floats, role: str) -> Floats | None:
         span = self.future_fishery if role in _OF_THE_FISHERY else self.future_biology
-        if span is None or role == "offset":  # offsets are a parameter's, and go on as it does
+        if span is None:
             return None
         rows = np.arange(span[0], span[1] + 1) - self.settings.years[0]
         return values[rows.clip(0, len(values) - 1)].mean(axis=0, keepdims=True)
