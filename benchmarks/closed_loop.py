@@ -15,8 +15,8 @@ from benchmarks import pages, processes, twin
 from benchmarks.public_stocks import public_folder
 from benchmarks.sam_stocks import configured
 from jaxassess.closed_loop import design, loop, prepare, refit, runs
+from jaxassess.cores import serial_blas
 from jaxassess.inference.fit_result import solution_of
-from jaxassess.progress import serial_blas
 
 YEARS, ROUNDS = 20, 3
 HAKE_RULE = {"rule": "forty-ten"}

@@ -12,7 +12,7 @@ import pandas as pd
 import jaxassess as ja
 from benchmarks import li2021
 from benchmarks.pages import table
-from jaxassess.progress import in_threads
+from jaxassess.cores import in_threads
 
 
 class Stock(NamedTuple):

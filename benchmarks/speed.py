@@ -14,9 +14,9 @@ import numpy as np
 
 import jaxassess as ja
 from benchmarks import first_release, pages, processes, public_stocks, twin
+from jaxassess.cores import cores
 from jaxassess.inference.mixing import mixing
 from jaxassess.model.assessment import setup_of
-from jaxassess.progress import cores
 
 ROUNDS, COMMAND_ROUNDS, WANTED_ESS = 5, 3, 400
 

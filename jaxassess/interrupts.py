@@ -15,7 +15,6 @@ from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 INTERRUPTED = 130
-_SHOW_CURSOR = "\x1b[?25h"  # a progress bar hides it
 
 _may_stop = threading.Lock()
 half_written: set[str] = set()  # folders to remove on the way out
@@ -26,10 +25,7 @@ def stop() -> NoReturn:
     for folder in [*half_written]:
         shutil.rmtree(folder, ignore_errors=True)
     with suppress(OSError, ValueError):
-        cursor = _SHOW_CURSOR * os.isatty(2)
-        os.write(
-            2, f"{cursor}\njaxassess: interrupted. Results already saved are whole.\n".encode()
-        )
+        os.write(2, b"\njaxassess: interrupted. Results already saved are whole.\n")
     with suppress(OSError, ValueError, RuntimeError):
         sys.stdout.flush()
     os._exit(INTERRUPTED)  # other threads may still be compiling

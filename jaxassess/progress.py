@@ -1,135 +1,123 @@
-"""Progress bars, and work spread over the processor's cores."""
+"""What long jobs are doing, on standard error: a line that changes, or a log's now and then."""
 
-import os
+import functools
+import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
 
-from jaxassess import devices
-
-T = TypeVar("T")
+P = ParamSpec("P")
 R = TypeVar("R")
 Advance = Callable[[int], None]
-_LOG_SECONDS = 15
+_QUIET_SECONDS, _TERMINAL_SECONDS, _LOG_SECONDS = 3.0, 0.5, 15.0
+
+
+@dataclass(eq=False)
+class Task:
+    label: str
+    total: int | None = None
+    done: int = 0
+    note: str = ""
+
+    def __str__(self) -> str:
+        count = "" if self.total is None else f"{self.done}/{self.total}"
+        return ": ".join(part for part in (self.label, count, self.note) if part)
+
+
+class _Display:
+    """The tasks in hand, of every thread. The first of them decides whether any is shown."""
+
+    def __init__(self, is_shown: bool) -> None:
+        self.tasks: list[Task] = []
+        self.is_shown, self._started, self._width = is_shown, time.monotonic(), 0
+        self._is_terminal, self._ended = (
+            sys.stderr is not None and sys.stderr.isatty(),
+            threading.Event(),
+        )
+        if is_shown:
+            threading.Thread(target=self._keep_showing, daemon=True).start()
+
+    def _keep_showing(self) -> None:
+        wait = _QUIET_SECONDS
+        while not self._ended.wait(wait):
+            with _LOCK:
+                if doing := "; ".join(dict.fromkeys(filter(None, map(str, self.tasks)))):
+                    line = (
+                        f"{doing[0].upper()}{doing[1:]} ({time.monotonic() - self._started:.0f} s)"
+                    )
+                    self.write(line, stays=False)
+            wait = _TERMINAL_SECONDS if self._is_terminal else _LOG_SECONDS
+
+    def write(self, line: str, stays: bool) -> None:
+        end = "\n"
+        if self._is_terminal:
+            line = line[: shutil.get_terminal_size().columns - 1]
+            line, self._width = line.ljust(self._width), 0 if stays else len(line)
+            end = "\n" if stays else "\r"
+        with suppress(OSError, ValueError):  # a closed stream must not stop the work
+            print(line, end=end, file=sys.stderr, flush=True)
+
+    def end(self) -> None:
+        self._ended.set()
+        if self._width:
+            self.write("", stays=False)
+
+
+_LOCK, _THREAD = threading.Lock(), threading.local()
+_displays: list[_Display] = []  # one, or none
+
+
+@contextmanager
+def doing(label: str, show: bool = True, total: int | None = None) -> Iterator[Task]:
+    """A task, which is shown once the work has taken a few seconds."""
+    task = Task(label, total)
+    if getattr(_THREAD, "is_unseen", False):
+        yield task
+        return
+    with _LOCK:
+        if not _displays:
+            _displays.append(_Display(show))
+        (display := _displays[0]).tasks.append(task)
+    try:
+        yield task
+    finally:
+        with _LOCK:
+            display.tasks.remove(task)
+            if show and display.is_shown and total is not None and task.done >= total:
+                display.write(str(task), stays=True)
+            if not display.tasks:
+                _displays.pop().end()
 
 
 @contextmanager
 def bar(label: str, total: int, show: bool = True) -> Iterator[Advance]:
-    """A bar on standard error; in a log or a notebook, a line now and then."""
-    if not show:
-        yield lambda _: None
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.markup import escape
-        from rich.progress import MofNCompleteColumn, Progress
-
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=Console(stderr=True)) as progress:
-            task = progress.add_task(escape(label), total=total)
-            yield lambda steps: progress.advance(task, steps)
-    else:
-        done, shown = 0, time.monotonic()
+    """A task with a count. If it is shown, its last line stays."""
+    with doing(label, show, total) as task:
 
         def advance(steps: int) -> None:
-            nonlocal done, shown
-            done += steps
-            if done >= total or time.monotonic() - shown > _LOG_SECONDS:
-                shown = time.monotonic()
-                print(f"{label}: {done}/{total}", file=sys.stderr, flush=True)
+            with _LOCK:
+                task.done += steps
 
         yield advance
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def shows_progress(label: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """For a public function. Any `progress` argument holds for all that it calls."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        @functools.wraps(function)
+        def shown(*arguments: P.args, **keywords: P.kwargs) -> R:
+            with doing(label, bool(keywords.get("progress", True))):
+                return function(*arguments, **keywords)
+
+        return shown
+
+    return decorate
 
 
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  JAX's LAPACK is SciPy's, which must be loaded to be found
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-_blas_lock, _blas_users = threading.Lock(), list[Any]()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Our matrices are small, and BLAS's spinning threads would only take cores from the fits.
-
-    Enter it before handing work to threads: threadpoolctl heeds only the first thread that asks.
-    """
-    with _blas_lock:
-        _blas_users.append(
-            _blas_users[0] if _blas_users else _blas().limit(limits=1, user_api="blas")
-        )
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            limiter = _blas_users.pop()
-            if not _blas_users:
-                limiter.restore_original_limits()
-
-
-def tracked(label: str, work: Callable[[T], R], items: Iterable[T], show: bool) -> list[R]:
-    """`on_devices`, under a bar."""
-    listed = list(items)
-    with bar(label, len(listed), show) as advance:
-        return on_devices(work, listed, advance)
-
-
-def workers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(cores(), devices.count()))
-
-
-def on_devices(
-    work: Callable[[T], R], items: Iterable[T], advance: Advance | None = None
-) -> list[R]:
-    """`in_threads`, for like pieces of work, which are dealt out among the devices."""
-    return in_threads(
-        lambda pair: devices.run_on(pair[0], work, pair[1]), enumerate(items), advance
-    )
-
-
-@contextmanager
-def meanwhile(job: Callable[[], object]) -> Iterator[None]:
-    """Use a spare core for something that is only a head start, such as compiling.
-
-    Its errors are dropped, since the work proper will meet them again and report them.
-    """
-
-    def attempt() -> None:
-        with suppress(Exception):
-            job()
-
-    thread = threading.Thread(target=attempt)
-    if cores() > 1:
-        thread.start()
-    yield
-    if cores() > 1:
-        thread.join()
-
-
-@serial_blas()
-def in_threads(
-    work: Callable[[T], R], items: Iterable[T], advance: Advance | None = None
-) -> list[R]:
-    """Compiled JAX programs release the interpreter lock, so threads use every core."""
-    pool = workers()
-    try:
-        results = []
-        for result in pool.map(work, items):
-            results.append(result)
-            if advance is not None:
-                advance(1)
-        return results
-    finally:
-        pool.shutdown(cancel_futures=True)
+def hide_this_thread() -> None:
+    _THREAD.is_unseen = True

@@ -16,7 +16,9 @@ def levels(program):
 
 
 def worth(share_of_a_long_job):
-    return programs.Program(jnp.sin, work=lambda _: share_of_a_long_job * programs._LONG_JOB)
+    return programs.Program(
+        jnp.sin, "a sine", work=lambda _: share_of_a_long_job * programs._LONG_JOB
+    )
 
 
 def test_short_jobs_are_compiled_quickly_until_they_add_up_to_a_long_one():

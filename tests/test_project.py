@@ -25,6 +25,7 @@ LAYERS = [
     "display",
     "devices",
     "progress",
+    "cores",
     "population",
     "linear_algebra",
     "tables",

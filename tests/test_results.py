@@ -154,7 +154,7 @@ def test_a_second_run_and_ctrl_c_leave_earlier_results_whole(cli, saved):
     assert "Finding the mode" in process.stderr.readline()
     status, _, errors = cli("fit", "namibian_hake", "--out", saved)
     assert status == 2 and "another run is writing here" in errors
-    assert "Warming up" in process.stderr.readline()
+    assert any("Warming up" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
     errors = process.communicate(timeout=120)[1]
     assert process.returncode == 130 and "interrupted" in errors and "Traceback" not in errors

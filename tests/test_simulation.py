@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import jaxassess as ja
 from benchmarks import conn_design
+from jaxassess import cores
 from jaxassess.model.assessment import settings_of
 from jaxassess.simulation import calibration, stock_recruit
 from tests import stocks
@@ -277,14 +278,13 @@ def test_chunks_run_with_one_blas_thread():
     """More would spin, and make two cores slower than one."""
     from threadpoolctl import threadpool_info
 
-    from jaxassess import progress
     from jaxassess.simulation import chunks
 
     def threads(_):
         used = [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
         return pd.DataFrame({"threads": used})
 
-    with progress.serial_blas():  # as a fit would have, in this thread
+    with cores.serial_blas():  # as a fit would have, in this thread
         pass
     job = chunks.Job(run=threads, plan=lambda _: [(0, 1), (1, 1)], name=str, size=len)
     found = pd.concat(chunks.run(job, {}, None, None, "", False))

@@ -25,6 +25,7 @@ from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior, vectors_of
 from jaxassess.model.assessment import settings_of
 from jaxassess.population.pytree import T, leaf, present
+from jaxassess.progress import shows_progress
 from jaxassess.settings.advice import AdviceSettings, AllKeywords, WithOptions
 from jaxassess.tables.table import Floats
 
@@ -271,7 +272,14 @@ def compile_advice(fit: Fit, settings: dict[str, Any]) -> None:
         advise(fit, **at_the_mode)
 
 
-def advise(result: Fit | Posterior, *, seed: int = 1, **settings: Unpack[AllKeywords]) -> Advice:
+@shows_progress("Advising")
+def advise(
+    result: Fit | Posterior,
+    *,
+    seed: int = 1,
+    progress: bool = True,
+    **settings: Unpack[AllKeywords],
+) -> Advice:
     """Catch advice for the year after the data and any intermediate years.
 
     Keywords change `[advice]` settings, such as `framework`. A fit gives its figures at the mode

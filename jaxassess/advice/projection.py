@@ -97,7 +97,7 @@ def _project(
     return evaluate.map_first(one, rows, count)
 
 
-_PROJECT = Program(_project)
+_PROJECT = Program(_project, "the projections")
 
 
 def _streams(name: str, options: Any, years: int) -> list[tuple[str, Floats]]:

@@ -139,7 +139,11 @@ def _curves(
     return evaluate.map_first(one, rows, count)
 
 
-_STATUSES, _CURVES, NEXT_CATCH = Program(_statuses), Program(_curves), Program(next_catch)
+_STATUSES, _CURVES, NEXT_CATCH = (
+    Program(_statuses, "the reference points"),
+    Program(_curves, "the yield curves"),
+    Program(next_catch, "the forecast"),
+)
 
 
 def stock_statuses(draws: Draws, policy: Policy, seed: int) -> StockStatus:

@@ -1,7 +1,6 @@
 """Each command: parse, call, print."""
 
 import sys
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -89,20 +88,15 @@ def _sampled(fit: Any, **options: Any) -> Any:
 def _fitted_and_sampled(model: Any, folder: Path, advice: dict[str, Any], **options: Any) -> Any:
     """The posterior, or the fit if there can be none. Each next step is compiled meanwhile."""
     from jaxassess.advice.advise import compile_advice
+    from jaxassess.cores import meanwhile
     from jaxassess.inference.sample import compile_sampler
-    from jaxassess.progress import meanwhile
 
     with meanwhile(lambda: compile_sampler(model, options["chains"])):
         fit = ja.fit(model)
         if not (model.parameter_names and fit.objective < float("inf")):
             return _shown(fit)
         with meanwhile(lambda: compile_advice(fit, advice)):
-            posterior = _sampled(fit, **options)
-            # Saved at once, to outlive an interruption; but not at the cost of earlier results.
-            with suppress(InputError):  # of damaged advice, which is about to be made again
-                if not (update := folders.update_of(folder, posterior)).outdated:
-                    folders.save(update)
-    return posterior
+            return folders.keep(folder, _sampled(folders.keep(folder, fit), **options))
 
 
 @app.command()
@@ -163,7 +157,8 @@ def sample(
     with folders.working_on(model, out, "posterior") as (loaded, folder):
         options = {"seed": seed, "chains": chains, "draws": draws, "warmup": warmup}
         more = {"target_accept": target_accept, "log_likelihood": log_likelihood}
-        folders.finish(folders.update_of(folder, _sampled(ja.fit(loaded), **options, **more)))
+        posterior = _sampled(folders.keep(folder, ja.fit(loaded)), **options, **more)
+        folders.finish(folders.update_of(folder, posterior))
 
 
 @app.command()
@@ -274,7 +269,7 @@ def diagnose(
 
     chosen = None if runs is None else sensitivity_runs(runs)
     with folders.working_on(model, out, "diagnostics") as (loaded, folder):
-        saved = with_earlier(folder, ja.fit(loaded), ["diagnostics"])
+        saved = with_earlier(folder, folders.keep(folder, ja.fit(loaded)), ["diagnostics"])
         result = saved.posterior or saved.fit
         options: dict[str, Any] = {
             "peels": peels,
@@ -302,7 +297,7 @@ def simulate(
     """The self-test: simulate from the fit, refit, and report bias and coverage."""
     other = None if estimator is None else ja.load(estimator)
     with folders.working_on(model, out, "self_test") as (loaded, folder):
-        fitted, chunks = ja.fit(loaded), folder / "unfinished_self_test"
+        fitted, chunks = folders.keep(folder, ja.fit(loaded)), folder / "unfinished_self_test"
         options: dict[str, Any] = {"seed": seed, "folder": chunks, "client": scheduler}
         study = partial(ja.self_test, fitted, replicates=replicates, estimator=other, **options)
         found = _shown(folders.resumed(chunks, study))
@@ -336,7 +331,9 @@ def mse(
     )
     with place as (given, folder):
         design_for(given.fit.model if is_saved else given, settings)  # refused before any compiling
-        saved = given if is_saved else with_earlier(folder, ja.fit(given), ["mse"])
+        saved = given
+        if not is_saved:
+            saved = with_earlier(folder, folders.keep(folder, ja.fit(given)), ["mse"])
         result, chunks = saved.posterior or saved.fit, folder / "unfinished_mse"
         study = partial(ja.mse, result, settings, seed=seed, folder=chunks, client=scheduler)
         found = _shown(folders.resumed(chunks, study))

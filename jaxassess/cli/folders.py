@@ -3,7 +3,8 @@
 import shutil
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,24 @@ def save(update: Any, report: str | None = None) -> None:
         )
 
 
+def _kept(update: Any) -> Any:
+    """Saves new parts, unless that would cost earlier results. Returns what is left to do."""
+    from jaxassess.results.manifest import Manifest
+
+    earlier = update.earlier
+    if update.outdated or (earlier is not None and {*update.results.parts} <= {*earlier.parts}):
+        return update
+    save(update)
+    return replace(update, earlier=Manifest.of(update.folder), made=frozenset())
+
+
+def keep(folder: Path, result: Any) -> Any:
+    """Saves a finished step, so that it outlives an interruption of the next. Returns it."""
+    with suppress(InputError):  # of a damaged part, which is about to be made again
+        _kept(update_of(folder, result))
+    return result
+
+
 def finish(
     update: Any, report: bool = False, failed: bool = False, chunks: Path | None = None
 ) -> None:
@@ -85,6 +104,7 @@ def finish(
 
     results, folder = update.results, update.folder
     report = report or (results.advice is not None and "report" in update.removed)
+    update = _kept(update) if report else update
     try:
         page = ja.report_html(results) if report else None
     except Exception:

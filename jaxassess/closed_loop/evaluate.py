@@ -21,6 +21,7 @@ from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model, settings_of
 from jaxassess.population.pytree import leaf
+from jaxassess.progress import shows_progress
 from jaxassess.simulation.simulate import model_of
 
 _CALIBRATION_RUNS = 100
@@ -177,6 +178,7 @@ def _cases(truth: TrueStock, seed: int) -> list[Case]:
     return cases
 
 
+@shows_progress()
 def mse(
     source: Model | Fit | Posterior,
     settings: Mapping[str, Any] | str | Path,

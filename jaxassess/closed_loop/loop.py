@@ -209,4 +209,4 @@ def run_many(
     return jax.vmap(lambda row, key: run(operating, procedure, row, key, own_rule)[0])(x, key_data)
 
 
-RUN, RUN_MANY = Program(run), Program(run_many)
+RUN, RUN_MANY = Program(run, "the closed loop"), Program(run_many, "the closed loop")

@@ -16,9 +16,9 @@ from jaxassess.closed_loop import loop
 from jaxassess.closed_loop.decision import RuleFunction, traced_rule
 from jaxassess.closed_loop.refit import Memory
 from jaxassess.closed_loop.truth import OperatingModel
+from jaxassess.cores import serial_blas
 from jaxassess.inference import compiler
 from jaxassess.population.pytree import row_of
-from jaxassess.progress import serial_blas
 from jaxassess.simulation import chunks
 from jaxassess.simulation.study import replicate_key
 from jaxassess.tables.table import Floats

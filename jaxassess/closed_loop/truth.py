@@ -13,6 +13,7 @@ from jaxassess.closed_loop.decision import Proxy, ReferenceRates, StockEstimate,
 from jaxassess.model.data.base import DataSet, Prediction
 from jaxassess.model.data.lognormal import Index
 from jaxassess.model.data.observe import views
+from jaxassess.model.life import gears_of
 from jaxassess.model.problem import Problem
 from jaxassess.model.schedules.schedule import with_future_rows
 from jaxassess.model.stock import Stock, one_year_path
@@ -153,21 +154,22 @@ class Truth(NamedTuple):
         happened = stock.fished(Removals(f=state.f))[1]
         return self.sample(year, row_of(stock.years, 0), happened, key, names)
 
-    def _stock_in(self, year: Array, now: Conditions, happened: Year) -> Stock:
-        """With one row of years."""
-        deviations = row_of(self.deviations, year[None])
-        for column, walk in enumerate(self.operating.problem.walks):
+    def _stock_in(self, problem: Problem, year: Array, now: Conditions, happened: Year) -> Stock:
+        """With one row of years. `problem` has that year's tables."""
+        stock, deviations = self.forecast.stock, row_of(self.deviations, year[None])
+        for column, walk in enumerate(problem.walks):
             deviations[walk.name] = (happened.f[column] * now.life.selectivity[column, 0, 0])[None]
         life = jax.tree.map(lambda each: each[None], now.life)
-        return self.forecast.stock._replace(life=life, deviations=deviations)
+        gears = gears_of(problem, problem.observers, stock.scalars, deviations)
+        return stock._replace(life=life, gears=gears, deviations=deviations)
 
     def sample(
         self, year: Array, now: Conditions, happened: Year, key: Array, names: list[str]
     ) -> dict[str, Float[Array, " column"]]:
         """That year's data for these data sets."""
-        operating, stock = self.operating, self._stock_in(year, now, happened)
+        operating = self.operating
         problem = with_future_rows(operating.problem, year, jnp.ones((), bool))
-        last = future.next_row(problem)
+        stock, last = self._stock_in(problem, year, now, happened), future.next_row(problem)
         path = one_year_path(problem, stock, happened)
         seen = views(replace(problem, first_year=problem.first_year + last + year), stock, path)
         found = {

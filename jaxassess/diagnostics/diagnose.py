@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
+from jaxassess.cores import tracked
 from jaxassess.diagnostics.influence import influence
 from jaxassess.diagnostics.predictive import predictive_check
 from jaxassess.diagnostics.refits import jitter, production_check, profile
@@ -17,9 +18,10 @@ from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.peels import most_peels
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model, settings_of
-from jaxassess.progress import tracked
+from jaxassess.progress import shows_progress
 
 
+@shows_progress()
 def diagnose(
     model: Model | Fit | Posterior,
     *,

@@ -152,7 +152,7 @@ def _derivatives(
     return jax.lax.map(one, jnp.arange(len(names)))
 
 
-_DERIVATIVES = Program(_derivatives)
+_DERIVATIVES = Program(_derivatives, "the influence")
 
 
 def _observations(fit: Fit, found: _Inputs) -> pd.DataFrame:

@@ -66,7 +66,7 @@ def _gaussian(problem: Problem, x: Array, other: Array) -> _Gaussian:
     )
 
 
-_GAUSSIAN = Program(_gaussian)
+_GAUSSIAN = Program(_gaussian, "the residuals")
 
 
 def _without_later_blocks(model: _Gaussian) -> tuple[Floats, Floats]:

@@ -50,7 +50,7 @@ def _replicates(
     )
 
 
-_REPLICATES = Program(_replicates)
+_REPLICATES = Program(_replicates, "the predictive checks")
 
 
 def predictive_check(posterior: Posterior, *, seed: int = 1) -> Diagnostics:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxassess.cores import in_threads, tracked
 from jaxassess.diagnostics.result import Diagnostics, failures, refit_row, require_count
 from jaxassess.errors import InputError, suggest
 from jaxassess.inference import evaluate, mode
@@ -20,13 +21,14 @@ from jaxassess.model.problem import Pin
 from jaxassess.model.setup import Setup
 from jaxassess.model.time.process import RECRUITMENT
 from jaxassess.population.pytree import leaf
-from jaxassess.progress import bar, in_threads, tracked
+from jaxassess.progress import bar, shows_progress
 from jaxassess.tables.table import Floats
 
 _SAME_MODE = 1e-3
 _PIN_WIDTH = 0.003  # of the penalty that holds a profiled quantity, as a share of its value
 
 
+@shows_progress()
 def jitter(
     model: Model | Fit, *, starts: int = 50, sd: float = 0.5, seed: int = 1, progress: bool = True
 ) -> Diagnostics:
@@ -98,6 +100,7 @@ def _default_grid(fit: Fit, quantity: str, points: int) -> Floats:
     return np.linspace(max(ends[0], lower + margin), min(ends[1], upper - margin), points)
 
 
+@shows_progress()
 def profile(
     model: Model | Fit,
     quantity: str,

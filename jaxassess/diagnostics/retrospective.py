@@ -15,6 +15,7 @@ from jaxassess.model.data.lognormal import Index
 from jaxassess.model.problem import Problem
 from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf
+from jaxassess.progress import shows_progress
 
 
 def _peels(fit: Fit, count: int, progress: bool) -> list[Peel]:
@@ -22,6 +23,7 @@ def _peels(fit: Fit, count: int, progress: bool) -> list[Peel]:
     return peeled(fit, count, progress)
 
 
+@shows_progress()
 def retrospective(model: Model | Fit, *, peels: int = 5, progress: bool = True) -> Diagnostics:
     """Refit with the last 1 to `peels` years removed.
 
@@ -67,6 +69,7 @@ def _with_later_catches(peel: Setup, whole: Setup) -> Problem:
     return dataclasses.replace(peel.problem, catches=changed)
 
 
+@shows_progress()
 def hindcast(model: Model | Fit, *, peels: int = 5, progress: bool = True) -> Diagnostics:
     """Predict each index one year past what each peel has of it, knowing only the catches.
 

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxassess.advice.basis import basis_for
 from jaxassess.advice.framework import plan_for
 from jaxassess.advice.status import NEXT_CATCH
+from jaxassess.cores import tracked
 from jaxassess.diagnostics.result import SHOWN, Diagnostics, failures
 from jaxassess.errors import InputError
 from jaxassess.inference import mode
@@ -15,11 +16,12 @@ from jaxassess.inference.fit import as_fit, summarise
 from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.model.assessment import Model, settings_of, setup_of
 from jaxassess.model.data.settings import Ages
-from jaxassess.progress import tracked
+from jaxassess.progress import shows_progress
 
 _SHIFTS = (0.8, 1.2)
 
 
+@shows_progress()
 def compare(
     fits: Mapping[str, Fit | Model] | Sequence[Fit | Model], *, progress: bool = True
 ) -> Diagnostics:
@@ -122,6 +124,7 @@ def _usual_runs(model: Model) -> dict[str, dict[str, Any]]:
     return runs
 
 
+@shows_progress()
 def sensitivity(
     model: Model | Fit,
     runs: Mapping[str, Mapping[str, Any]] | None = None,

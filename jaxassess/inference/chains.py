@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxassess import devices, progress
+from jaxassess import cores, devices, progress
 from jaxassess.inference import evaluate, geometry, nuts
 from jaxassess.inference.geometry import AnyGeometry
 from jaxassess.inference.programs import Program
@@ -15,6 +15,7 @@ from jaxassess.population.pytree import leaf, row_of
 from jaxassess.tables.table import Floats
 
 _DISPERSION = 2.0  # of the starts, in posterior standard deviations
+SHORTER = 0.4  # the factor on the step size after a divergence
 _UNKNOWN_POTENTIAL = 1e8
 _WINDOWS = (0.1, 0.3, 0.7)  # shares of the warm-up after which the coordinates are refined
 
@@ -23,7 +24,7 @@ def _positions(problem: Problem, shape: AnyGeometry, z: jax.Array) -> jax.Array:
     return jax.vmap(lambda row: geometry.position(problem, shape, row)[0])(z)
 
 
-_POSITIONS = Program(_positions)
+_POSITIONS = Program(_positions, "the sampler's coordinates")
 
 
 def _averaging(log_step: Floats) -> tuple[Any, ...]:
@@ -40,6 +41,10 @@ def _at_rest(z: Floats) -> nuts.Chain:
     potential and gradient. That saves compiling the gradient a second time."""
     potential, averaging = np.full(len(z), _UNKNOWN_POTENTIAL), _averaging(np.full(len(z), -4.0))
     return nuts.Chain(leaf(z), leaf(potential), leaf(np.zeros_like(z)), averaging)
+
+
+def _move(chains: Any, chain: Any, to: nuts.Draw) -> None:
+    chains.z[chain], chains.potential[chain], chains.gradient[chain] = to.z, -to.lp, to.gradient
 
 
 def _groups(count: int, vectorise: bool) -> Sequence[Any]:
@@ -67,6 +72,7 @@ class Chains:
         self.problem, self.shape, self.vectorise = problem.without_pin(), shape, vectorise
         self.random = np.random.default_rng(seed)
         self.state: Any = _at_rest(self._starts(count))
+        self.retaken, self.most_retakes = 0, 0  # of draws that diverged
 
     def _starts(self, count: int) -> Floats:
         """Overdispersed, but drawn in towards the mode where the stock would have collapsed."""
@@ -81,19 +87,46 @@ class Chains:
             z[wild] *= 0.7
         return z
 
-    def run(self, draws: int, target: float, adapt: bool, advance: progress.Advance) -> nuts.Draw:
-        """`nuts.Draw` with axes [chain, draw, ...]."""
-        count, blocks = len(self.state.z), []
-        join: Any = np.concatenate if self.vectorise else np.stack
-        program, groups = _program(self.vectorise), _groups(count, self.vectorise)
+    def _block(self, starts: nuts.Chain, chains: Any, target: float, adapt: bool) -> Any:
+        """The last state and the draws of these `chains`."""
+        count = len(starts.z)
+        keys = self.random.integers(2**32, size=(count, 2), dtype=np.uint32)
 
         def run_block(start: tuple[nuts.Chain, Any]) -> Any:
-            return program(self.problem, self.shape, *start, target, adapt)
+            return _program(self.vectorise)(self.problem, self.shape, *start, target, adapt)
 
+        groups = _groups(count, True) if self.vectorise else chains
+        ends = cores.on_devices(run_block, [row_of((starts, keys), group) for group in groups])
+        join: Any = np.concatenate if self.vectorise else np.stack
+        found = jax.tree.map(lambda *parts: join(parts), *ends)
+        return row_of(found, chains) if self.vectorise else found
+
+    def _retake(self, before: nuts.Chain, block: nuts.Draw, factor: float, target: float) -> None:
+        """From each chain's first divergence to the end of its `block`, with shorter steps.
+
+        The chain then goes on into the narrow part that it had met, rather than turn back from it.
+        """
+        chains, firsts = np.flatnonzero(block.diverging.any(axis=1)), block.diverging.argmax(axis=1)
+        self.retaken += len(chains)
+        starts = jax.tree.map(np.array, before)
+        for chain in chains[firsts[chains] > 0]:
+            _move(starts, chain, row_of(block, (chain, firsts[chain] - 1)))
+        shorter = starts._replace(averaging=_averaging(starts.averaging[1] + np.log(factor)))
+        again = self._block(shorter, chains, target, False)[1]
+        for at, chain in enumerate(chains):
+            for old, new in zip(block, again, strict=True):
+                old[chain, firsts[chain] :] = new[at, : nuts.BLOCK - firsts[chain]]
+            _move(self.state, chain, row_of(block, (chain, -1)))
+
+    def run(self, draws: int, target: float, adapt: bool, advance: progress.Advance) -> nuts.Draw:
+        """`nuts.Draw` with axes [chain, draw, ...]."""
+        blocks = []
         for done in range(0, draws, nuts.BLOCK):
-            keys = self.random.integers(2**32, size=(count, 2), dtype=np.uint32)
-            ends = progress.on_devices(run_block, [row_of((self.state, keys), g) for g in groups])
-            self.state, block = jax.tree.map(lambda *parts: join(parts), *ends)
+            before = self.state
+            self.state, block = self._block(before, np.arange(len(before.z)), target, adapt)
+            for factor in () if adapt else (SHORTER, SHORTER**2):
+                if block.diverging.any() and self.retaken < self.most_retakes:
+                    self._retake(before, block, factor, target)
             blocks.append(block)
             advance(min(nuts.BLOCK, draws - done))
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :draws], *blocks)
@@ -124,7 +157,7 @@ class Chains:
         common = np.full_like(self.state.potential, np.median(self.state.averaging[1]))
         self.state = self.state._replace(averaging=_averaging(common))
 
-    def shorten_steps(self, factor: float) -> None:
+    def shorten_steps(self) -> None:
         self.state = self.state._replace(
-            averaging=_averaging(self.state.averaging[1] + np.log(factor))
+            averaging=_averaging(self.state.averaging[1] + np.log(SHORTER))
         )

@@ -9,13 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxassess import devices, progress
+from jaxassess import cores, devices
 from jaxassess.inference.programs import Program
 from jaxassess.model.outputs import Details, Outputs, everything
+from jaxassess.model.padding.padded import own_details, own_outputs, padded
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import HEADLINE, STATUS
 from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import row_of
+from jaxassess.progress import doing
 from jaxassess.tables.table import Floats
 
 A = TypeVar("A")
@@ -76,7 +78,13 @@ def in_chunks(
     keep(final, found)
     if len(others) > 2:
         shared = jax.device_put(shared)
-        progress.in_threads(lambda first: keep(first, call(first)[0]), others)
+        with doing(getattr(program, "label", "your rules")) as task:
+
+            def advance(_: int) -> None:
+                task.done += CHUNK
+                task.note = f"{min(task.done + CHUNK, total):,} of {total:,} points"
+
+            cores.in_threads(lambda first: keep(first, call(first)[0]), others, advance)
     else:
         for first in others:
             keep(first, call(first)[0])
@@ -91,13 +99,14 @@ def _work_of_outputs(problem: Problem, points: Array, count: int) -> float:
     return problem.size * _GRADIENTS_A_POINT * count
 
 
-OUTPUTS = Program(outputs_of, work=_work_of_outputs)
+OUTPUTS = Program(outputs_of, "the outputs", work=_work_of_outputs)
 
 
 def compile_outputs(setup: Setup) -> None:
     """For a fit's standard errors, which take two points for each parameter."""
-    chunk = _chunk(setup.starts[:1], 0)
-    OUTPUTS.prepare(setup.problem.without_pin(), *chunk, calls=2 * len(setup.names))
+    wider = padded(setup.problem)
+    chunk = _chunk(wider.vector(setup.starts[:1]), 0)
+    OUTPUTS.prepare(wider.problem.without_pin(), *chunk, calls=2 * len(setup.names))
 
 
 def draw_keys(seed: int, count: int) -> np.ndarray:
@@ -108,7 +117,9 @@ def draw_keys(seed: int, count: int) -> np.ndarray:
 
 def evaluate(problem: Problem, points: Floats) -> tuple[Outputs, Details]:
     """`Outputs` with a leading axis of points, and the `Details` of the last point."""
-    return in_chunks(OUTPUTS, (problem.without_pin(),), points)
+    wider = padded(problem)
+    found, details = in_chunks(OUTPUTS, (wider.problem.without_pin(),), wider.vector(points))
+    return own_outputs(problem, found), own_details(problem, details)
 
 
 class ConditionalEstimate(NamedTuple):

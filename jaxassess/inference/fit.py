@@ -10,6 +10,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxassess import memory
+from jaxassess.cores import serial_blas
 from jaxassess.errors import InputError
 from jaxassess.inference import compiler, evaluate, mode
 from jaxassess.inference.fit_result import Estimate, Fit
@@ -25,7 +26,7 @@ from jaxassess.model.outputs import Outputs
 from jaxassess.model.own.tracing import needs_code
 from jaxassess.model.quantities import series_names
 from jaxassess.model.setup import Setup
-from jaxassess.progress import serial_blas
+from jaxassess.progress import shows_progress
 from jaxassess.tables.table import Floats
 
 _BYTES_A_PAIR = 110  # of parameters: the Hessian, its factors and the points for the delta method
@@ -96,11 +97,13 @@ def summarise(model: Model, setup: Setup, found_mode: Mode, input_remarks: bool 
 
 
 @serial_blas()
-def fit(model: Model, *, start: ArrayLike | None = None) -> Fit:
+@shows_progress("Fitting")
+def fit(model: Model, *, start: ArrayLike | None = None, progress: bool = True) -> Fit:
     """Find the mode, with standard errors and a verdict.
 
     `start` is a vector like that of `objective`; the search then begins there and nowhere else.
-    By default it finds its own start. With nothing to estimate, the model is just run.
+    By default it finds its own start. With nothing to estimate, the model is just run. If it takes
+    more than a few seconds it says what it is doing, unless `progress` is false.
     """
     if not isinstance(model, Model):
         raise InputError(

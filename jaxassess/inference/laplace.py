@@ -240,7 +240,7 @@ def marginal_search(problem: Problem, x: Array, plan: SearchPlan, rough_hessian:
     )
 
 
-MARGINAL_SEARCH = Program(marginal_search)
+MARGINAL_SEARCH = Program(marginal_search, "Laplace's method")
 
 
 def search(setup: Setup, x: Floats, joint_hessian: Floats) -> Callable[[], Search]:

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxassess.inference import lbfgs
 from jaxassess.inference.probes import Probes
-from jaxassess.population.pytree import returned, select
+from jaxassess.population.pytree import leaf, returned, select
 
 # (x, memory) -> (value, gradient, memory). The memory warm-starts an inner solve, if there is one.
 Evaluate = Callable[[Array, Any], tuple[Array, Array, Any]]
@@ -51,6 +52,7 @@ class Search(NamedTuple):
     evaluations: Array
 
 
+@returned
 class _Point(NamedTuple):
     x: Array
     value: Array
@@ -68,12 +70,17 @@ class _Round(NamedTuple):
         return jnp.max(self.free * jnp.abs(point.gradient))
 
 
-class _Progress(NamedTuple):
+@returned
+class Progress(NamedTuple):
     stage: Array
     round: Array
     point: _Point
     hessian: Array
     evaluations: Array
+
+    @property
+    def search(self) -> Search:
+        return Search(*self.point[:3], self.hessian, self.evaluations)
 
 
 class _Turn(NamedTuple):
@@ -92,7 +99,7 @@ def _round(plan: SearchPlan, number: Array) -> _Round:
 
 
 def _run_stage(
-    evaluate: Evaluate, now: _Progress, round_: _Round, probes: Probes, most_steps: Array
+    evaluate: Evaluate, now: Progress, round_: _Round, probes: Probes, most_steps: Array
 ) -> _Turn:
     descending, size = now.stage == DESCEND, len(now.point.x)
     whiten = jax.lax.cond(
@@ -127,13 +134,20 @@ def _run_stage(
     return end._replace(number=end.number - skipped)
 
 
-def _next_stage(now: _Progress, round_: _Round, end: _Point) -> Array:
+def _next_stage(now: Progress, round_: _Round, end: _Point) -> Array:
     """After a descent, another round follows while it could still gain something."""
     before, after = round_.steepness(now.point), round_.steepness(end)
     improved = (now.point.value - end.value > 1e-9) | (after < 0.3 * before)
     worth_another = ~round_.frees_all | ((after > round_.tolerance) & improved)
     after_descent = jnp.where(worth_another & (now.round < _MOST_ROUNDS), MEASURE, FINISH)
     return jnp.where(now.stage == DESCEND, after_descent, now.stage + 1)
+
+
+def starting_at(x: Array, memory: Any = None, hessian: Array | None = None) -> Progress:
+    zero, size = leaf(0, int), len(x)
+    point = _Point(x, leaf(0.0), leaf(np.zeros(size)), memory)
+    hessian = leaf(np.zeros((size, size))) if hessian is None else hessian
+    return Progress(leaf(MEASURE, int), zero, point, hessian, zero)
 
 
 def minimise(
@@ -150,10 +164,24 @@ def minimise(
     are then measured are by forward rather than central differences. With `measure_at_end` false,
     the Hessian that is returned is the last that was used.
     """
-    size, costly = len(x), rough is not None
+    first = starting_at(x, memory, None if isinstance(rough, Approximation) else rough)
+    end = carried_on(evaluate, first, plan, rough=rough, measure_at_end=measure_at_end)
+    return end.search, end.point.memory
+
+
+def carried_on(
+    evaluate: Evaluate,
+    start: Progress,
+    plan: SearchPlan,
+    pause_at: Array | float = np.inf,
+    rough: Array | Approximation | None = None,
+    measure_at_end: Array | None = None,
+) -> Progress:
+    """To the end of the search, or of the stage that takes it to `pause_at` evaluations."""
+    costly = rough is not None
     guess = rough if isinstance(rough, Approximation) else None
 
-    def advance(now: _Progress) -> _Progress:
+    def advance(now: Progress) -> Progress:
         round_, descends = _round(plan, now.round), now.stage == DESCEND
         most_steps = round_.size + _STEPS_BEYOND_SIZE
         is_rough = costly & (now.stage == MEASURE) & (now.round == 0)
@@ -178,7 +206,7 @@ def minimise(
             )
             point = point._replace(memory=kept)
         measured = (end.hessian_rows + end.hessian_rows.T) / 2
-        return _Progress(
+        return Progress(
             stage=_next_stage(now, round_, point),
             round=now.round + descends,
             point=point,
@@ -186,9 +214,7 @@ def minimise(
             evaluations=now.evaluations + end.number,
         )
 
-    zero, point = jnp.zeros((), int), _Point(x, jnp.zeros(()), jnp.zeros(size), memory)
-    unknown = jnp.zeros((size, size))
-    first = unknown if rough is None or isinstance(rough, Approximation) else rough
-    start = _Progress(zero + MEASURE, zero, point, first, zero)
-    end = jax.lax.while_loop(lambda now: now.stage != DONE, advance, start)
-    return Search(*end.point[:3], end.hessian, end.evaluations), end.point.memory
+    def goes_on(now: Progress) -> Array:
+        return (now.stage != DONE) & (now.evaluations < pause_at)
+
+    return jax.lax.while_loop(goes_on, advance, start)

@@ -6,39 +6,98 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxassess.cores import in_threads
 from jaxassess.inference import evaluate, laplace, verdict
-from jaxassess.inference.minimise import Search, SearchPlan, minimise
+from jaxassess.inference.minimise import (
+    DONE,
+    Evaluate,
+    Progress,
+    Search,
+    SearchPlan,
+    carried_on,
+    minimise,
+    starting_at,
+)
 from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import search as state_space
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.objective import negative_log_posterior
+from jaxassess.model.padding.padded import padded
 from jaxassess.model.parameters.table import DETAIL, STRUCTURE, VARIANCE
 from jaxassess.model.problem import Problem
 from jaxassess.model.recruitment.settings import SCALES
 from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf
-from jaxassess.progress import in_threads
+from jaxassess.progress import doing
 from jaxassess.tables.table import Floats
 
 _TOLERANCE = 1e-8
 _MOST_RESETS = 3
 _GRADIENTS_A_PARAMETER = 9  # in a usual search
+_WORK_BETWEEN_REPORTS = 100_000_000  # a second or two
+_COMPILED: set[object] = set()
 _RESTLESS = (
     "The selectivity that MSY and Fmsy refer to did not settle on that of the fit. Choose other "
     "leading.years, or lead with r0 and kappa."
 )
 
 
+def _joint_density(problem: Problem, volume: Array | float) -> Evaluate:
+    both = jax.value_and_grad(lambda x: negative_log_posterior(problem, x, volume))
+    return lambda x, _: (*both(x), None)
+
+
 def joint_search(problem: Problem, x: Array, phases: SearchPlan, volume: Array | float) -> Search:
     """The whole fit of the joint density, as one pure function."""
-    both = jax.value_and_grad(lambda x: negative_log_posterior(problem, x, volume))
-    return minimise(lambda x, _: (*both(x), None), x, phases)[0]
+    return minimise(_joint_density(problem, volume), x, phases)[0]
 
 
-JOINT_SEARCH = Program(
-    joint_search, work=lambda problem, x, *_: problem.size * _GRADIENTS_A_PARAMETER * len(x)
-)
-_COMPILED: set[object] = set()
+def _stretch(
+    problem: Problem, now: Progress, phases: SearchPlan, volume: Array, gradients: Array
+) -> Progress:
+    """The search, for about so many more gradients."""
+    return carried_on(_joint_density(problem, volume), now, phases, now.evaluations + gradients)
+
+
+def _usual_gradients(phases: SearchPlan) -> int:
+    return _GRADIENTS_A_PARAMETER * int(phases.counts[-1])
+
+
+def _work_of_stretch(
+    problem: Problem, now: Progress, phases: SearchPlan, volume: Array, gradients: int
+) -> float:
+    return problem.size * min(gradients, _usual_gradients(phases))
+
+
+_STRETCH = Program(_stretch, "the search", work=_work_of_stretch)
+
+
+def joint_search_from(
+    problem: Problem, x: Floats, phases: SearchPlan, volume: float = 0.0
+) -> Callable[[], Search]:
+    """`joint_search` for the host, compiled and ready to call. It pauses to say how far it is."""
+    wider = padded(problem)
+    places, gradients = wider.places, _WORK_BETWEEN_REPORTS // wider.problem.size + 1
+    spare = np.setdiff1d(np.arange(wider.problem.layout.size), places)
+    phases = phases._replace(order=leaf(np.append(places[phases.order], spare), int))
+    first, rest = starting_at(leaf(wider.vector(x))), (phases, volume, gradients)
+    calls = max(_usual_gradients(phases) / gradients, 1)
+    first_stretch = _STRETCH.prepare(wider.problem, first, *rest, calls=calls)
+
+    def run() -> Search:
+        with doing("searching") as task:
+            now = first_stretch()
+            while now.stage != DONE:
+                task.note = f"objective {now.point.value:.3f} after {now.evaluations:,} gradients"
+                now = _STRETCH(wider.problem, now, *rest)
+        found = now.search
+        return found._replace(
+            x=found.x[places],
+            gradient=found.gradient[places],
+            hessian=found.hessian[np.ix_(places, places)],
+        )
+
+    return run
 
 
 def plan(setup: Setup, first: int = STRUCTURE, last: int = VARIANCE) -> SearchPlan:
@@ -56,12 +115,13 @@ def compile_programs(setup: Setup) -> None:
     if (structure := jax.tree.structure(problem)) in _COMPILED:
         return
     _COMPILED.add(structure)
+    padded(problem)  # before the threads that both need it
     jobs: list[Callable[[], object]] = [lambda: evaluate.compile_outputs(setup)]
     if problem.states is not None:
         arguments = state_space.arguments(setup, start, setup.active, True)
         jobs.insert(0, lambda: state_space.STATE_SEARCH.prepare(*arguments))
     elif len(start):
-        jobs.insert(0, lambda: JOINT_SEARCH.prepare(problem, start, plan(setup), 0.0))
+        jobs.insert(0, lambda: joint_search_from(problem, start, plan(setup)))
     if problem.marginal and problem.states is None:
         jobs.insert(0, lambda: laplace.search(setup, start, np.eye(len(start))))
     in_threads(lambda job: job(), jobs)
@@ -85,8 +145,8 @@ def search(setup: Setup, start: Floats, first: int = STRUCTURE) -> Mode:
         value = evaluate.evaluate(problem, start[None])[0].checks.objective[0]
         return verdict.judge(setup, Search(nothing, value, nothing, nothing.reshape(0, 0), leaf(0)))
     if not problem.marginal:
-        return verdict.judge(setup, JOINT_SEARCH(problem, start, plan(setup, first), 0.0))
-    held = JOINT_SEARCH(problem, start, plan(setup, min(first, DETAIL), DETAIL), 0.0)
+        return verdict.judge(setup, joint_search_from(problem, start, plan(setup, first))())
+    held = joint_search_from(problem, start, plan(setup, min(first, DETAIL), DETAIL))()
     return verdict.judge(
         setup, laplace.search(setup, np.asarray(held.x), np.asarray(held.hessian))()
     )

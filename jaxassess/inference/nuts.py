@@ -111,4 +111,4 @@ def run_blocks(
     )
 
 
-RUN_BLOCK, RUN_BLOCKS = Program(run_block), Program(run_blocks)
+RUN_BLOCK, RUN_BLOCKS = Program(run_block, "the sampler"), Program(run_blocks, "the sampler")

@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from jaxassess.cores import tracked
 from jaxassess.inference import evaluate, mode
 from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.verdict import Mode
 from jaxassess.model.assessment import Model
 from jaxassess.model.setup import Setup
-from jaxassess.progress import tracked
 from jaxassess.tables.table import Floats
 
 

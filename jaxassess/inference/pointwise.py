@@ -35,7 +35,7 @@ def _pointwise(
     return evaluate.map_first(one, rows, count)
 
 
-_POINTWISE = Program(_pointwise)
+_POINTWISE = Program(_pointwise, "the log-likelihoods")
 
 
 def with_log_likelihood(posterior: Posterior) -> Posterior:

@@ -145,6 +145,11 @@ def _verdict(sampler: dict[str, Any], checks: Checks) -> tuple[list[str], list[s
             f"again with shorter steps ({'once' if sampler['retries'] == 1 else 'twice'}). The "
             "posterior has a narrow part that may still be under-sampled."
         )
+    if sampler["retaken"]:
+        cautions.append(
+            f"{sampler['retaken']} of the draws diverged at first, and each was taken again with "
+            "shorter steps. The posterior has a narrow part that may still be under-sampled."
+        )
     if sampler["at_max_depth"] > 0.05 * len(checks.shortfall):
         cautions.append(
             f"{sampler['at_max_depth']} draws hit the longest trajectory, so mixing is slow."

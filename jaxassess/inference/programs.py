@@ -17,8 +17,9 @@ from typing import Any, Generic, TypeVar
 import jax
 import numpy as np
 
-from jaxassess import _runtime, devices, memory
+from jaxassess import _runtime, devices, memory, progress
 from jaxassess.inference import cache, compiler
+from jaxassess.model.padding.padded import forget_recent
 
 R = TypeVar("R")
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
@@ -70,6 +71,7 @@ def _make_room() -> None:
 
 def forget_work() -> None:
     """Choose how to compile each next job as a new process would."""
+    forget_recent()
     for program in _PROGRAMS:
         program.work_done = dict.fromkeys(program.work_done, 0.0)
 
@@ -84,8 +86,8 @@ class Program(Generic[R]):
     """`jax.jit` with a disk cache, for the host to call. It returns NumPy arrays.
 
     `function` must be this package's own, and return only arrays in tuples, lists, dicts and
-    named tuples that are marked `@returned`. `many_kernels` is for one whose loops call LAPACK, and
-    so are compiled in pieces.
+    named tuples that are marked `@returned`. `label` says what is being compiled, to a user who
+    waits. `many_kernels` is for one whose loops call LAPACK, and so are compiled in pieces.
 
     `work` takes the same arguments, and says what a call costs: the problem's size times the
     gradients that it is worth. Short jobs are then compiled the quick way, until they add up to
@@ -97,10 +99,12 @@ class Program(Generic[R]):
     def __init__(
         self,
         function: Callable[..., R],
+        label: str,
         many_kernels: bool = False,
         work: Callable[..., float] = lambda *_: math.inf,
     ) -> None:
         self.function, self._many_kernels, self._work = function, many_kernels, work
+        self.label = label
         self.compiled: dict[Any, Any] = {}
         self.work_done: dict[Any, float] = {}  # by the shapes of the arguments
         self._lock = threading.Lock()
@@ -127,7 +131,10 @@ class Program(Generic[R]):
         if not jax.config.values["jax_enable_x64"]:
             raise RuntimeError("jaxassess needs float64, but jax_enable_x64 is off")
         _make_room()
-        compiled = jax.jit(self._traced(structure, leaves)).lower(*leaves).compile(options)
+        with progress.doing(f"tracing {self.label}") as task:
+            lowered = jax.jit(self._traced(structure, leaves)).lower(*leaves)
+            task.label = f"compiling {self.label}"
+            compiled = lowered.compile(options)
         if (folder := cache.folder()) is not None:
             cache.trim(folder)
         _require_memory(compiled)

@@ -1,11 +1,12 @@
 """`sample`: the posterior by NUTS."""
 
+import math
 import time
 
 import jax
 import numpy as np
 
-from jaxassess import devices, memory
+from jaxassess import cores, devices, memory
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.inference import evaluate, geometry, mode, nuts, pointwise, posterior
@@ -17,9 +18,11 @@ from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model, definition_of, setup_of
 from jaxassess.model.parameters.table import DETAIL, VARIANCE
 from jaxassess.population.pytree import leaf
+from jaxassess.progress import shows_progress
 
 _DEFAULT_DRAWS, _MOST_DRAWS, _MOST_RETRIES = 1000, 4000, 2
 _WANTED_ESS_A_CHAIN = 250
+_RETAKEN_SHARE = 0.0025  # if more of the draws diverge, all are drawn again
 _BYTES_A_NUMBER = 40  # with its copies, as far as the advice and the saved file
 
 
@@ -33,15 +36,15 @@ def _geometry(fit: Fit) -> geometry.AnyGeometry:
         return geometry.for_states(setup, x, hessian, free)
     if not (problem.marginal and fit.converged and not solution_of(fit).at_bound.any()):
         start = setup.off_bounds(x, solution_of(fit).at_bound)
-        found = mode.JOINT_SEARCH(problem, start, mode.plan(setup, VARIANCE), 1.0)
+        found = mode.joint_search_from(problem, start, mode.plan(setup, VARIANCE), 1.0)()
         drift = np.abs(found.x - setup.starts[0])[setup.phases == VARIANCE]
         if geometry.funnelled(problem) and not (
             np.all(drift < 3) and np.max(np.abs(found.gradient)) < 0.1
         ):
             # The spike at no deviations and no variance: hold the variances at their starts.
-            found = mode.JOINT_SEARCH(
+            found = mode.joint_search_from(
                 problem, mode.ranked_starts(setup)[0], mode.plan(setup, last=DETAIL), 1.0
-            )
+            )()
             free = setup.phases < VARIANCE
             found = found._replace(
                 hessian=leaf(np.where(np.outer(free, free), found.hessian, 10 * np.eye(len(x))))
@@ -84,7 +87,8 @@ def check_options(
     memory.require(_bytes_for(model, total), f"draws: {total:,} in all", "ask for fewer")
 
 
-@bars.serial_blas()
+@cores.serial_blas()
+@shows_progress()
 def sample(
     model: Model | Fit,
     *,
@@ -99,8 +103,9 @@ def sample(
 ) -> Posterior:
     """Sample the posterior of a model, or of the model of a fit.
 
-    `draws` and `warmup` are for each chain. By default 1000 are drawn; the draws are taken again
-    with shorter steps if any diverged, and go on, up to 4000, while ESS or R-hat falls short.
+    `draws` and `warmup` are for each chain. By default 1000 are drawn, and more, up to 4000, while
+    ESS or R-hat falls short. A draw that diverges is then taken again with shorter steps; if over
+    one in 400 do, all are.
     Chains run in threads on a CPU, and under `vmap` on an accelerator or if `vectorise` is set.
     `log_likelihood` keeps each observation's, for ArviZ's `loo` and `compare`.
     """
@@ -120,6 +125,8 @@ def sample(
         group.warm_up(warmup, target_accept, advance)
 
     seconds = 0.0
+    if draws is None:
+        group.most_retakes = math.ceil(_RETAKEN_SHARE * chains * _DEFAULT_DRAWS)
 
     def take(label: str) -> nuts.Draw:
         nonlocal seconds
@@ -143,6 +150,7 @@ def sample(
             "target_accept": target_accept,
             "step_size": float(found.step_size[0, -1]),
             "retries": retries,
+            "retaken": group.retaken,
             "discarded_divergences": diverged,
             "at_max_depth": int(np.sum(found.tree_depth >= nuts.MAX_DEPTH)),
         }
@@ -153,7 +161,8 @@ def sample(
         if draws is None and found.diverging.any() and retries < _MOST_RETRIES:
             retries, discarded = retries + 1, discarded + int(found.n_steps.sum())
             diverged += int(found.diverging.sum())
-            group.shorten_steps(0.4)
+            group.shorten_steps()
+            group.retaken = 0
             found = take("Sampling again with shorter steps")
             continue
         mixed, longer = (

@@ -1,15 +1,17 @@
 """The biology and the gears, put together as the year step takes them."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxassess.model.fleets.gear import Gear
+from jaxassess.model.fleets.gear import Gear, Lengths, lengths_for
 from jaxassess.model.fleets.observers import Fleet, Survey
 from jaxassess.model.problem import Problem
-from jaxassess.model.schedules.schedule import Schedule
+from jaxassess.model.schedules.schedule import Schedule, for_each_year, parts_of, schedules_at
+from jaxassess.model.time.parameter import Deviation
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import ByCell, ByFleetAndCell, Landings, Life, average, with_cells
 
@@ -20,41 +22,60 @@ def walking_selectivity(problem: Problem, deviations: Deviations) -> ByFleetAndC
     return with_cells(jnp.stack(by_fleet, axis=-2))
 
 
-def gear_of(
-    problem: Problem, observer: Fleet | Survey, scalars: Scalars, deviations: Deviations
-) -> Gear:
+def _schedules_of(observer: Fleet | Survey, by_length: bool) -> dict[str, Schedule | None]:
+    """Those that are by length, or those by age, under the names of `lengths_for` or `Gear`."""
+    own: dict[str, Schedule | None] = {"selected": observer.length_selectivity}
+    if not by_length:
+        own = {"selectivity": observer.selectivity, "weight": observer.weight}
+    if (given := observer.discarding) is None or given.by_length != by_length:
+        return own
+    own |= {"kept": given.landed_fraction, "dies": given.mortality}
+    weights = {"landed_weight": given.landed_weight, "discard_weight": given.discard_weight}
+    return own if by_length else own | weights
+
+
+def _lengths(
+    problem: Problem, observer: Fleet | Survey, scalars: Scalars, curves: dict[str, Array | None]
+) -> Lengths:
+    """`curves` are as `schedules_at` gives them. They stay by epoch unless one is by year."""
+    growth, schedules = problem.biology.growth, _schedules_of(observer, True)
+    assert growth is not None
+    epochs = {name: each.epochs for name, each in schedules.items() if each is not None}
+    shared = next((each for each in epochs.values() if each is not None), None)
+    given = {name: each for name, each in curves.items() if each is not None}
+    if any(len(each) > 1 and epochs.get(name) is None for name, each in given.items()):
+        given, shared = {n: for_each_year(epochs.get(n), each) for n, each in given.items()}, None
+    key = growth.key(scalars, problem.ages, observer.growth_time)
+    named = (given.get(name) for name in ("selected", "kept", "dies", "weight"))
+    return lengths_for(key, growth.midpoints, *named, epochs=shared)  # type: ignore[misc, arg-type]
+
+
+def gears_of(
+    problem: Problem, observers: Sequence[Fleet | Survey], scalars: Scalars, deviations: Deviations
+) -> dict[str, Gear]:
+    """By the key of each fleet or survey."""
     biology, growth = problem.biology, problem.biology.growth
 
-    def by_age(schedule: Schedule | None) -> Array | None:
-        return None if schedule is None else schedule.at(scalars, problem.ages, deviations)
+    def values(weight: Schedule | None, at: Array, by_length: bool) -> Any:
+        """The stock's weight, and each observer's own schedules by name."""
+        named = (weight, [_schedules_of(observer, by_length) for observer in observers])
+        listed, shape = jax.tree.flatten(named, is_leaf=lambda node: isinstance(node, Schedule))
+        return jax.tree.unflatten(shape, schedules_at(listed, scalars, at, deviations))
 
-    def by_length(schedule: Schedule | None) -> Array | None:
-        if schedule is None or growth is None:
-            return None
-        return growth.by_length(schedule, scalars, deviations)
-
-    gear = Gear(by_age(observer.weight or biology.weight))
+    weight, by_age = values(biology.weight, problem.ages, False)
     if growth is not None:
-        gear = gear._replace(
-            key=growth.key(scalars, problem.ages, observer.growth_time)[None],
-            midpoints=growth.midpoints[None],
-            selected=by_length(observer.length_selectivity),
-            weight_at_length=by_length(biology.weight_at_length),
-        )
-    if (given := observer.discarding) is None:
-        return gear
-    if given.by_length:
-        kept, dies = by_length(given.landed_fraction), by_length(given.mortality)
-        return gear._replace(kept_at_length=kept, dies_at_length=dies)
-    gear = gear._replace(
-        kept=by_age(given.landed_fraction),
-        dies=by_age(given.mortality),
-        landed_weight=by_age(given.landed_weight),
-        discard_weight=by_age(given.discard_weight),
-    )
-    if observer.weight is None and given.discard_weight is not None:
-        return gear._replace(weight=None, weight_at_length=None)  # its two parts make it
-    return gear
+        weight_at_length, by_length = values(biology.weight_at_length, growth.midpoints, True)
+    gears = {}
+    for at, observer in enumerate(observers):
+        gear = Gear(**by_age[at])
+        takes_the_stocks = gear.weight is None and gear.discard_weight is None
+        gear = gear._replace(weight=weight) if takes_the_stocks else gear
+        if growth is not None:
+            is_weighed = takes_the_stocks and weight is None
+            curves = by_length[at] | {"weight": weight_at_length if is_weighed else None}
+            gear = gear._replace(lengths=_lengths(problem, observer, scalars, curves))
+        gears[observer.key] = gear
+    return gears
 
 
 def _in_one_area(by_sex_and_age: Array) -> ByCell:
@@ -69,23 +90,19 @@ class Fishery(NamedTuple):
     landings: Landings | None
 
 
-def fishery_by_year(
-    problem: Problem, scalars: Scalars, deviations: Deviations, gears: Sequence[Gear]
-) -> Fishery:
+def fishery_by_year(problem: Problem, deviations: Deviations, gears: Sequence[Gear]) -> Fishery:
     def by_fleet(schedules: Iterable[Array]) -> Array:
         return _in_one_area(jnp.stack(jnp.broadcast_arrays(*schedules), axis=1))
 
-    def killed(fleet: Fleet, gear: Gear) -> Array:
-        by_age, count = (
-            fleet.selectivity.at(scalars, problem.ages, deviations),
-            gear.numbers("dead"),
-        )
-        return by_age if isinstance(count, float) else by_age * count
+    def killed(gear: Gear) -> Array:
+        assert gear.selectivity is not None
+        count = gear.numbers("dead")
+        return gear.selectivity if isinstance(count, float) else gear.selectivity * count
 
     if any(walk.name in deviations for walk in problem.walks):
         selectivity = walking_selectivity(problem, deviations)
     else:
-        selectivity = by_fleet(map(killed, problem.fleets, gears))
+        selectivity = by_fleet(map(killed, gears))
     caught, split = [gear.per_fish("dead", gear.weights("dead")) for gear in gears], None
     if any(fleet.discarding for fleet in problem.fleets):
         ones = jnp.ones_like(caught[0][:1])
@@ -96,10 +113,12 @@ def fishery_by_year(
     return Fishery(selectivity, by_fleet(caught), split)
 
 
-def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> Life:
+def life_by_year(
+    problem: Problem, scalars: Scalars, deviations: Deviations, gears: Mapping[str, Gear]
+) -> Life:
     """Each schedule has a leading axis of years, or of length 1 if it never changes."""
     biology, shares = problem.biology, problem.biology.sex_shares(scalars, deviations)
-    gears = [gear_of(problem, fleet, scalars, deviations) for fleet in problem.fleets]
+    fishery = fishery_by_year(problem, deviations, [gears[fleet.key] for fleet in problem.fleets])
 
     def at(schedule: Schedule) -> Array:
         return _in_one_area(schedule.at(scalars, problem.ages, deviations))
@@ -109,7 +128,7 @@ def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> 
         natural_mortality=_in_one_area(biology.mortality(scalars, deviations)),
         weight=_in_one_area(biology.stock_weight(scalars, deviations)),
         fecundity=_in_one_area(biology.spawning_output(scalars, deviations)),
-        **fishery_by_year(problem, scalars, deviations, gears)._asdict(),
+        **fishery._asdict(),
         shares=problem.catches.shares,
         recruit_shares=None if shares is None else shares[:, None],
         before_spawning=None if before is None else (at(before[0]), at(before[1])),
@@ -118,6 +137,16 @@ def life_by_year(problem: Problem, scalars: Scalars, deviations: Deviations) -> 
     )
 
 
-def leading_life(problem: Problem, scalars: Scalars) -> Life:
-    """What the leading parameters refer to: the mean of their years, without deviations."""
-    return average(life_by_year(problem, scalars, {}), problem.leading.years)
+def life_deviates(problem: Problem) -> bool:
+    """Whether a process or a covariate acts on the biology or on a fleet."""
+    return bool(parts_of((problem.biology, problem.fleets), Deviation))
+
+
+def leading_life(problem: Problem, scalars: Scalars, fitted: Life | None = None) -> Life:
+    """What the leading parameters refer to: the mean of their years, without deviations.
+
+    `fitted` is the life by year with its deviations, which will do if it has none.
+    """
+    if fitted is None or life_deviates(problem):
+        fitted = life_by_year(problem, scalars, {}, gears_of(problem, problem.fleets, scalars, {}))
+    return average(fitted, problem.leading.years)

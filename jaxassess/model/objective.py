@@ -77,7 +77,7 @@ def penalties(problem: Problem, parameters: Parameters, observed: ObservedStock)
         total += jnp.sum(excess**2) / _EXCESS_F_SD**2
     if problem.initial.f != "none":
         total += 100 * jnp.log1p(observed.path.initial_deficit**4)
-    if "fmsy" in problem.layout.fixed_names:
+    if problem.leading.productivity == "fmsy":  # only a fixed one can be past its edge
         inverse_kappa = observed.stock.production.curve.inverse_kappa
         total += (jnp.minimum(inverse_kappa, 0.0) / _INFEASIBLE_SD) ** 2
     return 0.5 * total

@@ -9,8 +9,6 @@ from jaxtyping import Array, Float
 from jaxassess.model import objective, quantities
 from jaxassess.model.data.base import Conditional, Prediction
 from jaxassess.model.data.observe import observed_from, selectivities
-from jaxassess.model.fleets.observers import Fleet, Survey
-from jaxassess.model.life import gear_of
 from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock, Trajectory, log_shortfall, series
@@ -72,11 +70,9 @@ def _by_length(problem: Problem, stock: Stock) -> dict[str, Array]:
     if (growth := problem.biology.growth) is None:
         return {}
     found = {"length": jnp.stack(growth.lengths(stock.scalars, problem.ages, 0.0))}
-    observers: tuple[Fleet | Survey, ...] = (*problem.fleets, *problem.surveys)
-    for observer in observers:
-        gear = gear_of(problem, observer, stock.scalars, stock.deviations)
-        curves = {"selectivity": gear.selected, "retention": gear.kept_at_length}
-        found |= {f"{observer.key}.{k}": each for k, each in curves.items() if each is not None}
+    for key, gear in stock.gears.items():
+        assert gear.lengths is not None
+        found |= {f"{key}.{name}": curve for name, curve in gear.lengths.curves.items()}
     return found
 
 
@@ -84,7 +80,7 @@ def _landings_ratio(problem: Problem, stock: Stock, path: Trajectory) -> dict[st
     found = {}
     for column, fleet in enumerate(problem.fleets):
         if fleet.discarding is not None and fleet.discarding.landed_weight is not None:
-            gear = gear_of(problem, fleet, stock.scalars, stock.deviations)
+            gear = stock.gears[fleet.key]
             stated = jnp.asarray(gear.landed_weight) * gear.numbers("landed")
             caught = path.caught_per_f[:, column, fleet.area]
             used, stated = (
@@ -100,9 +96,9 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
     observed = observed_from(problem, parameters)
     (stock, path, predictions), last = observed, problem.last_year
     curve = stock.production.curve
-    ssb = jnp.linspace(0, 1.05, _CURVE_POINTS + 1)[1:] * jnp.maximum(
-        curve.ssb0, path.years.ssb.max()
-    )
+    is_reported = jnp.arange(len(last)) <= jnp.argmax(last) + 1
+    largest = jnp.maximum(curve.ssb0, jnp.max(is_reported * path.years.ssb))
+    ssb = jnp.linspace(0, 1.05, _CURVE_POINTS + 1)[1:] * largest
     details = Details(
         components=objective.components(problem, parameters, transform, observed),
         numbers=jnp.sum(path.years.numbers, axis=1),

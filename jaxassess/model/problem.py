@@ -71,10 +71,13 @@ class Problem:
         return {data.name: data for data in self.data}
 
     @property
+    def observers(self) -> tuple[Fleet | Survey, ...]:
+        return (*self.fleets, *self.surveys)
+
+    @property
     def size(self) -> int:
         """A count of cells, which a gradient's cost is roughly in proportion to."""
-        observers = len(self.fleets) + len(self.surveys)
-        cells = len(self.last_year) * self.sexes * len(self.ages) * observers
+        cells = len(self.last_year) * self.sexes * len(self.ages) * len(self.observers)
         return cells + sum(map(np.size, jax.tree.leaves(self.data)))
 
     @property

@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxassess.model.life import leading_life, life_by_year, walking_selectivity
+from jaxassess.model.fleets.gear import Gear
+from jaxassess.model.life import gears_of, leading_life, life_by_year, walking_selectivity
 from jaxassess.model.parameters.vector import Parameters
 from jaxassess.model.problem import Problem
 from jaxassess.model.recruitment.leading import Production, production
@@ -18,7 +19,7 @@ from jaxassess.model.time.parameter import changed
 from jaxassess.model.time.process import INITIAL, RECRUITMENT, Deviations, Scalars
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import TINY, ByFleetAndCell, Life, total, with_cells
+from jaxassess.population.life import CELLS, TINY, ByFleetAndCell, Life, total, with_cells
 from jaxassess.population.pytree import row_of
 from jaxassess.population.season import Season, season_at
 
@@ -30,6 +31,7 @@ class Stock(NamedTuple):
     deviations: dict[str, Array]  # [year, column]: each process, and the effects of covariates
     production: Production
     life: Life
+    gears: dict[str, Gear]  # by the key of each fleet and survey
     recruitment: Float[Array, " year"]  # a factor on the stock-recruit curve
     removals: Removals
     first_f: Float[Array, " fleet"] | None  # that of the first year, if it is given or estimated
@@ -68,6 +70,8 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
     deviations |= covariates.effects_by_year(problem.covariates, scalars)
     recruitment = log_recruitment(problem, scalars, deviations)[:, None]
     recruitment = changed(recruitment, problem.recruitment_changes, scalars, deviations)
+    gears = gears_of(problem, problem.observers, scalars, deviations)
+    life = life_by_year(problem, scalars, deviations, gears)
     layout, f, first_f = problem.states, None, None
     if estimated is not None and parameters.log_f is not None:
         f = estimated * jnp.exp(parameters.log_f)
@@ -76,12 +80,13 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
         scalars=scalars,
         deviations=deviations,
         production=production(
-            leading_life(problem, scalars),
+            leading_life(problem, scalars, life),
             leading.relation(scalars),
             (leading.scale, scalars[leading.scale]),
             (leading.productivity, scalars[leading.productivity]),
         ),
-        life=life_by_year(problem, scalars, deviations),
+        life=life,
+        gears=gears,
         recruitment=jnp.exp(recruitment[:, 0]),
         removals=problem.catches.removals(f),
         first_f=first_f,
@@ -164,7 +169,14 @@ def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
     return dynamics.initial_state(life, f, year_classes, problem.lag), deficit
 
 
+def _has_steady_fleets(by_fleet: ByFleetAndCell) -> bool:
+    """A sum over them is then a product of matrices, whose slope is far cheaper."""
+    return len(by_fleet) == 1 and by_fleet.shape[1] > 1
+
+
 def _season(problem: Problem, stock: Stock, numbers: Array, f: Array) -> Season:
+    if stock.states is None and _has_steady_fleets(stock.life.selectivity):
+        return Season(stock.life, numbers, f, jnp.tensordot(f, stock.life.selectivity[0], 1))
     if stock.states is None:
         return season_at(stock.life, numbers, f)
     # The same, but this way each age depends on its own state alone.
@@ -206,7 +218,11 @@ def _with_record(
     season = _season(problem, stock, years.numbers, years.f)
     caught = season.caught_per_f
     units = dynamics.recorded_weight(stock.life, problem.catches.removals(None))
-    return Trajectory(initial, deficit, years, season, caught, years.f * total(caught * units))
+    if stock.states is None and _has_steady_fleets(per_fish := stock.life.selectivity * units):
+        rates = jnp.tensordot(season.exposed, per_fish[0], (CELLS, CELLS))
+    else:
+        rates = total(caught * units)
+    return Trajectory(initial, deficit, years, season, caught, years.f * rates)
 
 
 def log_shortfall(stock: Stock, path: Trajectory) -> Float[Array, "year fleet"]:

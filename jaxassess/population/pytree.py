@@ -37,7 +37,7 @@ def select(take_first: jax.Array, first: T, second: T) -> T:
     return jax.tree.map(lambda a, b: jax.numpy.where(take_first, a, b), first, second)
 
 
-def row_of(tree: T, row: int | slice | jax.Array) -> T:
+def row_of(tree: T, row: Any) -> T:
     """One row of every leaf, or several."""
     return jax.tree.map(lambda each: each[row], tree)
 

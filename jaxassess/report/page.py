@@ -10,6 +10,7 @@ from jaxassess.advice.advise import advise
 from jaxassess.advice.result import Advice, facts_of
 from jaxassess.assessment_file import FILE_NAME, assessment_files
 from jaxassess.model.assessment import definition_of
+from jaxassess.progress import shows_progress
 from jaxassess.report import advice_sections, headline, ices_sections, review_sections, sections
 from jaxassess.report.blocks import GridTable, picture
 from jaxassess.report.mse_section import mse_section
@@ -36,6 +37,7 @@ def _first_screen(results: Results, advice: Advice) -> dict[str, Any]:
     }
 
 
+@shows_progress("Drawing the report")
 def report_html(*parts: Part | Results | None) -> str:
     """The report on a fit or posterior, with any advice, diagnostics and self-test, as HTML."""
     results = gather(*parts)

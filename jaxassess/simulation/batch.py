@@ -9,6 +9,7 @@ import pandas as pd
 from jax import Array
 
 from jaxassess import devices
+from jaxassess.cores import on_devices
 from jaxassess.errors import InputError
 from jaxassess.inference import intervals, mode, verdict
 from jaxassess.inference.fit import summarise
@@ -20,7 +21,7 @@ from jaxassess.model.assessment import Model, settings_of, setup_of
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import HEADLINE, STATUS
 from jaxassess.model.setup import Setup
-from jaxassess.progress import bar, on_devices
+from jaxassess.progress import bar, shows_progress
 from jaxassess.simulation import stock_recruit
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DataSet
@@ -32,7 +33,7 @@ def searches(problems: Problem, starts: Array, plans: SearchPlan) -> Search:
     return jax.vmap(mode.joint_search, (0, 0, 0, None))(problems, starts, plans, 0.0)
 
 
-_SEARCHES = Program(searches)
+_SEARCHES = Program(searches, "the searches")
 
 
 def lane_count(lanes: int | None) -> int:
@@ -101,6 +102,7 @@ def result_row(
     return row | ({name: history[name] for name in ("ssb", "recruits", "f")} if series else {})
 
 
+@shows_progress()
 def fit_many(
     model: Model, data: DataSet, *, lanes: int | None = None, progress: bool = True
 ) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from jax import Array
 from jax.scipy import stats
 
+from jaxassess.cores import tracked
 from jaxassess.display import Printable, frame_rows
 from jaxassess.errors import InputError
 from jaxassess.inference.fit import as_fit
@@ -21,7 +22,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.recruitment.leading import maximum_yield, production
 from jaxassess.population.pytree import leaf
 from jaxassess.population.recruitment import BevertonHolt
-from jaxassess.progress import tracked
+from jaxassess.progress import shows_progress
 from jaxassess.simulation import batch, stock_recruit
 from jaxassess.simulation.replicate import with_data
 from jaxassess.simulation.simulate import DRAW, recipe_for
@@ -172,6 +173,7 @@ def steepness_experiment(fit: Fit, replicates: int, seed: int, progress: bool) -
     return pd.DataFrame(tracked("Calibration", one, range(replicates), progress))
 
 
+@shows_progress()
 def calibrate_steepness(
     model: Model | Fit, *, replicates: int = 1000, seed: int = 1, progress: bool = True
 ) -> Calibration:

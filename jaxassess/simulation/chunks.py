@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jaxassess import devices
+from jaxassess import cores, devices
 from jaxassess import progress as bars
 from jaxassess.errors import InputError
 from jaxassess.files import locked, write_together
@@ -72,7 +72,7 @@ def _save(folder: Path, name: str, chunk: pd.DataFrame) -> None:
 
 
 def _locally(job: Callable[[Any], pd.DataFrame], work: Sequence[Any]) -> Iterator[pd.DataFrame]:
-    pool = bars.workers()
+    pool = cores.workers()
     try:
         futures = [pool.submit(devices.run_on, turn, job, each) for turn, each in enumerate(work)]
         yield from (future.result() for future in as_completed(futures))
@@ -97,7 +97,7 @@ def _on_cluster(
         yield from (result for _, result in distributed.as_completed(futures, with_results=True))
 
 
-@bars.serial_blas()
+@cores.serial_blas()
 def run(
     job: Job,
     manifest: Mapping[str, Any],

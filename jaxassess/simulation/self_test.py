@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxassess.cores import core_count
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.model.assessment import Model
-from jaxassess.progress import cores
+from jaxassess.progress import shows_progress
 from jaxassess.simulation.result import SelfTest
 from jaxassess.simulation.study import Scenario, study
 
@@ -34,6 +35,7 @@ def performance(replicates: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+@shows_progress()
 def self_test(
     model: Model | Fit,
     *,
@@ -50,7 +52,7 @@ def self_test(
     """
     fit = as_fit(model)
     scenario = Scenario(fit, estimator, f="fitted")
-    chunk = int(np.clip(replicates // (4 * cores()), 1, 60))
+    chunk = int(np.clip(replicates // (4 * core_count()), 1, 60))
     table = study(
         lambda _: scenario,
         [{}],

@@ -119,7 +119,7 @@ def _draw_from(recipe: Recipe, key_data: Array) -> DataSet:
     return draw(recipe, jax.random.wrap_key_data(key_data))
 
 
-DRAW = Program(_draw_from)
+DRAW = Program(_draw_from, "the simulator")
 
 
 def model_of(source: Source) -> Model:

@@ -12,13 +12,13 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxassess import __version__, memory
-from jaxassess import progress as bars
+from jaxassess import __version__, cores, memory
 from jaxassess.errors import InputError
 from jaxassess.model.assessment import Model, settings_of
 from jaxassess.model.checks import own_parts
 from jaxassess.model.setup import Setup, build
 from jaxassess.population.pytree import leaf
+from jaxassess.progress import shows_progress
 from jaxassess.settings.base import walk
 from jaxassess.simulation import batch, chunks
 from jaxassess.simulation.replicate import with_data
@@ -109,7 +109,7 @@ def replicate_key(seed: int, number: int) -> Any:
     return np.random.SeedSequence([seed, number]).generate_state(2)
 
 
-@bars.serial_blas()
+@cores.serial_blas()
 def run_chunk(
     make: Maker,
     replicates: int,
@@ -138,6 +138,7 @@ def run_chunk(
     return pd.DataFrame(rows)
 
 
+@shows_progress()
 def study(
     scenario: Maker,
     design: pd.DataFrame | Sequence[Mapping[str, Any]],

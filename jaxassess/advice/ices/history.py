@@ -74,7 +74,7 @@ def _history(problem: Problem, x: Array) -> History:
     )
 
 
-_HISTORY = Program(_history)
+_HISTORY = Program(_history, "the stock's history")
 
 
 def history_of(fit: Fit) -> History:

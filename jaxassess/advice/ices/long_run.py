@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.advice.ices.history import PastBiology, PastFishery
 from jaxassess.advice.ices.stock_recruit import Curves
+from jaxassess.cores import in_threads
 from jaxassess.inference.programs import Program
 from jaxassess.population import dynamics
 from jaxassess.population.catch import possible_rates
@@ -26,7 +27,6 @@ from jaxassess.population.life import (
 from jaxassess.population.pytree import leaf, pytree, row_of, static
 from jaxassess.population.recruitment import recruits
 from jaxassess.population.season import season_at
-from jaxassess.progress import in_threads
 from jaxassess.tables.table import Floats
 
 YEARS, YEARS_KEPT = 200, 50
@@ -139,7 +139,7 @@ def _runs(
     return jax.vmap(_run, (None, 0, 0, None, None))(stock, curves, years, f, btrigger)
 
 
-_RUNS = Program(_runs)
+_RUNS = Program(_runs, "the long runs")
 
 
 def scan_f(

@@ -94,7 +94,7 @@ def _scenarios(
     return jax.lax.map(solve, rows)
 
 
-_SCENARIOS = Program(_scenarios)
+_SCENARIOS = Program(_scenarios, "the catch scenarios")
 
 
 def _rows(plan: AdvicePlan, last_f: float, tac: float | None) -> Iterator[_Row]:

@@ -57,7 +57,7 @@ def _slopes(problem: Problem, x: Array) -> Slopes:
     return linear.slopes_at(given_scalars(problem, head), states)
 
 
-_SLOPES = Program(_slopes)
+_SLOPES = Program(_slopes, "the sampler's coordinates")
 
 
 def about(problem: Problem, x: Floats, whiten: Floats) -> StateGeometry:

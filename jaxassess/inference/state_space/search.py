@@ -100,7 +100,7 @@ def state_search(
     return found._replace(x=whole), StateSpread(inner.factor, memory.response)
 
 
-STATE_SEARCH = Program(state_search, many_kernels=True)
+STATE_SEARCH = Program(state_search, "the search", many_kernels=True)
 
 
 def plan(setup: Setup, moving: np.ndarray) -> SearchPlan:

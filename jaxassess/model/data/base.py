@@ -112,6 +112,7 @@ class DataSet:
     """A catch or an index has a row for each year. Samples have one for each that was taken."""
 
     is_composition: ClassVar[bool] = False
+    runs_own_code: ClassVar[bool] = False
     row_fields: ClassVar[tuple[str, ...]] = ("observed", "mask")  # whose first axis is its rows
 
     observed: Float[Array, "row column"]  # on the scale that the likelihood works on

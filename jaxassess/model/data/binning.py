@@ -1,6 +1,7 @@
 """From the fish that a gear meets to the bins in which a sample counts them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,9 +9,9 @@ from jaxtyping import Array, Float, Int
 
 from jaxassess.model.data.rows import Rows
 from jaxassess.model.fleets.gear import Encounter
-from jaxassess.population.pytree import pytree, row_of
+from jaxassess.population.pytree import pytree, row_of, static
 
-_FEW_KINDS = 8  # up to here, one product with all the matrices beats fetching one for each row
+_FEW_CHANGES = 8  # up to here, a product for each run of like rows beats one for each row
 Mask = Float[Array, "row stratum bin"]
 
 
@@ -20,18 +21,33 @@ class BinShares:
 
     matrices: Float[Array, "kind true bin"]
     kind: Int[Array, " row"] | None = None  # None if there is only one
+    changes: tuple[int, ...] | None = static(default=None)  # the rows where it changes, if few
 
     def apply(self, fish: Float[Array, "row stratum true"]) -> Float[Array, "row stratum bin"]:
-        kinds, true, bins = self.matrices.shape
         if self.kind is None:
             return fish @ self.matrices[0]
-        if kinds > _FEW_KINDS:
+        if self.changes is None:
             return fish @ self.matrices[self.kind]
-        chosen = (self.kind[:, None] == np.arange(kinds))[:, None, :, None] * fish[:, :, None]
-        return chosen.reshape(*chosen.shape[:2], kinds * true) @ self.matrices.reshape(-1, bins)
+        fish = jnp.broadcast_to(fish, (len(self.kind), *fish.shape[1:]))
+        matrices = self.matrices[self.kind[np.array([0, *self.changes])]]
+        runs = zip(jnp.split(fish, self.changes), matrices, strict=True)
+        return jnp.concatenate([run @ matrix for run, matrix in runs])
+
+    def with_kinds(self, kind: Int[Array, " row"]) -> "BinShares":
+        changes = None
+        if isinstance(kind, np.ndarray) and np.count_nonzero(np.diff(kind)) <= _FEW_CHANGES:
+            changes = tuple((np.flatnonzero(np.diff(kind)) + 1).tolist())
+        return replace(self, kind=kind, changes=changes)
 
     def taken(self, rows: Array) -> "BinShares":
-        return self if self.kind is None else replace(self, kind=self.kind[rows])
+        return self if self.kind is None else self.with_kinds(self.kind[rows])
+
+
+class Ranges(NamedTuple):
+    """The population's length bins that each row of ages at length was taken from."""
+
+    bins: Int[Array, "row part"]
+    parts: Float[Array, "row part"]  # how much of each lies in the range; 0 for filler
 
 
 @pytree
@@ -39,7 +55,7 @@ class Binning:
     """A sample has one stratum, or one for each sex that it lists."""
 
     sexes: Float[Array, "row stratum sex"]  # 1 for the stock's sexes that each stratum holds
-    ranges: Float[Array, "row length"] | None  # for ages at length, the lengths that were aged
+    ranges: Ranges | None
     shares: BinShares
 
     def in_bins(self, fish: Float[Array, "#row sex true"]) -> Float[Array, "row column"]:
@@ -51,17 +67,23 @@ class Binning:
         gear = met.gear
         if kind == "ages":
             return self.in_bins(rows.for_each(met.ages(part)))
-        assert gear.key is not None
-        fish = rows.for_each(met.fish * gear.at_age(part))
-        chance = rows.for_each(gear.at_length(part))
+        fish, chance = met.fish * gear.at_age(part), gear.at_length(part)
         if self.ranges is None:
-            return self.in_bins(jnp.einsum("rsa,sal->rsl", fish, gear.key[0]) * chance)
-        inside = chance * self.ranges[:, None]
-        return self.in_bins(jnp.einsum("rsl,sal->rsa", inside, gear.key[0]) * fish)
+            # Picking rows, even all of them, keeps XLA from making one kernel of the whole search,
+            # in which products of matrices are several times slower.
+            by_age = fish[rows.for_each(jnp.arange(len(fish)))]
+            return self.in_bins(
+                jnp.einsum("rsa,sal->rsl", by_age, gear.key) * rows.for_each(chance)
+            )
+        bins, parts = self.ranges
+        years = rows.for_each(jnp.arange(len(chance)))[:, None]
+        inside = chance[years, :, bins] * parts[..., None]
+        by_age = jnp.sum(inside[..., None] * jnp.moveaxis(gear.key, 2, 0)[bins], axis=1)
+        return self.in_bins(by_age * rows.for_each(fish))
 
     def taken(self, rows: Array) -> "Binning":
-        ranges = None if self.ranges is None else self.ranges[rows]
-        return Binning(sexes=self.sexes[rows], ranges=ranges, shares=self.shares.taken(rows))
+        sexes, ranges = row_of((self.sexes, self.ranges), rows)
+        return Binning(sexes=sexes, ranges=ranges, shares=self.shares.taken(rows))
 
 
 @pytree

@@ -9,7 +9,7 @@ import numpy as np
 from jaxassess.errors import InputError
 from jaxassess.model.data import observed
 from jaxassess.model.data.base import DataSet
-from jaxassess.model.data.binning import Binning, BinShares, Folding
+from jaxassess.model.data.binning import Binning, BinShares, Folding, Ranges
 from jaxassess.model.data.build_errors import any_estimated, lumping_of
 from jaxassess.model.data.compositions import Composition, likelihood_named, with_constant
 from jaxassess.model.data.measured import Measured
@@ -52,7 +52,7 @@ def _ageing_error(axes: Axes, ages: Ages | SizeAtAge, samples: int) -> BinShares
     if error.years is None or len(matrices) == 1:
         return BinShares(matrices=leaf(matrices))
     by_year = kinds.ravel()[np.minimum(np.searchsorted(error.years, axes.years), len(stated) - 1)]
-    return BinShares(matrices=leaf(matrices), kind=leaf(np.repeat(by_year, samples), int))
+    return BinShares(matrices=leaf(matrices)).with_kinds(leaf(np.repeat(by_year, samples), int))
 
 
 def _bin_shares(axes: Axes, spec: Ages | SizeAtAge, samples: int) -> BinShares:
@@ -80,7 +80,9 @@ def _binning(axes: Axes, spec: Ages | SizeAtAge, samples: int) -> Binning:
     sexes = np.array([_SEXES[sex][: axes.settings.sexes] for sex in table.sexes or ("unsexed",)])
     if growth is not None and table.ages and table.lengths:
         inside = _overlap(growth.bins, *length_ranges(table, growth.bins))
-        ranges = leaf(np.tile(inside, (axes.rows * len(sexes), 1)))
+        bins = np.argsort(inside == 0, kind="stable")[:, : np.count_nonzero(inside, axis=1).max()]
+        parts, copies = np.take_along_axis(inside, bins, axis=1), (axes.rows * len(sexes), 1)
+        ranges = Ranges(leaf(np.tile(bins, copies), int), leaf(np.tile(parts, copies)))
         sexes = np.repeat(sexes, len(inside), axis=0)
     by_sample = sexes.reshape(samples, -1, axes.settings.sexes)
     return Binning(

@@ -1,7 +1,7 @@
 """An extra data set: a user's `function(year, **parameters)` gives each year's distribution."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -42,6 +42,8 @@ def moments(function: Any, like: Array, given: Given) -> Array:
 @pytree
 class Extra(DataSet):
     """`observed` holds a real value in every cell, so that no filler upsets the user's code."""
+
+    runs_own_code: ClassVar[bool] = True
 
     rows: Int[Array, " year"]  # each year's own, or else that of a year with data
     arguments: tuple[tuple[str, str], ...] = static()

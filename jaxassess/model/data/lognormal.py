@@ -156,10 +156,12 @@ class Lognormal(DataSet):
     def sensitivity(self, prediction: Prediction, slope: Array) -> tuple[Array, Array]:
         return slope, slope * (self.observed - prediction.centre)
 
+    @property
+    def reported_names(self) -> tuple[str, ...]:
+        return () if self.inverse_variance is None else (f"{self.observer}.sd",)
+
     def reported(self, scalars: Scalars, prediction: Prediction) -> dict[str, Array]:
-        if self.inverse_variance is None:
-            return {}
-        return {f"{self.observer}.sd": scalars[self.inverse_variance] ** -0.5}
+        return {name: scalars[str(self.inverse_variance)] ** -0.5 for name in self.reported_names}
 
 
 @pytree

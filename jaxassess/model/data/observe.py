@@ -9,7 +9,6 @@ from jaxassess.model.data.base import Prediction, StockYear, View
 from jaxassess.model.data.extra import Extra
 from jaxassess.model.fleets.gear import ByAge, Encounter, Gear
 from jaxassess.model.fleets.observers import Fleet, Survey
-from jaxassess.model.life import gear_of
 from jaxassess.model.parameters.vector import Parameters, unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import (
@@ -32,16 +31,12 @@ class ObservedStock(NamedTuple):
     predictions: dict[str, Prediction]
 
 
-def _by_age(problem: Problem, stock: Stock, observer: Fleet | Survey) -> ByAge:
+def _by_age(stock: Stock, observer: Fleet | Survey) -> ByAge:
     """Selectivity, less any part of it that is by length."""
-    if observer.selectivity is None:
-        assert isinstance(observer, Survey)
-        return stock.life.selectivity[:, observer.follows, observer.area]
-    return observer.selectivity.at(stock.scalars, problem.ages, stock.deviations)
-
-
-def _gear(problem: Problem, stock: Stock, observer: Fleet | Survey) -> Gear:
-    return gear_of(problem, observer, stock.scalars, stock.deviations)
+    if (own := stock.gears[observer.key].selectivity) is not None:
+        return own
+    assert isinstance(observer, Survey)
+    return stock.life.selectivity[:, observer.follows, observer.area]
 
 
 def _part(survey: Survey) -> str:
@@ -58,7 +53,7 @@ def selectivities(problem: Problem, stock: Stock) -> dict[str, ByAge]:
     by_fleet = stock.life.selectivity
     found = {fleet.key: by_fleet[:, at, fleet.area] for at, fleet in enumerate(problem.fleets)}
     for survey in problem.surveys:
-        by_age, gear = _by_age(problem, stock, survey), _gear(problem, stock, survey)
+        by_age, gear = _by_age(stock, survey), stock.gears[survey.key]
         found[survey.key] = _selected(by_age, gear, survey)
     return found
 
@@ -98,8 +93,8 @@ def _survey_view(problem: Problem, stock: Stock, season: Season, survey: Survey)
     if survey.units in ("catch", "fishable", "fbar", "f"):
         amount = _of_the_fishery(problem, season, survey)
         return View(_pooled(season.numbers[:, area]), _pooled(amount[:, area]))
-    alive, gear = _alive(season, survey)[:, area], _gear(problem, stock, survey)
-    by_age = _by_age(problem, stock, survey)
+    alive, gear = _alive(season, survey)[:, area], stock.gears[survey.key]
+    by_age = _by_age(stock, survey)
     numbers, met = alive * _selected(by_age, gear, survey), Encounter(alive * by_age, gear)
     if survey.units == "numbers":
         amount = numbers
@@ -119,8 +114,8 @@ def _fleet_view(problem: Problem, stock: Stock, path: Trajectory, column: int) -
     if any(data.needs_the_gear for data in own):
         has_equilibrium = any(data.name.endswith(".equilibrium_catch") for data in own)
         met = Encounter(
-            season.exposed[:, fleet.area] * _by_age(problem, stock, fleet),
-            _gear(problem, stock, fleet),
+            season.exposed[:, fleet.area] * _by_age(stock, fleet),
+            stock.gears[fleet.key],
             season.f[:, column, None],
             equilibrium_catch(problem, stock)[None, column, None] if has_equilibrium else None,
         )

@@ -16,6 +16,7 @@ from jaxassess.model.growth.build import growth_time
 from jaxassess.model.parameters import starts
 from jaxassess.model.parameters.table import STRUCTURE, Effect, ParameterTable
 from jaxassess.model.schedules.build import Estimation, schedule
+from jaxassess.model.schedules.epochs import by_epoch
 from jaxassess.model.schedules.schedule import Schedule
 from jaxassess.model.schedules.settings import Follows
 from jaxassess.model.settings import Assessment
@@ -68,9 +69,8 @@ def _selectivity(
         active = any(_has_data(axes, user, data) for user in users)
         how = Estimation(STRUCTURE, active, _sampled_under(axes, key, data, by_length), by_length)
         deviations = None if by_length else owner.selectivity_deviations
-        table.schedules[place] = schedule(
-            axes, table, place, 1.0 if spec is None else spec, how, deviations
-        )
+        built = schedule(axes, table, place, 1.0 if spec is None else spec, how, deviations)
+        table.schedules[place] = by_epoch(axes, built) if by_length else built
     return table.schedules[place]
 
 
@@ -92,7 +92,8 @@ def optional_schedule(
     if (spec := getattr(observer, name)) is None:
         return None
     if (place := f"{key}.{name}") not in table.schedules:
-        table.schedules[place] = schedule(axes, table, place, spec, Estimation(by_length=by_length))
+        built = schedule(axes, table, place, spec, Estimation(by_length=by_length))
+        table.schedules[place] = by_epoch(axes, built) if by_length else built
     return table.schedules[place]
 
 

@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxassess.model.growth.lengths import over_lengths
+from jaxassess.model.growth.lengths import Key, over_lengths
+from jaxassess.model.schedules.schedule import for_each_year
 from jaxassess.population.life import TINY, average
 
 ByAge = Float[Array, "#year sex age"]
@@ -25,35 +26,83 @@ def _share(part: str, kept: Array | None, dies: Array | None) -> Array | float:
     return kept if part == "landed" else 1 - kept
 
 
+class Lengths(NamedTuple):
+    """What a gear does by length, and what that comes to for each age. The dicts are by part."""
+
+    key: Float[Array, "1 sex age length"]
+    midpoints: Float[Array, "1 length"]
+    curves: dict[str, ByLength]  # its "selectivity" and "retention", if it has them
+    chances: dict[str, ByLength]  # that a fish is in that part of the catch
+    numbers: dict[str, ByAge]  # empty if lengths make no difference
+    weights: dict[str, ByAge]  # empty if weight is not by length
+    weight: ByLength | None
+
+    def part_for(self, part: str) -> str:
+        return part if part in self.chances else "all"
+
+
+def lengths_for(
+    key: Key,
+    midpoints: Float[Array, " length"],
+    selected: ByLength | None,
+    kept: ByLength | None,
+    dies: ByLength | None,
+    weight: ByLength | None,
+    epochs: Float[Array, "year epoch"] | None,
+) -> Lengths:
+    """With `epochs`, the curves have a row for each of those and not for each year."""
+    parts = (
+        ["all"] if kept is None else ["all", "landed", "discarded", *["dead"] * (dies is not None)]
+    )
+    through = jnp.ones_like(key[None, :, 0]) if selected is None else selected
+    chances = {part: through * _share(part, kept, dies) for part in parts}
+    counted = {} if selected is None and kept is None else chances
+    weighed = {} if weight is None else {part: each * weight for part, each in chances.items()}
+    sums: list[Array] = []
+    if columns := [*counted.values(), *weighed.values()]:  # in one product, which compiles sooner
+        together = jnp.einsum("sal,ysql->yqsa", key, jnp.stack(jnp.broadcast_arrays(*columns), 2))
+        sums = list(jnp.unstack(for_each_year(epochs, together), axis=1))
+    curves = {"selectivity": selected, "retention": kept}
+    return Lengths(
+        key=key[None],
+        midpoints=midpoints[None],
+        curves={name: for_each_year(epochs, c) for name, c in curves.items() if c is not None},
+        chances={part: for_each_year(epochs, each) for part, each in chances.items()},
+        numbers=dict(zip(counted, sums, strict=False)),
+        weights=dict(zip(weighed, sums[len(counted) :], strict=True)),
+        weight=weight,
+    )
+
+
 class Gear(NamedTuple):
     """A part that is None is not in use. Each has a leading axis of years, or of length 1."""
 
+    selectivity: ByAge | None  # less any part that is by length; None if it is a fleet's own
     weight: ByAge | None  # None if it is by length, or is that of the landings and the discards
-    key: Float[Array, "1 sex age length"] | None = None
-    midpoints: Float[Array, "1 length"] | None = None
-    selected: ByLength | None = None
-    weight_at_length: ByLength | None = None
-    kept_at_length: ByLength | None = None
-    dies_at_length: ByLength | None = None
+    lengths: Lengths | None = None
     kept: ByAge | None = None
     dies: ByAge | None = None
     landed_weight: ByAge | None = None
     discard_weight: ByAge | None = None
 
+    @property
+    def key(self) -> Key:
+        assert self.lengths is not None
+        return self.lengths.key[0]
+
     def at_length(self, part: str) -> ByLength:
         """The chance that a fish is in this part of the catch, but for what goes by age."""
-        assert self.key is not None
-        selected = jnp.ones_like(self.key[:, :, 0]) if self.selected is None else self.selected
-        return selected * _share(part, self.kept_at_length, self.dies_at_length)
+        assert self.lengths is not None
+        return self.lengths.chances[self.lengths.part_for(part)]
 
     def at_age(self, part: str) -> ByAge | float:
         """The rest of that chance."""
         return _share(part, self.kept, self.dies)
 
-    def _over_lengths(self, part: str, values: ByLength | None = None) -> ByAge | float:
-        if self.key is None or all(x is None for x in (self.selected, self.kept_at_length, values)):
+    def _over_lengths(self, part: str) -> ByAge | float:
+        if self.lengths is None or not self.lengths.numbers:
             return 1.0
-        return over_lengths(self.key[0], self.at_length(part) * (1.0 if values is None else values))
+        return self.lengths.numbers[self.lengths.part_for(part)]
 
     def numbers(self, part: str) -> ByAge | float:
         """For each fish that selectivity by age lets through."""
@@ -62,18 +111,23 @@ class Gear(NamedTuple):
     def _weight_by_length(self, part: str) -> ByAge:
         if self.weight is not None:
             return self.weight * self._over_lengths(part)
-        if self.weight_at_length is None:
-            assert not (self.kept is None or self.landed_weight is None)
-            assert self.discard_weight is not None
-            mixed = self.kept * self.landed_weight + (1 - self.kept) * self.discard_weight
-            return mixed * self._over_lengths(part)
-        return jnp.asarray(self._over_lengths(part, self.weight_at_length))
+        if self.lengths is not None and self.lengths.weights:
+            return self.lengths.weights[self.lengths.part_for(part)]
+        assert not (self.kept is None or self.landed_weight is None)
+        assert self.discard_weight is not None
+        mixed = self.kept * self.landed_weight + (1 - self.kept) * self.discard_weight
+        return mixed * self._over_lengths(part)
 
     def with_fish_of(self, other: "Gear", years: Float[Array, " year"]) -> "Gear":
         """This gear, among fish whose weights are `other`'s mean over those years."""
-        names = ("weight", "weight_at_length", "landed_weight", "discard_weight")
+        names = ("weight", "landed_weight", "discard_weight")
         means = average({name: getattr(other, name) for name in names}, years)
-        return self._replace(**jax.tree.map(lambda each: each[None], means))
+        gear = self._replace(**jax.tree.map(lambda each: each[None], means))
+        if self.lengths is None or other.lengths is None or other.lengths.weight is None:
+            return gear
+        weight, chances = average(other.lengths.weight, years)[None], self.lengths.chances
+        weights = {part: over_lengths(self.key, each * weight) for part, each in chances.items()}
+        return gear._replace(lengths=self.lengths._replace(weight=weight, weights=weights))
 
     def weights(self, part: str) -> ByAge:
         """As `numbers`. Discards are the rest of the catch, so the two always add up."""
@@ -110,9 +164,8 @@ class Encounter(NamedTuple):
         gear = self.gear
         if not power:
             return self.fish * gear.numbers(part)
-        assert gear.key is not None
-        assert gear.midpoints is not None
-        sums = over_lengths(gear.key[0], gear.at_length(part) * gear.midpoints[0] ** power)
+        assert gear.lengths is not None
+        sums = over_lengths(gear.key, gear.at_length(part) * gear.lengths.midpoints[0] ** power)
         return self.fish * (sums * gear.at_age(part))
 
     def total(self, part: str, weighed: bool) -> Float[Array, "year 1"]:

@@ -10,7 +10,7 @@ from jaxassess.population.pytree import pytree, static
 class Layout:
     """What the vector holds: estimated scalars, held ones, then blocks of random effects."""
 
-    lower: Float[Array, " estimated"]
+    lower: Float[Array, " estimated"]  # where it equals `upper`, the scalar is fixed at that
     upper: Float[Array, " estimated"]
     prior: Priors
     active: Float[Array, " estimated"]  # 0 where a peel leaves no data for it
@@ -24,6 +24,10 @@ class Layout:
     @property
     def scalar_count(self) -> int:
         return len(self.names) + len(self.held_names)
+
+    @property
+    def size(self) -> int:
+        return self.scalar_count + sum(size for _, size in self.blocks)
 
     def span(self, block: str) -> slice:
         """Where a process's innovations, or a fleet's log F, lie in the vector."""

@@ -155,13 +155,15 @@ def frozen(prior: Prior) -> Any:
 def constrain(x: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Map the real line into the bounds; also the log of that map's slope."""
     has_lower, has_upper = jnp.isfinite(lower), jnp.isfinite(upper)
-    both, either = has_lower & has_upper, has_lower | has_upper
+    both, either = has_lower & has_upper & (lower < upper), has_lower | has_upper
     log_width = jnp.log(jnp.where(both, upper - lower, 1.0))
     saturation = jnp.where(both, jax.nn.softplus(x), 0.0)
     distance = jnp.exp(jnp.where(either, x, 0.0) + log_width - saturation)
     anchor = jnp.where(has_lower, lower, jnp.where(has_upper, upper, 0.0))
     value = jnp.where(either, anchor + jnp.where(has_lower, distance, -distance), x)
-    return value, jnp.where(either, x + log_width - 2 * saturation, 0.0)
+    return jnp.where(lower < upper, value, lower), jnp.where(
+        either, x + log_width - 2 * saturation, 0.0
+    )
 
 
 def unconstrain(value: float, lower: float, upper: float) -> float:

@@ -12,6 +12,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.states.layout import BLOCK
 from jaxassess.model.time.process import Scalars
 from jaxassess.population.equilibrium import largest_fmsy
+from jaxassess.population.pytree import select
 
 
 class Parameters(NamedTuple):
@@ -43,11 +44,15 @@ def with_split_variance(scalars: dict[str, Array]) -> dict[str, Array]:
     return scalars | {"variance.observation_sd": sds[0], "recruitment.sd": sds[1]}
 
 
+def _named(names: tuple[str, ...], values: Array) -> dict[str, Array]:
+    return dict(zip(names, jnp.unstack(values), strict=True)) if names else {}
+
+
 def _by_name(problem: Problem, estimated: Array, theta: Array) -> dict[str, Array]:
     layout = problem.layout
-    named = {name: layout.fixed[i] for i, name in enumerate(layout.fixed_names)}
+    named = _named(layout.fixed_names, layout.fixed) | _named(layout.names, estimated)
     named |= {name: jnp.exp(theta[i]) for i, name in enumerate(layout.held_names, len(estimated))}
-    named = with_split_variance(named | {name: estimated[i] for i, name in enumerate(layout.names)})
+    named = with_split_variance(named)
     growth = problem.biology.growth
     return named if growth is None else growth.with_keys(named, problem.ages)
 
@@ -73,9 +78,11 @@ def scalars_from(problem: Problem, head: Array) -> tuple[dict[str, Array], Trans
     if "fmsy" not in layout.names:
         return scalars, Transform(theta, values, log_slopes, jnp.ones(()), jnp.ones(()))
     at = layout.names.index("fmsy")
-    room = jnp.minimum(fmsy_edge(problem, scalars), layout.upper[at]) - layout.lower[at]
+    lower, upper = layout.lower[at], layout.upper[at]
+    room = jnp.where(lower < upper, jnp.minimum(fmsy_edge(problem, scalars), upper) - lower, 1.0)
     above, log_slope, slack = priors.squeeze(theta[at], room)
-    fmsy, here = layout.lower[at] + above, np.arange(len(values)) == at
+    above, slack = select(lower < upper, (above, slack), (jnp.zeros(()), jnp.ones(())))
+    fmsy, here = lower + above, np.arange(len(values)) == at
     return scalars | {"fmsy": fmsy}, Transform(
         theta, jnp.where(here, fmsy, values), jnp.where(here, log_slope, log_slopes), room, slack
     )

@@ -101,16 +101,14 @@ def _shapes(
         return _curve_shapes(axes, table, name, spec, how)
     if isinstance(spec, ByAge):
         first = 1 if how.by_length else axes.settings.ages[0]
+        picks = np.minimum(np.arange(len(_positions(axes, how))), len(spec.values) - 1)
+        if not any(isinstance(value, Prior) for value in spec.values):
+            return [Shape(table=leaf(np.array(spec.values)[None, picks]))]
         names = [
             table.scalar(f"{name}.{first + i}", value, level, how.phase, how.active)
-            if isinstance(value, Prior)
-            else None
             for i, value in enumerate(spec.values)
         ]
-        fixed = np.array([0.0 if isinstance(value, Prior) else value for value in spec.values])
-        picks = np.minimum(np.arange(len(_positions(axes, how))), len(fixed) - 1)
-        estimated = tuple(names[i] for i in picks) if any(names) else None
-        return [Shape(table=leaf(fixed[None, picks]), estimated_at_age=estimated)]
+        return [Shape(scalars_at_age=tuple(names[i] for i in picks))]
     assert isinstance(spec, float | Prior)
     return [constant(name, spec, level)]
 

@@ -69,7 +69,9 @@ def double_normal_6(
     """
     each = ages.ravel()
     step, last = each[len(each) // 2] - each[len(each) // 2 - 1], each[-1]
-    first = each[0] if first_at is None else each[jnp.argmax(each >= first_at)]
+    first = each[0]
+    if first_at is not None:
+        first = each[jnp.argmax(ages >= first_at, axis=-1, keepdims=True)]
     end = peak + step + (0.99 * last - peak - step) * jax.nn.sigmoid(top_logit)
     at = jnp.maximum(ages, first)
 

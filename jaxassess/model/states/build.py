@@ -93,9 +93,7 @@ def _reference_selectivity(
         for label, value in zip(_group_labels(walk, axes.settings.age_range), mean, strict=True)
     ]
     by_age = tuple(None if group is None else names[group] for group in walk.group_of_age)
-    return Schedule(
-        shapes=(Shape(table=leaf(np.zeros((1, axes.columns))), estimated_at_age=by_age),)
-    )
+    return Schedule(shapes=(Shape(scalars_at_age=by_age),))
 
 
 def build_states(

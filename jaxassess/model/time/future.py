@@ -14,9 +14,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model.fleets.gear import Gear
-from jaxassess.model.life import fishery_by_year, gear_of, life_by_year
+from jaxassess.model.life import fishery_by_year, gears_of, life_by_year, life_deviates
 from jaxassess.model.problem import Problem
-from jaxassess.model.schedules.schedule import with_future_rows
+from jaxassess.model.schedules.schedule import has_future_rows, with_future_rows
 from jaxassess.model.stock import Stock, Trajectory, log_recruitment, trajectory
 from jaxassess.model.time import covariates
 from jaxassess.model.time.covariates import ON_RECRUITMENT
@@ -73,18 +73,23 @@ def _mean_life(
     def tables_in(period: Period) -> Problem:
         return with_future_rows(problem, jnp.where(period.stated, 0, years_on), period.is_assumed)
 
-    def gears_in(period: Period) -> list[Gear]:
-        then, deviations = tables_in(period), deviations_in(period)
-        return [gear_of(then, fleet, stock.scalars, deviations) for fleet in then.fleets]
+    def gears_in(period: Period) -> dict[str, Gear]:
+        if is_as_fitted:
+            return stock.gears
+        then = tables_in(period)
+        return gears_of(then, then.fleets, stock.scalars, deviations_in(period))
 
-    biology, fishery = periods
-    by_year = life_by_year(tables_in(biology), stock.scalars, deviations_in(biology))
+    is_as_fitted = not (life_deviates(problem) or problem.walks or has_future_rows(problem))
+    (biology, fishery), by_year = periods, stock.life
+    fish = gears_in(biology)
+    if not is_as_fitted:
+        by_year = life_by_year(tables_in(biology), stock.scalars, deviations_in(biology), fish)
     life = average(by_year, biology.weights)
     if fishery is None:
         return life
-    pairs = zip(gears_in(fishery), gears_in(biology), strict=True)
-    gears = [gear.with_fish_of(fish, biology.weights) for gear, fish in pairs]
-    fishing = fishery_by_year(tables_in(fishery), stock.scalars, deviations_in(fishery), gears)
+    own = gears_in(fishery)
+    gears = [own[each.key].with_fish_of(fish[each.key], biology.weights) for each in problem.fleets]
+    fishing = fishery_by_year(problem, deviations_in(fishery), gears)
     return replace(life, **average(fishing, fishery.weights)._asdict())
 
 

@@ -4,7 +4,7 @@ A discrete distribution is of counts, the proportions times the sample size; any
 proportions themselves.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -54,6 +54,8 @@ def effective_size(function: Any, size: Array, given: tuple[Array, dict[str, Arr
 
 @pytree
 class Own(Composition):
+    runs_own_code: ClassVar[bool] = True
+
     bin_columns: tuple[int, ...] = static()  # the ages that the user's function sees
     arguments: tuple[tuple[str, str], ...] = static()
     own_log_density: Traced = static()
