@@ -40,10 +40,17 @@ def _about_the_mode(fit: Fit, factor: Floats, count: int, random: np.random.Gene
     return fit.x + np.stack([moves, -moves], axis=1).reshape(2 * half, len(fit.x))[:count]
 
 
+def _are_stocks(problem: Problem, x: Floats) -> np.ndarray:
+    """An MSY or an Fmsy may be one that no stock of that biology could have."""
+    if problem.leading.scale != "msy" and problem.leading.productivity != "fmsy":
+        return np.ones(len(x), bool)
+    unfished = evaluate.evaluate(problem, x)[0].derived["ssb0"]
+    return np.isfinite(unfished) & (unfished > 0)
+
+
 def _normal(fit: Fit, factor: Floats, count: int, seed: int) -> Draws:
     x, warnings = _about_the_mode(fit, factor, count, np.random.default_rng(seed)), []
-    unfished = evaluate.evaluate(solution_of(fit).problem, x)[0].derived["ssb0"]
-    possible = np.isfinite(unfished) & (unfished > 0)
+    possible = _are_stocks(solution_of(fit).problem, x)
     value, se = fit.estimates["final_ssb"]
     if se > _ROUGH * value or not possible.all():
         warnings.append(

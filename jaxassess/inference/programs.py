@@ -19,7 +19,9 @@ import numpy as np
 
 from jaxassess import _runtime, devices, memory, progress
 from jaxassess.inference import cache, compiler
+from jaxassess.model.growth.lengths import Growth
 from jaxassess.model.padding.padded import forget_recent
+from jaxassess.model.schedules.schedule import parts_of
 
 R = TypeVar("R")
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpyro")
@@ -74,6 +76,12 @@ def forget_work() -> None:
     forget_recent()
     for program in _PROGRAMS:
         program.work_done = dict.fromkeys(program.work_done, 0.0)
+
+
+@functools.lru_cache(maxsize=64)
+def _has_lengths(structure: Any) -> bool:
+    """Whether a program's arguments hold a model with lengths, which is compiled in pieces."""
+    return bool(parts_of(structure.unflatten([0] * structure.num_leaves), Growth))
 
 
 def _require_memory(compiled: Any) -> None:
@@ -156,7 +164,8 @@ class Program(Generic[R]):
         ]
         shapes = (structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), devices.current())
         work = float(self._work(*arguments))
-        options = compiler.options(self._many_kernels, self._is_quick(shapes, calls * work))
+        many_kernels = self._many_kernels or _has_lengths(structure)
+        options = compiler.options(many_kernels, self._is_quick(shapes, calls * work))
         key = (tuple(options.items()), *shapes)
         if (compiled := self.compiled.get(key)) is None:
             with self._lock:

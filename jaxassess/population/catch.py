@@ -24,6 +24,7 @@ from jaxassess.population.life import (
     pulse_limit,
     total,
 )
+from jaxassess.population.roots import solve_linear
 
 _SETTLED = 1e-7  # the error left after a step this small is its square
 _FLOOR = 1e-15  # on the biomass, as a share of the catch
@@ -40,18 +41,6 @@ def _cap(rate: Array, knee: Array | float, limit: Array | float) -> tuple[Array,
 
 def _ratio(catch: Array, biomass: Array) -> Array:
     return catch / (biomass + _FLOOR * catch + TINY)
-
-
-def _solve_linear(matrix: Array, right: Array) -> Array:
-    """Gauss-Jordan without pivots: there are few fleets, and a LAPACK call would split the scan."""
-    size = len(right)
-    if size == 1:
-        return right / jnp.maximum(matrix[0], 1e-3)
-    for row in range(size):
-        pivot = jnp.maximum(matrix[row, row], 1e-3)
-        factor = jnp.where(jnp.arange(size) == row, pivot - 1, matrix[:, row]) / pivot
-        matrix, right = matrix - factor[:, None] * matrix[row], right - factor * right[row]
-    return right
 
 
 class _Linearised(NamedTuple):
@@ -91,7 +80,7 @@ def _baranov(
     def newton(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         f, _, taken = state
         at = _linearise(f, catch, vulnerable, selectivity, mortality)
-        step = _solve_linear(at.jacobian, f - at.target)
+        step = solve_linear(at.jacobian, f - at.target)
         return jnp.clip(f - step, 0.0, F_LIMIT), jnp.max(jnp.abs(step)), taken + 1
 
     # Pope's mid-year approximation; the fraction stands in for -log(1 - U).
@@ -116,7 +105,7 @@ def _baranov_jvp(
     at, (catch, vulnerable, selectivity, mortality) = _linearise(f, *primals), tangents
     z = mortality + jnp.sum(in_every_cell(f) * selectivity, axis=0)
     biomass = total(vulnerable * at.exposed - at.thinning * z)
-    return f, _solve_linear(at.jacobian, at.per_catch * catch - at.per_biomass * biomass)
+    return f, solve_linear(at.jacobian, at.per_catch * catch - at.per_biomass * biomass)
 
 
 def fishing_rates(

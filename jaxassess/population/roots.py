@@ -1,4 +1,4 @@
-"""A bracketed scalar root with an implicit derivative."""
+"""A bracketed scalar root, and a fixed point of a few numbers, with implicit derivatives."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from jax import Array
 _FIRST_TRIAL = 0.1
 _GROWTH = 2.0
 _MOST_STEPS = 80
+_MOST_PASSES, _SETTLED = 40, 1e-14
 
 
 class _Bracket(NamedTuple):
@@ -67,3 +68,32 @@ def first_root(function: Callable[[Array], Array], limit: Array | float) -> Arra
         function, bound, lambda given, top: _search(given, top), divide, has_aux=True
     )
     return jnp.where(found > 0, root, limit)
+
+
+def solve_linear(matrix: Array, right: Array) -> Array:
+    """Gauss-Jordan without pivots: there are few fleets, and a LAPACK call would split the scan."""
+    size = len(right)
+    if size == 1:
+        return right / jnp.maximum(matrix[0], 1e-3)
+    for row in range(size):
+        pivot = jnp.maximum(matrix[row, row], 1e-3)
+        factor = jnp.where(jnp.arange(size) == row, pivot - 1, matrix[:, row]) / pivot
+        matrix, right = matrix - factor[:, None] * matrix[row], right - factor * right[row]
+    return right
+
+
+def fixed_point(improved: Callable[[Array], Array], start: Array) -> Array:
+    """Where `improved` leaves a few positive numbers as they are. It must draw them together."""
+
+    def settle(gap: Callable[[Array], Array], first: Array) -> Array:
+        def one_pass(old: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            change = gap(old[0])
+            return old[0] - change, jnp.any(jnp.abs(change) > _SETTLED * old[0]), old[2] + 1
+
+        begun = (first, jnp.ones((), bool), jnp.zeros((), int))
+        return jax.lax.while_loop(lambda now: now[1] & (now[2] < _MOST_PASSES), one_pass, begun)[0]
+
+    def divide(linear: Callable[[Array], Array], right: Array) -> Array:
+        return solve_linear(jax.vmap(linear, out_axes=1)(jnp.eye(len(right))), right)
+
+    return jax.lax.custom_root(lambda x: x - improved(x), start, settle, divide)

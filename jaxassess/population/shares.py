@@ -5,14 +5,12 @@ This is the one rule for equilibria, advice, projections and simulations.
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxassess.population.life import TINY, ByCell, Life
+from jaxassess.population.roots import fixed_point
 from jaxassess.population.season import season_at
-
-_STEPS = 40
 
 
 def split_for_shares(
@@ -22,11 +20,11 @@ def split_for_shares(
     if len(shares) == 1:
         return jnp.ones(1)
 
-    def improve(split: Array, _: None) -> tuple[Array, None]:
+    def improved(split: Array) -> Array:
         wanted = shares / (rate_at(split) + TINY)
-        return wanted / jnp.sum(wanted), None
+        return wanted / jnp.sum(wanted)
 
-    return jax.lax.scan(improve, shares, length=_STEPS)[0]
+    return fixed_point(improved, shares)
 
 
 def fleet_rates(

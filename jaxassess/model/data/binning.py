@@ -69,12 +69,8 @@ class Binning:
             return self.in_bins(rows.for_each(met.ages(part)))
         fish, chance = met.fish * gear.at_age(part), gear.at_length(part)
         if self.ranges is None:
-            # Picking rows, even all of them, keeps XLA from making one kernel of the whole search,
-            # in which products of matrices are several times slower.
-            by_age = fish[rows.for_each(jnp.arange(len(fish)))]
-            return self.in_bins(
-                jnp.einsum("rsa,sal->rsl", by_age, gear.key) * rows.for_each(chance)
-            )
+            by_length = jnp.einsum("rsa,sal->rsl", rows.for_each(fish), gear.key)
+            return self.in_bins(by_length * rows.for_each(chance))
         bins, parts = self.ranges
         years = rows.for_each(jnp.arange(len(chance)))[:, None]
         inside = chance[years, :, bins] * parts[..., None]

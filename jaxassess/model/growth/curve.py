@@ -63,10 +63,10 @@ def age_length_key(
     mean: Float[Array, "*sex age"], sd: Float[Array, "*sex age"], edges: Float[Array, " length"]
 ) -> Float[Array, "*sex age length"]:
     """The share of each age in each bin, by its lower edge. The first and last bins are open."""
-    below = erfc((mean[..., None] - edges[1:]) / (np.sqrt(2) * sd[..., None])) / 2
+    below = erfc((mean.reshape(-1, 1) - edges[1:]) * (np.sqrt(0.5) / sd.reshape(-1, 1))) / 2
     # Differences, as a product: the slope of `jnp.diff` is padding, which XLA compiles badly.
     unit = np.eye(len(edges))
-    return below @ (unit[:-1] - unit[1:]) + unit[-1]
+    return (below @ (unit[:-1] - unit[1:]) + unit[-1]).reshape(*mean.shape, -1)
 
 
 def lorenzen(curve: GrowthCurve, lengths: Array) -> Array:

@@ -86,9 +86,11 @@ class Growth:
         names = [_key_name(time) for time in self.times]
         if names[0] in scalars:
             return dict(scalars)
-        keys = age_length_key(*self.lengths(scalars, ages, self.times), self.edges)
-        # Parted here, once: the slope of each use of a slice would be padded out to all of them.
-        return {**scalars, **dict(zip(names, jnp.unstack(keys), strict=True))}
+        # The edges are in order already. But a sort keeps XLA from making one kernel of a loop over
+        # the whole model, in which products of matrices would be several times slower.
+        edges, (means, sds) = jnp.sort(self.edges), self.lengths(scalars, ages, self.times)
+        pairs = zip(names, jnp.unstack(means), jnp.unstack(sds), strict=True)
+        return {**scalars, **{name: age_length_key(mean, sd, edges) for name, mean, sd in pairs}}
 
     def key(self, scalars: Scalars, ages: Array, time: float) -> Key:
         return self.with_keys(scalars, ages)[_key_name(time)]
