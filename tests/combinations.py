@@ -144,6 +144,16 @@ def selectivity(has, position, random, span):
     return found
 
 
+def length_selectivity(has, l50, span):
+    curve, later = {"form": "logistic", "l50": l50, "sd": 4}, [span.first + 6, "last"]
+    if has["gear changes"] == "by blocks":
+        early = curve | {"years": [span.first, span.first + 5], "sd": 3}
+        return {"form": "blocks", "blocks": [early, curve | {"years": later}]}
+    if has["gear changes"] == "by a parameter's blocks":
+        return curve | {"l50": {"value": l50 - 2, "blocks": [{"years": later, "plus": 2}]}}
+    return curve
+
+
 def fleet_settings(has, position, random, noise, span):
     fleet = {
         "catch": np.ones(span.count),
@@ -151,7 +161,7 @@ def fleet_settings(has, position, random, noise, span):
         "ages": ages_settings(has["ages"], random, span),
     }
     if has["lengths"]:
-        fleet["length_selectivity"] = {"form": "logistic", "l50": 12 + 4 * position, "sd": 4}
+        fleet["length_selectivity"] = length_selectivity(has, 12 + 4 * position, span)
     if position == 1 and "discards live" in has["fleets"]:
         retention = {"form": "logistic", "l50": 25, "sd": 4}
         fleet |= {"retention": retention} if has["lengths"] else {"landed_fraction": 0.7}

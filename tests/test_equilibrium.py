@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import jaxassess as ja
+from jaxassess.population.roots import fixed_point
 from tests.oracle import Stock, logistic
 
 AGES = np.arange(1, 9)
@@ -145,3 +146,19 @@ def test_productivity_curve_rises_to_the_largest_fmsy():
 def test_schedules_of_different_lengths_are_refused():
     with pytest.raises(ja.InputError, match="maturity: expected 8 ages"):
         check_life(maturity=[0, 1])
+
+
+def test_a_fixed_point_and_its_slopes_are_those_of_many_passes():
+    def improved(x, rates):
+        wanted = np.array([0.2, 0.3, 0.5]) * (1 + rates * x) / (1 + x[::-1])
+        return wanted / wanted.sum()
+
+    def settled(rates):
+        return fixed_point(lambda x: improved(x, rates), np.full(3, 1 / 3))
+
+    def by_passes(rates):
+        return jax.lax.fori_loop(0, 200, lambda _, x: improved(x, rates), np.full(3, 1 / 3))
+
+    rates = np.array([0.3, 0.1, 0.6])
+    for order in (lambda f: f, jax.jacrev, jax.hessian):
+        assert_allclose(*(jax.jit(order(f))(rates) for f in (settled, by_passes)), rtol=1e-10)

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,6 +6,7 @@ from scipy import stats
 
 import jaxassess as ja
 from jaxassess.inference.mixing import ess_and_rhat
+from jaxassess.inference.posterior import vectors_of
 from tests import stocks
 from tests.oracle import Stock
 
@@ -110,6 +112,31 @@ def test_a_sampler_that_drew_again_says_so(small, monkeypatch):
     posterior = ja.sample(small, progress=False)
     assert posterior.converged
     assert "3 draws diverged, so all were thrown away" in repr(posterior)
+
+
+def test_a_rare_divergence_is_taken_again_from_the_draw_before_it(small, monkeypatch):
+    from jaxassess.inference.chains import SHORTER, Chains
+
+    take, blocks = Chains._block, []
+
+    def diverging_once(self, starts, chains, target, adapt):
+        state, block = take(self, starts, chains, target, adapt)
+        if not adapt:
+            block.diverging[-1, 20] |= not blocks
+            blocks.append((jax.tree.map(np.array, starts), jax.tree.map(np.array, block)))
+        return state, block
+
+    monkeypatch.setattr(Chains, "_block", diverging_once)
+    posterior = ja.sample(small, progress=False)
+    (_, first), (restart, again), (onward, _) = blocks[:3]
+    assert np.array_equal(restart.z[-1], first.z[-1, 19])
+    assert_allclose(again.step_size, SHORTER * first.step_size[-1, 0])
+    assert np.array_equal(onward.z[-1], again.z[0, 29])
+    kept = vectors_of(posterior).reshape(4, -1, len(posterior.fit.x))[-1, :50]
+    assert np.array_equal(kept, np.vstack([first.x[-1, :20], again.x[0, :30]]))
+    assert posterior.converged
+    assert (posterior.sampler["retaken"], posterior.sampler["retries"]) == (1, 0)
+    assert "1 of the draws diverged at first" in repr(posterior)
 
 
 @pytest.mark.parametrize("shape", [(4, 1000), (2, 11), (3, 251)])

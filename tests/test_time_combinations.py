@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from unittest import mock
 
 import jax
 import numpy as np
@@ -12,7 +13,7 @@ import jaxassess as ja
 from jaxassess.advice.basis import basis_for
 from jaxassess.advice.forecast import forecast_at
 from jaxassess.advice.framework import plan_for
-from jaxassess.inference.evaluate import evaluate
+from jaxassess.inference.evaluate import OUTPUTS, evaluate, in_chunks
 from jaxassess.inference.fit_result import solution_of
 from jaxassess.model import assessment, checks
 from jaxassess.model.assessment import definition_of, read_model, settings_of, setup_of
@@ -60,6 +61,22 @@ def test_a_peel_is_the_model_of_cut_files(number):
     cut = setup_of(stock.model(data, 0))
     assert estimated(peel) == estimated(cut)
     assert_alike(figures(peel, point_in(cut)), figures(cut, point_in(cut)))
+
+
+def test_padding_and_epochs_change_no_output(number):
+    stock = dated(number)
+    data = stock.data(has_errors=True)
+    setup = setup_of(stock.model(data, 0))
+    with mock.patch("jaxassess.model.fleets.build.by_epoch", lambda _, schedule: schedule):
+        by_year = setup_of(stock.model(data, 0)).problem.without_pin()
+    points = np.array([[*point_in(setup).values()]])
+    own = in_chunks(OUTPUTS, (by_year,), points)
+    theirs = dict(jax.tree.leaves_with_path(evaluate(setup.problem, points)))
+    ours = dict(jax.tree.leaves_with_path(own))
+    assert ours.keys() == theirs.keys()
+    for path, values in ours.items():
+        name = jax.tree_util.keystr(path)
+        assert_allclose(theirs[path], values, rtol=1e-8, atol=1e-12, err_msg=name, strict=True)
 
 
 def spelled_otherwise(given):
