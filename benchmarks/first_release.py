@@ -39,9 +39,9 @@ print(json.dumps(found))
 """
 
 
-def checkout(folder: Path) -> Path:
+def checkout(folder: Path, commit: str = COMMIT) -> Path:
     archive = subprocess.run(
-        ["git", "archive", COMMIT, "jaxassess"],
+        ["git", "archive", commit, "jaxassess"],
         cwd=pages.DOCS.parent,
         check=True,
         capture_output=True,

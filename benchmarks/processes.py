@@ -2,9 +2,11 @@
 
 import os
 import re
+import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 from benchmarks.pages import DOCS
 
@@ -18,18 +20,31 @@ def on_one_core(*command: str) -> list[str]:
     return ["taskset", "-c", str(min(os.sched_getaffinity(0))), *command]
 
 
-def output(python: str, *arguments: str, one_core: bool = False, **environment: str) -> str:
+def output(
+    python: str,
+    *arguments: str,
+    one_core: bool = False,
+    folder: Path = DOCS.parent,
+    **environment: str,
+) -> str:
     settings = {key: value for key, value in os.environ.items() if key not in _NOT_INHERITED}
     done = subprocess.run(
         on_one_core(python, *arguments) if one_core else [python, *arguments],
-        cwd=DOCS.parent,
+        cwd=folder,
         env=settings | environment,
         capture_output=True,
         text=True,
+        errors="replace",
     )
     if done.returncode:
         raise SystemExit(done.stdout + done.stderr)
     return done.stdout
+
+
+def cpu_seconds_of_children() -> float:
+    """Of those that have ended so far."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def seconds(python: str, *arguments: str, one_core: bool = False, **environment: str) -> float:

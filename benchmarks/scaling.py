@@ -1,12 +1,16 @@
 """Write the tables on size and memory in docs/performance.md: python -m benchmarks.scaling"""
 
+import jax
 import numpy as np
+import pandas as pd
 
 import jaxassess as ja
 from benchmarks import pages
 from benchmarks.processes import peak_megabytes
 from benchmarks.timings import gradient_seconds
-from jaxassess.model.assessment import settings_of
+from jaxassess.inference import compiler
+from jaxassess.model.assessment import settings_of, setup_of
+from jaxassess.model.objective import negative_log_posterior
 
 _SIZES = ((40, 15, 1, 2), (150, 15, 1, 2), (150, 60, 1, 2), (150, 60, 6, 10))
 _LARGE = "from benchmarks.scaling import *; assert ja.fit(stock(150, 60, 6, 10)).converged"
@@ -54,6 +58,50 @@ def stock(years: int, ages: int, fleets: int, surveys: int) -> ja.Model:
     return ja.model_with(truth, data).replace(
         dict.fromkeys([*free, "leading.msy", "leading.fmsy"], {"prior": "flat"})
     )
+
+
+def length_stock(years: int) -> ja.Model:
+    """Two sexes, with lengths and ages at length in every year, and growth to estimate."""
+    bins, sexes = range(10, 70, 3), ["female", "male"]
+
+    def table(columns: range, **levels: range) -> pd.DataFrame:
+        rows = pd.MultiIndex.from_product([range(1, years + 1), sexes, *levels.values()])
+        return pd.DataFrame(1.0, rows.set_names(["year", "sex", *levels]), [*map(str, columns)])
+
+    def near(value: float) -> dict[str, object]:
+        return {"prior": "lognormal", "median": value, "sd": 0.3}
+
+    growth = {"bins": {"first": 10, "last": 70, "width": 3}, "t0": -0.5, "cv": 0.1}
+    fleet = {
+        "catch": np.full(years, 10.0),
+        "length_selectivity": {"form": "logistic", "l50": near(30), "sd": near(4)},
+        "lengths": {"file": table(bins).reset_index(), "sample_size": 100},
+        "ages_at_length": {
+            "file": table(range(1, 21), length=bins).reset_index(),
+            "sample_size": 9,
+        },
+    }
+    return ja.Model(
+        years=[1, years],
+        ages=[1, 20],
+        sexes=2,
+        biology={
+            "natural_mortality": 0.2,
+            "growth": growth | {"linf": near(55), "k": near(0.3)},
+            "weight_at_length": {"form": "power", "a": 1e-5, "b": 3},
+            "maturity_at_length": {"form": "logistic", "l50": 38, "sd": 3},
+        },
+        recruitment={"sd": 0.4},
+        leading={"r0": near(1000), "steepness": 0.7},
+        fleets={"trawl": fleet},
+    )
+
+
+def working_megabytes(model: ja.Model, x: jax.Array) -> float:
+    """What XLA sets aside for one gradient, with its arguments."""
+    lowered = jax.jit(jax.grad(negative_log_posterior, 1)).lower(setup_of(model).problem, x)
+    use = lowered.compile(compiler.options()).memory_analysis()
+    return (use.temp_size_in_bytes + use.argument_size_in_bytes) / 1e6
 
 
 def _gradients() -> str:

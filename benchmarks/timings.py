@@ -52,7 +52,8 @@ def gradient_timer(model: ja.Model, x: Any, lanes: int = 1, steps: int = 200) ->
     if lanes > 1:  # a batch waits for its slowest solve, so the lanes must differ
         x = x + 0.01 * np.random.default_rng(0).standard_normal((lanes, len(x)))
     arguments = jax.device_put((setup_of(model).problem.without_pin(), x))
-    compiled = loop.lower(*arguments).compile(compiler.options())
+    has_lengths = setup_of(model).problem.biology.growth is not None
+    compiled = loop.lower(*arguments).compile(compiler.options(has_lengths))
     return lambda: fastest(lambda: compiled(*arguments), 15) / steps / lanes
 
 

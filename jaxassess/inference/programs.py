@@ -107,7 +107,7 @@ class Program(Generic[R]):
     def __init__(
         self,
         function: Callable[..., R],
-        label: str,
+        label: str = "the model",
         many_kernels: bool = False,
         work: Callable[..., float] = lambda *_: math.inf,
     ) -> None:

@@ -176,6 +176,8 @@ def sampler_section(posterior: Posterior) -> Chapter:
         f"largest R-hat {s['max_rhat']:.3f} (under 1.01)."
         + " The draws were taken again with shorter steps, since some had diverged."
         * bool(s["retries"])
+        + " A few that diverged at first were taken again with shorter steps."
+        * bool(s.get("retaken"))
         + "".join(
             f" Of what the table of estimates leaves out, {name} mixed worst: ESS "
             f"{number(ess, 3)}, R-hat {rhat:.3f}."

@@ -1,0 +1,44 @@
+"""Runs of an installed Stock Synthesis, which `JAXASSESS_SS3` names. Use its optimised build."""
+
+import os
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks import processes
+
+_FEW, _MORE = 3, 23  # evaluations
+
+
+class Run(NamedTuple):
+    seconds: float  # of CPU time
+    printed: str
+
+
+def run(model: Path, *options: str) -> Run:
+    """On a copy of its folder, from the start that its starter file names."""
+    if not (program := os.environ.get("JAXASSESS_SS3")):
+        raise SystemExit("set JAXASSESS_SS3 to the Stock Synthesis program")
+    with tempfile.TemporaryDirectory() as folder:
+        for path in model.iterdir():
+            shutil.copyfile(path, Path(folder, path.name))
+        started = processes.cpu_seconds_of_children()
+        printed = processes.output(program, *options, one_core=True, folder=Path(folder))
+        return Run(processes.cpu_seconds_of_children() - started, printed)
+
+
+def gradient_seconds(model: Path) -> float:
+    """What each further evaluation adds, with every parameter free."""
+    few, more = (run(model, "-nohess", "-phase", "99", "-maxfn", str(n)) for n in (_FEW, _MORE))
+    counts = [int(re.findall(r"Iterations: (\d+)", each.printed)[-1]) for each in (few, more)]
+    return (more.seconds - few.seconds) / (counts[1] - counts[0])
+
+
+def search_and_hessian_seconds(whole: Run) -> float:
+    """By its own clock, which is the wall's. A whole run goes on to forecasts and their errors."""
+    units = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+    lines = re.findall(r"(?:Optimization completed after|Calculating Hessian).*", whole.printed)
+    times = re.findall(r"([\d.]+) ([dhms])\b", "\n".join(lines))
+    return sum(float(count) * units[unit] for count, unit in times)
