@@ -65,16 +65,21 @@ def by_epoch(timeline: Timeline, schedule: Schedule) -> Schedule:
     if not _changes_by_blocks_alone(schedule):
         return schedule
     rows = _first_rows(timeline)
+    of_year = np.searchsorted(rows, np.arange(timeline.rows), "right") - 1
+
+    def first_of_each(by_year: Any, axis: int) -> Any:
+        found = by_year.take(rows, axis)
+        assert np.array_equal(found.take(of_year, axis), by_year), "a block changes in an epoch"
+        return found
 
     def cut(node: Any) -> Any:
         is_block = isinstance(node, Step) and node.years is not None
-        return replace(node, years=node.years[rows]) if is_block else node
+        return replace(node, years=first_of_each(node.years, 0)) if is_block else node
 
     def with_cut_blocks(own: Schedule) -> Schedule:
-        return own if own.blocks is None else replace(own, blocks=own.blocks[:, rows])
+        return own if own.blocks is None else replace(own, blocks=first_of_each(own.blocks, 1))
 
     found = with_cut_blocks(jax.tree.map(cut, schedule, is_leaf=lambda n: isinstance(n, Step)))
-    of_year = np.searchsorted(rows, np.arange(timeline.rows), "right") - 1
     return replace(
         found,
         male=None if found.male is None else with_cut_blocks(found.male),
