@@ -19,7 +19,7 @@ from jaxassess.population.recruitment import recruits
 from tests import stocks
 
 DRAWS, YEARS, F = 4000, 4, 0.2
-_PASSES = 30
+_PASSES, _MOST_OF_AN_AGE = 30, 0.999
 
 
 @jax.jit
@@ -51,6 +51,9 @@ def _season(life, numbers, f):
         left, spawning = np.exp(-m - fishing), np.exp(-natural * m - fished * fishing)
         met = (1 - left) / (m + fishing)
     else:
+        # A pulse cannot take more of an age than there is, which a few wild draws would ask.
+        possible = np.minimum(_MOST_OF_AN_AGE / fishing.max(axis=(1, 2, 3)), 1.0)
+        f, fishing = f * possible[:, None], fishing * possible[:, None, None, None]
         is_mid_year = life.harvest == "mid-year"
         left, met = np.exp(-m) * (1 - fishing), np.exp(-m / 2 * is_mid_year)
         power = fished if is_mid_year else np.greater(fished, 0)
