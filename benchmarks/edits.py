@@ -24,11 +24,11 @@ EDITS: dict[str, dict[str, dict[str, Any]]] = {
         "M": {"biology.natural_mortality": 0.23},
         "productivity": {"leading.fmsy": 0.3},
         "selectivity": {"surveys.acoustic.selectivity.a50": _about(2.0)},
-        "a data set": {"fleets.fishery.ages": None},
+        "a data set": {"surveys.acoustic": None},
     },
     "simple": {
         "M": {"biology.natural_mortality": _about(0.1)},
-        "productivity": {"leading.fmsy": 0.2},
+        "productivity": {"leading.fmsy": 0.2, "leading.prior_space": None},
         "selectivity": {"fleets.FISHERY.length_selectivity.l50": 53.0},
         "a data set": {"surveys.SURVEY1.ages": None},
     },

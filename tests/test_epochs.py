@@ -1,5 +1,6 @@
 """A curve by length that is worked out by epoch is the same as one worked out by year."""
 
+from dataclasses import replace
 from unittest import mock
 
 import jax
@@ -48,5 +49,7 @@ def test_every_view_has_the_curves_of_each_year(curve):
     for ours, theirs in zip(by_epoch, by_year, strict=True):
         with jax.disable_jit():
             np.testing.assert_allclose(selectivity(ours), selectivity(theirs), rtol=1e-13)
-    counts = {each.problem.fleets[0].length_selectivity.epochs.shape[1] for each in by_epoch}
-    assert len(counts) == 1
+    curves = [each.problem.fleets[0].length_selectivity for each in by_epoch]
+    assert all(curve.epochs is not None for curve in curves)
+    blocks = [jax.tree.leaves(replace(curve, epochs=None)) for curve in curves]
+    assert len({tuple(map(np.shape, each)) for each in blocks}) == 1

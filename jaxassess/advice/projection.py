@@ -182,7 +182,7 @@ def project_on(
     require_room(len(x), len(options), years)
     labels, kinds, amounts = zip(*options, strict=True)
     chosen = _Options(leaf(kinds, int), leaf(amounts))
-    shared = (draws.problem, plan.policy, chosen, leaf(noise))
+    shared = (draws.problem.without_data(), plan.policy, chosen, leaf(noise))
     program = compiler.jit(partial(_project, rules=tuple(own))) if own else _PROJECT
     found = evaluate.in_chunks(program, shared, (x, evaluate.draw_keys(seed, len(x))))[0]
     return xr.Dataset(

@@ -150,10 +150,10 @@ def stock_statuses(draws: Draws, policy: Policy, seed: int) -> StockStatus:
     """With a leading axis of points. Random draws meet random futures."""
     count = len(draws.x)
     rows = (draws.x, evaluate.draw_keys(seed, count), draws.are_random * np.ones(count))
-    return evaluate.in_chunks(_STATUSES, (draws.problem, policy), rows)[0]
+    return evaluate.in_chunks(_STATUSES, (draws.problem.without_data(), policy), rows)[0]
 
 
 def yield_curves(draws: Draws, policy: Policy, top: float) -> ReferencePoint:
     """[point, F]: equilibria from no fishing up to `top`."""
     rows = (draws.x, np.full(len(draws.x), top))
-    return evaluate.in_chunks(_CURVES, (draws.problem, policy), rows)[0]
+    return evaluate.in_chunks(_CURVES, (draws.problem.without_data(), policy), rows)[0]

@@ -126,8 +126,7 @@ def finish_with_advice(
     """With the report, and so with advice if the folder has none."""
     update = update_of(folder, *parts, loaded=loaded)
     if (results := update.results).advice is None:
-        if not update.outdated:
-            save(update)  # so that the work outlives an interruption of what follows
+        update = _kept(update)  # so that the work outlives an interruption of what follows
         try:
             advice = ja.advise(results.posterior or results.fit, seed=seed)
         except InputError:

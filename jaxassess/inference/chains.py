@@ -43,6 +43,10 @@ def _at_rest(z: Floats) -> nuts.Chain:
     return nuts.Chain(leaf(z), leaf(potential), leaf(np.zeros_like(z)), averaging)
 
 
+def _shortened(chains: nuts.Chain, factor: float) -> nuts.Chain:
+    return chains._replace(averaging=_averaging(chains.averaging[1] + np.log(factor)))
+
+
 def _move(chains: Any, chain: Any, to: nuts.Draw) -> None:
     chains.z[chain], chains.potential[chain], chains.gradient[chain] = to.z, -to.lp, to.gradient
 
@@ -73,6 +77,7 @@ class Chains:
         self.random = np.random.default_rng(seed)
         self.state: Any = _at_rest(self._starts(count))
         self.retaken, self.most_retakes = 0, 0  # of draws that diverged
+        self.spare_gradients = 0  # spent on draws that were not kept
 
     def _starts(self, count: int) -> Floats:
         """Overdispersed, but drawn in towards the mode where the stock would have collapsed."""
@@ -111,12 +116,13 @@ class Chains:
         starts = jax.tree.map(np.array, before)
         for chain in chains[firsts[chains] > 0]:
             _move(starts, chain, row_of(block, (chain, firsts[chain] - 1)))
-        shorter = starts._replace(averaging=_averaging(starts.averaging[1] + np.log(factor)))
-        again = self._block(shorter, chains, target, False)[1]
+        again = self._block(_shortened(starts, factor), chains, target, False)[1]
+        self.spare_gradients += int(block.n_steps[chains].sum() + again.n_steps.sum())
         for at, chain in enumerate(chains):
             for old, new in zip(block, again, strict=True):
                 old[chain, firsts[chain] :] = new[at, : nuts.BLOCK - firsts[chain]]
             _move(self.state, chain, row_of(block, (chain, -1)))
+        self.spare_gradients -= int(block.n_steps[chains].sum())
 
     def run(self, draws: int, target: float, adapt: bool, advance: progress.Advance) -> nuts.Draw:
         """`nuts.Draw` with axes [chain, draw, ...]."""
@@ -158,6 +164,4 @@ class Chains:
         self.state = self.state._replace(averaging=_averaging(common))
 
     def shorten_steps(self) -> None:
-        self.state = self.state._replace(
-            averaging=_averaging(self.state.averaging[1] + np.log(SHORTER))
-        )
+        self.state = _shortened(self.state, SHORTER)

@@ -141,7 +141,7 @@ def sample(
     def collected(mixed: Mixing) -> Posterior:
         sampler = {
             "divergences": int(found.diverging.sum()),
-            "gradients": int(found.n_steps.sum()) + discarded,
+            "gradients": int(found.n_steps.sum()) + group.spare_gradients,
             "seconds": seconds,
             "chains": chains,
             "draws": found.x.shape[1],
@@ -156,11 +156,11 @@ def sample(
         }
         return posterior.collect(fit, found, mixed, sampler)
 
-    found, retries, discarded, diverged = take("Sampling"), 0, 0, 0
+    found, retries, diverged = take("Sampling"), 0, 0
     while True:
         if draws is None and found.diverging.any() and retries < _MOST_RETRIES:
-            retries, discarded = retries + 1, discarded + int(found.n_steps.sum())
-            diverged += int(found.diverging.sum())
+            retries, diverged = retries + 1, diverged + int(found.diverging.sum())
+            group.spare_gradients += int(found.n_steps.sum())
             group.shorten_steps()
             group.retaken = 0
             found = take("Sampling again with shorter steps")

@@ -110,5 +110,9 @@ class Problem:
         ]
         return replace(self, processes=tuple(whole))
 
+    def without_data(self) -> "Problem":
+        """The stock and its fleets alone, which are all that a forecast needs."""
+        return replace(self, data=(), surveys=())
+
     def without_pin(self) -> "Problem":
         return replace(self, pin=None)

@@ -44,10 +44,11 @@ class BinShares:
 
 
 class Ranges(NamedTuple):
-    """The population's length bins that each row of ages at length was taken from."""
+    """The sexes and the population's length bins that each row of ages at length came from."""
 
-    bins: Int[Array, "row part"]
-    parts: Float[Array, "row part"]  # how much of each lies in the range; 0 for filler
+    sexes: Int[Array, "row stratum part"]
+    bins: Int[Array, "row stratum part"]
+    parts: Float[Array, "row stratum part"]  # how much of each lies in the range; 0 for filler
 
 
 @pytree
@@ -71,11 +72,14 @@ class Binning:
         if self.ranges is None:
             by_length = jnp.einsum("rsa,sal->rsl", rows.for_each(fish), gear.key)
             return self.in_bins(by_length * rows.for_each(chance))
-        bins, parts = self.ranges
-        years = rows.for_each(jnp.arange(len(chance)))[:, None]
-        inside = chance[years, :, bins] * parts[..., None]
-        by_age = jnp.sum(inside[..., None] * jnp.moveaxis(gear.key, 2, 0)[bins], axis=1)
-        return self.in_bins(by_age * rows.for_each(fish))
+        sexes, bins, parts = self.ranges
+
+        def years(by_year: Array) -> Array:
+            return rows.for_each(jnp.arange(len(by_year)))[:, None, None]
+
+        inside = (chance[years(chance), sexes, bins] * parts)[..., None]
+        by_age = inside * jnp.swapaxes(gear.key, 1, 2)[sexes, bins] * fish[years(fish), sexes]
+        return self.shares.apply(jnp.sum(by_age, axis=2)).reshape(len(parts), -1)
 
     def taken(self, rows: Array) -> "Binning":
         sexes, ranges = row_of((self.sexes, self.ranges), rows)

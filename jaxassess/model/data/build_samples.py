@@ -75,14 +75,22 @@ def _bin_shares(axes: Axes, spec: Ages | SizeAtAge, samples: int) -> BinShares:
     return replace(error, matrices=error.matrices @ bins)
 
 
+def _ranges(inside: Floats, years: int) -> Ranges:
+    """`inside` is [sample, stratum, sex, length]: how much of each cell a sample holds."""
+    flat = inside.reshape(*inside.shape[:2], -1)
+    cells = np.argsort(flat == 0, kind="stable")[..., : np.count_nonzero(flat, axis=2).max()]
+    parts, copies = np.take_along_axis(flat, cells, axis=2), (years, 1, 1)
+    sexes, bins = np.divmod(np.tile(cells, copies), inside.shape[3])
+    return Ranges(leaf(sexes, int), leaf(bins, int), leaf(np.tile(parts, copies)))
+
+
 def _binning(axes: Axes, spec: Ages | SizeAtAge, samples: int) -> Binning:
     table, growth, ranges = spec.file, axes.settings.biology.growth, None
     sexes = np.array([_SEXES[sex][: axes.settings.sexes] for sex in table.sexes or ("unsexed",)])
     if growth is not None and table.ages and table.lengths:
         inside = _overlap(growth.bins, *length_ranges(table, growth.bins))
-        bins = np.argsort(inside == 0, kind="stable")[:, : np.count_nonzero(inside, axis=1).max()]
-        parts, copies = np.take_along_axis(inside, bins, axis=1), (axes.rows * len(sexes), 1)
-        ranges = Ranges(leaf(np.tile(bins, copies), int), leaf(np.tile(parts, copies)))
+        cells = sexes[:, None, :, None] * inside[:, None]
+        ranges = _ranges(cells.reshape(samples, -1, *cells.shape[2:]), axes.rows)
         sexes = np.repeat(sexes, len(inside), axis=0)
     by_sample = sexes.reshape(samples, -1, axes.settings.sexes)
     return Binning(

@@ -55,6 +55,18 @@ def _has_data(axes: Axes, key: str, data: Observations) -> bool:
     )
 
 
+def _add_schedule(
+    axes: Axes,
+    table: ParameterTable,
+    place: str,
+    spec: Any,
+    how: Estimation,
+    deviations: Any = None,
+) -> None:
+    built = schedule(axes, table, place, spec, how, deviations)
+    table.schedules[place] = by_epoch(axes, built) if how.by_length else built
+
+
 def _selectivity(
     axes: Axes, table: ParameterTable, key: str, name: str, data: Observations
 ) -> Schedule | None:
@@ -69,8 +81,7 @@ def _selectivity(
         active = any(_has_data(axes, user, data) for user in users)
         how = Estimation(STRUCTURE, active, _sampled_under(axes, key, data, by_length), by_length)
         deviations = None if by_length else owner.selectivity_deviations
-        built = schedule(axes, table, place, 1.0 if spec is None else spec, how, deviations)
-        table.schedules[place] = by_epoch(axes, built) if by_length else built
+        _add_schedule(axes, table, place, 1.0 if spec is None else spec, how, deviations)
     return table.schedules[place]
 
 
@@ -92,8 +103,7 @@ def optional_schedule(
     if (spec := getattr(observer, name)) is None:
         return None
     if (place := f"{key}.{name}") not in table.schedules:
-        built = schedule(axes, table, place, spec, Estimation(by_length=by_length))
-        table.schedules[place] = by_epoch(axes, built) if by_length else built
+        _add_schedule(axes, table, place, spec, Estimation(by_length=by_length))
     return table.schedules[place]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxassess.model.growth.lengths import Key, over_lengths
 from jaxassess.model.schedules.schedule import for_each_year
@@ -48,7 +48,7 @@ def lengths_for(
     kept: ByLength | None,
     dies: ByLength | None,
     weight: ByLength | None,
-    epochs: Float[Array, "year epoch"] | None,
+    epochs: Int[Array, " year"] | None,
 ) -> Lengths:
     """With `epochs`, the curves have a row for each of those and not for each year."""
     parts = (
@@ -61,7 +61,7 @@ def lengths_for(
     sums: list[Array] = []
     if columns := [*counted.values(), *weighed.values()]:  # in one product, which compiles sooner
         together = jnp.einsum("sal,ysql->yqsa", key, jnp.stack(jnp.broadcast_arrays(*columns), 2))
-        sums = list(jnp.unstack(for_each_year(epochs, together), axis=1))
+        sums = [for_each_year(epochs, each) for each in jnp.unstack(together, axis=1)]
     curves = {"selectivity": selected, "retention": kept}
     return Lengths(
         key=key[None],

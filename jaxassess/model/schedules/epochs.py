@@ -83,5 +83,5 @@ def by_epoch(timeline: Timeline, schedule: Schedule) -> Schedule:
     return replace(
         found,
         male=None if found.male is None else with_cut_blocks(found.male),
-        epochs=leaf(of_year[:, None] == np.arange(len(rows))),
+        epochs=leaf(of_year, int),
     )

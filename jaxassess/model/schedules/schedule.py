@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxassess.model.own.tracing import Traced
 from jaxassess.model.parameters import by_age
@@ -99,11 +99,11 @@ def _shapes_at(
     return [found[at] for at in range(len(shapes))]
 
 
-def for_each_year(epochs: Float[Array, "year epoch"] | None, by_epoch: Array) -> Array:
+def for_each_year(epochs: Int[Array, " year"] | None, by_epoch: Array) -> Array:
     """What never changes keeps its one row."""
     if epochs is None or len(by_epoch) == 1:
         return by_epoch
-    return (epochs @ by_epoch.reshape(len(by_epoch), -1)).reshape(-1, *by_epoch.shape[1:])
+    return by_epoch.at[epochs].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 @pytree
@@ -115,7 +115,7 @@ class Schedule:
     male: "Schedule | None" = None  # where it is not the females'
     factor_for: int | None = static(default=None)  # the sex whose is a factor on the other's
     peak_at_one: bool = static(default=False)
-    epochs: Float[Array, "year epoch"] | None = None  # if its blocks have a row for each of these
+    epochs: Int[Array, " year"] | None = None  # if its blocks have a row for each of these
 
     @property
     def all_shapes(self) -> tuple[Shape, ...]:
