@@ -24,7 +24,7 @@ EDITS: dict[str, dict[str, dict[str, Any]]] = {
         "M": {"biology.natural_mortality": 0.23},
         "productivity": {"leading.fmsy": 0.3},
         "selectivity": {"surveys.acoustic.selectivity.a50": _about(2.0)},
-        "a data set": {"surveys.acoustic": None},
+        "a data set": {"fleets.fishery.ages": None},
     },
     "simple": {
         "M": {"biology.natural_mortality": _about(0.1)},

@@ -10,7 +10,7 @@ from scipy import linalg
 
 import jaxassess as ja
 from jaxassess.inference import laplace, mode
-from jaxassess.linear_algebra import lapack, triangular
+from jaxassess.linear_algebra import adjoints, lapack, triangular, tridiagonal
 from jaxassess.model.assessment import setup_of
 from tests import state_stocks, stocks
 
@@ -40,6 +40,24 @@ def test_correlated_errors_are_the_factor_times_the_normals():
     whiten = np.linalg.inv(FACTORS)
     assert_allclose(triangular.correlated(whiten, NORMALS), (FACTORS @ NORMALS[..., None])[..., 0])
     assert_allclose(triangular.correlated(whiten[0], NORMALS), NORMALS @ FACTORS[0].T)
+
+
+def test_the_gradients_that_are_written_out_are_those_of_finite_differences():
+    random = np.random.default_rng(1)
+    couplings = 0.1 * random.standard_normal(COVARIANCES.shape) * (np.arange(3) > 0)[:, None, None]
+    weights = random.standard_normal((2, *COVARIANCES.shape))
+
+    @jax.jit
+    def summed(rows, below):
+        factor = adjoints.factorise(tridiagonal.Tridiagonal(adjoints.gram(rows), below))
+        return (weights[0] * factor.inverse + weights[1] * factor.below).sum()
+
+    slopes = jax.grad(summed, (0, 1))(ROOTS, couplings)
+    for moved, slope in enumerate(slopes):
+        along = random.standard_normal(slope.shape)
+        up, down = [ROOTS, couplings], [ROOTS, couplings]
+        up[moved], down[moved] = up[moved] + 1e-6 * along, down[moved] - 1e-6 * along
+        assert_allclose(np.sum(slope * along), (summed(*up) - summed(*down)) / 2e-6, rtol=1e-6)
 
 
 def lapack_shapes(function, x):

@@ -21,7 +21,7 @@ from jaxassess.population.pytree import leaf
 from jaxassess.progress import shows_progress
 
 _DEFAULT_DRAWS, _MOST_DRAWS, _MOST_RETRIES = 1000, 4000, 2
-_WANTED_ESS_A_CHAIN = 250
+_WANTED_ESS_A_CHAIN = _FEWEST_MORE_DRAWS = 250
 _RETAKEN_SHARE = 0.0025  # if more of the draws diverge, all are drawn again
 _BYTES_A_NUMBER = 40  # with its copies, as far as the advice and the saved file
 
@@ -65,6 +65,15 @@ def compile_sampler(model: Model, chains: int) -> None:
 
 def _bytes_for(model: Model, draws: int) -> int:
     return _BYTES_A_NUMBER * draws * posterior.numbers_in_a_draw(model)
+
+
+def _more_draws(mixed: Mixing, chains: int, drawn: int) -> int:
+    """For each chain: as many as should give the wanted ESS, if nothing else is amiss."""
+    wanted = _WANTED_ESS_A_CHAIN * chains
+    if not 0 < mixed.min_ess < wanted or mixed.max_rhat >= posterior.RHAT_LIMIT:
+        return min(_DEFAULT_DRAWS, _MOST_DRAWS - drawn)
+    steps = math.ceil(drawn * (1.1 * wanted / mixed.min_ess - 1) / _FEWEST_MORE_DRAWS)
+    return min(steps * _FEWEST_MORE_DRAWS, _DEFAULT_DRAWS, _MOST_DRAWS - drawn)
 
 
 def check_options(
@@ -128,11 +137,11 @@ def sample(
     if draws is None:
         group.most_retakes = math.ceil(_RETAKEN_SHARE * chains * _DEFAULT_DRAWS)
 
-    def take(label: str) -> nuts.Draw:
+    def take(label: str, count: int = draws or _DEFAULT_DRAWS) -> nuts.Draw:
         nonlocal seconds
         started = time.perf_counter()
-        with bars.bar(label, draws or _DEFAULT_DRAWS, progress) as advance:
-            found = group.run(draws or _DEFAULT_DRAWS, target_accept, False, advance)
+        with bars.bar(label, count, progress) as advance:
+            found = group.run(count, target_accept, False, advance)
         seconds += time.perf_counter() - started
         return found._replace(
             z=found.z[..., :0], gradient=found.gradient[..., :0]
@@ -165,17 +174,15 @@ def sample(
             group.retaken = 0
             found = take("Sampling again with shorter steps")
             continue
-        mixed, longer = (
-            mixing(solution_of(fit).setup, np.asarray(found.x)),
-            found.x.shape[1] + _DEFAULT_DRAWS,
-        )
-        can_go_on = draws is None and longer <= _MOST_DRAWS
-        can_go_on &= memory.has_room(_bytes_for(own, chains * longer))
+        mixed, drawn = mixing(solution_of(fit).setup, np.asarray(found.x)), found.x.shape[1]
+        more = _more_draws(mixed, chains, drawn)
+        can_go_on = draws is None and more > 0
+        can_go_on &= memory.has_room(_bytes_for(own, chains * (drawn + more)))
         is_short = mixed.min_ess < _WANTED_ESS_A_CHAIN * chains
         if not (can_go_on and (is_short or mixed.max_rhat >= posterior.RHAT_LIMIT)):
             result = collected(mixed)  # what is derived from the parameters may still fall short
             if not can_go_on or posterior.has_mixed(result.sampler):
                 return pointwise.with_log_likelihood(result) if log_likelihood else result
         found = jax.tree.map(
-            lambda *parts: np.concatenate(parts, axis=1), found, take("Sampling more")
+            lambda *parts: np.concatenate(parts, axis=1), found, take("Sampling more", more)
         )

@@ -35,10 +35,15 @@ def _times(matrix: Array, other: Array) -> Array:
     return jnp.sum(matrix * other, axis=1) if other.ndim == 1 else matrix @ other
 
 
+def product(left: Array, right: Array) -> Array:
+    """XLA would fold a transpose into it, and then leave it unvectorised."""
+    return jnp.matmul(*jax.lax.optimization_barrier((left, right)))
+
+
 def factorise(matrix: Tridiagonal) -> Factor:
     def step(previous: Array, blocks: Tridiagonal) -> tuple[Array, Factor]:
-        below = blocks.below @ previous.T
-        inverse = triangular.whitening_by_elimination(blocks.diagonal - below @ below.T)
+        below = product(blocks.below, previous.T)
+        inverse = triangular.whitening_by_elimination(blocks.diagonal - product(below, below.T))
         return inverse, Factor(inverse, below)
 
     return jax.lax.scan(step, jnp.zeros_like(matrix.below[0]), matrix)[1]

@@ -141,7 +141,7 @@ def precision(
     pull = outlook_slopes * weight[:, None]
     own = jnp.diag(jnp.pad(weight, (0, width - ages))) + walks
     diagonal = local + later * own + (rows < years - 1)[:, None, None] * walks
-    diagonal += jnp.einsum("tai,taj->tij", pull * uses[:, :, None], outlook_slopes)
+    diagonal += jnp.sum((pull * uses[:, :, None])[..., None] * outlook_slopes[:, :, None], axis=1)
 
     pull = jnp.pad(pull, [(0, 0), (0, width - ages), (0, 0)])
     is_recruit = (np.arange(width) == 0)[:, None]

@@ -15,7 +15,7 @@ from jaxassess.inference.programs import Program
 from jaxassess.inference.state_space import curvature, linear
 from jaxassess.inference.state_space.curvature import given_scalars, split, to_blocks, to_years
 from jaxassess.inference.state_space.linear import Slopes
-from jaxassess.linear_algebra import tridiagonal
+from jaxassess.linear_algebra import adjoints, tridiagonal
 from jaxassess.model.problem import Problem
 from jaxassess.population.pytree import leaf
 from jaxassess.tables.table import Floats
@@ -38,11 +38,10 @@ def position(problem: Problem, geometry: StateGeometry, z: Array) -> tuple[Array
         jnp.sqrt(data.weight) * linear.design(data, predictions[data.name], slopes)
         for data in linear.lognormal_data(problem)
     ]
-    stacked = jnp.concatenate(designs, axis=2)
-    local = jnp.einsum("itc,jtc->tij", stacked, stacked)
+    local = adjoints.gram(jnp.concatenate(designs, axis=2).swapaxes(0, 1))
     if slopes.other_data is not None:
         local = local + slopes.other_data
-    factor = tridiagonal.factorise(
+    factor = adjoints.factorise(
         curvature.precision(problem, scalars_given.noise, slopes.outlook, local)
     )
     pull = to_blocks(problem, jax.grad(curvature.density, 1)(scalars_given, states))
