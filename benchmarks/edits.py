@@ -50,6 +50,7 @@ def without_last_year(folder: Path) -> ja.Model:
 
 
 def seconds_to_fit(model: ja.Model) -> float:
+    """Hake has no mode without its ages, so that edit's time is that of six failed searches."""
     started = time.process_time()
     ja.fit(model)
     return time.process_time() - started

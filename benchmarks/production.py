@@ -125,26 +125,13 @@ class Benchmark:
             ours = 1e3 * float(self._python("-c", _GRADIENT, self._model(TODAY, name)))
             yield {"model": name, "SS3 (ms)": theirs, "ours": ours, "ratio": theirs / ours}
 
-    def refit(self) -> Rows:
+    def real(self) -> Rows:
+        """Stock Synthesis's search is its `-nohess` run, but for the reports that follow it."""
         for name in self._chosen(REAL):
-            theirs = stock_synthesis.run(self._source(name), "-nohess").seconds
+            theirs = stock_synthesis.whole_run(self._source(name))
             ours = self._fit(TODAY, name, "and more")
-            yield {
-                "model": name,
-                **ours,
-                "SS3 -nohess": theirs,
-                "over a peel": theirs / ours["peel"],
-            }
-
-    def whole(self) -> Rows:
-        for name in self._chosen(REAL):
-            theirs = stock_synthesis.run(self._source(name))
-            yield {
-                "model": name,
-                "our first fit (s)": self._fit(TODAY, name)["fit"],
-                "SS3's search and Hessian": stock_synthesis.search_and_hessian_seconds(theirs),
-                "its whole run": theirs.seconds,
-            }
+            named = {f"SS3's {part}": seconds for part, seconds in theirs._asdict().items()}
+            yield {"model": name, **ours, **named, "search / peel": theirs.search / ours["peel"]}
 
     def run(self) -> Rows:
         for name in self._chosen(("pacific_hake", "north_sea_cod")):
@@ -164,7 +151,7 @@ class Benchmark:
 
 PARTS: dict[str, Callable[[Benchmark], Rows]] = {
     name: getattr(Benchmark, name)
-    for name in ("first", "edits", "gradient", "refit", "years", "run", "posterior", "whole")
+    for name in ("first", "edits", "gradient", "years", "run", "real", "posterior")
 }
 
 if __name__ == "__main__":

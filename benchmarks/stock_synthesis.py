@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,9 +37,22 @@ def gradient_seconds(model: Path) -> float:
     return (more.seconds - few.seconds) / (counts[1] - counts[0])
 
 
-def search_and_hessian_seconds(whole: Run) -> float:
-    """By its own clock, which is the wall's. A whole run goes on to forecasts and their errors."""
-    units = {"d": 86400, "h": 3600, "m": 60, "s": 1}
-    lines = re.findall(r"(?:Optimization completed after|Calculating Hessian).*", whole.printed)
-    times = re.findall(r"([\d.]+) ([dhms])\b", "\n".join(lines))
-    return sum(float(count) * units[unit] for count, unit in times)
+class Stages(NamedTuple):
+    """CPU seconds. The whole run goes on to reference points, a forecast and their errors."""
+
+    search: float
+    hessian: float
+    whole: float
+
+
+def whole_run(model: Path) -> Stages:
+    """Its own clock is the wall's, so the stages are scaled to the CPU time of the whole."""
+    started, units = time.perf_counter(), {"d": 86400, "h": 3600, "m": 60, "s": 1}
+    seconds, printed = run(model)
+    share = seconds / (time.perf_counter() - started)
+
+    def stage(label: str) -> float:
+        times = re.findall(r"([\d.]+) ([dhms])\b", "\n".join(re.findall(f"{label}.*", printed)))
+        return share * sum(float(count) * units[unit] for count, unit in times)
+
+    return Stages(stage("Optimization completed after"), stage("Calculating Hessian"), seconds)
