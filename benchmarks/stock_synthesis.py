@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -18,15 +19,37 @@ class Run(NamedTuple):
     printed: str
 
 
-def run(model: Path, *options: str) -> Run:
-    """On a copy of its folder, from the start that its starter file names."""
+def _program() -> str:
     if not (program := os.environ.get("JAXASSESS_SS3")):
         raise SystemExit("set JAXASSESS_SS3 to the Stock Synthesis program")
+    return program
+
+
+def outputs(files: dict[str, str], *options: str) -> dict[str, str]:
+    """The text files that are in its folder after a run on these, whether or not that failed."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text)
+        subprocess.run([_program(), *options], cwd=folder, capture_output=True, check=False)
+        paths = (path for path in Path(folder).iterdir() if path.suffix in (".ss", ".sso", ".par"))
+        return {path.name: path.read_text(errors="replace") for path in paths}
+
+
+def fit_in(folder: Path) -> None:
+    """From its control file, with no Hessian."""
+    lines = (starter := folder / "starter.ss").read_text(errors="replace").splitlines()
+    lines[[at for at, line in enumerate(lines) if line.partition("#")[0].strip()][2]] = "0"
+    starter.write_text("\n".join([*lines, ""]))
+    processes.output(_program(), "-nohess", one_core=True, folder=folder)
+
+
+def run(model: Path, *options: str) -> Run:
+    """On a copy of its folder, from the start that its starter file names."""
     with tempfile.TemporaryDirectory() as folder:
         for path in model.iterdir():
             shutil.copyfile(path, Path(folder, path.name))
         started = processes.cpu_seconds_of_children()
-        printed = processes.output(program, *options, one_core=True, folder=Path(folder))
+        printed = processes.output(_program(), *options, one_core=True, folder=Path(folder))
         return Run(processes.cpu_seconds_of_children() - started, printed)
 
 

@@ -154,7 +154,7 @@ def test_a_fixed_point_and_its_slopes_are_those_of_many_passes():
         return wanted / wanted.sum()
 
     def settled(rates):
-        return fixed_point(lambda x: improved(x, rates), np.full(3, 1 / 3))
+        return fixed_point(lambda x: improved(x, rates), np.full(3, 1 / 3), 40)
 
     def by_passes(rates):
         return jax.lax.fori_loop(0, 200, lambda _, x: improved(x, rates), np.full(3, 1 / 3))

@@ -99,19 +99,11 @@ def test_ss3_weights_from_growth_parameters(tmp_path):
     assert first["ssb"] == pytest.approx(numbers @ (WEIGHT * foreign.MATURITY), rel=0.01)
 
 
-def test_several_areas_are_refused_by_name(cli, tmp_path):
-    status, _, errors = cli(
-        "import",
-        "ss3",
-        foreign.write(tmp_path / "in", foreign.ss3(areas=3)),
-        "--out",
-        tmp_path / "out",
-    )
-    assert (
-        status == 2
-        and "data.ss, line 9: several areas (3)" in errors
-        and not (tmp_path / "out").exists()
-    )
+def test_too_many_areas_are_refused_by_name(cli, tmp_path):
+    folder = foreign.write(tmp_path / "in", foreign.ss3(areas=13))
+    status, _, errors = cli("import", "ss3", folder, "--out", tmp_path / "out")
+    assert status == 2 and not (tmp_path / "out").exists()
+    assert "data.ss, line 9: the number of areas" in errors and "12" in errors
 
 
 def test_a_spare_number_is_not_taken_for_a_fleets_name(tmp_path):

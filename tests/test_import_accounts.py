@@ -38,20 +38,26 @@ IDLE_IN_SS3 = {
     "age rules": (5, 6),
     "size selectivity": (3,),
     "age selectivity": (3,),
-    "size at age": (6,),
+    "size at age": (1, 6),  # its month is that of the survey's first sample
     "settlement": (0,),
     "lambda": (4,),
+    "selectivity priors": (0,),  # Stock Synthesis reads the flag, and does nothing with it
+    "months": (0,),  # it scales the seasons to a year
 }
 # Placeholders, and options of the search, of reports, or of what this model does not have.
 WHOLLY_IDLE_IN_SS3 = {"idle", "end", "rules of an absent index"}
 # The changed value means the same: the same bin or block of years, or the option still on.
 NEAR_ENOUGH = {
-    "ages at length": (6, 7),
+    # A fleet's samples in one half of the season share the month of the first.
+    "ages at length": (1, 6, 7),
+    "survey lengths": (1,),
+    **dict.fromkeys(("priors of fixed parameters", "more options", "mean sizes"), (0,)),
     "largest": (0,),
     "their years": (1,),
     "sizes at age": (0,),
     "how lengths are named": (0,),
 }
+COHORT_FACTOR = ("control.ss", 47)  # Stock Synthesis uses it only if it changes with time
 IDLE_LINES_IN_ASAP = {
     "lines for other forms of selectivity": [*range(68, 75), *range(77, 81)]
     + [*range(134, 141), *range(143, 147)],
@@ -105,6 +111,8 @@ def test_each_value_of_a_stock_synthesis_model_counts(tmp_path):
         kind = line.rpartition("# ")[2]
         if kind in WHOLLY_IDLE_IN_SS3 or place in (IDLE_IN_SS3 | NEAR_ENOUGH).get(kind, ()):
             return False
+        if (name, number) == COHORT_FACTOR:
+            return False
         # Each parameter's value, and the rest of one line of each kind.
         key = (kind, place, number if place == 2 else 0)
         return key not in changed and not changed.add(key)
@@ -139,14 +147,12 @@ def test_a_parser_can_get_numbers_only_through_the_ledger():
 @pytest.mark.slow
 def test_a_dropped_change_to_the_history_follows_the_model_to_its_report(cli, tmp_path):
     files = foreign.ss3()
-    regime = "-99 99 0 0 0 0 -1 0 0 0 0 0 0 0\n"
-    before, _, after = files["control.ss"].partition(f"0.4 0 0 0 -1 0 0 0 0 0 0 0\n{regime}")
-    changed = regime.replace("99 0", "99 0.3")
-    files["control.ss"] = f"{before}0.4 0 0 0 -1 0 0 0 0 0 0 0\n{changed}{after}"
+    with_gamma_prior = "-99 99 7 7 1 5 1 "
+    files["control.ss"] = files["control.ss"].replace("-99 99 7 0 0 0 1 ", with_gamma_prior)
     source, model, results = foreign.write(tmp_path / "in", files), tmp_path / "a", tmp_path / "b"
     assert cli("import", "ss3", source, "--out", model)[0] == 0
     assert cli("fit", model, "--out", results)[0] == 0
     assert cli("report", results)[0] == 0
     (warning,) = (each for each in ja.load_results(results).fit.warnings if "dropped" in each)
-    assert "control.ss, line 46: 0.3" in warning
-    assert "control.ss, line 46: 0.3" in (results / "report.html").read_text()
+    assert "control.ss, line 43: 5" in warning
+    assert "control.ss, line 43: 5" in (results / "report.html").read_text()

@@ -1,5 +1,7 @@
 """Small files in other programs' formats, each with one thing that is easy to misread."""
 
+import shutil
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -150,7 +152,13 @@ def test_a_trend_in_selectivity_is_kept():
     assert abs(by_year[-1, 2] - 0.5) > 0.2
 
 
-def test_ages_with_no_weight_are_left_out():
-    found, notes, _ = case("ss3_zero_age_weight")
-    assert found.surveys["Survey"].ages is None
-    assert "Survey's age data: samples of no fish, or of size 0, were left out" in notes
+def test_ages_with_no_weight_keep_the_least_sample_size_or_are_left_out(tmp_path):
+    """Stock Synthesis applies the least size after the variance adjustment."""
+    ages = case("ss3_zero_age_weight")[0].surveys["Survey"].ages
+    assert_allclose(ages.file.extras["sample_size"], 1.0)
+    shutil.copytree(ROOT / "tests/cases/import/ss3_zero_age_weight", tmp_path, dirs_exist_ok=True)
+    data = tmp_path / "data.ss"
+    data.write_text(data.read_text().replace("0.001 0 0 0 0 1", "0.001 0 0 0 0 0.001"))
+    draft, model = convert.read("ss3", tmp_path)
+    assert settings_of(model).surveys["Survey"].ages is None
+    assert "Survey's age data: samples of no fish, or of size 0, were left out." in draft.notes

@@ -32,9 +32,9 @@ LAYERS = [
     "settings",
     "model",
     "assessment_file",
-    "importers",
     "inference",
     "rules",
+    "importers",
     "advice",
     "diagnostics",
     "simulation",
@@ -124,11 +124,19 @@ def test_every_setting_is_documented():
     def sections(kind):
         return [each for child in kind.__subclasses__() for each in (child, *sections(child))]
 
-    pages = ("assessment-file.md", "lengths.md", "advice.md", "ices.md", "mse.md")
+    pages = (
+        "assessment-file.md",
+        "lengths.md",
+        "seasons-and-areas.md",
+        "advice.md",
+        "ices.md",
+        "mse.md",
+    )
     reference = "".join((ROOT / "docs" / name).read_text() for name in pages)
     keys = {key for section in sections(Section) for key in section.model_fields} - {
         "schedules",
         "changes_later",
+        "changed_sex",
         "arguments",
     }
     assert not {key for key in keys if not re.search(rf"\b{key}\b", reference)}

@@ -18,7 +18,7 @@ from jaxassess.population.dynamics import Conditions, Removals, State, Year
 from jaxassess.population.life import Life, rate_limit
 from jaxassess.population.pytree import returned, row_of
 from jaxassess.population.recruitment import StockRecruit, recruits
-from jaxassess.population.season import Season, season_at
+from jaxassess.population.season import Record, season_at, with_life
 from jaxassess.rules.base import Evidence
 from jaxassess.rules.belief import Belief, Target, fbar_scale
 from jaxassess.rules.forty_ten import FortyTen
@@ -51,7 +51,7 @@ class AdviceYear(NamedTuple):
     intermediate: Outcome | None  # [year]: what happened before
 
 
-def taken(problem: Problem, season: Season) -> Outcome:
+def taken(problem: Problem, season: Record) -> Outcome:
     """The catch; and mean F, landings and discards where the model has them."""
     life, found = season.life, {"catch": season.catch}
     if problem.fbar is not None:
@@ -117,7 +117,7 @@ class Forecast(NamedTuple):
             "depletion": year.ssb / self.unfished_ssb,
             "recruits": year.recruits,
             "biomass": season.biomass,
-            "f": year.f.sum(),
+            "f": life.total_f(year.f),
             "shortfall": jnp.where(short > 1e-6 * found["catch"], short, 0.0),
         }
 
@@ -192,7 +192,9 @@ class Forecast(NamedTuple):
             removals = Removals(
                 catch=given.catch * now.life.shares,
                 total_f=given.f * effort[row],
-                counts_as=jnp.where(given.is_mean, fbar_scale(self.problem.fbar, now.life), 1.0),
+                counts_as=jnp.where(
+                    given.is_mean, fbar_scale(self.problem.fbar, now.life), now.life.reach
+                ),
                 repeat_f=given.repeats * effort[row] / effort[jnp.maximum(row - 1, 0)],
             )
             following, year = belief.step(state, now, removals)
@@ -218,15 +220,18 @@ def _linear(problem: Problem, stock: Stock, mode: Array, x: Array) -> Trajectory
     the data allow, and the stock then dies out or swells.
     """
 
+    def is_life(node: object) -> bool:
+        return isinstance(node, Life)
+
     def history(at: Array) -> Trajectory:
         path = trajectory(problem, stock_from(problem, unpack(problem, at)[0]))
-        return path._replace(season=path.season._replace(life=None))  # type: ignore[arg-type]
+        return jax.tree.map(lambda node: None if is_life(node) else node, path, is_leaf=is_life)
 
     def moved(value: Array, change: Array) -> Array:
         return value * jnp.exp(change / jnp.where(value > 0, value, jnp.inf))
 
     path = jax.tree.map(moved, *jax.jvp(history, (mode,), (x - mode,)))
-    return path._replace(season=path.season._replace(life=stock.life))
+    return path._replace(season=with_life(path.season, stock.life))
 
 
 def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:

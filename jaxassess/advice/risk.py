@@ -43,7 +43,8 @@ def critical_catches(
             unfished * policy.depletion,
             unfished * policy.overfished,
         ]
-        each = jnp.stack([1 - year.f.sum() / benchmark.f, *((ssb - s) / unfished for s in levels)])
+        spare_f = 1 - life.total_f(year.f) / benchmark.f
+        each = jnp.stack([spare_f, *((ssb - level) / unfished for level in levels)])
         return jnp.where(belief.catch_in(year) >= _TAKEN * asked, each, -1.0)
 
     def critical(which: Array, safe: Array) -> Array:

@@ -85,7 +85,7 @@ def _by_year(forecast: Forecast, benchmark: ReferencePoint, coming: NextYear) ->
     return YearlyStatus(
         spr=jax.vmap(equilibrium.per_recruit)(yearly, past.f).ssb / unfished,
         exploitation=caught["catch"] / exploitable,
-        f_over_fmsy=adjustment * past.f.sum(axis=1) / benchmark.f,
+        f_over_fmsy=adjustment * life.total_f(past.f) / benchmark.f,
         ssb_over_ssb_msy=ssb / benchmark.ssb,
         depletion=ssb / forecast.unfished_ssb,
         landings=caught.get("landings"),

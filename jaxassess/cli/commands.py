@@ -211,11 +211,18 @@ def import_(
     at_estimates: Annotated[
         bool, typer.Option("--at-estimates", help="Fix an SS3 model's parameters at its estimates.")
     ] = False,
+    verify: Annotated[bool, typer.Option(help="Compare an SS3 model with its results.")] = True,
 ) -> None:
     """Write an assessment file and tables from another program's files."""
     folder = out or Path(f"{path.resolve().stem}_assessment")
     notes = ja.import_assessment(
-        kind, path, folder, first_age=first_age, config=config, at_estimates=at_estimates
+        kind,
+        path,
+        folder,
+        first_age=first_age,
+        config=config,
+        at_estimates=at_estimates,
+        verify=verify,
     )
     print("Dropped or approximated:", *(f"- {note}" for note in notes), sep="\n")
     print(f"\nWrote {folder / 'assessment.toml'}. Next: jaxassess fit {folder}")

@@ -182,7 +182,7 @@ class Truth(NamedTuple):
         for number, whole in enumerate(operating.future_data):
             if whole.name not in names:
                 continue
-            data, view = whole.in_years(year[None]), seen[whole.observer]
+            data, view = whole.in_years(year[None]), seen[whole.viewpoint]
             # A survey's own schedules still have every year, of which the last goes on.
             own = jax.tree.map(
                 lambda each: each[jnp.minimum(last, len(each) - 1)][None], view._replace(years=None)
@@ -216,7 +216,7 @@ def truth_at(operating: OperatingModel, x: Array, key: Array, years: int) -> Tru
         belief=forecast.advice_year(years + 1, key, noise).belief,
         deviations=future.deviations_ahead(problem, stock, years, key, noise),
         fitted={
-            d.name: d.predict(seen[d.observer], stock.scalars, stock.deviations)
+            d.name: d.predict(seen[d.viewpoint], stock.scalars, stock.deviations)
             for d in problem.data
         },
         benchmarks=jax.lax.map(

@@ -20,6 +20,7 @@ def read(
     first_age: int | None = None,
     config: Path | None = None,
     at_estimates: bool = False,
+    verify: bool = True,
 ) -> tuple[Draft, Model]:
     if kind not in _PROGRAMS:
         raise InputError(f"'{kind}' cannot be imported; {suggest(kind, _PROGRAMS)}")
@@ -36,7 +37,9 @@ def read(
     if kind == "ices":
         draft = ices.read(path, config)
     else:
-        draft = asap.read(path, first_age) if kind == "asap" else ss3.read(path, at_estimates)
+        draft = (
+            asap.read(path, first_age) if kind == "asap" else ss3.read(path, at_estimates, verify)
+        )
     draft.close()
     model = read_model(draft.given(), str(draft.source), path)
     for warning in input_warnings(settings_of(model)):
@@ -52,6 +55,7 @@ def import_assessment(
     first_age: int | None = None,
     config: str | Path | None = None,
     at_estimates: bool = False,
+    verify: bool = True,
 ) -> list[str]:
     """Write `folder/assessment.toml` and its tables from "ices", "asap" or "ss3" files.
 
@@ -59,9 +63,10 @@ def import_assessment(
     first age of an ASAP model, which its file does not store. `config` is SAM's configuration file,
     for ICES data: the model is then the one that it states. `at_estimates` fixes every parameter of
     a Stock Synthesis model at its value in `ss3.par` or `ss.par`, so that `fit` just runs it.
+    With `verify`, such a model is run at those estimates and compared with any results beside them.
     """
     draft, model = read(
-        kind, Path(path), first_age, None if config is None else Path(config), at_estimates
+        kind, Path(path), first_age, None if config is None else Path(config), at_estimates, verify
     )
     heading = [
         f"Imported from {_PROGRAMS[kind]} files ({draft.source.resolve().name}).",

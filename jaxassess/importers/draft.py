@@ -25,6 +25,7 @@ COMMENTS = {
     "warnings": "These are shown with every result. Delete one when you have dealt with it.",
     "initial.sd": "Numbers at age in the first year are estimated, with this log sd about "
     "equilibrium.",
+    "recruitment.added_ssb": "Stock Synthesis adds this to SSB. It matters where SSB is small.",
     "fit.method": "Deviations and yearly F are integrated out, so their variances can be "
     "estimated.",
 }
@@ -141,12 +142,15 @@ class Draft:
     def given(self) -> dict[str, Any]:
         order = (
             "sexes",
+            "seasons",
+            "areas",
             "warnings",
             "harvest",
             "plus_group",
             "fbar_ages",
             "biology",
             "recruitment",
+            "movement",
             "survival",
             "initial",
             "leading",
@@ -155,6 +159,7 @@ class Draft:
             "fleets",
             "surveys",
             "advice",
+            "previous",
         )
         head = {
             "name": self.name,

@@ -23,8 +23,8 @@ _MOST_SHOWN = 10
 class Bears(Enum):
     """What a value that is dropped would have changed."""
 
-    HISTORY = auto()  # the population's; that is a warning
-    OTHER = auto()  # the data or the fit, the forecast or the reports
+    HISTORY = auto()  # the population's, or the likelihood that it is fitted by: a warning
+    OTHER = auto()  # the search, the forecast or the reports: a note
     NOTHING = auto()  # it is a guess, a placeholder or a label
 
 
@@ -60,6 +60,9 @@ class Record:
     def __init__(self, label: str = "", leader: str | None = None) -> None:
         self.label, self._leader = label, leader
         self._entries: dict[str, _Entry] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._entries
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._entries:
@@ -129,10 +132,11 @@ class Ledger:
 
 
 class Source:
-    """One file, read by position."""
+    """One file, read by position. As a `stream`, as ADMB reads, its lines mean nothing."""
 
-    def __init__(self, ledger: Ledger, path: Path, titles: int = 0) -> None:
+    def __init__(self, ledger: Ledger, path: Path, titles: int = 0, stream: bool = False) -> None:
         self.ledger, self.path, self._read = ledger, path, Reader(path, titles)
+        self.is_stream = stream
         ledger.sources.append(self)
 
     @property
@@ -165,8 +169,8 @@ class Source:
         return self._read.whole(what, least, most)
 
     def name(self, what: str) -> list[str]:
-        """The rest of the line, as words."""
-        return self._read.words(what)
+        """The rest of the line, as words; of a stream, the next word."""
+        return self._read.words(what, 1 if self.is_stream else None)
 
     def enter(self, record: Record, given: Field, value: Any, line: int | None = None) -> None:
         record._entries[given.name] = _Entry(given, self.path, line or self.line, value)  # noqa: SLF001
@@ -201,25 +205,32 @@ class Source:
 
     def row(self, record: Record, what: str, *fields: Field, missing: bool = False) -> Record:
         """One whole line."""
+        if self.is_stream:
+            return self.take(record, *fields)
         widths = [1 if each.width is None else each.width for each in fields]
         parts = np.split(self._read.row(sum(widths), what, missing), np.cumsum(widths)[:-1])
         for each, found in zip(fields, parts, strict=True):
             self.enter(record, each, float(found[0]) if each.width is None else found)
         return record
 
-    def is_at_end(self, what: str) -> bool:
+    def next_number(self, what: str) -> float:
+        return self._read.to_number(self.next_word() or self._read.words(what)[0], what)
+
+    def pass_row(self, what: str, width: int) -> None:
+        self._read.numbers(width, what) if self.is_stream else self._read.words(what)
+
+    def is_at_end(self, what: str, width: int) -> bool:
         """Whether the row that ends a table comes next. If so, it is passed."""
-        word = self.next_word() or self._read.words(what)[0]
-        if found := self._read.to_number(word, what) == END:
-            self._read.words(what)
+        if found := self.next_number(what) == END:
+            self.pass_row(what, width)
         return found
 
     def require_end_of_line(self, what: str) -> None:
         cause = f"expected the line to end after {what}; is a value before it missing?"
-        self.require(not self._read.is_within_a_line, cause)
+        self.require(self.is_stream or not self._read.is_within_a_line, cause)
 
     def rest_of_line(self, what: str, bears: Bears = Bears.OTHER) -> None:
-        if self._read.is_within_a_line:
+        if self._read.is_within_a_line and not self.is_stream:
             self.enter(self.ledger.record(), Field("rest", what, bears), self._read.words(what))
 
     def skip_until(self, what: str, stop: Callable[[list[str]], bool], bears: Bears) -> None:

@@ -128,7 +128,7 @@ def _data_sites(problem: Problem, found: _Evaluated) -> dict[str, Array]:
     stock, drawn = found.observed.stock, dict[str, Array]()
     for data in problem.data:
         prediction = found.observed.predictions[data.name]
-        site = Observed(data, found.views[data.observer], stock, prediction)
+        site = Observed(data, found.views[data.viewpoint], stock, prediction)
         with numpyro.plate(f"{data.name}.points", len(site.values), dim=-1):
             numpyro.sample(data.name, site, obs=site.values)
         if problem.marginal or data.is_composition:

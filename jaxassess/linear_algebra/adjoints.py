@@ -20,7 +20,7 @@ def _factorised(matrix: Tridiagonal) -> tuple[Factor, tuple[Blocks, Factor]]:
 def _pulled_back(kept: tuple[Blocks, Factor], slopes: Factor) -> tuple[Tridiagonal]:
     """The steps of `factorise`, undone from the last block to the first."""
     couplings, factor = kept
-    lower_half = np.tri(couplings.shape[-1]) - np.eye(couplings.shape[-1]) / 2
+    lower_half = jnp.asarray(np.tri(couplings.shape[-1]) - np.eye(couplings.shape[-1]) / 2)
 
     def step(owed: Array, now: tuple[Array, Factor, Array, Factor]) -> tuple[Array, Tridiagonal]:
         coupling, (inverse, below), previous, slope = now

@@ -17,9 +17,9 @@ from jaxassess.model.schedules.settings import Blocks
 from jaxassess.model.settings import FORMAT, Assessment, Extent
 from jaxassess.model.summary import describe
 from jaxassess.model.time.dating import with_last_year
-from jaxassess.settings.base import Section, validate
+from jaxassess.settings.base import Section, validate, walk
 from jaxassess.settings.own import is_distribution, is_own
-from jaxassess.settings.priors import Prior
+from jaxassess.settings.priors import Prior, Tie
 from jaxassess.settings.sources import Source, is_table
 from jaxassess.tables.table import AgeingError, Table
 
@@ -35,6 +35,8 @@ _TABLES = (
     "observation_weights",
     "offsets",
     "given",
+    "known_f",
+    "ssb",
 )  # keys whose vectors are by year
 
 
@@ -46,6 +48,9 @@ class _Keywords(TypedDict, total=False):
     years: Sequence[int | str]
     ages: Sequence[int]
     sexes: int
+    seasons: int | Sequence[float]
+    areas: int | Sequence[str]
+    movement: Sequence[Mapping[str, Any]]
     warnings: Sequence[str]
     plus_group: bool
     fbar_ages: Sequence[int]
@@ -65,6 +70,7 @@ class _Keywords(TypedDict, total=False):
     extra_data: Mapping[str, Any]
     fit: Mapping[str, Any]
     advice: Mapping[str, Any]
+    previous: Mapping[str, Any]
 
 
 def _plain(value: Any, key: str = "") -> Any:
@@ -144,8 +150,8 @@ def _check(definition: Definition) -> None:
     fmsy, own = definition.settings.leading.fmsy, checks.own_parts(definition.settings)
     if any(part.code is None for _, part in own):
         return  # it can be read, but nothing can be worked out
-    if own:
-        definition.setup()  # which tries the user's code
+    if own or any(isinstance(node, Tie) for _, node in walk(definition.settings)):
+        definition.setup()  # which tries the user's code, and finds what each tie follows
     if isinstance(fmsy, float) or (isinstance(fmsy, Prior) and fmsy.lower > 0):
         from jaxassess.model.recruitment.feasible import check_fmsy
 
@@ -166,6 +172,7 @@ def _define(given: Mapping[str, Any], source: str, folder: Path) -> Definition:
     extent = validate(Extent, sizes, source, {})
     context = {"years": extent.year_range, "ages": extent.age_range, "folder": folder}
     context |= {"sexes": extent.sexes, "lengths": stated_bins(given)}
+    context |= {"seasons": extent.seasons, "areas": extent.areas}
     settings = validate(Assessment, dated, source, context)
     definition = Definition(settings, _with_tables(given, settings), source, folder)
     try:

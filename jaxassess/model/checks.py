@@ -7,7 +7,7 @@ import numpy as np
 from jaxassess.errors import suggest
 from jaxassess.model import advice_checks
 from jaxassess.model.data import observed
-from jaxassess.model.data.sample_tables import sample
+from jaxassess.model.data.sample_tables import check_pools, sample
 from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
 from jaxassess.model.growth import checks as size_checks
 from jaxassess.model.growth.checks import AT_LENGTH
@@ -16,10 +16,12 @@ from jaxassess.model.schedules.curve_settings import Curve
 from jaxassess.model.schedules.settings import Blocks, BySex, Follows, Times, parts_of
 from jaxassess.model.settings import MAX_PARAMETERS, Assessment
 from jaxassess.model.states import checks as state_checks
+from jaxassess.model.structure import checks as structure_checks
+from jaxassess.model.time.covariate_settings import CovariateSeries
 from jaxassess.model.time.process_settings import ProcessSettings
 from jaxassess.settings.base import require, walk, within
 from jaxassess.settings.own import OwnCode
-from jaxassess.settings.priors import Prior
+from jaxassess.settings.priors import Prior, Tie
 from jaxassess.tables.table import Table
 
 DERIVED = (*SCALES, *PRODUCTIVITIES, "natural_mortality", "ssb_msy", "final_depletion")
@@ -33,6 +35,10 @@ _INDEX_KEYS = {
     "catchability_breaks",
     "catchability_deviations",
     "catchability_power",
+    "offset",
+    "errors",
+    "degrees_of_freedom",
+    "pooled",
     "correlation",
     "variance_power",
     "observation_weights",
@@ -129,7 +135,7 @@ def _leading(settings: Assessment) -> None:
             "leading",
             "give exactly one of fmsy, steepness and kappa" + extra * bool(productivities),
         )
-    if form == "beverton-holt" and leading.steepness is not None:
+    if form in ("beverton-holt", "flat-topped") and leading.steepness is not None:
         value = leading.steepness
         if isinstance(value, Prior):
             require(
@@ -139,6 +145,12 @@ def _leading(settings: Assessment) -> None:
             )
             value = value.lower
         require(value <= 1, "leading.steepness", f"must be at most 1, found {value:g}")
+    for name in scales + productivities:
+        require(
+            not isinstance(getattr(leading, name), Tie), f"leading.{name}", "cannot be `same_as`"
+        )
+    cause = "needs steepness or kappa to lead, in place of fmsy"
+    require(leading.fmsy is None or not leading.with_deviations, "leading.with_deviations", cause)
     within(leading.years, settings.year_range, "leading.years")
     estimated = all(isinstance(getattr(leading, name), Prior) for name in scales + productivities)
     require(
@@ -193,7 +205,12 @@ def _variances(settings: Assessment) -> None:
         )
     for key, node in walk(settings):
         if isinstance(node, ProcessSettings):
-            within(node.years, observed.all_years(settings), f"{key}.years")
+            years = observed.all_years(settings)
+            # Recruitment's can be those of the first year's older fish.
+            has_earlier = node is recruitment and not (settings.has_states or settings.initial.sd)
+            has_earlier &= not isinstance(recruitment.sd, Table) and node.process != "random-walk"
+            earliest = years.start - has_earlier * (len(settings.age_range) - 1)
+            within(node.years, range(earliest, years.stop), f"{key}.years")
             if isinstance(summed := node.sum_to_zero, tuple):
                 first, last = node.years or (settings.years[0], settings.years[1] + 1)
                 within(summed, range(first, last + 1), f"{key}.sum_to_zero")
@@ -246,7 +263,8 @@ def _survey(settings: Assessment, key: str, survey: SurveySettings) -> None:
     )
     if survey.index is None:
         return
-    seen = observed.index(settings, key, survey, survey.index).values > 0
+    seen = ~np.isnan(values := observed.index(settings, key, survey, survey.index).values)
+    check_pools(settings, key, survey, values)
     by_age = survey.index.ages is not None
     require(
         not (by_age and survey.age_range),
@@ -264,7 +282,7 @@ def _survey(settings: Assessment, key: str, survey: SurveySettings) -> None:
     used = set(np.searchsorted(survey.catchability_breaks, years, side="right"))
     require(len(used) == periods, f"{key}.catchability_breaks", "leave a period with no index")
     require(
-        survey.catchability is None or len(survey.catchability) == periods,
+        not isinstance(survey.catchability, tuple) or len(survey.catchability) == periods,
         f"{key}.catchability",
         f"expected one for each of the {periods} periods",
     )
@@ -302,8 +320,9 @@ def _extras(settings: Assessment) -> None:
     for name, covariate in settings.covariates.items():
         key, on = f"covariates.{name}", covariate.on
         require(on in known, f"{key}.on", f"cannot act on '{on}'; {suggest(on, known)}")
-        values = covariate.given(settings.year_range)[: len(settings.year_range)]
-        varies = np.ptp(values) > 0 or not isinstance(covariate.effect, Prior)
+    for key, series in ((k, n) for k, n in walk(settings) if isinstance(n, CovariateSeries)):
+        values = series.given(settings.year_range)[: len(settings.year_range)]
+        varies = np.ptp(values) > 0 or not isinstance(series.effect, Prior)
         require(varies, f"{key}.series", "never changes, so its effect cannot be estimated")
     for name, extra in settings.extra_data.items():
         observed.extra(settings, f"extra_data.{name}", extra.data)
@@ -319,7 +338,7 @@ def _size(settings: Assessment) -> None:
         if isinstance(node, ProcessSettings):
             span = getattr(node, "age_range", None) or (1, ages)
             count += years * (span[1] - span[0] + 1 if getattr(node, "on", "") == "ages" else 1)
-        count += isinstance(node, Prior)
+        count += isinstance(node, Prior) and not isinstance(node, Tie)
     require(
         count <= MAX_PARAMETERS,
         "parameters",
@@ -332,6 +351,7 @@ def check(settings: Assessment) -> None:
     _biology(settings)
     size_checks.check(settings)
     state_checks.check(settings)
+    structure_checks.check(settings)
     if settings.has_curve:
         _leading(settings)
     _derived_priors(settings)

@@ -1,10 +1,12 @@
 """The biology and the gears, put together as the year step takes them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxassess.model.fleets.gear import Gear, Lengths, lengths_for
@@ -43,11 +45,20 @@ def _lengths(
     epochs = {name: each.epochs for name, each in schedules.items() if each is not None}
     shared = next((each for each in epochs.values() if each is not None), None)
     given = {name: each for name, each in curves.items() if each is not None}
-    if any(len(each) > 1 and epochs.get(name) is None for name, each in given.items()):
-        given, shared = {n: for_each_year(epochs.get(n), each) for n, each in given.items()}, None
     key = growth.key(scalars, problem.ages, observer.growth_time)
+    if len(key) > 1 or any(len(v) > 1 and epochs.get(name) is None for name, v in given.items()):
+        given, shared = {n: for_each_year(epochs.get(n), each) for n, each in given.items()}, None
     named = (given.get(name) for name in ("selected", "kept", "dies", "weight"))
     return lengths_for(key, growth.midpoints, *named, epochs=shared)  # type: ignore[misc, arg-type]
+
+
+def _edge_weights(problem: Problem, scalars: Scalars, deviations: Deviations) -> Array:
+    growth, weight = problem.biology.growth, problem.biology.weight_at_length
+    assert growth is not None
+    assert weight is not None
+    edges = jnp.append(growth.edges, 2 * growth.midpoints[-1] - growth.edges[-1])
+    points = jnp.append(jnp.column_stack([growth.edges, growth.midpoints]), edges[-1])
+    return weight.at(scalars, points, deviations)
 
 
 def gears_of(
@@ -62,18 +73,21 @@ def gears_of(
         listed, shape = jax.tree.flatten(named, is_leaf=lambda node: isinstance(node, Schedule))
         return jax.tree.unflatten(shape, schedules_at(listed, scalars, at, deviations))
 
+    weighers = {data.observer for data in problem.data if getattr(data, "kind", "") == "weights"}
     weight, by_age = values(biology.weight, problem.ages, False)
     if growth is not None:
         weight_at_length, by_length = values(biology.weight_at_length, growth.midpoints, True)
-    gears = {}
+    gears, misreading = {}, biology.misreading(scalars, deviations)
     for at, observer in enumerate(observers):
-        gear = Gear(**by_age[at])
+        gear = Gear(**by_age[at], misreading=misreading)
         takes_the_stocks = gear.weight is None and gear.discard_weight is None
         gear = gear._replace(weight=weight) if takes_the_stocks else gear
         if growth is not None:
             is_weighed = takes_the_stocks and weight is None
             curves = by_length[at] | {"weight": weight_at_length if is_weighed else None}
             gear = gear._replace(lengths=_lengths(problem, observer, scalars, curves))
+            if observer.key in weighers:
+                gear = gear._replace(edge_weights=_edge_weights(problem, scalars, deviations))
         gears[observer.key] = gear
     return gears
 
@@ -103,6 +117,8 @@ def fishery_by_year(problem: Problem, deviations: Deviations, gears: Sequence[Ge
         selectivity = walking_selectivity(problem, deviations)
     else:
         selectivity = by_fleet(map(killed, gears))
+    if (structure := problem.structure) is not None and structure.areas > 1:
+        selectivity = selectivity * structure.fished_areas[:, :, None, None]
     caught, split = [gear.per_fish("dead", gear.weights("dead")) for gear in gears], None
     if any(fleet.discarding for fleet in problem.fleets):
         ones = jnp.ones_like(caught[0][:1])
@@ -123,9 +139,9 @@ def life_by_year(
     def at(schedule: Schedule) -> Array:
         return _in_one_area(schedule.at(scalars, problem.ages, deviations))
 
-    before = biology.before_spawning
-    return Life(
-        natural_mortality=_in_one_area(biology.mortality(scalars, deviations)),
+    before, mortality = biology.before_spawning, biology.mortality(scalars, deviations)
+    life = Life(
+        natural_mortality=_in_one_area(mortality[:, 0]),
         weight=_in_one_area(biology.stock_weight(scalars, deviations)),
         fecundity=_in_one_area(biology.spawning_output(scalars, deviations)),
         **fishery._asdict(),
@@ -135,11 +151,25 @@ def life_by_year(
         harvest=problem.harvest,
         plus_group=problem.plus_group,
     )
+    if (space := problem.space) is None:
+        return life
+    places = space.recruit_shares(scalars, deviations)
+    if shares is not None:
+        places = places[:, :, None] * shares[:, None, :, None]
+    places = places.reshape(*places.shape[:2], -1) * space.head_starts(mortality)[:, None]
+    if mortality.shape[1] > 1:
+        by_season = _in_one_area(
+            mortality * np.array(space.structure.season_lengths)[:, None, None]
+        )
+        whole = jnp.sum(by_season, axis=1)
+        life = replace(life, natural_mortality=whole, mortality_shares=by_season / whole[:, None])
+    movement = space.movement(scalars, problem.ages, deviations)
+    return replace(life, recruit_shares=places, movement=movement, structure=space.structure)
 
 
 def life_deviates(problem: Problem) -> bool:
     """Whether a process or a covariate acts on the biology or on a fleet."""
-    return bool(parts_of((problem.biology, problem.fleets), Deviation))
+    return bool(parts_of((problem.biology, problem.fleets, problem.space), Deviation))
 
 
 def leading_life(problem: Problem, scalars: Scalars, fitted: Life | None = None) -> Life:
@@ -147,6 +177,6 @@ def leading_life(problem: Problem, scalars: Scalars, fitted: Life | None = None)
 
     `fitted` is the life by year with its deviations, which will do if it has none.
     """
-    if fitted is None or life_deviates(problem):
+    if fitted is None or (life_deviates(problem) and not problem.leading.with_deviations):
         fitted = life_by_year(problem, scalars, {}, gears_of(problem, problem.fleets, scalars, {}))
     return average(fitted, problem.leading.years)

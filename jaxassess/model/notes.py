@@ -11,7 +11,7 @@ import numpy as np
 from jaxassess.errors import year_spans
 from jaxassess.model.data import observed
 from jaxassess.model.data.sample_tables import read_all
-from jaxassess.model.data.settings import Ages, Measurements
+from jaxassess.model.data.settings import Ages, Measurements, unnumbered
 from jaxassess.model.fleets import catch_shares
 from jaxassess.model.fleets.settings import DISCARD_KEYS, FleetSettings, SurveySettings
 from jaxassess.model.growth.settings import upper_edges
@@ -145,7 +145,7 @@ def _sizes_in_other_units(settings: Assessment) -> Iterator[str]:
     growth, stock_weight = settings.biology.growth, settings.biology.weight
     for key, observer in settings.observers():
         for name, sample in observer.samples.items():
-            if growth is not None and name.endswith(("size_at_age", "mean_length")):
+            if growth is not None and unnumbered(name).endswith(("size_at_age", "mean_length")):
                 usual = np.median(sample.file.values[sample.file.values > 0])
                 low, top = growth.bins[0], upper_edges(growth.bins)[-1]
                 if not low <= usual <= top:

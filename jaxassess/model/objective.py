@@ -23,7 +23,7 @@ from jaxassess.population.life import F_LIMIT
 _SHORTFALL_SD, _SHORTFALL_TAIL = 0.05, 10.0
 _INFEASIBLE_SD = 1e-3  # of a negative 1 / kappa
 _EXCESS_F_SD = 0.1
-_UNOBSERVED_F_MEDIAN, _UNOBSERVED_F_LOG_SD = 0.2, 1.5
+_UNOBSERVED_F_MEDIAN = 0.2
 
 
 def log_derived_priors(problem: Problem, observed: ObservedStock) -> Array:
@@ -62,8 +62,7 @@ def log_f_prior(problem: Problem, log_f: Array | None) -> Array:
     if log_f is not None and catches.estimated is not None:
         total += 0.5 * jnp.sum((1 - catches.estimated) * log_f**2)
     if log_f is not None and catches.unobserved is not None:
-        distance = (log_f - np.log(_UNOBSERVED_F_MEDIAN)) / _UNOBSERVED_F_LOG_SD
-        total += 0.5 * jnp.sum(catches.unobserved * distance**2)
+        total += 0.5 * jnp.sum((catches.unobserved * (log_f - np.log(_UNOBSERVED_F_MEDIAN))) ** 2)
     return total
 
 

@@ -8,11 +8,12 @@ from jaxtyping import Array, Float
 
 from jaxassess.model import objective, quantities
 from jaxassess.model.data.base import Conditional, Prediction
-from jaxassess.model.data.observe import observed_from, selectivities
+from jaxassess.model.data.observe import in_area, observed_from, selectivities
+from jaxassess.model.growth.lengths import LENGTHS
 from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock, Trajectory, log_shortfall, series
-from jaxassess.population.life import rate_limit
+from jaxassess.population.life import average, rate_limit
 from jaxassess.population.pytree import returned
 from jaxassess.population.recruitment import recruits
 
@@ -67,13 +68,14 @@ class Details(NamedTuple):
 
 
 def _by_length(problem: Problem, stock: Stock) -> dict[str, Array]:
-    if (growth := problem.biology.growth) is None:
+    if problem.biology.growth is None:
         return {}
-    found = {"length": jnp.stack(growth.lengths(stock.scalars, problem.ages, 0.0))}
+    by_year = stock.scalars[LENGTHS].swapaxes(0, 1)
+    found = {"length": average(by_year, problem.last_year)}
     for key, gear in stock.gears.items():
         assert gear.lengths is not None
         found |= {f"{key}.{name}": curve for name, curve in gear.lengths.curves.items()}
-    return found
+    return {name: problem.by_sex(each, mean=True) for name, each in found.items()}
 
 
 def _landings_ratio(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, Array]:
@@ -82,7 +84,7 @@ def _landings_ratio(problem: Problem, stock: Stock, path: Trajectory) -> dict[st
         if fleet.discarding is not None and fleet.discarding.landed_weight is not None:
             gear = stock.gears[fleet.key]
             stated = jnp.asarray(gear.landed_weight) * gear.numbers("landed")
-            caught = path.caught_per_f[:, column, fleet.area]
+            caught = in_area(path.caught_per_f[:, column], fleet.area)
             used, stated = (
                 jnp.sum(caught * gear.per_fish("dead", each), axis=(1, 2))
                 for each in (gear.weights("landed"), stated)
@@ -101,7 +103,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
     ssb = jnp.linspace(0, 1.05, _CURVE_POINTS + 1)[1:] * largest
     details = Details(
         components=objective.components(problem, parameters, transform, observed),
-        numbers=jnp.sum(path.years.numbers, axis=1),
+        numbers=problem.by_sex(jnp.sum(path.years.numbers, axis=1)),
         fleet_f=path.years.f,
         log_shortfall=log_shortfall(stock, path),
         selectivity=selectivities(problem, stock),

@@ -20,11 +20,13 @@ from jaxassess.model.parameters.priors import Priors
 from jaxassess.model.recruitment.initial import Initial
 from jaxassess.model.recruitment.leading import Leading
 from jaxassess.model.states.layout import States, Walk
+from jaxassess.model.structure.space import Space
 from jaxassess.model.time.covariates import Covariate
-from jaxassess.model.time.parameter import Change
+from jaxassess.model.time.parameter import Change, Parameter
 from jaxassess.model.time.process import Process
 from jaxassess.population.life import Harvest
 from jaxassess.population.pytree import pytree, static
+from jaxassess.population.structure import Structure
 
 
 @pytree
@@ -54,6 +56,8 @@ class Problem:
     states: States | None
     covariates: tuple[Covariate, ...]
     recruitment_changes: tuple[Change, ...]  # of its logarithm, beside its own process
+    regime: Parameter | None  # a shift in that, which lasts
+    space: Space | None  # None for one season, one area and one settlement
     fbar: Float[Array, "1 sex age"] | None  # the weights of the cells in mean F
     derived_priors: Priors
     pin: Pin | None
@@ -81,6 +85,23 @@ class Problem:
         return cells + sum(map(np.size, jax.tree.leaves(self.data)))
 
     @property
+    def structure(self) -> Structure | None:
+        return None if self.space is None else self.space.structure
+
+    @property
+    def area_series(self) -> tuple[str, ...]:
+        """What results call the SSB of each area, if there are several."""
+        names = () if self.space is None else self.space.area_names
+        return tuple(f"ssb_in_{name}" for name in names) if len(names) > 1 else ()
+
+    def by_sex(self, values: Array, mean: bool = False) -> Array:
+        """The sum or the mean over the settlements of each sex, which is the last axis but one."""
+        if values.shape[-2] == self.sexes:
+            return values
+        apart = values.reshape(*values.shape[:-2], self.sexes, -1, values.shape[-1])
+        return apart.mean(axis=-2) if mean else apart.sum(axis=-2)
+
+    @property
     def has_curve(self) -> bool:
         return self.states is None or not self.states.recruits_walk
 
@@ -93,6 +114,8 @@ class Problem:
 
     def is_estimated(self, scalar: str) -> bool:
         """Whether it is a parameter, or follows from one."""
+        for link in (link for link in self.layout.links if link.name == scalar):
+            return self.is_estimated(link.source) or f"{scalar}.{link.how}" in self.layout.names
         if scalar in self.layout.names or scalar in self.layout.fixed_names:
             return scalar in self.layout.names
         return any(name.startswith("variance.") for name in self.layout.names)

@@ -16,7 +16,7 @@ _NEED_A_CURVE = ("msy", "fmsy", "kappa", "steepness", "ssb_msy")
 
 
 def series_names(problem: Problem) -> tuple[str, ...]:
-    return SERIES if problem.fbar is None else (*SERIES, "fbar")
+    return (*SERIES, *["fbar"] * (problem.fbar is not None), *problem.area_series)
 
 
 def quantities(problem: Problem, observed: ObservedStock, names: Sequence[str]) -> dict[str, Array]:
@@ -48,7 +48,7 @@ def derived(problem: Problem, observed: ObservedStock) -> dict[str, Array]:
     """`HEADLINE` and `STATUS`, and the sds that are not parameters themselves."""
     found = quantities(problem, observed, (*HEADLINE, "final_depletion", "final_ssb"))
     found["final_ssb_over_ssb_msy"] = found["final_ssb"] / found["ssb_msy"]
-    found["final_f"] = jnp.sum(problem.last_year[:, None] * observed.path.years.f)
+    found["final_f"] = observed.stock.life.total_f(problem.last_year @ observed.path.years.f)
     found["final_f_over_fmsy"] = found["final_f"] / found["fmsy"]
     scalars = observed.stock.scalars
     if "variance.observation_sd" in scalars:

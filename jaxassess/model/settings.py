@@ -1,6 +1,7 @@
 """The assessment file as a whole, and the sections that describe the stock."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, model_validator
@@ -18,6 +19,7 @@ from jaxassess.model.schedules.settings import (
     Follows,
 )
 from jaxassess.model.states.settings import Survival
+from jaxassess.model.structure.settings import AreaNames, Move, SeasonLengths
 from jaxassess.model.time.covariate_settings import CovariateSettings
 from jaxassess.model.time.process_settings import DeviationSettings
 from jaxassess.settings.advice import AdviceSettings
@@ -32,9 +34,11 @@ from jaxassess.settings.priors import (
     Prior,
     prior,
 )
+from jaxassess.settings.sources import table_of
+from jaxassess.tables.table import Table
 
 FORMAT = 1
-MAX_YEARS, MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_PARAMETERS = 1000, 300, 30, 60, 10_000
+MAX_YEARS, MAX_AGES, MAX_FLEETS, MAX_SURVEYS, MAX_PARAMETERS = 1000, 300, 120, 240, 10_000
 _RECENT_YEARS = 5
 
 
@@ -44,6 +48,8 @@ class Extent(Section):
     years: Span
     ages: Span
     sexes: Annotated[Whole, Field(ge=1, le=2)] = 1
+    seasons: SeasonLengths = (1.0,)
+    areas: AreaNames = ("1",)
     fleets: Any = None
     surveys: Any = None
 
@@ -87,6 +93,19 @@ class Units(Section):
     numbers: str = ""
 
 
+class Previous(Section):
+    """Another assessment of the stock, which the report shows beside this one."""
+
+    name: str = "Previous assessment"
+    ssb: Annotated[Table, table_of("ssb")]
+
+    @model_validator(mode="after")
+    def _by_year(self) -> "Previous":
+        if self.ssb.years is None or self.ssb.ages is not None:
+            raise ValueError("ssb: expected one value a year")
+        return self
+
+
 class Assessment(Extent):
     format: Whole = FORMAT
     name: str = "Unnamed stock"
@@ -98,6 +117,7 @@ class Assessment(Extent):
     units: Units = Field(default_factory=Units)
     biology: BiologySettings
     recruitment: RecruitmentSettings = Field(default_factory=RecruitmentSettings)
+    movement: tuple[Move, ...] = ()
     survival: Survival | None = None
     leading: LeadingSettings = Field(default_factory=LeadingSettings)
     initial: InitialSettings = Field(default_factory=InitialSettings)
@@ -109,6 +129,7 @@ class Assessment(Extent):
     extra_data: dict[str, ExtraData] = Field(default_factory=dict)
     fit: Fitting = Field(default_factory=Fitting)
     advice: AdviceSettings = Field(default_factory=AdviceSettings)
+    previous: Previous | None = None
 
     def observers(self) -> Iterator[tuple[str, FleetSettings | SurveySettings]]:
         """Each fleet, then each survey, with its key."""
@@ -116,11 +137,12 @@ class Assessment(Extent):
         yield from ((f"surveys.{name}", survey) for name, survey in self.surveys.items())
 
     def owner_of(self, key: str, name: str) -> tuple[str, FleetSettings | SurveySettings]:
-        """The fleet or survey whose `selectivity` or `length_selectivity` this one's is."""
+        """The fleet or survey whose schedule of this `name` this one's is."""
         observers = dict(self.observers())
         for _ in observers:
             own = getattr(observers[key], name)
-            own = observers[key].selectivity if own is None else own
+            is_implied = own is None and name == "length_selectivity"
+            own = observers[key].selectivity if is_implied else own
             if not isinstance(own, Follows):
                 break
             key = own.key
@@ -130,6 +152,23 @@ class Assessment(Extent):
     def has_states(self) -> bool:
         """Whether this is a state-space model."""
         return any(fleet.fishing is not None for fleet in self.fleets.values())
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether it has seasons, areas or stated settlements."""
+        return len(self.seasons) > 1 or len(self.areas) > 1 or bool(self.recruitment.settlements)
+
+    @property
+    def settling_times(self) -> list[tuple[float, int]]:
+        """Each different timing and age. By default there is one, as the year begins.
+
+        But fish that are spawned in a later season cannot be there before that begins.
+        """
+        first, listed = self.ages[0], self.recruitment.settlements
+        stated = ((each.timing, first if each.age is None else each.age) for each in listed)
+        starts = accumulate(self.seasons[:-1], initial=0.0)
+        usual = max(each for each in starts if each <= self.biology.spawning_time + 1e-6)
+        return list(dict.fromkeys(stated)) or [(usual * (first == 0), first)]
 
     @property
     def has_curve(self) -> bool:

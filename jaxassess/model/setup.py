@@ -27,12 +27,14 @@ from jaxassess.model.recruitment.build import (
     add_total_variance,
     build_initial,
     build_leading,
+    build_regime,
     recruitment_changes,
 )
 from jaxassess.model.settings import Assessment
 from jaxassess.model.states.build import build_states, shares_alone
+from jaxassess.model.structure.build import build_space
 from jaxassess.model.time.axes import Axes
-from jaxassess.model.time.build_parameters import build_covariate
+from jaxassess.model.time.build_parameters import add_covariate
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.years import Years
 from jaxassess.tables.table import Floats
@@ -140,8 +142,9 @@ def _fbar_weights(axes: Axes) -> Array | None:
     if (span := axes.settings.fbar_ages) is None:
         return None
     ages = axes.settings.ages[0] + np.arange(axes.columns)
-    inside = np.tile((ages >= span[0]) & (ages <= span[1]), (1, axes.settings.sexes, 1))
-    return leaf(inside / inside.sum())
+    kinds = axes.settings.sexes * len(axes.settings.settling_times)
+    inside = np.tile((ages >= span[0]) & (ages <= span[1]), (1, kinds, 1))
+    return leaf(inside / inside.sum() / len(axes.settings.areas))
 
 
 def _cheap_to_pin(settings: Assessment) -> tuple[str, ...]:
@@ -185,7 +188,9 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
     by_survey = [build_survey(axes, table, name, data) for name in settings.surveys]
     initial = build_initial(axes, table, catch, catches)
     add_total_variance(settings, table)
-    covariates = tuple(build_covariate(axes, table, name) for name in settings.covariates)
+    regime, space = build_regime(axes, table), build_space(axes, table)
+    for name, covariate in settings.covariates.items():
+        add_covariate(axes, table, f"covariates.{name}", covariate.on, covariate)
     extra_data = [build_extra_data(axes, table, name, data) for name in settings.extra_data]
 
     lagged = settings.dynamics == "lagged"
@@ -203,7 +208,9 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
         surveys=tuple(survey for survey, _ in by_survey),
         data=(*(each for own in observers for each in own if each is not None), *extra_data),
         states=by_year,
-        covariates=covariates,
+        covariates=tuple(table.covariates),
+        regime=regime,
+        space=space,
         recruitment_changes=recruitment_changes(axes),
         sexes=settings.sexes,
         fbar=_fbar_weights(axes),
@@ -233,4 +240,5 @@ def conditioned_on_catch(setup: Setup) -> Problem:
         return problem
     catch = setup.axes.observations(setup.data.catch(setup.settings))
     known, estimated = leaf(np.nan_to_num(catch)), catches.estimated * np.isnan(catch)
+    known = known if catches.known_f is None else known * (catches.known_f == 0)
     return replace(problem, catches=replace(catches, known=known, estimated=estimated))

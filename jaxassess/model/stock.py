@@ -21,7 +21,7 @@ from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
 from jaxassess.population.life import CELLS, TINY, ByFleetAndCell, Life, total, with_cells
 from jaxassess.population.pytree import row_of
-from jaxassess.population.season import Season, season_at
+from jaxassess.population.season import Record, Season, season_at
 
 
 class Stock(NamedTuple):
@@ -35,6 +35,9 @@ class Stock(NamedTuple):
     recruitment: Float[Array, " year"]  # a factor on the stock-recruit curve
     removals: Removals
     first_f: Float[Array, " fleet"] | None  # that of the first year, if it is given or estimated
+    earlier: Float[Array, " age"] | None = (
+        None  # log recruitment deviations of the first year's ages
+    )
     noise: Noise | None = None  # this and the rest are for a state-space model
     states: Float[Array, "year state"] | None = None
 
@@ -43,7 +46,7 @@ class Trajectory(NamedTuple):
     initial: State
     initial_deficit: Array  # above 0 as the initial F nears what the stock could stand; 1 at it
     years: Year
-    season: Season  # of every year
+    season: Record  # of every year
     caught_per_f: ByFleetAndCell  # the season's, worked out once for all its readers
     recorded_catch: Float[Array, "year fleet"]  # in each fleet's own units
 
@@ -56,8 +59,21 @@ def log_recruitment(problem: Problem, scalars: Scalars, deviations: Deviations) 
     return (deviations[RECRUITMENT] - (variance / 2 if problem.bias_correction else 0.0))[:, 0]
 
 
-def before_states(problem: Problem, parameters: Parameters) -> Stock:
-    """All that does not depend on the states. In a model that has none, the whole stock."""
+def _earlier_recruitment(problem: Problem, parameters: Parameters) -> Array | None:
+    """[age]: as `log_recruitment`, for the year classes that are older in the first year."""
+    if (process := problem.process(RECRUITMENT)) is None or not (count := process.earlier_rows):
+        return None
+    scalars, innovations = parameters.scalars, parameters.innovations[RECRUITMENT]
+    correction = problem.bias_correction * scalars[process.sd] ** 2 / 2
+    logs = process.whole_path(scalars, innovations)[:count, 0] - correction
+    return jnp.pad(logs[::-1], (1, len(problem.ages) - 1 - count))
+
+
+def before_states(problem: Problem, parameters: Parameters, numbers: Array | None = None) -> Stock:
+    """All that does not depend on the states. In a model that has none, the whole stock.
+
+    `numbers` are for growth that needs them.
+    """
     scalars, leading, estimated = parameters.scalars, problem.leading, problem.catches.estimated
     if problem.biology.growth is not None:
         scalars = problem.biology.growth.with_keys(scalars, problem.ages)
@@ -70,8 +86,23 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
     deviations |= covariates.effects_by_year(problem.covariates, scalars)
     recruitment = log_recruitment(problem, scalars, deviations)[:, None]
     recruitment = changed(recruitment, problem.recruitment_changes, scalars, deviations)
+    if problem.regime is not None:
+        recruitment = recruitment + problem.regime.at(scalars, deviations)
+    plain, growth = scalars, problem.biology.growth
+    if growth is not None:
+        scalars = growth.with_keys(scalars, problem.ages, deviations, numbers)
     gears = gears_of(problem, problem.observers, scalars, deviations)
     life = life_by_year(problem, scalars, deviations, gears)
+    curve = production(
+        leading_life(
+            problem,
+            plain,
+            None if growth and growth.needs_numbers and not leading.with_deviations else life,
+        ),
+        leading.relation(scalars),
+        (leading.scale, scalars[leading.scale]),
+        (leading.productivity, scalars[leading.productivity]),
+    )
     layout, f, first_f = problem.states, None, None
     if estimated is not None and parameters.log_f is not None:
         f = estimated * jnp.exp(parameters.log_f)
@@ -79,17 +110,15 @@ def before_states(problem: Problem, parameters: Parameters) -> Stock:
     return Stock(
         scalars=scalars,
         deviations=deviations,
-        production=production(
-            leading_life(problem, scalars, life),
-            leading.relation(scalars),
-            (leading.scale, scalars[leading.scale]),
-            (leading.productivity, scalars[leading.productivity]),
+        production=curve._replace(
+            unit_curve=replace(curve.unit_curve, added_ssb=leading.added_ssb)
         ),
         life=life,
         gears=gears,
         recruitment=jnp.exp(recruitment[:, 0]),
         removals=problem.catches.removals(f),
         first_f=first_f,
+        earlier=_earlier_recruitment(problem, parameters),
         noise=None if layout is None else layout.noise(scalars, recruitment),
     )
 
@@ -113,7 +142,12 @@ def with_states(problem: Problem, stock: Stock, states: Float[Array, "year state
 
 
 def stock_from(problem: Problem, parameters: Parameters) -> Stock:
-    stock = before_states(problem, parameters)
+    stock, growth = before_states(problem, parameters), problem.biology.growth
+    if (
+        growth is not None and growth.needs_numbers
+    ):  # which that changes too little for a third pass
+        numbers = jnp.sum(trajectory(problem, stock).years.numbers, axis=1)
+        stock = before_states(problem, parameters, numbers)
     return stock if parameters.states is None else with_states(problem, stock, parameters.states)
 
 
@@ -140,16 +174,22 @@ def _initial_f(problem: Problem, stock: Stock, life: Life) -> Float[Array, " fle
         selected = life.selectivity * equilibrium.unfished(life).numbers
         weight = total(selected * life.catch_weight) / (total(selected) + TINY)
         catch = catch * jnp.where(initial.counted > 0, weight, 1.0)
-    return stock.scalars["initial.f"] * catch / jnp.sum(catch)
+    return stock.scalars["initial.f"] * catch / life.total_f(catch)
 
 
 def _before_the_data(problem: Problem, stock: Stock) -> tuple[Life, Array, Array, Array]:
     """The equilibrium's schedules, F by fleet, recruits and deficit."""
     life, curve = row_of(stock.life, 0), stock.production.curve
+    if (space := problem.space) is not None and space.initial_lag:
+        moves = space.movement(stock.scalars, problem.ages, stock.deviations, space.initial_lag)
+        life = replace(life, movement=row_of(moves, 0))
     f = _initial_f(problem, stock, life)
+    young, deficit = curve.r0, jnp.zeros(())
     if problem.initial.is_sustained:
-        return life, f, *dynamics.initial_recruits(curve, life, f)
-    return life, f, curve.r0, jnp.zeros(())
+        young, deficit = dynamics.initial_recruits(curve, life, f)
+    if (regime := problem.initial.regime) is not None:
+        young = young * jnp.exp(stock.scalars[regime])
+    return life, f, young, deficit
 
 
 def equilibrium_catch(problem: Problem, stock: Stock) -> Float[Array, " fleet"]:
@@ -163,10 +203,14 @@ def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
     """The state that enters the first year, and its deficit."""
     life, f, year_classes, deficit = _before_the_data(problem, stock)
     estimated = stock.deviations[INITIAL][:, 0] if INITIAL in stock.deviations else None
-    for logs in (estimated, problem.initial.given):
+    for logs in (estimated, stock.earlier, problem.initial.given):
         if logs is not None:
             year_classes = year_classes * jnp.exp(logs)
     return dynamics.initial_state(life, f, year_classes, problem.lag), deficit
+
+
+def _is_one_scanned_season(problem: Problem) -> bool:
+    return problem.states is None and problem.space is None
 
 
 def _has_steady_fleets(by_fleet: ByFleetAndCell) -> bool:
@@ -174,8 +218,8 @@ def _has_steady_fleets(by_fleet: ByFleetAndCell) -> bool:
     return len(by_fleet) == 1 and by_fleet.shape[1] > 1
 
 
-def _season(problem: Problem, stock: Stock, numbers: Array, f: Array) -> Season:
-    if stock.states is None and _has_steady_fleets(stock.life.selectivity):
+def _season(problem: Problem, stock: Stock, numbers: Array, f: Array) -> Record:
+    if _is_one_scanned_season(problem) and _has_steady_fleets(stock.life.selectivity):
         return Season(stock.life, numbers, f, jnp.tensordot(f, stock.life.selectivity[0], 1))
     if stock.states is None:
         return season_at(stock.life, numbers, f)
@@ -218,8 +262,9 @@ def _with_record(
     season = _season(problem, stock, years.numbers, years.f)
     caught = season.caught_per_f
     units = dynamics.recorded_weight(stock.life, problem.catches.removals(None))
-    if stock.states is None and _has_steady_fleets(per_fish := stock.life.selectivity * units):
-        rates = jnp.tensordot(season.exposed, per_fish[0], (CELLS, CELLS))
+    per_fish = stock.life.selectivity * units
+    if _is_one_scanned_season(problem) and _has_steady_fleets(per_fish):
+        rates = jnp.tensordot(season.part(0).exposed, per_fish[0], (CELLS, CELLS))
     else:
         rates = total(caught * units)
     return Trajectory(initial, deficit, years, season, caught, years.f * rates)
@@ -241,7 +286,11 @@ def series(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, Array]
         "depletion": years.ssb / stock.production.curve.ssb0,
         "recruits": years.recruits,
         "biomass": season.biomass,
-        "f": jnp.sum(years.f, axis=1),
+        "f": stock.life.total_f(years.f),
         "catch": season.catch,
     }
+    if problem.area_series and problem.structure is not None:
+        spawning = season.part(problem.structure.spawning_season)
+        by_area = jnp.sum(spawning.spawners * spawning.life.fecundity, axis=(2, 3))
+        found |= dict(zip(problem.area_series, jnp.unstack(by_area, axis=1), strict=True))
     return found | ({} if problem.fbar is None else {"fbar": total(season.fishing * problem.fbar)})

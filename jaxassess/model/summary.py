@@ -62,6 +62,8 @@ def describe(settings: Assessment) -> str:
     kind = "lagged biomass" if settings.dynamics == "lagged" else f"{settings.harvest} harvest"
     kind = "state-space" if settings.has_states else kind
     kind += ", two sexes" * (settings.sexes == 2)
+    kind += f", {len(settings.seasons)} seasons" * (len(settings.seasons) > 1)
+    kind += f", areas {', '.join(settings.areas)}" * (len(settings.areas) > 1)
     if (growth := settings.biology.growth) is not None:
         kind += f", {len(growth.bins)} length bins from {growth.bins[0]:g} to {growth.bins[-1]:g}"
     lines = [

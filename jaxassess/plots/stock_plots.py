@@ -9,6 +9,7 @@ from jaxassess.advice.basis import msy_doubt
 from jaxassess.diagnostics.residuals import bin_name, cells, mean_ages
 from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior
+from jaxassess.model.data.settings import unnumbered
 from jaxassess.model.quantities import series_names
 from jaxassess.plots import style
 from jaxassess.plots.length_plots import curves_by_sex, size_at_age
@@ -29,7 +30,7 @@ def data_overview(ax: Axes, result: Result) -> Axes:
     for position, (key, sizes) in enumerate(sorted(rows.items())):
         area = 45 * sizes / (sizes.max() or 1 if key.endswith(".catch") else 1)
         colour = {"catch": INK, "index": BLUE, "ages": ORANGE, "lengths": style.RED}.get(
-            key.replace("_", ".").rpartition(".")[2], style.GREEN
+            unnumbered(key).replace("_", ".").rpartition(".")[2], style.GREEN
         )
         ax.scatter(
             solution_of(fit).setup.years, np.full(len(sizes), position), area, colour, linewidths=0
@@ -37,6 +38,24 @@ def data_overview(ax: Axes, result: Result) -> Axes:
     ax.set_yticks(range(len(rows)), [plain(words(key)) for key in sorted(rows)], fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return finish(ax, "Year", "", from_zero=False)
+
+
+def _others_beside(ax: Axes, fit: Fit) -> None:
+    """The SSB of each area, and of any previous assessment."""
+    solution = solution_of(fit)
+    for name in solution.problem.area_series:
+        area = plain(name.removeprefix("ssb_in_"))
+        ax.plot(
+            solution.series["year"], solution.series[name], linewidth=1, label=f"in area {area}"
+        )
+    if (previous := solution.setup.settings.previous) is not None:
+        ax.plot(
+            previous.ssb.years or (),
+            previous.ssb.values[:, 0],
+            color=ORANGE,
+            linestyle="--",
+            label=plain(previous.name),
+        )
 
 
 def series(ax: Axes, result: Result, name: str = "ssb") -> Axes:
@@ -58,6 +77,7 @@ def series(ax: Axes, result: Result, name: str = "ssb") -> Axes:
             columns[f"{name}_upper"],
             "mode, 95%",
         )
+    _others_beside(ax, fit) if name == "ssb" else None
     levels = {key: each[0] for key, each in result.estimates.items()}
     at_msy = {
         "ssb": levels["ssb_msy"],
@@ -86,7 +106,7 @@ def index_fit(ax: Axes, result: Result, name: str | None = None) -> Axes:
     """An index, or a catch with error, and the mode's prediction. One at age is shown by age."""
     key, table = _cells(result, name, ages=False)
     data = solution_of(result).problem.data_sets[key]
-    if key.endswith("size_at_age"):
+    if "size_at_age" in key.rpartition(".")[2]:
         return size_at_age(ax, table, key)
     if table["age"].notna().any():
         for position, (age, own) in enumerate(table.groupby("age")):
@@ -148,7 +168,7 @@ def mean_age(ax: Axes, result: Result, name: str | None = None) -> Axes:
 def residual_bubbles(ax: Axes, result: Result, name: str | None = None) -> Axes:
     """Standardised residuals by year and age, as areas: filled where more was seen than fitted."""
     data = solution_of(result).problem.data_sets
-    is_other = (name or "").endswith((".index", ".data", ".catch", "size_at_age"))
+    is_other = unnumbered(name or "").endswith((".index", ".data", ".catch", "size_at_age"))
     has_ages = any(each.is_composition for each in data.values())
     key, table = _cells(result, name, ages=has_ages and not is_other)
     across = bin_name(table)

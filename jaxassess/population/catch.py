@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.population.exponential import exp
@@ -140,4 +141,8 @@ def possible_rates(life: Life, f: Float[Array, " fleet"]) -> Float[Array, " flee
     if life.harvest == "continuous":
         return f
     limit = pulse_limit(life)
-    return f * limit / jnp.maximum(jnp.max(fishing_at_age(life, f)), limit)
+    if life.structure is None:
+        return f * limit / jnp.maximum(jnp.max(fishing_at_age(life, f)), limit)
+    together = np.equal.outer(life.structure.fleet_seasons, life.structure.fleet_seasons)
+    heaviest = jax.vmap(lambda own: jnp.max(fishing_at_age(life, f * own)))(together)
+    return f * limit / jnp.maximum(heaviest, limit)

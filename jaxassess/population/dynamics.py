@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.population.catch import fishing_rates, possible_rates
@@ -17,7 +18,7 @@ from jaxassess.population.life import (
     recruit_places,
 )
 from jaxassess.population.recruitment import StockRecruit, recruits
-from jaxassess.population.season import Season, season_at
+from jaxassess.population.season import Record, season_at, through_seasons
 from jaxassess.population.shares import fleet_rates
 
 _SAME_YEAR_PASSES = 4
@@ -62,7 +63,7 @@ class Year(NamedTuple):
     recruits: Float[Array, "*year"]
     ssb: Float[Array, "*year"]
 
-    def season(self, life: Life) -> Season:
+    def season(self, life: Life) -> Record:
         """Its full record. Only these few fields are carried out of a scan, which is quicker."""
         return season_at(life, self.numbers, self.f)
 
@@ -95,7 +96,7 @@ def initial_state(
     numbers = each * year_classes
     ssb = season_at(life, numbers, f).ssb
     # With a single age, the plus group holds survivors as well as the one recruit.
-    is_new = recruit_places(life) / jnp.where(life.is_youngest, each, 1.0)
+    is_new = recruit_places(life) / jnp.where(life.is_youngest & (each > 0), each, 1.0)
     return State(numbers * (1 - is_new), jnp.full(lag, ssb), f)
 
 
@@ -109,9 +110,9 @@ def _given_rates(life: Life, state: State, numbers: Array, removals: Removals) -
     return f if removals.repeat_f is None else f + removals.repeat_f * state.f
 
 
-def _rates(life: Life, state: State, numbers: Array, removals: Removals, steps: int) -> Array:
-    given = _given_rates(life, state, numbers, removals)
-    if removals.catch is None:
+def _rates(life: Life, given: Array, numbers: Array, removals: Removals, steps: int) -> Array:
+    """Within one season."""
+    if removals.catch is None or not len(given):
         return given
     by_rate = (removals.f, removals.total_f, removals.repeat_f)
     vulnerable = numbers * life.selectivity * recorded_weight(life, removals)
@@ -121,14 +122,23 @@ def _rates(life: Life, state: State, numbers: Array, removals: Removals, steps: 
     return given + fishing_rates(life, vulnerable, removals.catch, steps, other)
 
 
-def run_season(life: Life, state: State, numbers: ByCell, removals: Removals, steps: int) -> Season:
+def run_season(life: Life, state: State, numbers: ByCell, removals: Removals, steps: int) -> Record:
     """The step within a year: find the rates that `removals` ask for, and fish at them."""
-    return season_at(life, numbers, _rates(life, state, numbers, removals, steps))
+    given = _given_rates(life, state, numbers, removals)
+    if (structure := life.structure) is None:
+        return season_at(life, numbers, _rates(life, given, numbers, removals, steps))
+
+    def rates(season: int, own: Life, present: ByCell) -> Array:
+        fleets = structure.fleets_in(season)
+        asked = jax.tree.map(lambda each: each[fleets] if jnp.ndim(each) else each, removals)
+        return _rates(own, given[fleets], present, asked, steps)
+
+    return through_seasons(life, numbers, rates)
 
 
 def _recruit_and_fish(
     curve: StockRecruit, state: State, now: Conditions, parents: Array, steps: int
-) -> tuple[Array, Season]:
+) -> tuple[Array, Record]:
     young = recruits(curve, parents) * now.recruitment
     numbers = state.survivors + recruit_places(now.life) * young
     return young, run_season(now.life, state, numbers, now.removals, steps)
@@ -140,11 +150,14 @@ def _parents(curve: StockRecruit, state: State, now: Conditions, steps: int) -> 
         return state.spawners[0]
     # Age-0 recruits come from this year's spawning. If that follows some fishing, F and the
     # recruits depend on each other, but so weakly that a few passes settle both.
-    life, removals = now.life, now.removals
+    life, removals, structure = now.life, now.removals, now.life.structure
     f = _given_rates(life, state, state.survivors, removals)
     ssb = season_at(life, state.survivors, f).ssb
-    if life.before_spawning is None or (removals.catch is None and removals.total_f is None):
+    is_first = life.before_spawning is None and not (structure and structure.spawning_season)
+    if is_first or (removals.catch is None and removals.total_f is None):
         return ssb
+    if structure and structure.settles_after_spawning and removals.total_f is None:
+        return run_season(life, state, state.survivors, removals, steps).ssb
     return jax.lax.fori_loop(
         0,
         _SAME_YEAR_PASSES,
@@ -153,7 +166,7 @@ def _parents(curve: StockRecruit, state: State, now: Conditions, steps: int) -> 
     )
 
 
-def a_year_older(season: Season) -> ByCell:
+def a_year_older(season: Record) -> ByCell:
     """Next year's numbers, but for its recruits."""
     alive, life = season.survivors, season.life
     older = jnp.concatenate([jnp.zeros_like(alive[..., :1]), alive[..., :-1]], axis=-1)
@@ -166,10 +179,18 @@ def transition(
     """Recruit, fish, spawn and age the stock by one year. `steps` are those of the catch solver."""
     if now.survival is not None:
         state = state._replace(survivors=state.survivors * now.survival)
-    young, season = _recruit_and_fish(curve, state, now, _parents(curve, state, now, steps), steps)
+    late = np.zeros(1, bool) if now.life.structure is None else now.life.structure.is_late
+    if late.all():
+        season = run_season(now.life, state, state.survivors, now.removals, steps)
+        young = recruits(curve, season.ssb) * now.recruitment
+    else:
+        parents = _parents(curve, state, now, steps)
+        young, season = _recruit_and_fish(curve, state, now, parents, steps)
+    older = a_year_older(season)
+    older = older + recruit_places(now.life, late=True) * young if late.any() else older
     year = Year(season.numbers, season.f, young, season.ssb)
     spawners = jnp.concatenate([state.spawners, year.ssb[None]])[1:]
-    return State(a_year_older(season), spawners, year.f), year
+    return State(older, spawners, year.f), year
 
 
 def run_years(curve: StockRecruit, state: State, conditions: Conditions, steps: int) -> Year:

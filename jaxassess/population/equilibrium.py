@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.population.exponential import exp
 from jaxassess.population.life import (
+    TINY,
     ByCell,
     Life,
     fishing_at_age,
@@ -16,8 +17,8 @@ from jaxassess.population.life import (
     survival,
 )
 from jaxassess.population.recruitment import AtSomeF, Form, StockRecruit
-from jaxassess.population.roots import first_root
-from jaxassess.population.season import Season
+from jaxassess.population.roots import first_root, solve_linear
+from jaxassess.population.season import Record, Season, season_at
 from jaxassess.population.shares import split_for_shares
 
 REFERENCE_KINDS = ("msy", "depletion", "spr", "slope")
@@ -37,29 +38,54 @@ class Equilibrium(NamedTuple):
     numbers: ByCell  # by age alone, from the public functions
 
 
-def per_recruit(life: Life, f: Float[Array, " fleet"]) -> Season:
+def _built_up(life: Life, alive: ByCell, log_alive: ByCell) -> ByCell:
+    """The numbers that one recruit a year gives, if these shares live through each age."""
+    younger = np.tri(alive.shape[-1], k=-1)
+    numbers = exp(jnp.sum(younger * log_alive[..., None, :], axis=-1))
+    if life.plus_group:
+        numbers = numbers / (1 - life.is_oldest * alive)
+    return numbers if life.recruit_shares is None else numbers * life.recruit_shares[..., None]
+
+
+def _built_up_with_movement(life: Life, f: Float[Array, " fleet"]) -> ByCell:
+    """A scan over the ages, and then the plus group that is left as it is by a year."""
+    assert life.recruit_shares is not None
+    areas = len(life.recruit_shares)
+    one_fish = np.eye(areas)[:, :, None, None] * np.ones(life.fecundity.shape)
+    reached = jax.vmap(lambda each: season_at(life, each, f).survivors, out_axes=1)(one_fish)
+    by_age = reached.transpose(3, 2, 0, 1)  # [age, sex, area, source]
+
+    def older(numbers: Array, shares: Array) -> tuple[Array, Array]:
+        return jnp.sum(shares * numbers[:, None], axis=2), numbers
+
+    oldest, younger = jax.lax.scan(older, life.recruit_shares.T, by_age[:-1])
+    if life.plus_group:
+        oldest = jax.vmap(solve_linear)(jnp.eye(areas) - by_age[-1], oldest)
+    return jnp.concatenate([younger, oldest[None]]).transpose(2, 1, 0)
+
+
+def per_recruit(life: Life, f: Float[Array, " fleet"]) -> Record:
     """A year of the stock that one recruit a year builds up under these rates."""
+    if life.movement is not None:
+        return season_at(life, _built_up_with_movement(life, f), f)
+    if life.structure is not None:
+        alive = season_at(life, jnp.ones_like(life.fecundity), f).survivors
+        return season_at(life, _built_up(life, alive, jnp.log(jnp.maximum(alive, TINY))), f)
     fishing = fishing_at_age(life, f)
     alive = survival(life, fishing)
     log_alive = (
         -life.natural_mortality - fishing if life.harvest == "continuous" else jnp.log(alive)
     )
-    younger = np.tri(alive.shape[-1], k=-1)
-    numbers = exp(jnp.sum(younger * log_alive[..., None, :], axis=-1))
-    if life.plus_group:
-        numbers = numbers / (1 - life.is_oldest * alive)
-    if life.recruit_shares is not None:
-        numbers = numbers * life.recruit_shares[..., None]
-    return Season(life, numbers, f, fishing)
+    return Season(life, _built_up(life, alive, log_alive), f, fishing)
 
 
-def unfished(life: Life) -> Season:
+def unfished(life: Life) -> Record:
     return per_recruit(life, jnp.zeros_like(life.shares))
 
 
 def effort_shares(life: Life, f: Array) -> Float[Array, " fleet"]:
     """The split of total F that gives each fleet its share of the equilibrium catch."""
-    return split_for_shares(life.shares, lambda split: per_recruit(life, f * split).catch_rate)
+    return split_for_shares(life, lambda split: per_recruit(life, f * split).catch_rate)
 
 
 class _Margin(NamedTuple):

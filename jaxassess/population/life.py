@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxassess.population.exponential import exp
 from jaxassess.population.pytree import T, pytree, static
+from jaxassess.population.structure import Structure
 
 Harvest = Literal["continuous", "discrete", "mid-year", "lagged"]
 ByCell = Float[Array, "*year #area sex age"]
@@ -42,10 +43,15 @@ class Life:
     selectivity: ByFleetAndCell  # zero in an area that the fleet does not fish
     catch_weight: ByFleetAndCell
     shares: ByFleet
-    # Fractions of the year's natural and fishing mortality that come before spawning.
+    # Fractions of the spawning season's natural and fishing mortality that come before spawning.
     before_spawning: tuple[ByCell, ByCell] | None = None
     landings: Landings | None = None  # None if the catch is not split
     recruit_shares: Float[Array, "*year area sex"] | None = None  # None for one area and one sex
+    # The part of the year's natural mortality that falls in each season; None for an even rate.
+    mortality_shares: Float[Array, "*year season #area sex age"] | None = None
+    # The share of an area's fish that are in each area when a season has ended.
+    movement: Float[Array, "*year season source area age"] | None = None
+    structure: Structure | None = static(default=None)  # None for one season, area and settlement
     harvest: Harvest = static(default="continuous")
     plus_group: bool = static(default=True)
 
@@ -58,6 +64,16 @@ class Life:
     def is_oldest(self) -> np.ndarray:
         """[age]"""
         return self.is_youngest[::-1]
+
+    @property
+    def reach(self) -> np.ndarray:
+        """[fleet]: what a unit of its F adds to the total F, which is the mean over the areas."""
+        if self.structure is None:
+            return np.ones(self.selectivity.shape[-4])
+        return self.structure.fished_areas.mean(axis=1)
+
+    def total_f(self, f: ByFleet) -> Array:
+        return jnp.sum(f if self.structure is None else f * self.reach, axis=-1)
 
 
 def total(values: Array) -> Array:
@@ -79,9 +95,11 @@ def with_cells(by_age: Array) -> ByCell:
     return by_age[..., None, None, :]
 
 
-def recruit_places(life: Life) -> ByCell:
-    """Where one recruit enters the stock."""
+def recruit_places(life: Life, late: bool = False) -> ByCell:
+    """Where one recruit enters the stock: in the year that it is spawned, or if `late` the next."""
     shares = np.ones((1, 1)) if life.recruit_shares is None else life.recruit_shares
+    if life.structure is not None:
+        shares = shares * (life.structure.is_late == late)
     return shares[..., None] * life.is_youngest  # type: ignore[return-value]
 
 

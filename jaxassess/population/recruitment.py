@@ -103,6 +103,19 @@ class BevertonHolt(Form):
 
 
 @pytree
+class FlatTopped(BevertonHolt):
+    """Beverton-Holt, but never above R0."""
+
+    name: ClassVar[str] = "flat-topped"
+
+    def recruits(self, inverse_kappa: Array, depletion: Array) -> Array:
+        return BevertonHolt.recruits(self, inverse_kappa, jnp.minimum(depletion, 1.0))
+
+    def sustained(self, inverse_kappa: Array, spr: Array) -> Array:
+        return jnp.minimum(BevertonHolt.sustained(self, inverse_kappa, spr), 1.0)
+
+
+@pytree
 class Ricker(Form):
     """d κ^(1 - d)"""
 
@@ -180,7 +193,9 @@ class OwnForm(Form):
         return self.function(depletion, kappa, **self.arguments)
 
 
-FORMS: dict[str, Form] = {form.name: form for form in (BevertonHolt(), Ricker(), HockeyStick())}
+FORMS: dict[str, Form] = {
+    form.name: form for form in (BevertonHolt(), FlatTopped(), Ricker(), HockeyStick())
+}
 
 
 @pytree
@@ -191,6 +206,7 @@ class StockRecruit:
     ssb0: Array
     inverse_kappa: Array
     relation: Form
+    added_ssb: Array | None = None  # from outside the stock; equilibria leave it out
 
     @property
     def form(self) -> str:
@@ -206,4 +222,5 @@ class StockRecruit:
 
 
 def recruits(curve: StockRecruit, ssb: Array) -> Array:
+    ssb = ssb if curve.added_ssb is None else ssb + curve.added_ssb
     return curve.r0 * curve.relation.recruits(curve.inverse_kappa, ssb / curve.ssb0 + 1e-30)

@@ -10,7 +10,8 @@ from jax import Array
 _FIRST_TRIAL = 0.1
 _GROWTH = 2.0
 _MOST_STEPS = 80
-_MOST_PASSES, _SETTLED = 40, 1e-14
+_SETTLED = 1e-14
+_MOST_WRITTEN_OUT = 8  # rows of an elimination; more take long to compile
 
 
 class _Bracket(NamedTuple):
@@ -70,11 +71,26 @@ def first_root(function: Callable[[Array], Array], limit: Array | float) -> Arra
     return jnp.where(found > 0, root, limit)
 
 
+def _inverse(matrix: Array) -> Array:
+    """As each column is cleared, the matching column of the inverse takes its place."""
+    at = jnp.arange(len(matrix))
+
+    def clear(row: Array, work: Array) -> Array:
+        pivot = jnp.maximum(work[row, row], 1e-3)
+        scaled = jnp.where(at == row, 1.0, work[row]) / pivot
+        others = jnp.where(at == row, 0.0, work) - work[:, row, None] * scaled
+        return jnp.where(at[:, None] == row, scaled, others)
+
+    return jax.lax.fori_loop(0, len(matrix), clear, matrix)
+
+
 def solve_linear(matrix: Array, right: Array) -> Array:
     """Gauss-Jordan without pivots: there are few fleets, and a LAPACK call would split the scan."""
     size = len(right)
     if size == 1:
         return right / jnp.maximum(matrix[0], 1e-3)
+    if size > _MOST_WRITTEN_OUT:
+        return jnp.sum(_inverse(matrix) * right, axis=1)
     for row in range(size):
         pivot = jnp.maximum(matrix[row, row], 1e-3)
         factor = jnp.where(jnp.arange(size) == row, pivot - 1, matrix[:, row]) / pivot
@@ -82,7 +98,7 @@ def solve_linear(matrix: Array, right: Array) -> Array:
     return right
 
 
-def fixed_point(improved: Callable[[Array], Array], start: Array) -> Array:
+def fixed_point(improved: Callable[[Array], Array], start: Array, most: int) -> Array:
     """Where `improved` leaves a few positive numbers as they are. It must draw them together."""
 
     def settle(gap: Callable[[Array], Array], first: Array) -> Array:
@@ -91,7 +107,7 @@ def fixed_point(improved: Callable[[Array], Array], start: Array) -> Array:
             return old[0] - change, jnp.any(jnp.abs(change) > _SETTLED * old[0]), old[2] + 1
 
         begun = (first, jnp.ones((), bool), jnp.zeros((), int))
-        return jax.lax.while_loop(lambda now: now[1] & (now[2] < _MOST_PASSES), one_pass, begun)[0]
+        return jax.lax.while_loop(lambda now: now[1] & (now[2] < most), one_pass, begun)[0]
 
     def divide(linear: Callable[[Array], Array], right: Array) -> Array:
         return solve_linear(jax.vmap(linear, out_axes=1)(jnp.eye(len(right))), right)

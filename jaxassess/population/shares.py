@@ -12,19 +12,23 @@ from jaxassess.population.life import TINY, ByCell, Life
 from jaxassess.population.roots import fixed_point
 from jaxassess.population.season import season_at
 
+_MOST_PASSES = 40
+_MOST_PASSES_WITH_AREAS = 400  # a fleet with an area to itself has more effect on its own catch
 
-def split_for_shares(
-    shares: Float[Array, " fleet"], rate_at: Callable[[Array], Array]
-) -> Float[Array, " fleet"]:
-    """Each fleet's part of the total F. `rate_at(split)` is its catch for each unit of its F."""
+
+def split_for_shares(life: Life, rate_at: Callable[[Array], Array]) -> Float[Array, " fleet"]:
+    """Each fleet's F for a total of 1. `rate_at(split)` is its catch for each unit of its F."""
+    shares, reach = life.shares, life.reach
     if len(shares) == 1:
-        return jnp.ones(1)
+        return jnp.asarray(1 / reach)
 
     def improved(split: Array) -> Array:
         wanted = shares / (rate_at(split) + TINY)
-        return wanted / jnp.sum(wanted)
+        return wanted / life.total_f(wanted)
 
-    return fixed_point(improved, shares)
+    if (reach == 1).all():
+        return fixed_point(improved, shares, _MOST_PASSES)
+    return fixed_point(improved, shares / life.total_f(shares), _MOST_PASSES_WITH_AREAS)
 
 
 def fleet_rates(
@@ -44,4 +48,4 @@ def fleet_rates(
     def catch_rate(split: Array) -> Array:
         return season_at(life, numbers, rates(split)).catch_rate
 
-    return rates(split_for_shares(life.shares, catch_rate))
+    return rates(split_for_shares(life, catch_rate))

@@ -9,6 +9,7 @@ from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.implied import implied_priors
 from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import settings_of
+from jaxassess.model.data.settings import part_and_kind
 from jaxassess.plots.at_age_plots import PANELS_ACROSS
 from jaxassess.plots.style import words
 from jaxassess.report.blocks import Chapter, GridTable, grid, percent, picture
@@ -78,7 +79,8 @@ def fit_section(fit: Fit) -> Chapter:
     for key, data in data_sets.items():
         if not data.mask.any():
             continue
-        what = "length" if key.endswith("lengths") else "age"
+        kind = part_and_kind(key.rpartition(".")[2])[1]
+        what = {"lengths": "length", "weights": "weight"}.get(kind, "age")
         if data.is_composition:
             pictures += [
                 picture(f"{what.capitalize()}s, over all years.", plots.age_fit, fit, key),
@@ -93,7 +95,7 @@ def fit_section(fit: Fit) -> Chapter:
                     "Residuals; the largest circles are 4 sd.", plots.residual_bubbles, fit, key
                 )
             )
-        if data.mask.shape[1] > 1 and not key.endswith("size_at_age"):
+        if data.mask.shape[1] > 1 and kind != "size_at_age":
             rows = -(-int(data.table_mask.any(axis=1).sum()) // PANELS_ACROSS)
             caption = f"Shares at {what} by year: observed as bars, and fitted as a line."
             by_year.append(picture(caption, plots.ages_by_year, fit, key, height=0.4 + 0.6 * rows))

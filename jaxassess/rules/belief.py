@@ -42,7 +42,7 @@ class Target(NamedTuple):
 def fbar_scale(fbar_weights: Array | None, life: Life) -> Float[Array, "*year fleet"]:
     """What a unit of each fleet's F adds to mean F; with no `fbar_ages`, to total F."""
     if fbar_weights is None:
-        return jnp.ones(life.selectivity.shape[:-3])
+        return life.reach * jnp.ones(life.selectivity.shape[:-3])
     return total(life.selectivity * fbar_weights)
 
 
@@ -81,7 +81,7 @@ class Belief:
 
     def at_f(self, f: Array, is_mean: Array | bool) -> Removals:
         scale = fbar_scale(self.fbar_weights, self.life)
-        return Removals(total_f=f, counts_as=jnp.where(is_mean, scale, 1.0))
+        return Removals(total_f=f, counts_as=jnp.where(is_mean, scale, self.life.reach))
 
     def catch_in(self, year: Year) -> Array:
         return year.season(self.life).catch
@@ -100,7 +100,7 @@ class Belief:
             ssb=year.ssb,
             depletion=year.ssb / self.unfished_ssb,
             biomass=season.biomass,
-            target_f=jnp.where(target.is_mean, year.f.sum(), target.f),
+            target_f=jnp.where(target.is_mean, life.total_f(year.f), target.f),
             abc=target.buffer * season.catch,
             catch_at=catch_at,
         )

@@ -133,7 +133,7 @@ YearFraction = Annotated[Number, AfterValidator(_year_fraction)]
 SurveyTime = Annotated[Number, AfterValidator(lambda t: t if -0.084 < t < 0 else _year_fraction(t))]
 
 
-def _explain(error: Any) -> str:
+def explained(error: Any) -> str:
     place = ".".join(str(part) for part in error["loc"])
     if error["type"] == "missing":
         cause = "is required"
@@ -150,5 +150,5 @@ def validate(section: type[S], given: Any, source: str, context: dict[str, Any])
     try:
         return section.model_validate(given, context=context)
     except pydantic.ValidationError as failure:
-        lines = [f"{source}: {_explain(error)}" for error in failure.errors()]
+        lines = [f"{source}: {explained(error)}" for error in failure.errors()]
         raise InputError("\n".join(lines[:10])) from None

@@ -193,6 +193,27 @@ class OwnPrior(Prior):
         return f"{self.prior.label}, from Python"
 
 
+class Tie(Prior):
+    """Another parameter's value, perhaps `times` or `plus` a scalar of its own."""
+
+    prior: Family = "flat"
+    same_as: str
+    times: Annotated[Any, PlainValidator(lambda value: scalar(value, NON_NEGATIVE))] = None
+    plus: Annotated[Any, PlainValidator(lambda value: scalar(value, Domain()))] = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> "Tie":
+        if len(others := self.model_fields_set - {"same_as"}) > 1 or others - {"times", "plus"}:
+            raise ValueError("`same_as` takes `times` or `plus`, and nothing else")
+        return self
+
+    def children(self) -> Iterable[tuple[str, Any]]:
+        return [(how, getattr(self, how)) for how in self.model_fields_set - {"same_as"}]
+
+    def describe(self) -> str:
+        return f"follows {self.same_as}"
+
+
 def prior(value: Any) -> Prior:
     given = {"prior": value} if is_distribution(value) else value
     own = isinstance(given, Mapping) and is_own(given.get("prior"))
@@ -200,6 +221,8 @@ def prior(value: Any) -> Prior:
 
 
 def scalar(value: Any, domain: Domain) -> float | Prior:
+    if isinstance(value, Mapping) and "same_as" in value:
+        return Tie.model_validate(value)
     if isinstance(value, Mapping) or is_distribution(value):
         return prior(value).within(domain)
     if isinstance(value, str | list):

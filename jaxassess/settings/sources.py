@@ -20,6 +20,7 @@ class Source(Section):
     sd_column: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    where: dict[str, str | int] | None = None  # only the rows that have these in these columns
 
 
 def is_table(value: Any) -> bool:
@@ -46,6 +47,13 @@ def _array_table(array: Any, role: str, context: Mapping[str, Any]) -> Table:
 
 
 def _grid(source: Source, role: str, context: Mapping[str, Any]) -> grid.Grid:
+    found = _whole_grid(source, role, context)
+    for name, value in (source.where or {}).items():
+        found = columns.rows_where(found, name, str(value))
+    return found
+
+
+def _whole_grid(source: Source, role: str, context: Mapping[str, Any]) -> grid.Grid:
     if isinstance(source.file, str | Path):
         name = str(source.file).replace("\\", "/")  # as written on Windows
         return grid.from_file(context["folder"] / name, source.sheet, source.encoding)

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import dropwhile
 from typing import TypeVar
 
 from jaxassess.errors import suggest
 from jaxassess.tables import bins, headers, numbers
-from jaxassess.tables.grid import Grid
+from jaxassess.tables.grid import Grid, Row
 
 _T = TypeVar("_T")
 
@@ -80,6 +80,23 @@ def named(grid: Grid, name: str, labels: Iterable[int | None] = ()) -> int:
 
 def cells_in(grid: Grid, column: int) -> list[str]:
     return [row.cells[column] for row in grid.rows]
+
+
+def rows_where(grid: Grid, name: str, wanted: str) -> Grid:
+    """The rows that have this in that column, and without the column."""
+    at = named(grid, name)
+
+    def plain(cell: str) -> str:
+        return re.sub(r"^(\d+)\.0*$", r"\1", cell.strip().casefold())
+
+    def without(row: Row) -> Row:
+        return Row(row.line, row.cells[:at] + row.cells[at + 1 :])
+
+    rows = [without(row) for row in grid.rows if plain(row.cells[at]) == plain(wanted)]
+    if not rows:
+        hint = suggest(wanted, sorted(set(cells_in(grid, at))))
+        raise grid.error(grid.header, f"no row has '{wanted}' in the column '{name}'; {hint}")
+    return replace(grid, header=without(grid.header), rows=rows)
 
 
 def labels_in(grid: Grid, column: int, parse: Callable[[str], _T | None], kind: str) -> list[_T]:

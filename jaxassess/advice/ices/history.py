@@ -54,7 +54,7 @@ def _history(problem: Problem, x: Array) -> History:
     stock, years = stock_from(problem, unpack(problem, x)[0]), len(problem.last_year)
     path = trajectory(problem, stock)
     life = jax.tree.map(lambda each: jnp.broadcast_to(each, (years, *each.shape[1:])), stock.life)
-    last_f = problem.last_year @ path.years.f.sum(axis=1)
+    last_f = problem.last_year @ life.total_f(path.years.f)
     split = equilibrium.effort_shares(average(life, problem.last_year), last_f)
     fishing = life.selectivity * in_every_cell(
         split / (fbar_scale(problem.fbar, life) @ split)[:, None]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxassess.errors import InputError
-from jaxassess.importers.ledger import Bears, Field, Ledger, Record, Source
+from jaxassess.importers.ledger import END, Bears, Field, Ledger, Record, Source
 from jaxassess.tables.table import Floats
 from jaxassess.tables.text import read_lines
 
@@ -25,6 +25,11 @@ def beside(folder: Path, name: str, *fallbacks: str) -> Path:
     raise InputError(f"{folder}: holds no {name}")
 
 
+def _only_one(folder: Path, pattern: str) -> list[str]:
+    found = [path.name for path in folder.glob(pattern)]
+    return found if len(found) == 1 else []
+
+
 def _starter_options(read: Source, starter: Record) -> None:
     def shown(name: str, count: int) -> Field:
         return Field(name, "options for reports and for the search", _OTHER, idle=0, width=count)
@@ -36,7 +41,8 @@ def _starter_options(read: Source, starter: Record) -> None:
         read.skip_until("the list of reports", lambda words: words[0] == "-999", _OTHER)
     read.take(
         starter,
-        shown("traces", 4),
+        shown("traces", 3),
+        Field("all_priors", "the priors of fixed parameters", _NOTHING),
         Field("soft_bounds", "soft bounds", _OTHER, idle=0),
         shown("data_files", 1),
         Field("last_phase", "the last phase"),
@@ -112,7 +118,7 @@ def parse_forecast(ledger: Ledger, folder: Path) -> Record:
 
 def parse_estimates(folder: Path) -> tuple[Path, dict[str, Floats]]:
     """By name, with those that are numbered in one array; but each `parm_dev[n]` on its own."""
-    path = beside(folder, "ss3.par", "ss.par")
+    path = beside(folder, "ss3.par", "ss.par", *_only_one(folder, "*.par"))
     found: dict[str, list[float]] = {}
     name = ""
     for number, line in enumerate(read_lines(path), start=1):
@@ -131,37 +137,58 @@ def parse_estimates(folder: Path) -> tuple[Path, dict[str, Floats]]:
     return path, {name: np.array(values) for name, values in found.items()}
 
 
+def _weight_rows(read: Source, ages: range) -> list[Record]:
+    listed, rows = read.count("the oldest age", 0, 9999) + 1, []
+    fields = (
+        Field("labels", "a row's labels", _NOTHING, width=6),
+        Field("weights", "weights for later years", _OTHER, width=min(listed, len(ages))),
+        Field("older", "weights past the oldest age", _NOTHING, width=max(listed - len(ages), 0)),
+    )
+    while read.next_number("weight at age") != END:
+        rows.append(read.row(read.ledger.record(leader="weights"), "weight at age", *fields))
+        read.require(np.all(rows[-1].peek("weights") >= 0), "a weight is negative")
+        year, season, sex, _, _, fleet = rows[-1].labels
+        read.checked(year, "the year", -9998, 9999)
+        read.checked(season, "the season", -99, 99)
+        read.checked(sex, "the sex", 1, 2)
+        read.checked(fleet, "the fleet", -2, 999)
+    read.rest("what follows the weights", _NOTHING)
+    return rows
+
+
 def parse_weights(
-    ledger: Ledger, path: Path, years: range, ages: range, needed: list[tuple[int, int]]
-) -> dict[tuple[int, int], Floats]:
-    """[year, age] by (sex, fleet), through the year after the data if the file has it."""
-    read = Source(ledger, path)
-    oldest = read.count("the oldest age", ages[-1], 9999)
+    read: Source, years: range, ages: range, needed: list[tuple[int, int, int]]
+) -> dict[tuple[int, int, int], Floats]:
+    """[year, age] by (sex, fleet, season), through the year after the data."""
     found = {key: np.full((len(years) + 1, len(ages)), np.nan) for key in needed}
-    while not read.is_at_end("weight at age"):
-        row = read.row(
-            ledger.record(leader="weights"),
-            "weight at age",
-            Field("labels", "a row's labels", width=6),
-            Field("weights", "weights for later years", _OTHER, width=len(ages)),
-            Field("older", "weights past the oldest age", _NOTHING, width=oldest - ages[-1]),
-        )
-        read.require(np.all(row.peek("weights") >= 0), "a weight is negative")
-        year, season, sex, _, _, fleet = row.labels
-        year, sex = read.checked(year, "the year", -9998, 9999), read.checked(sex, "the sex", 1, 2)
-        fleet, first = read.checked(fleet, "the fleet", -2, 999), abs(year) - years[0]
-        # A negative season fills the later fleets, and a negative year the later years.
+    rows, latest, filled = _weight_rows(read, ages), dict[int, float](), set()
+    for year, *_, fleet in (row.labels for row in rows):
+        latest[fleet] = max(abs(year), latest.get(fleet, 0))
+        filled |= {fleet} if year < 0 else set()
+    for row in rows:
+        year, season, sex, pattern, born, fleet = row.labels.astype(int).tolist()
+        first = max(abs(year) - years[0], 0)
+        # A negative season fills the later fleets. A negative year, or the last, fills later years.
+        goes_on = year < 0 or (abs(year) == latest[fleet] and fleet not in filled)
         keys = [
-            (s, f) for s, f in needed if s == sex and (f >= fleet if season < 0 else f == fleet)
+            key
+            for key in needed
+            if key[::2] == (sex, abs(season))
+            and (key[1] >= fleet if season < 0 else key[1] == fleet)
         ]
-        if not keys or (first < 0 and year >= 0):
+        if not keys or (pattern, born) != (1, 1):
             row.has_no_effect()
-        for key in keys if first <= len(years) and (year < 0 or first >= 0) else ():
-            found[key][max(first, 0) : None if year < 0 else first + 1] = row.weights
-    for (sex, fleet), table in found.items():
+            continue
+        for key in keys if first <= len(years) else ():
+            weights = np.pad(row.weights, (0, len(ages) - len(row.weights)), "edge")
+            found[key][first : None if goes_on else first + 1] = weights
+    for (sex, fleet, season), table in found.items():
         gaps = np.isnan(table[:, 0])
         for gap in np.flatnonzero(gaps[:-1]):
-            raise read.error(f"no weights were given for fleet {fleet}, sex {sex}, in {years[gap]}")
+            where = f"fleet {fleet}, sex {sex}, in {years[gap]}" + f", season {season}" * (
+                season > 1
+            )
+            raise read.error(f"no weights were given for {where}")
         if gaps[-1]:
             table[-1] = table[-2]
     return found

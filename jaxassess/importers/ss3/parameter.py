@@ -1,172 +1,87 @@
 """A line of Stock Synthesis's parameters, as one of our settings."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxassess.importers.draft import Draft, penalty_on_log
-from jaxassess.importers.ledger import Record
-from jaxassess.tables.table import Floats
+from jaxassess.importers.ss3 import priors, series
+from jaxassess.importers.ss3.lines import Line
+from jaxassess.importers.ss3.scale import FROM_LOG, SAME, Scale, rounded
+from jaxassess.importers.ss3.translation import Translation
+from jaxassess.tables.table import Floats, Table
 
-_SYMMETRIC_BETA, _BETA, _LOGNORMAL, _CORRECTED_LOGNORMAL, _GAMMA, _NORMAL = range(1, 7)
-_WIDEST_LOG_SD = 3.0
-_CONTINUED = 20  # added to a kind of deviation, to keep its last value
-_TIMES, _PLUS, _WALK, _AR1, _PENALISED_AR1 = 1, 2, 3, 4, 6
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.12g}")
+_LINKS = {1: "times", 2: "plus", 3: "logit"}  # of the environment
+_MULTIPLIES, _ADDS, _REPLACES, _ACCUMULATES = range(4)  # as forms of blocks
 
 
-class Scale(NamedTuple):
-    """Ours is `shift` + `factor` × theirs; or with `log`, × its exponential."""
-
-    factor: float = 1.0
-    shift: float = 0.0
-    log: bool = False
-
-    def __call__(self, value: float) -> float:
-        return _rounded(
-            self.shift + self.factor * (math.exp(min(value, 200)) if self.log else value)
-        )
+def start_of(setting: Any) -> float:
+    while isinstance(setting, dict):
+        setting = setting.get("start", setting.get("value", 0.0))
+    return setting
 
 
-SAME, FROM_LOG = Scale(), Scale(log=True)
+def yearly_table(own: Translation, years: range, values: Floats) -> Table:
+    return Table(
+        str(own.draft.source), np.array([[rounded(each)] for each in values]), tuple(years)
+    )
 
 
-@dataclass
-class Parameter:
-    """Its phase counts as used only where it is estimated here too; and so with its prior."""
+class Setting(NamedTuple):
+    """How some of their parameters become ours."""
 
-    line: Record
-    last_phase: float = math.inf
-    # The short lines of its changes with time, and the standardised deviations of a past fit.
-    block_years: list[list[int]] = field(default_factory=list)
-    block_lines: list["Parameter"] = field(default_factory=list)
-    environment_lines: list["Parameter"] = field(default_factory=list)
-    deviation_lines: list["Parameter"] = field(default_factory=list)
-    past_deviations: Floats | None = None
+    own: Translation
+    scale: Scale = SAME
+    least: float = -math.inf  # ours cannot go below this
+    has_data: bool = True  # without any, one that has no prior either is not estimated
 
-    @property
-    def value(self) -> float:
-        """For one that is fixed here."""
-        if not self.is_estimated:
-            self.line.has_no_effect("phase", "prior_type")
-        return self.line.value
+    def on(self, scale: Scale, least: float = -math.inf) -> "Setting":
+        return self._replace(scale=scale, least=least)
 
-    @property
-    def guess(self) -> float:
-        return self.line.peek("value")
+    def is_estimated(self, line: Line) -> bool:
+        return line.is_estimated and (self.has_data or priors.has_prior(self.own, line))
 
-    @property
-    def is_estimated(self) -> bool:
-        bounded = self.line.peek("lower") < self.line.peek("upper")
-        return bounded and 0 < self.line.peek("phase") <= self.last_phase
+    def _bounds(self, line: Line) -> list[float]:
+        return sorted(self.scale(each) for each in line.bounds)
 
-    @property
-    def changes(self) -> bool:
-        return bool(self.block_lines or self.deviation_lines)
-
-    @property
-    def short_lines(self) -> list["Parameter"]:
-        return [*self.block_lines, *self.environment_lines, *self.deviation_lines]
-
-    def has_no_effect(self) -> None:
-        for each in (self, *self.short_lines):
-            each.line.has_no_effect()
-
-    def is_idle_at(self, value: float) -> bool:
-        """If so it is used up, but for any changes with time."""
-        return self.guess == value and not self.is_estimated and self.value == value
-
-    def note_lost_bounds(self, draft: Draft, what: str) -> None:
-        """For one that is estimated here without them."""
-        draft.note(
-            f"The bounds on {what}, {self.line.lower:g} to {self.line.upper:g}, were dropped."
-        )
-
-    def prior(self, scale: Scale = SAME) -> dict[str, Any] | None:
-        """With no bounds. Ours has its mode where their penalty is least. None if we have none."""
-        line, factor = self.line, scale.factor
-        kind, centre, sd = (line.peek(name) for name in ("prior_type", "prior", "prior_sd"))
-        low, high, found = line.peek("lower"), line.peek("upper"), None
-        is_plain, is_log_normal = (
-            not scale.log and factor > 0,
-            sd <= _WIDEST_LOG_SD and abs(centre) < 50,
-        )
-        if kind == _NORMAL and not scale.log:
-            found = {"prior": "normal", "mean": scale(centre), "sd": _rounded(sd * abs(factor))}
-        elif kind == _NORMAL and is_log_normal:
-            found = penalty_on_log(scale(centre), sd)
-        elif (
-            kind in (_LOGNORMAL, _CORRECTED_LOGNORMAL)
-            and is_plain
-            and is_log_normal
-            and not scale.shift
-        ):
-            found = penalty_on_log(scale(math.exp(centre - (kind != _LOGNORMAL) * sd**2 / 2)), sd)
-        elif kind == _GAMMA and is_plain and centre > 0 < sd and not scale.shift:
-            found = {"prior": "gamma", "shape": (centre / sd) ** 2, "rate": centre / sd**2 / factor}
-        elif kind in (_SYMMETRIC_BETA, _BETA) and is_plain and sd > 0:
-            share, size = (
-                (centre - low) / (high - low),
-                (centre - low) * (high - centre) / sd**2 - 1,
-            )
-            a, b = (
-                (1 + sd, 1 + sd) if kind == _SYMMETRIC_BETA else (size * share, size * (1 - share))
-            )
-            ends = {"least": scale(low), "most": scale(high)}
-            found = (
-                {"prior": "scaled-beta", "a": _rounded(a), "b": _rounded(b), **ends}
-                if min(a, b) >= 1
-                else None
-            )
-        if found is None or not sd > 0:
-            return None
-        line.has_no_effect("prior_type")  # beyond this
-        return found
-
-    def setting(self, scale: Scale = SAME, free: bool = True, least: float = -math.inf) -> Any:
-        """A number, or a prior with bounds and a start. Ours cannot go below `least`."""
-        low, high = sorted(scale(self.line.peek(name)) for name in ("lower", "upper"))
-        if not (free and self.is_estimated and max(low, least) < high):
-            return max(scale(self.value), least)
-        self.line.has_no_effect("phase")  # we have our own phases
-        low = max(low, least)
-        bounds = {"lower": low, "upper": high, "start": min(max(scale(self.line.value), low), high)}
-        return (self.prior(scale) or {"prior": "uniform"}) | bounds
-
-    def _trend(self, draft: Draft, scale: Scale, free: bool, least: float) -> dict[str, Any]:
-        (end, middle, width), kind = self.block_lines, self.line.block
-        first, span = draft.years[0], len(draft.years) - 1
-        low, reach = self.line.lower, self.line.upper - self.line.lower
-        self.line.has_no_effect("block_form")
-        found = {"width": width.setting(free=free, least=1e-3)}
-        if kind == -2:
-            return found | {
-                "end": end.setting(scale, free, least),
-                "middle": middle.setting(free=free),
-            }
-        if kind == -3:
-            across = Scale(scale.factor * reach, scale(low))
-            return found | {
-                "end": end.setting(across, free, least),
-                "middle": middle.setting(Scale(span, first), free),
-            }
-        share = np.clip((self.line.value - low + 1e-7) / (reach + 2e-7), 1e-12, 1 - 1e-12)
-        odds = {
-            "end": (end, share / (1 - share), scale(low), scale.factor * reach),
-            "middle": (middle, 2.0, first, span),
+    def scalar(self, line: Line) -> Any:
+        """A number, or a prior with bounds and a start."""
+        low, high = self._bounds(line)
+        if not (self.is_estimated(line) and (low := max(low, self.least)) < high):
+            return max(self.scale(line.value), self.least)
+        line.record.has_no_effect("phase")  # we have our own phases
+        bounds = {
+            "lower": low,
+            "upper": high,
+            "start": min(max(self.scale(line.record.value), low), high),
         }
-        for key, (own, base, start, size) in odds.items():  # these are offsets on a logit scale
-            value, *ends = (
-                _rounded(start + size / (1 + math.exp(np.clip(-2 * each, -50, 50)) / base))
-                for each in (own.guess, own.line.lower, own.line.upper)
+        return (priors.prior(self.own, line, self.scale) or {"prior": "uniform"}) | bounds
+
+    def after(self, name: str, before: Any, line: Line) -> Any:
+        """One that is the log of a factor on another, whose setting is `before`."""
+        if not isinstance(before, dict):
+            return self.on(Scale(before, log=True)).scalar(line)
+        factor = self.on(FROM_LOG).scalar(line)
+        return {"same_as": name, "times": None if factor == 1 else factor}
+
+    def _trend(self, line: Line) -> dict[str, Any]:
+        (end, middle, width), kind, years = line.block_lines, line.record.block, self.own.years
+        found = {"width": self.on(SAME, 1e-3).scalar(width)}
+        if kind == -2:
+            return found | {"end": self.scalar(end), "middle": self.on(SAME).scalar(middle)}
+        low, high = (self.scale(each) for each in line.bounds)
+        if kind == -3:
+            found["end"] = self.on(Scale(high - low, low), self.least).scalar(end)
+            return found | {"middle": self.on(Scale(len(years) - 1, years[0])).scalar(middle)}
+        # These are offsets on a logit scale, whose priors we have no family for.
+        for at, (key, own) in enumerate((("end", end), ("middle", middle))):
+            given = (
+                series.trend_ends(line, years, each, each)[at] for each in (own.guess, *own.bounds)
             )
-            if free and own.is_estimated and min(ends) < value < max(ends):
-                own.line.has_no_effect("value", "phase")
+            value, *ends = ((SAME if at else self.scale)(each) for each in given)
+            found[key] = value
+            if self.is_estimated(own) and min(ends) < value < max(ends):
+                own.record.has_no_effect("value", "phase")
                 found[key] = {
                     "prior": "uniform",
                     "lower": min(ends),
@@ -174,101 +89,178 @@ class Parameter:
                     "start": value,
                 }
             else:
-                own.setting(free=False)  # which accounts for it
-                found[key] = value
+                _ = own.value
         return found
 
-    def _blocks(self, draft: Draft, scale: Scale, free: bool, least: float) -> list[dict[str, Any]]:
-        form, found, total = self.line.peek("block_form"), [], 0.0
-        if form not in (0, 1, 2, 3) or (scale.log and form == 0):
-            return []
-        self.line.has_no_effect("block", "block_form")
-        taken: set[int] = set()
-        for span, own in reversed(list(zip(self.block_years, self.block_lines, strict=True))):
-            years = [y for y in draft.years if span[0] <= y <= span[1] and y not in taken]
+    def _block_years(self, line: Line) -> list[list[int]]:
+        """Where blocks overlap, the later holds."""
+        owner = {
+            y: at
+            for at, (a, b) in enumerate(line.block_years)
+            for y in self.own.years
+            if a <= y <= b
+        }
+        return [
+            sorted(y for y, at in owner.items() if at == n) for n in range(len(line.block_years))
+        ]
+
+    def _covariate(self, values: Floats, effect: Any, link: str) -> dict[str, Any]:
+        """`values` run through the year after the data."""
+        table = yearly_table(self.own, series.span_of(self.own.data)[1:], values)
+        return {"series": table, "effect": effect, "future": "last", "centre": 0, "link": link}
+
+    def _steps(self, line: Line) -> list[dict[str, Any]]:
+        """Blocks that each add to the last, as the effects of being in it or a later one."""
+        by_block, found = self._block_years(line), []
+        for at, own in enumerate(line.block_lines):
+            inside = np.isin(self.own.years, [year for years in by_block[at:] for year in years])
+            if not inside.any():
+                own.has_no_effect()
+                continue
+            effect = self.on(Scale(self.scale.factor)).scalar(own)
+            found.append(self._covariate(1.0 * np.append(inside, inside[-1]), effect, "plus"))
+        return found
+
+    def _blocks(self, line: Line) -> dict[str, Any]:
+        form, found, total, scale = line.record.block_form, [], 0.0, self.scale
+        if form not in range(4) or (form == _MULTIPLIES and scale.shift):
+            return {}
+        line.record.has_no_effect("block")  # beyond this
+        if form == _ACCUMULATES and any(map(self.is_estimated, line.block_lines[:-1])):
+            return {"covariates": self._steps(line)}
+        for years, own in zip(self._block_years(line), line.block_lines, strict=True):
+            step = self.on(
+                FROM_LOG if form == _MULTIPLIES else Scale(scale.factor, scale.factor * total)
+            )
+            total += own.guess * (form == _ACCUMULATES)
             if not years:
                 own.has_no_effect()
                 continue
-            taken |= set(years)  # where blocks overlap, the later holds
-            if form == 3:
-                total = sum(each.guess for each in self.block_lines[: self.block_lines.index(own)])
-            step = FROM_LOG if scale.log or form == 0 else Scale(scale.factor, scale.factor * total)
-            key = "value" if form == 2 else "times" if step.log else "plus"
-            given = own.setting(scale, free, least) if form == 2 else own.setting(step, free)
-            whole = years == list(range(years[0], years[-1] + 1))
-            spans = draft.span(years[0], years[-1]) if whole else [draft.span(y, y) for y in years]
-            found.append({"years": spans, key: given})
-        return found[::-1]
+            runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+            spans = [self.own.draft.span(run[0], run[-1]) for run in runs]
+            key = {_MULTIPLIES: "times", _REPLACES: "value"}.get(form, "plus")
+            given = (self if form == _REPLACES else step).scalar(own)
+            found.append({"years": spans if len(spans) > 1 else spans[0], key: given})
+        return {"blocks": found}
 
-    def deviations(self, draft: Draft, scale: Scale = SAME, free: bool = True) -> dict[str, Any]:
-        """Its `deviations`, if they are estimated, or else any known `offsets`."""
-        line, (sd, correlation) = self.line, self.deviation_lines
-        link, (first, last) = line.peek("deviations") % _CONTINUED, line.peek("deviation_years")
-        goes_on = line.peek("deviations") > _CONTINUED or last >= draft.years[-1]
-        years = np.arange(max(first, draft.years[0]), min(last, draft.years[-1] + 1) + 1, dtype=int)
-        estimated = 0 < line.peek("deviation_phase") <= self.last_phase
-        known = self.past_deviations is not None and self.past_deviations.any()
-        if not len(years) or not (estimated or known):
-            for each in (sd, correlation):
-                each.has_no_effect()
-            line.has_no_effect("deviations")
+    def _link(self, line: Line, link: str) -> tuple[dict[str, Any], Scale] | None:
+        """Its settings, and the scale of what acts through it."""
+        if link == "logit":
+            return {"link": link, "between": self._bounds(line)}, Scale(np.sign(self.scale.factor))
+        if link == "times" and self.scale.shift:
+            return None
+        return {"link": link}, Scale(self.scale.factor) if link == "plus" else SAME
+
+    def _environment(self, line: Line) -> list[dict[str, Any]]:
+        (kind, number), data = divmod(int(line.record.peek("environment")), 100), self.own.data
+        if kind not in _LINKS or (link := self._link(line, _LINKS[kind])) is None:
+            return []
+        line.record.has_no_effect("environment")  # beyond this
+        values, (effect,) = data.variable(number, series.span_of(data)[1:]), line.environment_lines
+        if not values[:-1].any():
+            effect.has_no_effect()
+            return []
+        how = self.on(link[1])._replace(has_data=self.has_data and bool(np.ptp(values[:-1])))
+        return [self._covariate(values, how.scalar(effect), "") | link[0]]
+
+    def _known_deviations(self, line: Line) -> dict[str, Any]:
+        own, data = self.own, self.own.data
+        line.record.has_no_effect("deviations")
+        for each in line.deviation_lines:
+            each.has_no_effect()
+        offsets = series.by_year(line, data) - series.by_year(line, data, with_deviations=False)
+        if not offsets.any():
             return {}
-        if link not in (_TIMES, _PLUS, _WALK, _AR1, _PENALISED_AR1) or (estimated and not free):
+        return {
+            "offsets": yearly_table(own, series.span_of(data)[1:], self.scale.factor * offsets[1:])
+        }
+
+    def _deviations(self, line: Line) -> dict[str, Any]:
+        own, given, (sd, correlation) = (
+            self.own,
+            series.deviations_of(line, self.own.data),
+            line.deviation_lines,
+        )
+        if not (given.is_estimated and given.years and sd.guess > 0):
+            return self._known_deviations(line)
+        link = self._link(
+            line, {series.TIMES: "times", series.BOUNDED_AR1: "logit"}.get(given.kind, "plus")
+        )
+        weight, years, keep = own.weight("deviations"), given.years, given.memory
+        if link is None or not (
+            self.has_data and weight and 0 < given.kind <= series.PENALISED_AR1
+        ):
             return {}
-        line.has_no_effect("deviations")
-        keep = {_WALK: 1.0, _AR1: correlation.guess, _PENALISED_AR1: correlation.guess}.get(
-            link, 0.0
-        )
-        if keep == correlation.guess and not correlation.is_estimated:
-            correlation.has_no_effect()  # beyond that
-        if not estimated:
-            assert self.past_deviations is not None
-            path, now, shocks = np.zeros(len(draft.years) + 1), 0.0, iter(self.past_deviations)
-            for year in years.tolist():
-                now = keep * now + sd.value * next(shocks, 0.0)
-                path[
-                    year - draft.years[0] : None
-                    if line.deviations > _CONTINUED
-                    else year + 1 - draft.years[0]
-                ] = now
-            offsets = self.guess * np.expm1(path) if link == _TIMES else path
-            return {"offsets": draft.table(scale.factor * offsets)}
-        relative = self.guess if link == _TIMES else 1.0
-        size = abs(relative * (1.0 if scale.log else scale.factor)) / math.sqrt(
-            1 - keep**2 if abs(keep) < 1 else 1
-        )
+        line.record.has_no_effect("deviations")  # beyond this
+        correlation.has_no_effect() if given.kind < series.AR1 else correlation.value
+        is_ar1 = 0 < abs(keep) < 1
+        if is_ar1 or given.kind == series.PENALISED_AR1 or sd.is_estimated:
+            own.draft.warn(f"The penalty on the deviations of {line.label} is only approximated.")
+        size = abs(link[1].factor) / math.sqrt(weight * (1 - is_ar1 * keep**2))
         found = {
-            "sd": sd.setting(Scale(size or 1.0), least=1e-6),
-            "years": draft.span(years[0], years[-1]),
+            "sd": self.on(Scale(size), 1e-9).scalar(sd),
+            "years": own.draft.span(years[0], years[-1]),
         }
         if keep:
             found |= (
-                {"process": "random-walk"}
-                if abs(keep) >= 1
-                else {"process": "ar1", "correlation": keep}
+                {"process": "ar1", "correlation": keep} if is_ar1 else {"process": "random-walk"}
             )
-        if bool(keep) != goes_on and last < draft.years[-1]:
-            draft.warn(f"The deviations of {line.label} are only approximated.")
-        return {"deviations": found}
+        if years[-1] < own.years[-1] or (keep and not given.goes_on and years[-1] == own.years[-1]):
+            found["after"] = "last" if given.goes_on else "zero"
+        if years[-1] == own.years[-1] and given.goes_on and not keep:
+            found["after"] = "last"
+        if line.past_deviations is not None:
+            found["start"] = yearly_table(
+                own, years, link[1].factor * series.past_path(line, own.data)
+            )
+            own.with_our_deviations[line] = len(years)
+        return {"deviations": found | link[0]}
 
-    def varying(
-        self, draft: Draft, scale: Scale = SAME, free: bool = True, least: float = -math.inf
-    ) -> Any:
-        """As `setting`, with any trend, blocks and deviations."""
+    def changes(self, line: Line) -> dict[str, Any]:
+        """Its trend, blocks, covariates and deviations, on a scale that is not a log."""
         found: dict[str, Any] = {}
-        if self.block_lines and self.line.peek("block") > 0:
-            found |= (
-                {"blocks": blocks} if (blocks := self._blocks(draft, scale, free, least)) else {}
+        if line.block_lines:
+            found = (
+                self._blocks(line)
+                if line.record.peek("block") > 0
+                else {"trend": self._trend(line)}
             )
-        elif self.block_lines and self.line.peek("block") >= -3 and not scale.log:
-            found["trend"] = self._trend(draft, scale, free, least)
-        if self.deviation_lines and not scale.log:
-            # Ours multiply a parameter that must be positive.
-            is_positive = (
-                least > -math.inf
-                and self.guess > 0
-                and self.line.peek("deviation_phase") > 0 < self.last_phase
-            )
-            found |= self.deviations(draft, Scale(1 / self.guess) if is_positive else scale, free)
-        value = self.setting(scale, free, least)
-        return {"value": value, **found} if found else value
+        if line.environment_lines:
+            found["covariates"] = found.get("covariates", []) + self._environment(line)
+        found |= self._deviations(line) if line.deviation_lines else {}
+        return {key: each for key, each in found.items() if each != []}
+
+    def varying(self, line: Line) -> Any:
+        """As `scalar`, with its changes. Its logarithm takes those, if theirs is one."""
+        how = self.on(self.scale.of_the_logarithm) if self.scale.log else self
+        found, is_normal = how.changes(line), line.record.peek("prior_type") in (0, priors.NORMAL)
+        if not found and (is_normal or not (self.scale.log and self.is_estimated(line))):
+            return self.scalar(line)
+        return {"value": how.scalar(line), **found, "log": self.scale.log or None}
+
+
+def tied_to(name: str, given: Any) -> Any:
+    """The same setting, whose parameters are those of the one that has this name.
+
+    Deviations cannot be shared, and are left out.
+    """
+    if not isinstance(given, dict) or "same_as" in given or "prior" in given:
+        return {"same_as": name} if isinstance(given, dict) else given
+    found: dict[str, Any] = given | {
+        "value": tied_to(name + ".log" * bool(given.get("log")), given["value"]),
+        "deviations": None,
+    }
+    if "trend" in given:
+        found["trend"] = {
+            key: tied_to(f"{name}.trend.{key}", v) for key, v in given["trend"].items()
+        }
+    for number, each in enumerate(given.get("covariates", ()), start=1):
+        own = each | {"effect": tied_to(f"{name}.covariate{number}.effect", each["effect"])}
+        found["covariates"] = [*found["covariates"][1:], own]
+    for number, each in enumerate(given.get("blocks") or (), start=1):
+        (how,) = each.keys() - {"years"}
+        own = each | {
+            how: tied_to(f"{name}.block{number}" + f".{how}" * (how != "value"), each[how])
+        }
+        found["blocks"] = [*found["blocks"][1:], own]
+    return found

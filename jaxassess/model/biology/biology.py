@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxassess.model.growth.curve import age_length_key
 from jaxassess.model.growth.lengths import Growth, over_lengths
 from jaxassess.model.schedules.schedule import Schedule
 from jaxassess.model.time.parameter import Change, Parameter, changed
@@ -30,15 +31,40 @@ class Biology:
     fecundity_at_length: tuple[Schedule, ...] = ()  # factors
     spawning_time: float = static(default=0.0)  # at which spawners' lengths are taken
     lorenzen_age: Array | None = None
+    season_middles: tuple[float, ...] = static(default=(0.5,))
+    # Where M is a curve over ages that differ by season or by settlement.
+    true_ages: Float[Array, "season settlement age"] | None = None
+    ageing: tuple[Schedule, Schedule] | None = None  # its bias and its sd
 
-    def mortality(self, scalars: Scalars, deviations: Deviations) -> BySexAndAge:
-        found = self.natural_mortality.at(scalars, self.ages, deviations)
+    def mortality(
+        self, scalars: Scalars, deviations: Deviations
+    ) -> Float[Array, "#year #season sex age"]:
+        """The rate a year, in each season."""
+        if self.true_ages is None:
+            found = self.natural_mortality.at(scalars, self.ages, deviations)[:, None]
+        else:
+            found = self.natural_mortality.at(scalars, self.true_ages.ravel(), deviations)
+            found = found.reshape(*found.shape[:2], *self.true_ages.shape).swapaxes(1, 2)
+            found = found.reshape(*found.shape[:2], -1, len(self.ages))
         if self.growth is not None and self.lorenzen_age is not None:
-            found = found * self.growth.lorenzen(scalars, self.ages, self.lorenzen_age)
+            middles = np.array(self.season_middles)
+            found = found * self.growth.lorenzen(
+                scalars, deviations, self.ages, self.lorenzen_age, middles
+            )
         if self.mortality_changes:
             factor = changed(jnp.ones((1, 1)), self.mortality_changes, scalars, deviations)
-            found = found * factor[:, None]
+            found = found * factor[:, None, None]
         return -jnp.log(found) if self.mortality_is_survival else found
+
+    def misreading(
+        self, scalars: Scalars, deviations: Deviations
+    ) -> Float[Array, "#year true read"] | None:
+        """The age that is read is normal about the middle of the true one, plus its bias."""
+        if self.ageing is None:
+            return None
+        bias, sd = (each.at(scalars, self.ages, deviations)[:, 0] for each in self.ageing)
+        mean, sd = jnp.broadcast_arrays(self.ages + 0.5 + bias, sd + 1e-9)
+        return age_length_key(mean, sd, self.ages)
 
     def stock_weight(self, scalars: Scalars, deviations: Deviations) -> BySexAndAge:
         """The weight of a fish at the start of the year."""
@@ -51,7 +77,8 @@ class Biology:
 
     def spawning_output(self, scalars: Scalars, deviations: Deviations) -> BySexAndAge:
         """What one fish adds to SSB. Males add nothing, and no fish is its own parent."""
-        is_female = np.arange(self.natural_mortality.sexes)[:, None] == 0
+        any_factor = (*self.fecundity, *self.fecundity_at_length)[0]
+        is_female = np.arange(any_factor.sexes).repeat(any_factor.settlements)[:, None] == 0
         found = (self.ages[None, None] > 0) & is_female
         for factor in self.fecundity:
             found = found * factor.at(scalars, self.ages, deviations)

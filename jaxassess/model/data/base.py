@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import reduce
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.model.fleets.gear import Encounter
+from jaxassess.model.structure.moments import Moment
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import leaf, pytree, returned, row_of, static
 
@@ -41,6 +43,7 @@ class View(NamedTuple):
     amount: Float[Array, "#year #age"]  # in the units of its catch or its index
     years: StockYear | None = None  # the whole stock, for extra data
     met: Encounter | None = None  # for samples by sex, length or part of the catch
+    others: tuple["View", ...] = ()  # at the other moments of a pooled data set
 
     @property
     def encounter(self) -> Encounter:
@@ -69,6 +72,20 @@ def spread_of(prediction: Prediction) -> Array:
     """For a likelihood that always has one."""
     assert prediction.spread is not None
     return prediction.spread
+
+
+def softened_gap(observed: Array, centre: Array, add: Array | None) -> Array:
+    """Between logarithms. A share of the observed value is added to both, to bound a shortfall."""
+    if add is None:
+        return observed - centre
+    return (1 + add) * (jnp.log1p(add) - jnp.log(jnp.exp(centre - observed) + add))
+
+
+def from_student(residual: np.ndarray, freedom: Array) -> np.ndarray:
+    """The normal deviates that are as far out in their tail as these are in Student's t."""
+    from scipy import stats
+
+    return np.sign(residual) * stats.norm.isf(stats.t.sf(np.abs(residual), float(freedom)))
 
 
 def exp(values: Array) -> Array:
@@ -123,9 +140,30 @@ class DataSet:
     # [period][column]: the name that each entry of `conditional` is reported by, if any.
     conditional_names: tuple[tuple[str | None, ...], ...] = static(default=())
 
+    # When it is taken, and then when any pooled parts are. None is when its fleet or survey is.
+    moments: tuple[Moment | None, ...] = static(default=())
+    pools: Float[Array, "moment year year"] | None = None  # what each year adds to each row
+
     @property
     def observer(self) -> str:
         return self.name.rpartition(".")[0]
+
+    @property
+    def viewpoint(self) -> str:
+        """The name of the view that it reads."""
+        return self.name if self.moments else self.observer
+
+    def pooled(self, view: View, seen: Callable[[View], Array]) -> Array:
+        """[row, ...]: what is `seen` in the view, over all the parts of any pooled row."""
+        if self.pools is None:
+            return seen(view)
+
+        def part(weights: Array, own: View) -> Array:
+            found = seen(own)
+            found = jnp.broadcast_to(found, (len(self.mask), *found.shape[1:]))
+            return (weights @ found.reshape(len(weights), -1)).reshape(found.shape)
+
+        return reduce(jnp.add, map(part, self.pools, (view, *view.others)))
 
     @property
     def precision(self) -> Array:
@@ -164,12 +202,14 @@ class DataSet:
         return jnp.where(has_value > 0, self.to_table(values), elsewhere)
 
     def taken(self, rows: Array) -> Self:
-        """The same data set with only these rows."""
+        """The same data set with only these rows, none of them pooled."""
 
         def cut(part: Any) -> Any:
             return part.taken(rows) if hasattr(part, "taken") else row_of(part, rows)
 
-        return replace(self, **{name: cut(getattr(self, name)) for name in self.row_fields})
+        return replace(
+            self, pools=None, **{name: cut(getattr(self, name)) for name in self.row_fields}
+        )
 
     def in_years(self, years: Array) -> Self:
         """The same data set in only these years, which are positions on the timeline."""

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxassess.model.data.rows import Rows
-from jaxassess.model.fleets.gear import Encounter
+from jaxassess.model.fleets.gear import Encounter, Gear
 from jaxassess.population.pytree import pytree, row_of, static
 
 _FEW_CHANGES = 8  # up to here, a product for each run of like rows beats one for each row
@@ -58,32 +58,71 @@ class Binning:
     sexes: Float[Array, "row stratum sex"]  # 1 for the stock's sexes that each stratum holds
     ranges: Ranges | None
     shares: BinShares
+    is_misread: bool = static(default=False)  # by the stock's own ageing error
+    weight_edges: Float[Array, " edge"] | None = None  # of bins of weight, in place of `shares`
+    in_biomass: bool = static(default=False)
 
-    def in_bins(self, fish: Float[Array, "#row sex true"]) -> Float[Array, "row column"]:
-        listed = jnp.sum(self.sexes[..., None] * fish[:, None], axis=2)
+    def _by_stratum(self, fish: Float[Array, "#row sex true"]) -> Array:
+        return jnp.sum(self.sexes[..., None] * fish[:, None], axis=2)
+
+    def _read(self, listed: Float[Array, "row stratum true"], gear: Gear, rows: Rows) -> Array:
+        if self.is_misread:
+            assert gear.misreading is not None
+            listed = listed @ rows.for_each(gear.misreading)
         return self.shares.apply(listed).reshape(len(listed), -1)
+
+    def in_bins(
+        self, fish: Float[Array, "#row sex true"], gear: Gear, rows: Rows
+    ) -> Float[Array, "row column"]:
+        return self._read(self._by_stratum(fish), gear, rows)
+
+    def _by_weight(self, by_length: Array, weights: Float[Array, "#row sex point"]) -> Array:
+        """Within a bin of length, weights are spread evenly between those at its edges."""
+        assert self.weight_edges is not None
+        low, middle, high = (
+            each[..., None]
+            for each in (weights[..., :-1:2], weights[..., 1::2], weights[..., 2::2])
+        )
+        start, end = (
+            jnp.clip(each, low, high) for each in (self.weight_edges[:-1], self.weight_edges[1:])
+        )
+        shares = (end - start) / (high - low)
+        if self.in_biomass:
+            shares = shares * jnp.where((start > low) | (end < high), (start + end) / 2, middle)
+        listed = self._by_stratum(jnp.sum(by_length[..., None] * shares, axis=2))
+        return listed.reshape(len(listed), -1)
 
     def counted(self, met: Encounter, part: str, kind: str, rows: Rows) -> Array:
         """[row, column]: the fish in each bin of a composition."""
         gear = met.gear
         if kind == "ages":
-            return self.in_bins(rows.for_each(met.ages(part)))
-        fish, chance = met.fish * gear.at_age(part), gear.at_length(part)
+            return self.in_bins(rows.for_each(met.ages(part)), gear, rows)
+        fish, chance, key = met.fish * gear.at_age(part), gear.at_length(part), gear.key
         if self.ranges is None:
-            by_length = jnp.einsum("rsa,sal->rsl", rows.for_each(fish), gear.key)
-            return self.in_bins(by_length * rows.for_each(chance))
+            if len(key) == 1:
+                by_length = jnp.einsum("rsa,sal->rsl", rows.for_each(fish), key[0])
+            else:
+                by_length = rows.for_each(jnp.einsum("ysa,ysal->ysl", fish, key))
+            by_length = by_length * rows.for_each(chance)
+            if self.weight_edges is None:
+                return self.in_bins(by_length, gear, rows)
+            assert gear.edge_weights is not None
+            return self._by_weight(by_length, rows.for_each(gear.edge_weights))
         sexes, bins, parts = self.ranges
 
         def years(by_year: Array) -> Array:
             return rows.for_each(jnp.arange(len(by_year)))[:, None, None]
 
         inside = (chance[years(chance), sexes, bins] * parts)[..., None]
-        by_age = inside * jnp.swapaxes(gear.key, 1, 2)[sexes, bins] * fish[years(fish), sexes]
-        return self.shares.apply(jnp.sum(by_age, axis=2)).reshape(len(parts), -1)
+        by_bin = jnp.swapaxes(key, 2, 3)
+        at_length = by_bin[0][sexes, bins] if len(key) == 1 else by_bin[years(key), sexes, bins]
+        return self._read(
+            jnp.sum(inside * at_length * fish[years(fish), sexes], axis=2), gear, rows
+        )
 
     def taken(self, rows: Array) -> "Binning":
         sexes, ranges = row_of((self.sexes, self.ranges), rows)
-        return Binning(sexes=sexes, ranges=ranges, shares=self.shares.taken(rows))
+        return replace(self, sexes=sexes, ranges=ranges, shares=self.shares.taken(rows))
 
 
 @pytree

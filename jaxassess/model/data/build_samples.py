@@ -11,6 +11,7 @@ from jaxassess.model.data import observed
 from jaxassess.model.data.base import DataSet
 from jaxassess.model.data.binning import Binning, BinShares, Folding, Ranges
 from jaxassess.model.data.build_errors import any_estimated, lumping_of
+from jaxassess.model.data.build_pools import timing_fields
 from jaxassess.model.data.compositions import Composition, likelihood_named, with_constant
 from jaxassess.model.data.measured import Measured
 from jaxassess.model.data.observed import Observations, SampleTable
@@ -29,10 +30,10 @@ _SEXES = {"female": (1, 0), "male": (0, 1), "unsexed": (1, 1)}
 Observer = FleetSettings | SurveySettings
 
 
-def _rows(axes: Axes, name: str, samples: int) -> Rows:
+def _rows(axes: Axes, name: str, samples: int, is_pooled: bool = False) -> Rows:
     """The rows that any view of the model needs. A series, or a padded model, keeps them all."""
     cells = axes.sampled[name]
-    if axes.padded or cells.shape[1] == 1:
+    if axes.padded or is_pooled or cells.shape[1] == 1:
         return Rows(samples=samples)
     return rows_for(cells.reshape(len(cells), samples, -1).max(axis=2))
 
@@ -84,19 +85,30 @@ def _ranges(inside: Floats, years: int) -> Ranges:
     return Ranges(leaf(sexes, int), leaf(bins, int), leaf(np.tile(parts, copies)))
 
 
-def _binning(axes: Axes, spec: Ages | SizeAtAge, samples: int) -> Binning:
+def _weight_edges(spec: Ages | SizeAtAge) -> Floats:
+    lower = np.array(spec.file.lengths)
+    edges = np.append(lower, upper_edges(lower)[-1] if spec.plus_group is False else 1e300)
+    edges[0] *= "minus_group" in spec.model_fields_set and not spec.minus_group
+    return edges
+
+
+def _binning(axes: Axes, spec: Ages | SizeAtAge, samples: int, kind: str = "") -> Binning:
     table, growth, ranges = spec.file, axes.settings.biology.growth, None
     sexes = np.array([_SEXES[sex][: axes.settings.sexes] for sex in table.sexes or ("unsexed",)])
+    sexes = sexes.repeat(len(axes.settings.settling_times), axis=1)
     if growth is not None and table.ages and table.lengths:
         inside = _overlap(growth.bins, *length_ranges(table, growth.bins))
         cells = sexes[:, None, :, None] * inside[:, None]
         ranges = _ranges(cells.reshape(samples, -1, *cells.shape[2:]), axes.rows)
         sexes = np.repeat(sexes, len(inside), axis=0)
-    by_sample = sexes.reshape(samples, -1, axes.settings.sexes)
+    by_sample = sexes.reshape(samples, -1, sexes.shape[1])
     return Binning(
         sexes=leaf(np.tile(by_sample, (axes.rows, 1, 1))),
         ranges=ranges,
         shares=_bin_shares(axes, spec, samples),
+        is_misread=spec.misread,
+        weight_edges=leaf(_weight_edges(spec)) if kind == "weights" else None,
+        in_biomass=getattr(spec, "in_biomass", False),
     )
 
 
@@ -194,7 +206,7 @@ def _binned(
 ) -> Composition:
     """A composition by sex, by length, at length or in wide bins."""
     width, name = sample_width(spec), fields["name"]
-    rows = _rows(axes, name, data.values.shape[1] // width)
+    rows = _rows(axes, name, data.values.shape[1] // width, bool(spec.pooled))
 
     def prepared(values: Floats) -> tuple[Folding | None, Floats]:
         folding, shares = _folding(spec, values.reshape(-1, width))
@@ -212,7 +224,8 @@ def _binned(
     sizes = axes.padded_beside(data.certainty, values).reshape(-1, width).max(axis=1)
     fields = fields | {
         "rows": rows,
-        "binning": _held(_binning(axes, spec, rows.samples), rows),
+        "binning": _held(_binning(axes, spec, rows.samples, fields["kind"]), rows),
+        "pools_shares": any(each.of_shares for each in spec.pooled),
         "folding": _held(folding, rows),
         "add": leaf(spec.add) if spec.add else None,
     }
@@ -222,7 +235,10 @@ def _binned(
 def _measured(
     axes: Axes, observer: Observer, spec: Sample, data: SampleTable, fields: dict[str, Any]
 ) -> Measured:
-    rows, is_log = _rows(axes, fields["name"], 1), getattr(spec, "errors", None) == "lognormal"
+    rows, is_log = (
+        _rows(axes, fields["name"], 1, bool(spec.pooled)),
+        getattr(spec, "errors", None) == "lognormal",
+    )
     values = axes.observations(data.values)
     values, certainty = map(rows.picked, (values, axes.padded_beside(data.certainty, values)))
     seen = values > 0 if is_log else ~np.isnan(values)
@@ -238,6 +254,7 @@ def _measured(
         freedom=None if freedom is None else leaf(freedom),
         binning=_held(_binning(axes, spec, 1), rows) if isinstance(spec, SizeAtAge) else None,
         is_log=is_log,
+        add=leaf(add) if (add := getattr(spec, "add", 0)) else None,
         units=units,
         weighed=(observer.units if units in (None, "fraction") else units) != "numbers",
     )
@@ -254,6 +271,7 @@ def build_samples(
             "name": f"{key}.{name}",
             "part": "landed" if getattr(observer, "landed_only", False) else part,
             "kind": kind,
+            **timing_fields(axes, spec),
             **{axis: getattr(spec.file, axis) for axis in ("sexes", "lengths", "ages")},
         }
         if isinstance(spec, Ages):

@@ -6,26 +6,30 @@ import numpy as np
 
 from jaxassess.model.data import observed
 from jaxassess.model.data.build_errors import Columns, any_estimated, error_fields, lumping_of
+from jaxassess.model.data.build_pools import timing_fields
 from jaxassess.model.data.catch_at_age import CatchAtAge
-from jaxassess.model.data.lognormal import Index, Lognormal
+from jaxassess.model.data.lognormal import Index, Lognormal, NormalIndex
 from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
-from jaxassess.model.parameters.table import STRUCTURE, VARIANCE, ParameterTable
+from jaxassess.model.parameters.table import DETAIL, STRUCTURE, VARIANCE, ParameterTable
 from jaxassess.model.time.axes import Axes
-from jaxassess.model.time.build_parameters import covariate_changes
+from jaxassess.model.time.build_parameters import build_parameter, covariate_changes
 from jaxassess.model.time.build_processes import add_deviations
 from jaxassess.model.time.parameter import Deviation
+from jaxassess.model.time.settings import Varying
 from jaxassess.population.pytree import leaf
 from jaxassess.settings import at_age
 
 Names = tuple[tuple[str | None, ...], ...]  # [period][column]
 
 
-def _lognormal_fields(axes: Axes, series: observed.Series) -> dict[str, Any]:
+def _lognormal_fields(axes: Axes, series: observed.Series, is_log: bool = True) -> dict[str, Any]:
     values = axes.observations(series.values, by_age=series.values.shape[1] > 1)
     has_sd = not np.isnan(series.sd).all()
     return {
-        "observed": leaf(np.log(np.where(values > 0, values, 1.0))),
-        "mask": leaf(values > 0),
+        "observed": leaf(
+            np.log(np.where(values > 0, values, 1.0)) if is_log else np.nan_to_num(values)
+        ),
+        "mask": leaf(values > 0 if is_log else ~np.isnan(values)),
         "table_sd": leaf(axes.padded_beside(series.sd, np.zeros_like(values))) if has_sd else None,
     }
 
@@ -36,7 +40,8 @@ def catch_with_error(
     sd = next(iter(at_age.scalars_of(fleet.catch_sd)), None)
     return Lognormal(
         **_lognormal_fields(axes, series),
-        weight=leaf(1.0),
+        add=leaf(fleet.catch_add) if fleet.catch_add else None,
+        weight=leaf(fleet.likelihood_weight),
         name=f"{key}.catch",
         spread_is_estimated=any_estimated(sd),
         sd=None if sd is None else table.scalar(f"{key}.catch_sd", sd, 0.1, VARIANCE),
@@ -63,7 +68,7 @@ def catch_at_age(
         names += columns.names(name, each.factor, 1.0, STRUCTURE, rows)
     return CatchAtAge(
         **fields,
-        weight=leaf(1.0),
+        weight=leaf(fleet.likelihood_weight),
         name=f"{key}.catch",
         spread_is_estimated=any_estimated(fleet.catch_sd),
         multiplied_years=leaf(np.transpose(spans)) if spans else None,
@@ -110,9 +115,19 @@ def _catchability(
     period = np.searchsorted(survey.catchability_breaks, axes.years, side="right")
     periods = period == np.arange(len(by_period))[:, None]
     names: Names | None = None
-    if survey.catchability is not None:
+    # Only lognormal errors have a conditional estimate of q.
+    if survey.catchability is None and (survey.errors == "normal" or survey.degrees_of_freedom):
+        seen = periods @ columns.mask > 0
+        names = tuple(
+            (table.in_place_of_conditional(name, bool(own.any())),)
+            for name, own in zip(by_period, seen, strict=True)
+        )
+        by_age, conditional = False, cast(Names, ())
+    elif isinstance(survey.catchability, Varying):
+        names, by_age, conditional = ((None,),), False, ()
+    elif survey.catchability is not None:
         names = _stated_catchability(columns, by_period, survey, periods)
-        by_age, conditional = len(names[0]) > 1, cast(Names, ())
+        by_age, conditional = len(names[0]) > 1, ()
         if axes.settings.has_states:
             conditional = tuple(
                 tuple(name if name and table.start_from_the_data(name) else None for name in row)
@@ -146,7 +161,10 @@ def build_index(
     if survey.index is None:
         return None
     settings, series = axes.settings, data.series[f"{key}.index"]
-    fields, is_by_age = _lognormal_fields(axes, series), survey.index.ages is not None
+    fields, is_by_age = (
+        _lognormal_fields(axes, series, survey.errors == "lognormal"),
+        survey.index.ages is not None,
+    )
     columns = Columns(axes, table, survey.index, fields["mask"] * survey.likelihood_weight)
     active = bool(columns.mask.any())
 
@@ -176,8 +194,18 @@ def build_index(
         process = add_deviations(axes, table, name, spec, active)
         changes = (Deviation(name=process, multiplies=False), *changes)
     low, high = survey.age_range or settings.ages
-    return Index(
+    if isinstance(q := survey.catchability, Varying):
+        fields["changing_catchability"] = build_parameter(
+            axes, table, f"{key}.catchability", q, 1.0, STRUCTURE, active
+        )
+    if survey.offset is not None:
+        fields["offset"] = build_parameter(
+            axes, table, f"{key}.offset", survey.offset, 0.0, DETAIL, active
+        )
+    return (Index if survey.errors == "lognormal" else NormalIndex)(
         **fields,
+        **timing_fields(axes, survey),
+        freedom=leaf(freedom) if (freedom := survey.degrees_of_freedom) else None,
         weight=leaf(survey.likelihood_weight),
         name=f"{key}.index",
         spread_is_estimated=any_estimated(*spreads),

@@ -75,6 +75,7 @@ class Composition(Sampled):
     folding: Folding | None = None
     add: Array | None = None  # a constant in every bin, of both the data and the prediction
     pooling: Pooling | None = None
+    pools_shares: bool = static(default=False)
     parameter: str | None = static(default=None)  # the name of the likelihood's own scalar
 
     @staticmethod
@@ -131,9 +132,14 @@ class Composition(Sampled):
         plain = self.mask * (shares * (1 + self.add * self.bins) - self.add)
         return plain * (plain > 1e-15)
 
+    def _counted(self, view: View) -> Float[Array, "row bin"]:
+        assert self.binning is not None
+        fish = self.binning.counted(view.encounter, self.part, self.kind, self.rows)
+        return fish / (fish.sum(axis=1, keepdims=True) + TINY) if self.pools_shares else fish
+
     def _fish(self, view: View) -> Float[Array, "row bin"]:
         if self.binning is not None:
-            fish = self.binning.counted(view.encounter, self.part, self.kind, self.rows)
+            fish = self.pooled(view, self._counted)
             return fish if self.folding is None else self.folding.apply(fish)
         fish = self.rows.for_each(view.numbers)
         if self.ageing_error is not None:

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.stats import t
 from jaxtyping import Array, Float
 
 from jaxassess.linear_algebra import triangular
@@ -17,13 +18,15 @@ from jaxassess.model.data.base import (
     Prediction,
     View,
     exp,
+    from_student,
+    softened_gap,
     spread_of,
 )
 from jaxassess.model.data.errors import Correlation
 from jaxassess.model.parameters import by_age
 from jaxassess.model.parameters.by_age import Names
 from jaxassess.model.parameters.priors import HALF_LOG_2PI
-from jaxassess.model.time.parameter import Change, changed
+from jaxassess.model.time.parameter import Change, Parameter, changed
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
@@ -53,6 +56,8 @@ class Lognormal(DataSet):
     relative_sd: Float[Array, "year column"] | None = None  # from the weights of single values
     correlation: Correlation | None = None
     gaps: Float[Array, "year column"] | None = None  # empty cells that are estimated
+    freedom: Array | None = None  # for Student's t
+    add: Array | None = None  # as for `softened_gap`
 
     @property
     def ages_go_together(self) -> bool:
@@ -112,8 +117,11 @@ class Lognormal(DataSet):
         return (prediction.whitening * scaled[..., None, :]).sum(axis=-1)
 
     def pointwise(self, prediction: Prediction) -> Array:
-        residual = self.whitened(prediction, self.observed - prediction.centre)
+        centre = prediction.centre if self.add is None else prediction.centre * self.mask
+        residual = self.whitened(prediction, softened_gap(self.observed, centre, self.add))
         each = 0.5 * residual**2 + jnp.log(spread_of(prediction)) + HALF_LOG_2PI
+        if self.freedom is not None:
+            each = jnp.log(spread_of(prediction)) - t.logpdf(residual, self.freedom)
         if prediction.whitening is None:
             return self.weight * self.mask * each
         each = each - jnp.log(jnp.diagonal(prediction.whitening, axis1=1, axis2=2))
@@ -124,30 +132,43 @@ class Lognormal(DataSet):
             return 0.0
         return self.weight * jnp.sum(self.gaps * jnp.log(spread_of(prediction)))
 
+    def _natural(self, values: Array) -> Array:
+        return exp(values)
+
+    def _working(self, values: Array) -> Array:
+        return jnp.log(jnp.where(self.mask > 0, values, 1.0))
+
     def expected(self, prediction: Prediction) -> Array:
-        return jnp.exp(prediction.centre)
+        return self._natural(prediction.centre)
 
     def draw(self, prediction: Prediction, key: Array) -> Array:
         noise = jax.random.normal(key, self.mask.shape)
+        if self.freedom is not None:
+            noise = jax.random.t(key, self.freedom, self.mask.shape)
         if prediction.whitening is not None:
             noise = triangular.correlated(prediction.whitening, noise)
-        return jnp.exp(prediction.centre + self._weighted_sd(prediction) * noise)
+        return self._natural(prediction.centre + self._weighted_sd(prediction) * noise)
 
     def values(self) -> Array:
-        return exp(self.observed)
+        return self._natural(self.observed)
 
     def with_values(self, values: Array) -> Self:
-        return super().with_values(jnp.log(jnp.where(self.mask > 0, values, 1.0)))
+        return super().with_values(self._working(values))
 
     def distance(self, prediction: Prediction, values: Array) -> Array:
-        gaps = jnp.where(self.mask > 0, jnp.log(values) - prediction.centre, 0.0)
+        gaps = jnp.where(self.mask > 0, self._working(values) - prediction.centre, 0.0)
         return self.precision * jnp.sum(self.whitened(prediction, gaps) ** 2)
 
     def cells(self, prediction: Prediction, random: np.random.Generator | None) -> Cells:
         sd, gaps = np.asarray(self._weighted_sd(prediction)), self.observed - prediction.centre
         cells = Cells(
-            np.exp(self.observed), np.exp(prediction.centre), np.asarray(gaps) / sd, sd=sd
+            np.asarray(self.values()),
+            np.asarray(self.expected(prediction)),
+            np.asarray(gaps) / sd,
+            sd=sd,
         )
+        if random is not None and self.freedom is not None:
+            return cells._replace(quantile_residual=from_student(cells.residual, self.freedom))
         if random is None or prediction.whitening is None:
             return cells
         independent = np.asarray(self.whitened(prediction, gaps) * self.precision**0.5)
@@ -174,9 +195,16 @@ class Index(Lognormal):
     catchability_by_age: bool = static(default=False)
     changes: tuple[Change, ...] = ()  # of log q
     power: Names | None = static(default=None)  # the index is q times what is there, to this power
+    offset: Parameter | None = None  # added to what is there, before that
+    changing_catchability: Parameter | None = None  # then `catchability` has no names
 
     def taken(self, rows: Array) -> Self:
-        return replace(super().taken(rows), periods=self.periods[:, rows])
+        changing = {
+            name: own.in_years(rows)
+            for name in ("offset", "changing_catchability")
+            if (own := getattr(self, name))
+        }
+        return replace(super().taken(rows), periods=self.periods[:, rows], **changing)
 
     def constants(self, scalars: Scalars) -> dict[str, Array]:
         found = super().constants(scalars)
@@ -199,20 +227,43 @@ class Index(Lognormal):
         total = jnp.where(total > 0, total, 1.0)
         return gaps / total, total
 
-    def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
+    def _available(self, view: View, scalars: Scalars, deviations: Deviations) -> Array:
         available = view.amount
         if self.ages is not None:
             available = jnp.sum(available * self.ages, axis=1, keepdims=True)
         elif self.lumping is not None:
             available = self.lumping.apply(available)
-        log_available = jnp.log(available + TINY)
-        if self.power is not None:
-            log_available = scalars[f"{self.name}.power"] * log_available
-        log_available = changed(log_available, self.changes, scalars, deviations)
-        if self.catchability is None:
+        if self.offset is None:
+            return available
+        return available + self.offset.at(scalars, deviations)
+
+    def _log_changes(self, scalars: Scalars, deviations: Deviations) -> tuple[Array, Array]:
+        """Of a q that changes with time: each year's less the last observed year's, and that."""
+        assert self.changing_catchability is not None
+        logs = jnp.log(self.changing_catchability.at(scalars, deviations)) * jnp.ones_like(
+            self.mask
+        )
+        latest = logs[jnp.argmax(self.mask[:, 0] * np.arange(len(logs)))][None]
+        return logs - latest, latest
+
+    def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
+        shifts, log_q = None, scalars.get(f"{self.name}.log_q")
+        if self.changing_catchability is not None:
+            shifts, log_q = self._log_changes(scalars, deviations)
+
+        def logs(own: View) -> Array:
+            available = self._available(own, scalars, deviations)
+            found = jnp.log(
+                (available if self.offset is None else jnp.maximum(available, 0.0)) + TINY
+            )
+            if self.power is not None:
+                found = scalars[f"{self.name}.power"] * found
+            found = changed(found, self.changes, scalars, deviations)
+            return found if shifts is None else found + shifts
+
+        log_available = self.pooled(view, logs)
+        if log_q is None:
             log_q = self._best_catchability(log_available, self._spread(scalars))[0]
-        else:
-            log_q = scalars[f"{self.name}.log_q"]
         centre = log_available + self._by_year(log_q)
         return self._about(centre, scalars)._replace(log_catchability=log_q)
 
@@ -245,3 +296,31 @@ class Index(Lognormal):
             return prediction
         noise = best.log_sd * jax.random.normal(key, best.log_sd.shape)
         return self._with_catchability(prediction, best.log_value + noise)
+
+
+@pytree
+class NormalIndex(Index):
+    """Its errors are of the values themselves, which may be negative. Its q is a parameter."""
+
+    def _natural(self, values: Array) -> Array:
+        return values
+
+    def _working(self, values: Array) -> Array:
+        return values
+
+    def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
+        shifts, log_q = jnp.zeros(()), scalars[f"{self.name}.log_q"]
+        if self.changing_catchability is not None:
+            shifts, log_q = self._log_changes(scalars, deviations)
+        q = jnp.exp(changed(shifts + self._by_year(log_q), self.changes, scalars, deviations))
+
+        def expected(own: View) -> Array:
+            available = self._available(own, scalars, deviations)
+            if self.power is None:
+                return q * available
+            return q * jnp.maximum(available, TINY) ** scalars[f"{self.name}.power"]
+
+        return self._about(self.pooled(view, expected), scalars)._replace(log_catchability=log_q)
+
+    def sensitivity(self, prediction: Prediction, slope: Array) -> tuple[Array, Array]:
+        return slope * self.observed, slope * (self.observed - prediction.centre)

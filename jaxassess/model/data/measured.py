@@ -8,7 +8,16 @@ import numpy as np
 from jax.scipy.stats import norm, t
 from jaxtyping import Array, Float
 
-from jaxassess.model.data.base import Cells, DataSet, Prediction, View, exp, spread_of
+from jaxassess.model.data.base import (
+    Cells,
+    DataSet,
+    Prediction,
+    View,
+    exp,
+    from_student,
+    softened_gap,
+    spread_of,
+)
 from jaxassess.model.data.binning import Binning
 from jaxassess.model.data.sampled import Sampled
 from jaxassess.model.time.process import Deviations, Scalars
@@ -26,6 +35,7 @@ class Measured(Sampled):
 
     certainty: Float[Array, "row column"]  # the sd; for size at age, the count of fish
     freedom: Array | None = None
+    add: Array | None = None  # as for `softened_gap`
     binning: Binning | None = None  # for size at age
     is_log: bool = static(default=False)
     units: str | None = static(default=None)  # of discards
@@ -38,7 +48,11 @@ class Measured(Sampled):
     def _size_at_age(self, view: View) -> Prediction:
         assert self.binning is not None
         count, total, squares = (
-            self.binning.in_bins(self.rows.for_each(view.encounter.ages(self.part, power)))
+            self.binning.in_bins(
+                self.rows.for_each(view.encounter.ages(self.part, power)),
+                view.encounter.gear,
+                self.rows,
+            )
             for power in range(3)
         )
         mean = total / (count + TINY)
@@ -52,9 +66,10 @@ class Measured(Sampled):
             return met.equilibrium_catch
         if self.kind == "amount":
             assert met.f is not None
+            f, met = met.f, met if met.caught is None else met._replace(fish=met.caught)
             amount = met.total(self.part, self.weighed)
             whole = met.total("all", self.weighed) + TINY
-            return amount / whole if self.units == "fraction" else amount * met.f
+            return amount / whole if self.units == "fraction" else amount * f
         count = met.total(self.part, False) + TINY
         if self.kind == "mean_weight":
             return met.total(self.part, True) / count
@@ -62,13 +77,20 @@ class Measured(Sampled):
 
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
         if self.kind == "size_at_age":
-            return self._size_at_age(view)
-        value = jnp.broadcast_to(self._expected(view), self.mask.shape)
+            own = self._size_at_age(view)
+            if self.pools is None:
+                return own
+            return own._replace(
+                centre=self.pooled(view, lambda each: self._size_at_age(each).centre)
+            )
+        value = jnp.broadcast_to(self.pooled(view, self._expected), self.mask.shape)
         return Prediction(jnp.log(value + TINY) if self.is_log else value, self.certainty)
 
     def _negative_log_density(self, prediction: Prediction, values: Array) -> Array:
         sd = spread_of(prediction)
-        gaps = jnp.where(self.mask > 0, values - prediction.centre, 0.0) / sd
+        gaps = (
+            softened_gap(values, jnp.where(self.mask > 0, prediction.centre, values), self.add) / sd
+        )
         density = norm.logpdf(gaps) if self.freedom is None else t.logpdf(gaps, self.freedom)
         return self.mask * (jnp.log(sd) - density)
 
@@ -109,10 +131,7 @@ class Measured(Sampled):
         cells = Cells(observed, expected, residual, sd=sd)
         if random is None or self.freedom is None:
             return cells
-        from scipy import stats
-
-        tail = stats.t.sf(np.abs(residual), float(self.freedom))
-        return cells._replace(quantile_residual=np.sign(residual) * stats.norm.isf(tail))
+        return cells._replace(quantile_residual=from_student(residual, self.freedom))
 
     def sensitivity(self, prediction: Prediction, slope: Array) -> tuple[Array, Array]:
         per_log = slope if self.is_log else slope * self.observed

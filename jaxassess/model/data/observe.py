@@ -1,5 +1,6 @@
 """What each fleet and survey sees of a stock, and so what each data set should hold."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jaxassess.model.data.base import Prediction, StockYear, View
 from jaxassess.model.data.extra import Extra
 from jaxassess.model.fleets.gear import ByAge, Encounter, Gear
 from jaxassess.model.fleets.observers import Fleet, Survey
+from jaxassess.model.fleets.settings import OF_RECRUITMENT
 from jaxassess.model.parameters.vector import Parameters, unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import (
@@ -19,8 +21,11 @@ from jaxassess.model.stock import (
     stock_from,
     trajectory,
 )
+from jaxassess.model.structure.moments import Moment
+from jaxassess.model.time.parameter import Offsets
+from jaxassess.model.time.process import RECRUITMENT
 from jaxassess.population.life import TINY, ByCell, in_every_cell, total
-from jaxassess.population.season import Season
+from jaxassess.population.season import Record, Season
 
 
 class ObservedStock(NamedTuple):
@@ -31,12 +36,17 @@ class ObservedStock(NamedTuple):
     predictions: dict[str, Prediction]
 
 
+def in_area(by_cell: ByCell, area: int | None) -> ByAge:
+    """With no `area`, the sum over them all."""
+    return by_cell.sum(axis=-3) if area is None else by_cell[..., area, :, :]
+
+
 def _by_age(stock: Stock, observer: Fleet | Survey) -> ByAge:
     """Selectivity, less any part of it that is by length."""
     if (own := stock.gears[observer.key].selectivity) is not None:
         return own
     assert isinstance(observer, Survey)
-    return stock.life.selectivity[:, observer.follows, observer.area]
+    return stock.life.selectivity[:, observer.follows, 0]
 
 
 def _part(survey: Survey) -> str:
@@ -51,11 +61,11 @@ def _selected(by_age: ByAge, gear: Gear, survey: Survey) -> ByAge:
 def selectivities(problem: Problem, stock: Stock) -> dict[str, ByAge]:
     """By the key of each fleet and survey. A fleet's is that of the fish that it kills."""
     by_fleet = stock.life.selectivity
-    found = {fleet.key: by_fleet[:, at, fleet.area] for at, fleet in enumerate(problem.fleets)}
+    found = {fleet.key: by_fleet[:, at, fleet.area or 0] for at, fleet in enumerate(problem.fleets)}
     for survey in problem.surveys:
         by_age, gear = _by_age(stock, survey), stock.gears[survey.key]
         found[survey.key] = _selected(by_age, gear, survey)
-    return found
+    return {key: problem.by_sex(each, mean=True) for key, each in found.items()}
 
 
 def _pooled(values: ByAge) -> Array:
@@ -63,20 +73,49 @@ def _pooled(values: ByAge) -> Array:
     return jnp.sum(values, axis=1)
 
 
-def _of_the_fishery(problem: Problem, season: Season, survey: Survey) -> ByCell:
+def _of_the_fishery(problem: Problem, season: Record, survey: Survey) -> ByAge:
     """What an index of the catch, of fishable biomass or of F adds up."""
     life = season.life
     if survey.units == "f":
-        return in_every_cell(season.f[:, survey.follows]) * life.is_youngest
+        return season.f[:, survey.follows, None, None] * life.is_youngest
     if survey.units == "fbar":
         assert problem.fbar is not None
-        return season.fishing * problem.fbar
-    weight_rate = jnp.sum(in_every_cell(season.f) * life.selectivity * life.catch_weight, axis=1)
+        areas = 1 if survey.area is None else season.numbers.shape[1]
+        return in_area(season.fishing * problem.fbar, survey.area) * areas
     if survey.units == "catch":
-        return season.exposed * weight_rate
-    half = jnp.array(0.5)
-    all_fishing = in_every_cell(total(season.fishing))
-    return season.alive_after(half, half) * weight_rate / (all_fishing + TINY)
+        return in_area(jnp.sum(season.caught * life.catch_weight, axis=1), survey.area)
+    weight_rate = jnp.sum(in_every_cell(season.f) * life.selectivity * life.catch_weight, axis=1)
+    half, all_fishing = jnp.array(0.5), in_every_cell(total(season.fishing))
+    return (season.part(0).alive_after(half, half) * weight_rate / (all_fishing + TINY))[:, 0]
+
+
+def _deviation(problem: Problem, stock: Stock) -> Array:
+    """[year]: of log recruitment. Under a ramp, it is from the curve as the ramp corrects that."""
+    process, found = problem.process(RECRUITMENT), stock.deviations[RECRUITMENT]
+    assert process is not None
+    if len(found) == process.length:  # and not one year of a closed loop
+        if process.ramp is not None:
+            held_back = process.on_all_rows(jnp.asarray(process.uncorrected(stock.scalars)))
+            found = found - held_back[process.earlier_rows :]
+        known = (each.by_year for each in problem.recruitment_changes if isinstance(each, Offsets))
+        found = sum(known, found)
+    return found[:, 0]
+
+
+def _of_recruitment(problem: Problem, stock: Stock, path: Trajectory, units: str) -> Array:
+    if units == "recruits":
+        return path.years.recruits
+    found = _deviation(problem, stock)
+    if units == "deviation":
+        return found
+    return jnp.exp(found) * (path.years.ssb if units == "ssb-exp-deviation" else 1.0)
+
+
+def _visible(problem: Problem, fish: ByAge, time: float) -> ByAge:
+    """Less the recruits that have yet to settle."""
+    if problem.space is None or (settled := problem.space.has_settled(time, fish.shape[-1])).all():
+        return fish
+    return fish * settled
 
 
 def _alive(season: Season, survey: Survey) -> ByCell:
@@ -88,21 +127,26 @@ def _alive(season: Season, survey: Survey) -> ByCell:
     return season.spawners if survey.units in ("ssb", "depletion") else season.numbers
 
 
-def _survey_view(problem: Problem, stock: Stock, season: Season, survey: Survey) -> View:
-    life, area = season.life, survey.area
+def _survey_view(
+    problem: Problem, stock: Stock, path: Trajectory, survey: Survey, gear: Gear
+) -> View:
+    season, life = path.season, path.season.life
     if survey.units in ("catch", "fishable", "fbar", "f"):
         amount = _of_the_fishery(problem, season, survey)
-        return View(_pooled(season.numbers[:, area]), _pooled(amount[:, area]))
-    alive, gear = _alive(season, survey)[:, area], stock.gears[survey.key]
-    by_age = _by_age(stock, survey)
+        return View(_pooled(in_area(season.numbers, survey.area)), _pooled(amount))
+    if survey.units in OF_RECRUITMENT:
+        amount = _of_recruitment(problem, stock, path, survey.units)[:, None] * life.is_youngest
+        return View(amount, amount)
+    alive = in_area(_alive(season.part(survey.season), survey), survey.area)
+    alive, by_age = _visible(problem, alive, survey.growth_time), _by_age(stock, survey)
     numbers, met = alive * _selected(by_age, gear, survey), Encounter(alive * by_age, gear)
     if survey.units == "numbers":
         amount = numbers
     elif survey.units != "biomass":
         scale = stock.production.curve.ssb0 if survey.units == "depletion" else 1.0
-        amount = numbers * life.fecundity[:, area] / scale
+        amount = numbers * life.fecundity[:, 0] / scale
     elif problem.biology.growth is None and survey.weight is None and survey.discarding is None:
-        amount = numbers * life.weight[:, area]
+        amount = numbers * life.weight[:, 0]
     else:
         amount = met.fish * gear.weights(_part(survey))
     return View(_pooled(numbers), _pooled(amount), met=met)
@@ -113,14 +157,36 @@ def _fleet_view(problem: Problem, stock: Stock, path: Trajectory, column: int) -
     own = [data for data in problem.data if data.observer == fleet.key]
     if any(data.needs_the_gear for data in own):
         has_equilibrium = any(data.name.endswith(".equilibrium_catch") for data in own)
+        fish = in_area(season.part(fleet.season).exposed, fleet.area) * _by_age(stock, fleet)
+        seen = _visible(problem, fish, fleet.growth_time)
         met = Encounter(
-            season.exposed[:, fleet.area] * _by_age(stock, fleet),
+            seen,
             stock.gears[fleet.key],
             season.f[:, column, None],
             equilibrium_catch(problem, stock)[None, column, None] if has_equilibrium else None,
+            None if seen is fish else fish,
         )
-    caught = _pooled(path.caught_per_f[:, column, fleet.area])
-    return View(caught, path.recorded_catch[:, column, None], met=met)
+    caught = _visible(problem, in_area(path.caught_per_f[:, column], fleet.area), fleet.growth_time)
+    return View(_pooled(caught), path.recorded_catch[:, column, None], met=met)
+
+
+def _view_at(problem: Problem, stock: Stock, path: Trajectory, key: str, moment: Moment) -> View:
+    """What a fleet or a survey would meet at another time than its own."""
+    own, gear = next(each for each in problem.observers if each.key == key), stock.gears[key]
+    if (growth := problem.biology.growth) is not None and moment.growth_time != own.growth_time:
+        gear = gear.at_another_time(growth.key(stock.scalars, problem.ages, moment.growth_time))
+    if isinstance(own, Fleet):
+        own = Survey(
+            selectivity=None, weight=None, timing=None, key=key, units="numbers", area=own.area
+        )
+    then = replace(
+        own,
+        season=moment.season,
+        year_round=moment.through is None,
+        timing=None if moment.through is None else jnp.asarray(moment.through),
+        growth_time=moment.growth_time,
+    )
+    return _survey_view(problem, stock, path, then, gear)
 
 
 def _stock_years(problem: Problem, stock: Stock, path: Trajectory) -> StockYear:
@@ -132,16 +198,19 @@ def _stock_years(problem: Problem, stock: Stock, path: Trajectory) -> StockYear:
         "natural_mortality": season.life.natural_mortality,
         "weight": season.life.weight,
     }
+
+    def whole_stock(name: str, values: Array) -> Array:
+        """Numbers add up over areas and settlements. The rest are means."""
+        values, is_mean = jnp.broadcast_to(values, season.numbers.shape), name != "numbers"
+        return problem.by_sex(values.mean(axis=1) if is_mean else values.sum(axis=1), is_mean)
+
     by_year = series(problem, stock, path)
     if not problem.has_curve:  # the unfished stock would be taken from other years' states
         by_year["depletion"] = jnp.full(years, jnp.nan)
     return StockYear(
         year=problem.first_year + jnp.arange(years),
-        catch_at_age=season.caught.reshape(*season.f.shape, -1),
-        **{
-            name: jnp.broadcast_to(each, season.numbers.shape).reshape(years, -1)
-            for name, each in by_cell.items()
-        },
+        catch_at_age=problem.by_sex(season.caught.sum(axis=2)).reshape(*season.f.shape, -1),
+        **{name: whole_stock(name, each).reshape(years, -1) for name, each in by_cell.items()},
         **{name: each for name, each in by_year.items() if name in StockYear._fields},
     )
 
@@ -152,14 +221,25 @@ def views(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, View]:
     for column, fleet in enumerate(() if problem.walks else problem.fleets):
         found[fleet.key] = _fleet_view(problem, stock, path, column)
     for walk in problem.walks:
-        exposed = season.exposed[:, 0, 0]
+        exposed = season.part(0).exposed[:, 0, 0]
         found[walk.key] = View(exposed, exposed * stock.deviations[walk.name])
     for data in problem.data:
         if isinstance(data, Extra):
             years = _stock_years(problem, stock, path)
             found[data.observer] = View(years.numbers, years.numbers, years)
     for survey in problem.surveys:
-        found[survey.key] = _survey_view(problem, stock, season, survey)
+        found[survey.key] = _survey_view(problem, stock, path, survey, stock.gears[survey.key])
+    at_moments = {
+        (key, moment): _view_at(problem, stock, path, key, moment)
+        for key, moment in dict.fromkeys(
+            (d.observer, m) for d in problem.data for m in d.moments if m
+        )
+    }
+    for data in (data for data in problem.data if data.moments):
+        first, *others = (
+            at_moments[data.observer, m] if m else found[data.observer] for m in data.moments
+        )
+        found[data.name] = first._replace(others=tuple(others))
     return found
 
 
@@ -167,7 +247,7 @@ def observe(problem: Problem, stock: Stock) -> ObservedStock:
     path = trajectory(problem, stock)
     seen = views(problem, stock, path)
     predictions = {
-        data.name: data.predict(seen[data.observer], stock.scalars, stock.deviations)
+        data.name: data.predict(seen[data.viewpoint], stock.scalars, stock.deviations)
         for data in problem.data
     }
     return ObservedStock(stock, path, predictions)

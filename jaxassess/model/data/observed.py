@@ -154,6 +154,10 @@ def catch(settings: Assessment, key: str, fleet: FleetSettings) -> Series:
     if absent := set(years) - set(table.years or ()) - set(unknown):
         raise InputError(f"{table.source}, year {year_spans(absent)}: catch is missing; {hint}")
     values = np.where(is_unknown, np.nan, values)
+    if (rates := fleet.known_f) is not None:
+        kept_values(rates, years, (), key)
+        if rates.ages is not None:
+            raise InputError(f"{rates.source}: a known F is one value a year")
     sd = _sd(table, values, fleet.catch_has_error and fleet.catch_sd is None, f"{key}.catch_sd")
     return Series(*(table.on_years(all_years(settings), part) for part in (values, sd)))
 
@@ -161,14 +165,17 @@ def catch(settings: Assessment, key: str, fleet: FleetSettings) -> Series:
 def index(settings: Assessment, key: str, survey: SurveySettings, table: Table) -> Series:
     years = all_years(settings)
     values = kept_values(table, years, survey.exclude_years, key)
-    table.refuse(values == 0, "the index is zero, which has no logarithm; leave the cell empty")
+    is_log = survey.errors == "lognormal"
+    table.refuse(
+        is_log & (values == 0), "the index is zero, which has no logarithm; leave the cell empty"
+    )
     if np.isnan(values).all():
         raise InputError(f"{table.source}: holds no index values")
     own = survey.sd or survey.precision
-    sd = _sd(table, values, own is None and settings.variance is None, f"{key}.sd")
+    sd = _sd(table, np.abs(values) + 1, own is None and settings.variance is None, f"{key}.sd")
     if (
         any(isinstance(each, Prior) for each in scalars_of(own))
-        and not np.isnan(sd[values > 0]).any()
+        and not np.isnan(sd[~np.isnan(values)]).any()
     ):
         raise InputError(
             f"{key}.sd: cannot be estimated, since {table.source} gives every year's sd; "

@@ -9,7 +9,7 @@ from jaxassess.model.data.settings import part_and_kind
 from jaxassess.tables.table import Floats
 
 _LIKE_THE_LAST = 3  # new samples have the ages, the sds and the sizes of this many
-_COMPOSITIONS = ("ages", "lengths", "ages_at_length")
+_COMPOSITIONS = ("ages", "lengths", "weights", "ages_at_length")
 
 
 def rows_with_data(values: Floats) -> np.ndarray:

@@ -9,7 +9,7 @@ from jaxassess.model.data.settings import Ages, Measurements, Sample, SizeAtAge,
 from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
 from jaxassess.model.growth.settings import upper_edges
 from jaxassess.model.settings import Assessment
-from jaxassess.settings.base import require
+from jaxassess.settings.base import require, within
 from jaxassess.tables.table import Floats, Table
 
 
@@ -70,15 +70,19 @@ def _check_lengths(settings: Assessment, name: str, table: Table) -> None:
 
 def _check_labels(settings: Assessment, name: str, given: Sample) -> None:
     table, kind = given.file, part_and_kind(name.rpartition(".")[2])[1]
-    by_length = kind in ("lengths", "ages_at_length", "size_at_age", "mean_length")
+    by_length = kind in ("lengths", "weights", "ages_at_length", "size_at_age", "mean_length")
     require(settings.biology.growth or not by_length, name, "needs [biology.growth]")
     sexed = {"female", "male"} & set(table.sexes or ())
     require(settings.sexes == 2 or not sexed, name, f"{table.source} is by sex, so set sexes = 2")
     if kind in ("lengths", "ages_at_length"):
         _check_lengths(settings, name, table)
-    if isinstance(given, Ages | SizeAtAge) and kind != "lengths":
+    if isinstance(given, Ages | SizeAtAge) and kind not in ("lengths", "weights"):
         _check_ages(settings, name, given)
+    if kind == "weights":
+        require(settings.biology.weight_at_length, name, "needs `biology.weight_at_length`")
+        require(table.lengths, name, f"{table.source} needs a column for each bin of weight")
     if isinstance(given, Ages):
+        require(kind == "weights" or not given.in_biomass, f"{name}.in_biomass", "is for `weights`")
         require(bin_count(table) > 1, name, "a composition needs at least two bins")
         joint = len(sexed) == 2 and given.sexes_go_together
         cause = "needs both sexes in one sample, and must be no more than the bins"
@@ -125,6 +129,31 @@ def _mean_sizes(name: str, given: SizeAtAge, values: Floats) -> SampleTable:
     return SampleTable(values, sizes)
 
 
+def check_pools(
+    settings: Assessment, name: str, given: Sample | SurveySettings, values: Floats
+) -> None:
+    """`values` are on the model's years."""
+    years, listed = observed.all_years(settings), [pool.year for pool in given.pooled]
+    for number, pool in enumerate(given.pooled, start=1):
+        key, span = f"{name}.pooled.{number}", (min(p.year for p in pool.parts), pool.year)
+        within(span, years, key)
+        require(listed.count(pool.year) == 1, key, f"ends in {pool.year}, as another does")
+        has_row = not np.isnan(values[pool.year - years[0]]).all()
+        is_left_out = pool.year in given.exclude_years
+        require(
+            has_row or is_left_out,
+            key,
+            f"its data belong in the row of {pool.year}, which has none",
+        )
+        is_sound = isinstance(given, Ages) or not pool.of_shares
+        require(is_sound, f"{key}.of_shares", "is for compositions")
+        require(
+            pool.of_shares == given.pooled[0].of_shares,
+            f"{key}.of_shares",
+            "must be the same for all",
+        )
+
+
 def sample(
     settings: Assessment, name: str, observer: FleetSettings | SurveySettings, given: Sample
 ) -> SampleTable:
@@ -141,7 +170,12 @@ def sample(
         found = SampleTable(values, given.sd)
     if np.isnan(found.values).all():
         raise InputError(f"{table.source}: holds no data")
-    if name.endswith(".discards") and isinstance(observer, FleetSettings):
+    check_pools(settings, name, given, table.on_years(years, found.values))
+    if (
+        part_and_kind(name.rpartition(".")[2])[1] == "amount"
+        and not given.pooled
+        and isinstance(observer, FleetSettings)
+    ):
         catch = observer.catch.on_years(years)[
             np.clip(np.array(table.years) - years[0], 0, len(years) - 1)
         ]

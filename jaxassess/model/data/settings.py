@@ -1,5 +1,6 @@
 """What a fleet or a survey has sampled: ages, lengths, mean sizes and discards."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
@@ -8,20 +9,42 @@ import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.errors import suggest
-from jaxassess.settings.base import Flag, NonNegative, Positive, Proportion, Section, Whole
+from jaxassess.model.structure.settings import SeasonNumber
+from jaxassess.settings.base import (
+    Flag,
+    NonNegative,
+    Positive,
+    Proportion,
+    Section,
+    Whole,
+    YearFraction,
+)
 from jaxassess.settings.own import OwnCode, is_own, own_code, takes
 from jaxassess.settings.priors import AnyScalar, PositiveScalar, Scalar
 from jaxassess.settings.sources import AgeingErrorTable, Source, read_table
 from jaxassess.tables.table import Floats, Table
 from jaxassess.tables.units import LOG_SD_HAS_NO_UNITS
 
-KINDS = ("ages", "lengths", "ages_at_length", "size_at_age", "mean_length", "mean_weight")
+KINDS = (
+    "ages",
+    "lengths",
+    "weights",
+    "ages_at_length",
+    "size_at_age",
+    "mean_length",
+    "mean_weight",
+)
 PARTS = {"landed_": "landed", "discard_": "discarded"}  # of a fleet's catch, by the key's start
+
+
+def unnumbered(key: str) -> str:
+    """`lengths` for `lengths_2`, which is a second data set of that kind."""
+    return re.sub(r"_[1-9]\d?$", "", key)
 
 
 def part_and_kind(key: str) -> tuple[str, str]:
     """("discarded", "lengths") for `discard_lengths`. With no such start, it is of all fish."""
-    if key == "discards":
+    if (key := unnumbered(key)) == "discards":
         return "discarded", "amount"
     start = next((start for start in PARTS if key.startswith(start)), "")
     return PARTS.get(start, "all"), key.removeprefix(start)
@@ -49,8 +72,56 @@ def _likelihood(value: Any) -> str | OwnCode:
     return value
 
 
-class Sample(Section):
+class Timed(Section):
+    """At a time of year or all through a season; by default, when its fleet or survey is."""
+
+    timing: YearFraction | None = None
+    season: SeasonNumber | None = None
+
+    @model_validator(mode="after")
+    def _one_time(self) -> "Timed":
+        if self.timing is not None and self.season is not None:
+            raise ValueError("give `timing`, or a `season` that it lasts all through; not both")
+        return self
+
+
+class PoolPart(Timed):
+    year: Whole
+    weight: NonNegative = 1.0
+
+
+class Pool(Section):
+    """One observation that was gathered over several years or seasons. Its row is the last's."""
+
+    parts: Annotated[tuple[PoolPart, ...], Field(min_length=1)]
+    of_shares: Flag = False  # a part counts by its weight alone, however many fish there were
+
+    @property
+    def year(self) -> int:
+        return max(part.year for part in self.parts)
+
+
+def _pool(value: Any, info: ValidationInfo) -> Pool:
+    if isinstance(value, list | tuple):
+        if (
+            len(value) != 2
+            or not all(type(y) is int for y in value)
+            or not 0 < value[1] - value[0] < 1000
+        ):
+            raise ValueError("expected [first, last] years, or { parts = [...] }")
+        value = {"parts": [{"year": year} for year in range(value[0], value[1] + 1)]}
+    found = Pool.model_validate(value, context=info.context)
+    if not any(part.weight for part in found.parts):
+        raise ValueError("every part has a weight of 0")
+    return found
+
+
+Pools = tuple[Annotated[Pool, PlainValidator(_pool)], ...]
+
+
+class Sample(Timed):
     file: Table
+    pooled: Pools = ()
     exclude_years: tuple[Whole, ...] = ()
     likelihood_weight: NonNegative = 1.0
 
@@ -68,6 +139,8 @@ class Ages(Sample):
     plus_group: Flag | None = None
     minus_group: Flag = False
     ageing_error: AgeingErrorTable | None = None
+    misread: Flag = False
+    in_biomass: Flag = False
     wide_bins: Flag = False
     add: Annotated[NonNegative, Field(lt=1)] = 0.0
     tails: Annotated[NonNegative, Field(lt=0.5)] | None = None
@@ -77,13 +150,19 @@ class Ages(Sample):
     @property
     def is_plain(self) -> bool:
         """Whether each year has one sample, with a bin for each age."""
-        special = self.wide_bins or self.add or self.tails is not None
+        special = self.wide_bins or self.add or self.tails is not None or self.misread
+        special = special or bool(self.pooled or self.season) or self.timing is not None
         return not (special or self.file.sexes or self.file.lengths)
 
     @property
     def sexes_go_together(self) -> bool:
-        at_length = self.file.lengths and self.file.ages
-        return self.sexes == "together" and not at_length
+        if self.file.lengths and self.file.ages:  # only by choice, and in one range of lengths
+            return (
+                self.sexes == "together"
+                and "sexes" in self.model_fields_set
+                and len(self.file.lengths) == 1
+            )
+        return self.sexes == "together"
 
     @property
     def _keys(self) -> _Keys:
@@ -127,6 +206,7 @@ class SizeAtAge(Sample):
 
     sample_size: Positive | None = None
     ageing_error: AgeingErrorTable | None = None
+    misread: Flag = False
     plus_group: Flag | None = None
     minus_group: Flag = False
     wide_bins: Flag = False
@@ -173,6 +253,11 @@ class Discards(Measurements):
 
     @model_validator(mode="after")
     def _a_fraction_is_one(self) -> "Discards":
+        if any(
+            each.season or each.timing is not None
+            for each in (self, *(p for pool in self.pooled for p in pool.parts))
+        ):
+            raise ValueError("discards are of their fleet's whole season, and have no other time")
         if self.units == "fraction":
             cause = "a fraction cannot be {}; if it is a percentage, put (%) in its header"
             self.file.refuse(self.file.values > 1, cause)
@@ -184,7 +269,12 @@ class Discards(Measurements):
 class _EquilibriumCatch(Section):
     value: Positive
     sd: Positive = 0.05
+    add: NonNegative = 0.0
     likelihood_weight: NonNegative = 1.0
+
+
+class _Softened(Measurements):
+    add: NonNegative
 
 
 def _equilibrium_catch(value: Any, info: ValidationInfo) -> Measurements:
@@ -194,7 +284,9 @@ def _equilibrium_catch(value: Any, info: ValidationInfo) -> Measurements:
     )
     first, extras = (info.context or {})["years"][0], {"sd": np.array([[given.sd]])}
     table = Table("equilibrium_catch", np.array([[given.value]]), (first,), extras=extras)
-    return Measurements(file=table, errors="lognormal", likelihood_weight=given.likelihood_weight)
+    return _Softened(
+        file=table, errors="lognormal", add=given.add, likelihood_weight=given.likelihood_weight
+    )
 
 
 def _sized_by_count(ages: Sample) -> Sample:
@@ -214,11 +306,16 @@ def _sample_of(section: type[Sample], role: str, shape: str) -> PlainValidator:
         given = dict(value) if isinstance(value, Mapping) else {"file": value}
         if "file" in given:
             source = {key: given.pop(key) for key in Source.model_fields if key in given}
-            given["file"] = read_table(source, role, info.context, shape, info.field_name)
+            key = info.field_name or (info.context or {}).get("key")
+            given["file"] = read_table(source, role, info.context, shape, key)
         if isinstance(name := given.get("likelihood"), str):
             given["likelihood"] = name.lower().replace("_", "-").replace(" ", "-")
-        if shape == "lengths" and (unused := {"ageing_error", "wide_bins"} & given.keys()):
+        if shape == "lengths" and (
+            unused := {"ageing_error", "wide_bins", "misread"} & given.keys()
+        ):
             raise ValueError(f"lengths do not use `{min(unused)}`")
+        if given.get("misread") and "ageing_error" in given:
+            raise ValueError("give `ageing_error` or `misread`, not both")
         found = section.model_validate(given, context=info.context)
         return _sized_by_count(found) if shape == "ages at length" else found
 

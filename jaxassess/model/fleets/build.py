@@ -1,5 +1,6 @@
 """Fleets and surveys, from their settings."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from jaxassess.model.data.base import DataSet
 from jaxassess.model.data.build_samples import build_samples
 from jaxassess.model.data.build_series import build_index, catch_with_error
 from jaxassess.model.data.observed import Observations
+from jaxassess.model.data.settings import unnumbered
 from jaxassess.model.fleets import catch_shares
-from jaxassess.model.fleets.observers import Catches, Discarding, Fleet, Survey
-from jaxassess.model.fleets.settings import FleetSettings, ObserverSettings
-from jaxassess.model.growth.build import growth_time
+from jaxassess.model.fleets.observers import UNKNOWN_F_SD, Catches, Discarding, Fleet, Survey
+from jaxassess.model.fleets.settings import FleetSettings, ObserverSettings, SurveySettings
 from jaxassess.model.parameters import starts
 from jaxassess.model.parameters.table import STRUCTURE, Effect, ParameterTable
 from jaxassess.model.schedules.build import Estimation, schedule
@@ -20,6 +21,8 @@ from jaxassess.model.schedules.epochs import by_epoch
 from jaxassess.model.schedules.schedule import Schedule
 from jaxassess.model.schedules.settings import Follows
 from jaxassess.model.settings import Assessment
+from jaxassess.model.structure import moments
+from jaxassess.model.structure.build import area_number
 from jaxassess.model.time.axes import Axes
 from jaxassess.population.pytree import leaf
 from jaxassess.tables.table import Floats
@@ -33,7 +36,7 @@ def _sampled_under(axes: Axes, key: str, data: Observations, by_length: bool) ->
     growth, kind = settings.biology.growth, "lengths" if by_length else "ages"
     at = np.array(growth.bins if by_length and growth else settings.age_range)
     for name, sample in dict(settings.observers())[key].other_samples.items():
-        if name in (kind, f"landed_{kind}"):
+        if unnumbered(name) in (kind, f"landed_{kind}"):
             bins = sample.file.ages or sample.file.lengths or ()
             totals = np.nansum(data.samples[f"{key}.{name}"].values.reshape(-1, len(bins)), axis=0)
             places = np.searchsorted(at, bins).clip(max=len(at) - 1)
@@ -89,7 +92,30 @@ def _selectivities(
     axes: Axes, table: ParameterTable, key: str, data: Observations
 ) -> dict[str, Any]:
     names = ("selectivity", "length_selectivity")
-    return {name: _selectivity(axes, table, key, name, data) for name in names}
+    found = {name: _selectivity(axes, table, key, name, data) for name in names}
+    own, growth = dict(axes.settings.observers())[key], axes.settings.biology.growth
+    windows = (
+        (own.selected_ages, axes.ages),
+        (own.selected_lengths, growth.midpoints if growth else None),
+    )
+    for name, (span, at) in zip(names, windows, strict=True):
+        if span is not None and at is not None:
+            whole = found[name] or schedule(
+                axes, table, f"{key}.{name}", 1.0, Estimation(by_length=True)
+            )
+            inside = (at >= span[0]) & (at <= span[1])
+            found[name] = replace(whole, window=leaf(np.array([inside, own.unselected * ~inside])))
+    return found
+
+
+def _place(settings: Assessment, observer: FleetSettings | SurveySettings) -> dict[str, Any]:
+    moment = moments.of_observer(settings, observer)
+    time = moment.growth_time if settings.biology.growth or settings.has_structure else 0.0
+    return {
+        "season": moment.season,
+        "area": area_number(settings, observer.area),
+        "growth_time": time,
+    }
 
 
 def optional_schedule(
@@ -100,6 +126,8 @@ def optional_schedule(
     name: str = "weight",
     by_length: bool = False,
 ) -> Schedule | None:
+    if isinstance(getattr(observer, name), Follows):
+        key, observer = axes.settings.owner_of(key, name)
     if (spec := getattr(observer, name)) is None:
         return None
     if (place := f"{key}.{name}") not in table.schedules:
@@ -129,7 +157,12 @@ def _needs_f_after_the_data(settings: Assessment) -> bool:
     for survey in settings.surveys.values():
         tables = [survey.index, *(each.file for each in survey.samples.values())]
         after = any(table and settings.years[1] + 1 in (table.years or ()) for table in tables)
-        late |= after and bool(survey.timing or survey.year_round)
+        late |= after and bool(
+            survey.timing
+            or survey.year_round
+            or survey.season
+            or any(each.timing or each.season for each in survey.samples.values())
+        )
     return late
 
 
@@ -140,20 +173,34 @@ def future_shares(axes: Axes, catch: Floats) -> Array:
     )
 
 
+def _known_f(axes: Axes, fleet: FleetSettings) -> Floats:
+    """[year]; NaN where it is not."""
+    if fleet.known_f is None:
+        return np.full(axes.rows, np.nan)
+    rates = fleet.known_f.on_years(range(axes.years[0], axes.years[-1] + 1))[:, 0]
+    return np.where(axes.years <= axes.last_year, rates, np.nan)
+
+
 def build_catches(axes: Axes, catch: Floats) -> Catches:
     """`catch` is [year, fleet] on these axes."""
     fleets, in_data = axes.settings.fleets.values(), (axes.years <= axes.last_year)[:, None]
     with_error = np.array([fleet.catch_has_error for fleet in fleets])
     counted = np.array([[fleet.units == "numbers" for fleet in fleets]])
     landed = np.array([[fleet.catch_of == "landings" for fleet in fleets]])
-    unobserved = np.isnan(catch) & in_data
+    rates = np.column_stack([_known_f(axes, fleet) for fleet in fleets])
+    is_free = np.isnan(rates)
+    unobserved = np.isnan(catch) & in_data & is_free
+    sds = np.array([fleet.unknown_f_sd or UNKNOWN_F_SD for fleet in fleets])
     any_unknown = any(fleet.unknown_catch_years for fleet in fleets)
-    estimated = unobserved | (with_error & (catch > 0))
+    estimated = unobserved | (with_error & (catch > 0) & is_free)
     after_data = np.broadcast_to(~in_data, catch.shape)
     return Catches(
-        known=None if with_error.all() else leaf(np.nan_to_num(catch) * ~with_error),
+        known=None if with_error.all() else leaf(np.nan_to_num(catch) * ~with_error * is_free),
+        known_f=None
+        if is_free.all() and not any(f.known_f for f in fleets)
+        else leaf(np.nan_to_num(rates)),
         estimated=leaf(estimated) if any_unknown or with_error.any() else None,
-        unobserved=leaf(unobserved) if any_unknown else None,
+        unobserved=leaf(unobserved / sds) if any_unknown else None,
         repeated=leaf(1.0 * after_data) if _needs_f_after_the_data(axes.settings) else None,
         counted=leaf(counted) if counted.any() else None,
         landed=leaf(landed) if landed.any() else None,
@@ -176,7 +223,7 @@ def build_fleet(
         estimated = np.asarray(found.estimated[:, column]) > 0
     built = Fleet(
         **_selectivities(axes, table, key, data),
-        growth_time=growth_time(axes.settings, spec),
+        **_place(axes.settings, spec),
         weight=optional_schedule(axes, table, key, spec),
         discarding=discarding(axes, table, key, spec),
         key=key,
@@ -218,18 +265,19 @@ def build_survey(
     is_the_same = (
         settings.biology.growth is None and getattr(fleet, "discard_mortality", None) is None
     )
+    is_the_same &= not (settings.has_structure or spec.selected_ages or fleet.selected_ages)
     curves: dict[str, Any] = {"selectivity": None}
     if follows is None or not is_the_same:
         curves = _selectivities(axes, table, key, data)
-    at_spawning = spec.units in ("ssb", "depletion")
-    timed = spec.timing is not None and (spec.timing != 0 or at_spawning)
+    through = moments.of_observer(settings, spec).through
+    timed = spec.timing is not None and (through != 0 or spec.is_of_spawners)
     built = Survey(
         **curves,
         discarding=discards,
         year_round=spec.year_round,
-        growth_time=growth_time(settings, spec),
+        **_place(settings, spec),
         weight=optional_schedule(axes, table, key, spec),
-        timing=leaf(spec.timing or 0.0) if timed else None,
+        timing=leaf(through or 0.0) if timed else None,
         key=key,
         units=spec.units,
         follows=follows,

@@ -29,7 +29,7 @@ def _share(part: str, kept: Array | None, dies: Array | None) -> Array | float:
 class Lengths(NamedTuple):
     """What a gear does by length, and what that comes to for each age. The dicts are by part."""
 
-    key: Float[Array, "1 sex age length"]
+    key: Key
     midpoints: Float[Array, "1 length"]
     curves: dict[str, ByLength]  # its "selectivity" and "retention", if it has them
     chances: dict[str, ByLength]  # that a fish is in that part of the catch
@@ -54,17 +54,17 @@ def lengths_for(
     parts = (
         ["all"] if kept is None else ["all", "landed", "discarded", *["dead"] * (dies is not None)]
     )
-    through = jnp.ones_like(key[None, :, 0]) if selected is None else selected
+    through = jnp.ones_like(key[:1, :, 0]) if selected is None else selected
     chances = {part: through * _share(part, kept, dies) for part in parts}
     counted = {} if selected is None and kept is None else chances
     weighed = {} if weight is None else {part: each * weight for part, each in chances.items()}
     sums: list[Array] = []
     if columns := [*counted.values(), *weighed.values()]:  # in one product, which compiles sooner
-        together = jnp.einsum("sal,ysql->yqsa", key, jnp.stack(jnp.broadcast_arrays(*columns), 2))
+        together = over_lengths(key, jnp.stack(jnp.broadcast_arrays(*columns), 2))
         sums = [for_each_year(epochs, each) for each in jnp.unstack(together, axis=1)]
     curves = {"selectivity": selected, "retention": kept}
     return Lengths(
-        key=key[None],
+        key=key,
         midpoints=midpoints[None],
         curves={name: for_each_year(epochs, c) for name, c in curves.items() if c is not None},
         chances={part: for_each_year(epochs, each) for part, each in chances.items()},
@@ -84,11 +84,13 @@ class Gear(NamedTuple):
     dies: ByAge | None = None
     landed_weight: ByAge | None = None
     discard_weight: ByAge | None = None
+    misreading: Float[Array, "#year true read"] | None = None  # of ages, where it has parameters
+    edge_weights: Float[Array, "#year sex point"] | None = None  # at the bins' edges and middles
 
     @property
     def key(self) -> Key:
         assert self.lengths is not None
-        return self.lengths.key[0]
+        return self.lengths.key
 
     def at_length(self, part: str) -> ByLength:
         """The chance that a fish is in this part of the catch, but for what goes by age."""
@@ -118,6 +120,18 @@ class Gear(NamedTuple):
         mixed = self.kept * self.landed_weight + (1 - self.kept) * self.discard_weight
         return mixed * self._over_lengths(part)
 
+    def at_another_time(self, key: Key) -> "Gear":
+        """When the fish have these lengths."""
+        assert self.lengths is not None
+        own = self.lengths
+        numbers = {part: over_lengths(key, own.chances[part]) for part in own.numbers}
+        weights = {
+            part: over_lengths(key, own.chances[part] * own.weight)
+            for part in own.weights
+            if own.weight is not None
+        }
+        return self._replace(lengths=own._replace(key=key, numbers=numbers, weights=weights))
+
     def with_fish_of(self, other: "Gear", years: Float[Array, " year"]) -> "Gear":
         """This gear, among fish whose weights are `other`'s mean over those years."""
         names = ("weight", "landed_weight", "discard_weight")
@@ -126,8 +140,12 @@ class Gear(NamedTuple):
         if self.lengths is None or other.lengths is None or other.lengths.weight is None:
             return gear
         weight, chances = average(other.lengths.weight, years)[None], self.lengths.chances
-        weights = {part: over_lengths(self.key, each * weight) for part, each in chances.items()}
-        return gear._replace(lengths=self.lengths._replace(weight=weight, weights=weights))
+        key, lengths = average(other.key, years)[None], self.lengths
+        weights = {part: over_lengths(key, each * weight) for part, each in chances.items()}
+        if len(self.key) > 1:
+            numbers = {part: over_lengths(key, chances[part]) for part in lengths.numbers}
+            lengths = lengths._replace(numbers=numbers)
+        return gear._replace(lengths=lengths._replace(weight=weight, weights=weights))
 
     def weights(self, part: str) -> ByAge:
         """As `numbers`. Discards are the rest of the catch, so the two always add up."""
@@ -158,6 +176,7 @@ class Encounter(NamedTuple):
     gear: Gear
     f: Float[Array, "#year 1"] | None = None
     equilibrium_catch: Float[Array, "1 1"] | None = None
+    caught: ByAge | None = None  # where that is more than the `fish` that samples see
 
     def ages(self, part: str, power: int = 0) -> ByAge:
         """The numbers; or with a `power`, the sum of their lengths to that power."""

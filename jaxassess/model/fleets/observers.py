@@ -6,6 +6,8 @@ from jaxassess.model.schedules.schedule import Schedule
 from jaxassess.population.dynamics import Removals
 from jaxassess.population.pytree import pytree, static
 
+UNKNOWN_F_SD = 1.5  # of the prior on log F in a year with no known catch
+
 
 @pytree
 class Discarding:
@@ -22,7 +24,8 @@ class Fleet:
     weight: Schedule | None
     discarding: Discarding | None
     length_selectivity: Schedule | None = None
-    area: int = static(default=0)
+    season: int = static(default=0)
+    area: int | None = static(default=0)  # None for all of several
     growth_time: float = static(default=0.0)  # the fraction of the year at which lengths are taken
     key: str = static()  # "fleets.NAME"
     f_rows: tuple[int, ...] = static()  # the years in which it has a log F in the vector
@@ -34,13 +37,16 @@ class Catches:
 
     known: Array | None
     estimated: Array | None  # 1 where F is a parameter
-    unobserved: Array | None  # 1 where, besides, no catch informs it
+    unobserved: Array | None  # where no catch informs it, 1 over the sd of the prior on its log
     repeated: Array | None  # 1 after the data, where F stays as it was
     counted: Float[Array, "1 fleet"] | None
     shares: Float[Array, "1 fleet"]
     landed: Float[Array, "1 fleet"] | None = None
+    known_f: Array | None = None
 
     def removals(self, f: Array | None) -> Removals:
+        if self.known_f is not None:
+            f = self.known_f if f is None else f + self.known_f
         return Removals(
             catch=self.known, f=f, repeat_f=self.repeated, counted=self.counted, landed=self.landed
         )
@@ -50,12 +56,13 @@ class Catches:
 class Survey:
     selectivity: Schedule | None  # None if it follows a fleet's
     weight: Schedule | None
-    timing: Array | None  # None at the start of the year, or at spawning for an index of SSB
+    timing: Array | None  # within its season; None at its start, or at spawning for an index of SSB
     key: str = static()  # "surveys.NAME"
     units: str = static()
     follows: int | None = static(default=None)
     year_round: bool = static(default=False)
     discarding: Discarding | None = None  # its fleet's, if it sees only what that lands
     length_selectivity: Schedule | None = None
-    area: int = static(default=0)
+    season: int = static(default=0)
+    area: int | None = static(default=0)
     growth_time: float = static(default=0.0)

@@ -1,10 +1,20 @@
 """The `[fleets.*]` and `[surveys.*]` sections."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainValidator, ValidationInfo, model_validator
+from pydantic import (
+    ConfigDict,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from jaxassess.model.data.settings import (
+    KINDS,
     Ages,
     AgeSample,
     AgesAtLength,
@@ -12,14 +22,16 @@ from jaxassess.model.data.settings import (
     EquilibriumCatch,
     LengthSample,
     MeanSample,
+    Pools,
     Sample,
     SizeSample,
     part_and_kind,
+    unnumbered,
 )
 from jaxassess.model.schedules.settings import (
-    Fraction,
-    FractionAtLength,
+    LandedFraction,
     LengthSelectivity,
+    Retention,
     ScheduleSettings,
     Selectivity,
     SurveySelectivity,
@@ -27,16 +39,20 @@ from jaxassess.model.schedules.settings import (
     schedule,
 )
 from jaxassess.model.states.settings import Fishing, Multiplier
+from jaxassess.model.structure.settings import AreaName, SeasonNumber
 from jaxassess.model.time.process_settings import DeviationSettings, SelectivityDeviations
+from jaxassess.model.time.settings import AnyParameter, Varying, parameter
 from jaxassess.settings.at_age import AtAge, PositiveAtAge, at_age
 from jaxassess.settings.base import (
     Flag,
     NonNegative,
+    Number,
+    Positive,
     Section,
     Span,
     SurveyTime,
     Whole,
-    walk,
+    explained,
 )
 from jaxassess.settings.priors import (
     POSITIVE,
@@ -44,17 +60,21 @@ from jaxassess.settings.priors import (
     Domain,
     NonNegativeScalar,
     PositiveScalar,
-    Prior,
 )
-from jaxassess.settings.sources import table_of
+from jaxassess.settings.sources import read_table, table_of
 from jaxassess.tables.table import Table
 
 UNSTRUCTURED = "unstructured"
+OF_RECRUITMENT = ("recruits", "deviation", "exp-deviation", "ssb-exp-deviation")  # as units
 DISCARD_KEYS = ("landed_fraction", "landed_weight", "discard_weight")
 
 
-def _catchability(value: Any) -> tuple[AtAge, ...]:
-    """One for each period."""
+def _catchability(value: Any, info: ValidationInfo) -> tuple[AtAge, ...] | Varying:
+    """One for each period, or one that changes with time."""
+    if isinstance(value, Mapping) and "value" in value:
+        found = parameter(value, POSITIVE, info.context)
+        assert isinstance(found, Varying)
+        return found
     return tuple(at_age(q, POSITIVE) for q in (value if isinstance(value, list) else [value]))
 
 
@@ -62,7 +82,7 @@ def _discard_mortality(value: Any, info: ValidationInfo) -> ScheduleSettings:
     """By length beside `retention`, and else by age."""
     context = info.context or {}
     bins = len(context["lengths"]) * (info.data.get("retention") is not None)
-    return schedule(value, "fraction", UNIT, context | {"over_lengths": bins})
+    return schedule(value, "fraction", UNIT, context | {"over_lengths": bins, "may_follow": True})
 
 
 def _correlation(value: Any) -> AtAge | str:
@@ -71,14 +91,36 @@ def _correlation(value: Any) -> AtAge | str:
     return value if isinstance(value, str) else at_age(value, Domain(-1.0, 1.0))
 
 
+def _index(value: Any, info: ValidationInfo) -> Table:
+    if info.data.get("errors") != "normal":
+        return read_table(value, "index", info.context)
+    table = read_table(value, "measurement", info.context, key="index")
+    if "sd" in table.extras or "cv" not in table.extras:
+        return table
+    return replace(table, extras={"sd": table.extras["cv"] * abs(table.values)})
+
+
+def _reader(section: type[Section], key: str) -> TypeAdapter[Any]:
+    annotation: Any = section.model_fields[key].annotation
+    return TypeAdapter(annotation, config=ConfigDict(arbitrary_types_allowed=True))
+
+
 class ObserverSettings(Section):
     """What fleets and surveys share. The last three are of the catch's or the index's errors."""
 
+    model_config = ConfigDict(extra="allow")  # for more samples of one kind, as `lengths_2`
+
+    season: SeasonNumber | None = None
+    area: AreaName | None = None
+    selected_ages: Span | None = None
+    selected_lengths: tuple[Number, Number] | None = None
+    unselected: NonNegative = 0.0  # the selectivity outside those
     selectivity_deviations: SelectivityDeviations | None = None
     weight: Weight = None
     length_selectivity: LengthSelectivity = None
     ages: AgeSample | None = None
     lengths: LengthSample | None = None
+    weights: LengthSample | None = None
     ages_at_length: AgesAtLength | None = None
     size_at_age: SizeSample | None = None
     mean_length: MeanSample | None = None
@@ -86,6 +128,35 @@ class ObserverSettings(Section):
     correlation: Annotated[AtAge | str, PlainValidator(_correlation)] | None = None
     variance_power: PositiveAtAge | None = None
     observation_weights: Annotated[Table, table_of("weight")] | None = None
+
+    likelihood_weight: NonNegative = 1.0
+
+    @classmethod
+    def _is_numbered(cls, key: Any) -> bool:
+        is_new = isinstance(key, str) and key not in cls.model_fields
+        return (
+            is_new
+            and unnumbered(key) in cls.model_fields
+            and part_and_kind(key)[1] in (*KINDS, "amount")
+        )
+
+    @classmethod
+    def unknown_key(cls, given: Mapping[str, Any]) -> str | None:
+        return super().unknown_key({k: v for k, v in given.items() if not cls._is_numbered(k)})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _numbered_samples(cls, given: Any, info: ValidationInfo) -> Any:
+        found = {}
+        for key in filter(cls._is_numbered, given if isinstance(given, Mapping) else ()):
+            context = (info.context or {}) | {"key": unnumbered(key)}
+            try:
+                found[key] = _reader(cls, unnumbered(key)).validate_python(
+                    given[key], context=context
+                )
+            except ValidationError as failure:
+                raise ValueError(f"{key}: {explained(failure.errors()[0])}") from None
+        return {**given, **found} if found else given
 
     @property
     def plain_ages(self) -> Ages | None:
@@ -106,15 +177,18 @@ class FleetSettings(ObserverSettings):
     catch: Annotated[Table, table_of("catch")]
     units: Literal["biomass", "numbers"] = "biomass"
     catch_sd: PositiveAtAge | None = None
+    catch_add: NonNegative = 0.0
     unknown_catch_years: tuple[Whole, ...] = ()
+    unknown_f_sd: Positive | None = None
+    known_f: Annotated[Table, table_of("f")] | None = None
     share: NonNegative | None = None
     selectivity: Selectivity = None
     fishing: Fishing | None = None
     catch_multipliers: tuple[Multiplier, ...] = ()
-    landed_fraction: Fraction = None
+    landed_fraction: LandedFraction = None
     landed_weight: Weight = None
     discard_weight: Weight = None
-    retention: FractionAtLength = None
+    retention: Retention = None
     discard_mortality: Annotated[Any, PlainValidator(_discard_mortality)] = None
     catch_of: Literal["dead", "landings"] = "dead"
     initial_f: NonNegativeScalar | None = None
@@ -122,12 +196,14 @@ class FleetSettings(ObserverSettings):
     discards: DiscardSample | None = None
     landed_ages: AgeSample | None = None
     landed_lengths: LengthSample | None = None
+    landed_weights: LengthSample | None = None
     landed_ages_at_length: AgesAtLength | None = None
     landed_size_at_age: SizeSample | None = None
     landed_mean_length: MeanSample | None = None
     landed_mean_weight: MeanSample | None = None
     discard_ages: AgeSample | None = None
     discard_lengths: LengthSample | None = None
+    discard_weights: LengthSample | None = None
     discard_ages_at_length: AgesAtLength | None = None
     discard_size_at_age: SizeSample | None = None
     discard_mean_length: MeanSample | None = None
@@ -140,9 +216,11 @@ class FleetSettings(ObserverSettings):
     @model_validator(mode="after")
     def _discards_are_sound(self) -> "FleetSettings":
         of_parts = [key for key in self.samples if part_and_kind(key)[0] != "all"]
-        for name in () if of_parts else (*DISCARD_KEYS, "retention"):
-            if any(isinstance(node, Prior) for _, node in walk(getattr(self, name))):
-                raise ValueError(f"`{name}` cannot be estimated, since no data bear on it")
+        for name in {"catch_add", "likelihood_weight"} & self.model_fields_set:
+            if not self.catch_has_error:
+                raise ValueError(f"`{name}` is for a catch that has an sd")
+        if self.unknown_f_sd and not self.unknown_catch_years:
+            raise ValueError("`unknown_f_sd` needs `unknown_catch_years`")
         if self.retention is not None and self.landed_fraction is not None:
             raise ValueError("give `retention`, by length, or `landed_fraction`, by age; not both")
         of_parts += ["discard_mortality"] * (self.discard_mortality is not None)
@@ -165,10 +243,22 @@ class FleetSettings(ObserverSettings):
 
 
 class SurveySettings(ObserverSettings):
-    index: Annotated[Table, table_of("index")] | None = None
-    units: Literal["biomass", "numbers", "ssb", "catch", "fishable", "fbar", "f", "depletion"] = (
-        "biomass"
-    )
+    errors: Literal["lognormal", "normal"] = "lognormal"
+    index: Annotated[Table, PlainValidator(_index)] | None = None
+    units: Literal[
+        "biomass",
+        "numbers",
+        "ssb",
+        "catch",
+        "fishable",
+        "fbar",
+        "f",
+        "depletion",
+        "recruits",
+        "deviation",
+        "exp-deviation",
+        "ssb-exp-deviation",
+    ] = "biomass"
     timing: SurveyTime | None = None
     year_round: Flag = False
     landed_only: Flag = False
@@ -179,12 +269,18 @@ class SurveySettings(ObserverSettings):
     selectivity: SurveySelectivity = 1.0
     age_range: Span | None = None
     plus_group: Flag | None = None
-    catchability: Annotated[tuple[AtAge, ...], PlainValidator(_catchability)] | None = None
+    catchability: Annotated[Any, PlainValidator(_catchability)] = None
     catchability_power: PositiveAtAge | None = None
     catchability_breaks: tuple[Whole, ...] = ()
     catchability_deviations: DeviationSettings | None = None
     exclude_years: tuple[Whole, ...] = ()
-    likelihood_weight: NonNegative = 1.0
+    offset: AnyParameter | None = None
+    degrees_of_freedom: Positive | None = None
+    pooled: Pools = ()
+
+    @property
+    def is_of_spawners(self) -> bool:
+        return self.units in ("ssb", "depletion", "ssb-exp-deviation")
 
     @property
     def is_of_the_fishery(self) -> bool:
@@ -198,6 +294,18 @@ class SurveySettings(ObserverSettings):
             self.timing is not None or self.units not in ("biomass", "numbers")
         ):
             raise ValueError("`year_round` is for biomass or numbers, in place of `timing`")
+        if self.units in OF_RECRUITMENT and (
+            self.timing is not None or self.age_range or self.season or self.area
+        ):
+            raise ValueError(f"an index of {self.units} has no timing, season, area or age_range")
+        if self.units == "deviation" and self.errors != "normal":
+            raise ValueError('a deviation can be negative, so set errors = "normal"')
+        if isinstance(self.catchability, Varying) and self.catchability_breaks:
+            raise ValueError("a catchability that changes with time takes blocks, not breaks")
+        is_plain = self.errors == "lognormal" and not (self.degrees_of_freedom or self.pooled)
+        is_plain = is_plain and self.offset is None and not isinstance(self.catchability, Varying)
+        if self.index and self.index.ages and not (is_plain and self.units not in OF_RECRUITMENT):
+            raise ValueError("an index at age is lognormal, with no offset, pooling or changing q")
         if self.sd is not None and self.precision is not None:
             raise ValueError("give `sd` or `precision`, not both")
         if list(self.catchability_breaks) != sorted(set(self.catchability_breaks)):

@@ -1,4 +1,4 @@
-"""Von Bertalanffy growth with a spread of lengths, and the age-length key."""
+"""Von Bertalanffy or Richards growth with a spread of lengths, and the age-length key."""
 
 from typing import NamedTuple
 
@@ -12,26 +12,44 @@ _LINEAR_Z = 0.2
 _LEAST_SHARE = 1e-3  # of the longest fish; no mean length is less
 
 
+def _raised(length: Array, power: Array | None) -> Array:
+    return length if power is None else length**power
+
+
+def _lowered(raised: Array, power: Array | None) -> Array:
+    return raised if power is None else jnp.maximum(raised, 1e-12) ** (1 / power)
+
+
 class GrowthCurve(NamedTuple):
-    """Below `young_age`, length runs in a line from `hatching_length` at age 0."""
+    """Below `young_age`, length runs in a line from `hatching_length` at age 0.
+
+    With Richards's `power`, it is length to that power that follows von Bertalanffy's curve.
+    """
 
     young_age: Array
     young_length: Array
     linf: Array
     k: Array
     hatching_length: Array
+    power: Array | None = None
+
+    def grown(self, length: Array, years: Array | np.ndarray) -> Array:
+        """What fish of this length reach in so long."""
+        top, now = _raised(self.linf, self.power), _raised(length, self.power)
+        return _lowered(top + (now - top) * jnp.exp(-self.k * years), self.power)
 
     def at(self, ages: Array) -> Array:
-        curved = self.linf + (self.young_length - self.linf) * jnp.exp(
-            -self.k * (ages - self.young_age)
-        )
+        curved = self.grown(self.young_length, jnp.maximum(ages - self.young_age, 0.0))
         rise = (self.young_length - self.hatching_length) / jnp.maximum(self.young_age, 1e-9)
         length = jnp.where(ages < self.young_age, self.hatching_length + rise * ages, curved)
         return jnp.maximum(length, _LEAST_SHARE * self.linf)
 
 
-def linf_through(young_length: Array, old_length: Array, k: Array, years_apart: Array) -> Array:
-    return young_length - (old_length - young_length) / jnp.expm1(-k * years_apart)
+def linf_through(
+    young_length: Array, old_length: Array, k: Array, years_apart: Array, power: Array | None
+) -> Array:
+    young, old = _raised(young_length, power), _raised(old_length, power)
+    return _lowered(young - (old - young) / jnp.expm1(-k * years_apart), power)
 
 
 def plus_group_length(curve: GrowthCurve, age: Array, span: int, z: Array | None) -> Array:
@@ -42,7 +60,9 @@ def plus_group_length(curve: GrowthCurve, age: Array, span: int, z: Array | None
     if z is not None:
         older = np.arange(2 * span + 1)
         shares = jax.nn.softmax(-z * older)
-        return jnp.sum(curve.at(age + older) * shares, axis=-1, keepdims=True)
+        # Even under Richards growth, as in Stock Synthesis. So near `linf` the two are alike.
+        lengths = curve._replace(power=None).grown(curve.at(age), older)
+        return jnp.sum(lengths * shares, axis=-1, keepdims=True)
     older = np.arange(span + 1)
     share = np.average(older / span, weights=np.exp(-_LINEAR_Z * older))
     return curve.at(age) + (curve.linf - curve.at(age)) * share
@@ -52,11 +72,10 @@ def mean_lengths(
     curve: GrowthCurve, ages: Array, time: np.ndarray, plus_length: Array | None
 ) -> Array:
     """[age], at a fraction of the year. The plus group begins the year at `plus_length`."""
-    lengths = curve.at(ages + time)
+    lengths, count = curve.at(jnp.maximum(ages + time, 0.0)), ages.shape[-1]
     if plus_length is None:
         return lengths
-    oldest = curve.linf + (plus_length - curve.linf) * jnp.exp(-curve.k * time)
-    return jnp.where(np.arange(len(ages)) == len(ages) - 1, oldest, lengths)
+    return jnp.where(np.arange(count) == count - 1, curve.grown(plus_length, time), lengths)
 
 
 def age_length_key(

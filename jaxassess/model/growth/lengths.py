@@ -2,11 +2,12 @@
 
 from typing import Literal
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from numpy.typing import ArrayLike
 
+from jaxassess.model.growth import cohorts
 from jaxassess.model.growth import curve as growth
 from jaxassess.model.growth.curve import (
     GrowthCurve,
@@ -18,9 +19,12 @@ from jaxassess.model.growth.curve import (
 from jaxassess.model.schedules.schedule import Schedule
 from jaxassess.model.time.parameter import Parameter
 from jaxassess.model.time.process import Deviations, Scalars
+from jaxassess.population.life import TINY
 from jaxassess.population.pytree import pytree, static
 
-Key = Float[Array, "sex age length"]
+Key = Float[Array, "#year sex age length"]
+Given = dict[str, Float[Array, "*year sex 1"]]
+LENGTHS = "growth.lengths"  # among the scalars: [2, #year, sex, age], the mean and sd at New Year
 
 
 def _key_name(time: float) -> str:
@@ -35,71 +39,140 @@ class Growth:
     by_sex: tuple[dict[str, Parameter], ...]
     sd_added: Array
     plus_group_z: Array | None
+    delays: Float[Array, "sex 1"] | None = None  # from New Year at the first age to settling
+    by_year: Float[Array, " year"] | None = None  # where growth changes: 1 once it has begun to
     plus_group: Literal["plain", "older"] = static()
+    plus_group_follows: bool = static(default=True)
     spread_by: Literal["length", "age"] = static()
+    is_lognormal: bool = static(default=False)
+    last_step: float = static(default=0.0)  # the length of the year's last, if growth is in steps
     times: tuple[float, ...] = static()  # the fractions of the year at which lengths are needed
 
-    def _parameters(self, scalars: Scalars) -> dict[str, Float[Array, "sex 1"]]:
-        return {
-            name: jnp.stack([own[name].at(scalars, {}) for own in self.by_sex])[:, None]
-            for name in self.by_sex[0]
-        }
+    @property
+    def needs_numbers(self) -> bool:
+        """Whether the plus group's length depends on how many fish join it."""
+        return self.by_year is not None and self.plus_group_follows
 
-    def _curve(self, given: dict[str, Array]) -> GrowthCurve:
-        young, old = self.anchors
+    def _parameters(self, scalars: Scalars, deviations: Deviations) -> Given:
+        shape = () if self.by_year is None else (len(self.by_year), 1)
+
+        def by_sex(name: str) -> Array:
+            own = [
+                jnp.broadcast_to(each[name].at(scalars, deviations), shape) for each in self.by_sex
+            ]
+            return jnp.stack(own, axis=1) if shape else jnp.stack(own)[:, None]
+
+        return {name: by_sex(name) for name in self.by_sex[0]}
+
+    def _at_first(self, given: Given) -> Given:
+        return given if self.by_year is None else {name: each[0] for name, each in given.items()}
+
+    def _curve(self, given: Given) -> GrowthCurve:
+        (young, old), power = self.anchors, given.get("richards")
         start, length = (
             (given["t0"], jnp.zeros(())) if "t0" in given else (young, given["young_length"])
         )
         linf = given.get("linf")
         if linf is None:
-            linf = linf_through(length, given["old_length"], given["k"], old - start)
-        return GrowthCurve(start, length, linf, given["k"], self.edges[0] * ("t0" not in given))
+            linf = linf_through(length, given["old_length"], given["k"], old - start, power)
+        return GrowthCurve(
+            start, length, linf, given["k"], self.edges[0] * ("t0" not in given), power
+        )
 
-    def _sd(self, given: dict[str, Array], ages: Array, mean: Array, oldest: Array) -> Array:
-        """The spread runs in a line from the young age's to the old one's."""
+    def _true_ages(self, ages: Array) -> Array:
+        return ages if self.delays is None else ages - self.delays
+
+    def _spread(self, given: Given, ages: Array, mean: Array, oldest: Array) -> Array:
+        """The cv or the sd, which runs in a line from the young age's to the old one's."""
         if "cv" in given:
-            return given["cv"] * mean + self.sd_added
+            return given["cv"]
         kind, curve = "cv" if "cv_young" in given else "sd", self._curve(given)
         young, old = self.anchors[0], jnp.minimum(self.anchors[1], oldest)
         share = (ages - young) / (old - young)
         if self.spread_by == "length":
-            share = (mean - curve.at(young)) / (
-                given.get("old_length", curve.linf) - curve.at(young)
-            )
+            least = given["young_length"] if "young_length" in given else curve.at(young)
+            share = (mean - least) / (given.get("old_length", curve.linf) - least)
         share = jnp.where(ages < young, 0.0, jnp.where(ages >= old, 1.0, share))
-        spread = given[f"{kind}_young"] + (given[f"{kind}_old"] - given[f"{kind}_young"]) * share
-        return jnp.abs(spread) * (mean if kind == "cv" else 1.0) + self.sd_added
+        return jnp.abs(
+            given[f"{kind}_young"] + (given[f"{kind}_old"] - given[f"{kind}_young"]) * share
+        )
 
-    def lengths(
-        self, scalars: Scalars, ages: Array, time: ArrayLike
-    ) -> tuple[Float[Array, "*time sex age"], Float[Array, "*time sex age"]]:
-        """The mean and the sd, at a fraction of the year."""
-        given, plus, time = self._parameters(scalars), None, np.asarray(time)[..., None, None]
-        curve = self._curve(given)
+    def _steady_lengths(self, given: Given, ages: Array, times: np.ndarray) -> Array:
+        """[time, sex, age], had growth always been so."""
+        curve, plus, true = self._curve(given), None, self._true_ages(ages)
         if self.plus_group == "older":
-            plus = plus_group_length(curve, ages[-1], len(ages) - 1, self.plus_group_z)
-        mean = mean_lengths(curve, ages, time, plus)
-        return mean, self._sd(given, ages + time, mean, ages[-1])
+            plus = plus_group_length(curve, true[..., -1:], len(ages) - 1, self.plus_group_z)
+        return mean_lengths(curve, true, times[:, None, None], plus)
 
-    def with_keys(self, scalars: Scalars, ages: Array) -> dict[str, Array]:
-        """`scalars`, with every age-length key, so that they are worked out once."""
-        names = [_key_name(time) for time in self.times]
-        if names[0] in scalars:
-            return dict(scalars)
+    def _by_year_class(self, given: Given, ages: Array, numbers: Array | None) -> Array:
+        """[year, time, sex, age]. Without `numbers`, the plus group keeps its first length."""
+        assert self.by_year is not None
+        first = self._steady_lengths(self._at_first(given), ages, np.zeros(1))[0]
+        ones = jnp.ones_like(given["k"])
+        curve = jax.tree.map(lambda each: each * ones, self._curve(given))
+        young = cohorts.of_year_classes(curve.young_length, len(ages), curve.young_length[0])
+        factor = cohorts.of_year_classes(given.get("cohort_factor", ones), len(ages), ones[0])
+        newcomers = 0 * ones
+        if numbers is not None:
+            younger, oldest = numbers[..., -2:-1] + TINY, numbers[..., -1:] + TINY
+            newcomers = self.by_year[:, None, None] * younger / (younger + oldest)
+        years = cohorts.GrowthYear(
+            curve._replace(young_length=young), factor, (self.last_step + 1e-9) * ones, newcomers
+        )
+        true = jnp.broadcast_to(self._true_ages(ages), first.shape)
+        return cohorts.lengths_by_year(years, first, true, np.array(self.times))
+
+    def _keys(
+        self, scalars: Scalars, ages: Array, deviations: Deviations, numbers: Array | None
+    ) -> Given:
+        given, times = self._parameters(scalars, deviations), np.array(self.times)
+        first = self._at_first(given)
+        means = self._steady_lengths(first, ages, times)
+        true = jnp.maximum(self._true_ages(ages) + times[:, None, None], 0.0)
+        spread = self._spread(first, true, means, ages[-1])
+        means = means[None] if self.by_year is None else self._by_year_class(given, ages, numbers)
+        sds = spread * (jnp.ones_like(means) if "sd_young" in given else means) + self.sd_added
         # The edges are in order already. But a sort keeps XLA from making one kernel of a loop over
         # the whole model, in which products of matrices would be several times slower.
-        edges, (means, sds) = jnp.sort(self.edges), self.lengths(scalars, ages, self.times)
-        pairs = zip(names, jnp.unstack(means), jnp.unstack(sds), strict=True)
-        return {**scalars, **{name: age_length_key(mean, sd, edges) for name, mean, sd in pairs}}
+        edges, centres, found = jnp.sort(self.edges), means, {}
+        if self.is_lognormal:
+            edges, centres = jnp.log(edges + TINY), jnp.log(means) - sds**2 / 2
+        for at, time in enumerate(self.times):
+            found[_key_name(time)] = age_length_key(centres[:, at], sds[:, at], edges)
+        sds = means * jnp.sqrt(jnp.expm1(sds**2)) if self.is_lognormal else sds
+        return found | {LENGTHS: jnp.stack([means[:, 0], sds[:, 0]])}
+
+    def with_keys(
+        self,
+        scalars: Scalars,
+        ages: Array,
+        deviations: Deviations | None = None,
+        numbers: Float[Array, "year sex age"] | None = None,
+    ) -> dict[str, Array]:
+        """`scalars`, with every age-length key, so that they are worked out once.
+
+        Keys that are there already are kept, unless they change with `deviations` that are given.
+        """
+        if LENGTHS in scalars and (deviations is None or self.by_year is None):
+            return dict(scalars)
+        return {**scalars, **self._keys(scalars, ages, deviations or {}, numbers)}
 
     def key(self, scalars: Scalars, ages: Array, time: float) -> Key:
         return self.with_keys(scalars, ages)[_key_name(time)]
 
-    def lorenzen(self, scalars: Scalars, ages: Array, reference: Array) -> Float[Array, "sex age"]:
-        """M at each age over that at the reference age, by mid-year length."""
-        curve, middle = self._curve(self._parameters(scalars)), self.lengths(scalars, ages, 0.5)[0]
-        at_reference = growth.lorenzen(curve, curve.at(reference + 0.5))
-        return growth.lorenzen(curve, middle) / at_reference
+    def lorenzen(
+        self,
+        scalars: Scalars,
+        deviations: Deviations,
+        ages: Array,
+        reference: Array,
+        times: np.ndarray,
+    ) -> Float[Array, "time sex age"]:
+        """M at each age over that at the reference age, by the first year's lengths."""
+        given = self._at_first(self._parameters(scalars, deviations))
+        curve, lengths = self._curve(given), self._steady_lengths(given, ages, times)
+        at_reference = curve.at(jnp.maximum(self._true_ages(reference) + times[0], 0.0))
+        return growth.lorenzen(curve, lengths) / growth.lorenzen(curve, at_reference)
 
     def by_length(
         self, schedule: Schedule, scalars: Scalars, deviations: Deviations
@@ -108,7 +181,10 @@ class Growth:
 
 
 def over_lengths(
-    key: Key, values: Float[Array, "#year sex length"]
-) -> Float[Array, "#year sex age"]:
+    key: Key, values: Float[Array, "#year sex *case length"]
+) -> Float[Array, "#year *case sex age"]:
     """The mean for each age of each sex."""
-    return jnp.einsum("sal,ysl->ysa", key, values)
+    if len(key) == 1:
+        return jnp.einsum("sal,ys...l->y...sa", key[0], values)
+    values = jnp.broadcast_to(values, (len(key), *values.shape[1:]))
+    return jnp.einsum("ysal,ys...l->y...sa", key, values)

@@ -68,7 +68,8 @@ def _process(process: Process, rows: int) -> Process:
 
 
 def _catches(catches: Catches, rows: int) -> Catches:
-    empty = {n: _zeros_to(rows, getattr(catches, n)) for n in ("known", "estimated", "unobserved")}
+    names = ("known", "estimated", "unobserved", "known_f")
+    empty = {name: _zeros_to(rows, getattr(catches, name)) for name in names}
     return replace(catches, repeated=_held_to(rows, catches.repeated), **empty)
 
 
@@ -123,6 +124,8 @@ def with_more_years(problem: Problem) -> Problem:
         fleets=fleets,
         surveys=surveys,
         covariates=covariates,
+        regime=_schedules(problem.regime, rows),
+        space=_schedules(problem.space, rows),
         recruitment_changes=_schedules(problem.recruitment_changes, rows),
         processes=processes,
         data=tuple(_data(each, rows) for each in problem.data),

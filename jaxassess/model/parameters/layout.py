@@ -1,9 +1,27 @@
 """Where each parameter lies in the vector."""
 
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
 from jaxtyping import Array, Float
 
 from jaxassess.model.parameters.priors import Priors
 from jaxassess.population.pytree import pytree, static
+
+
+class Link(NamedTuple):
+    """A scalar that is another's value; with `how`, times or plus the scalar `name.how`."""
+
+    name: str
+    source: str
+    how: str | None
+
+    def value(self, scalars: Mapping[str, Any]) -> Any:
+        source = scalars[self.source]
+        if self.how is None:
+            return source
+        own = scalars[f"{self.name}.{self.how}"]
+        return source * own if self.how == "times" else source + own
 
 
 @pytree
@@ -20,6 +38,7 @@ class Layout:
     fixed_names: tuple[str, ...] = static()
     held_names: tuple[str, ...] = static()  # logs that are set between searches, and not by them
     blocks: tuple[tuple[str, int], ...] = static()  # the name and size of each
+    links: tuple[Link, ...] = static(default=())  # each after any that it follows
 
     @property
     def scalar_count(self) -> int:

@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxassess.errors import InputError
+from jaxassess.errors import InputError, suggest
 from jaxassess.model.own.tracing import Adapter, Traced, trace
 from jaxassess.model.parameters import priors
-from jaxassess.model.parameters.layout import Layout
+from jaxassess.model.parameters.layout import Layout, Link
 from jaxassess.model.schedules.schedule import Schedule
+from jaxassess.model.time.covariates import Covariate
 from jaxassess.model.time.process import Process
 from jaxassess.population.pytree import leaf
+from jaxassess.settings.base import require
 from jaxassess.settings.own import OwnCode
-from jaxassess.settings.priors import POSITIVE, Prior, Scalar
+from jaxassess.settings.priors import POSITIVE, Prior, Scalar, Tie
 
 # The phase of the fit in which a parameter is let go. Variances come last, because the joint
 # density has a spike where deviations and their sd are both zero.
@@ -70,6 +72,8 @@ class ParameterTable:
     fixed: dict[str, float] = field(default_factory=dict)
     held: dict[str, float] = field(default_factory=dict)
     blocks: dict[str, Sequence[Effect]] = field(default_factory=dict)
+    links: dict[str, tuple[Link, bool]] = field(default_factory=dict)  # and whether it has data
+    covariates: list[Covariate] = field(default_factory=list)
     processes: list[Process] = field(default_factory=list)
     # Each selectivity that has been built, by its key, for the fleets and surveys that follow it.
     schedules: dict[str, Schedule] = field(default_factory=dict)
@@ -81,6 +85,12 @@ class ParameterTable:
         """`guess` is the start, unless the prior has a start or a centre of its own."""
         if name in self.fixed or any(name == other.name for other in self.scalars):
             raise InputError(f"{name}: names two settings; rename a fleet or a survey")
+        if isinstance(given, Tie):
+            how = None
+            for how, own in given.children():
+                self.scalar(f"{name}.{how}", own, float(how == "times"), phase, active)
+            self.links[name] = Link(name, given.same_as, how), active
+            return name
         if not isinstance(given, Prior):
             self.fixed[name] = given
             return name
@@ -129,7 +139,26 @@ class ParameterTable:
 
     @property
     def starts(self) -> dict[str, float]:
-        return self.fixed | {p.name: p.start_inside for p in self.scalars}
+        found = self.fixed | {p.name: p.start_inside for p in self.scalars}
+        for link, _ in self.links.values():  # what it follows may not have been met yet
+            found[link.name] = link.value({link.source: 1.0} | found)
+        return found
+
+    def ordered_links(self) -> tuple[Link, ...]:
+        """Also lets a parameter be estimated from the data of those that follow it."""
+        known, found = [*self.fixed, *(each.name for each in self.scalars)], dict[Link, None]()
+        for link, has_data in self.links.values():
+            chain = [link]
+            while (source := chain[-1].source) in self.links:
+                chain.append(self.links[source][0])
+                require(chain[-1] not in chain[:-1], f"{link.name}.same_as", "leads back to itself")
+            cause = f"'{source}' is not a stated parameter; {suggest(source, known)}"
+            require(source in known, f"{chain[-1].name}.same_as", cause)
+            require(source != "fmsy", f"{chain[-1].name}.same_as", "cannot follow fmsy")
+            found |= dict.fromkeys(reversed(chain))
+            if has_data and source not in self.fixed:
+                self.shared(source, 0.0, 0.0, 0, active=True)
+        return tuple(found)
 
     def start_values(self, arguments: Sequence[tuple[str, str]]) -> dict[str, np.ndarray]:
         starts = self.starts
@@ -142,6 +171,7 @@ class ParameterTable:
 
     def layout(self, own_priors: tuple[tuple[int, Traced], ...]) -> Layout:
         return Layout(
+            links=self.ordered_links(),
             lower=leaf([p.prior.lower for p in self.scalars]),
             upper=leaf([p.prior.upper for p in self.scalars]),
             prior=priors.Priors(

@@ -53,6 +53,8 @@ def _by_name(problem: Problem, estimated: Array, theta: Array) -> dict[str, Arra
     named = _named(layout.fixed_names, layout.fixed) | _named(layout.names, estimated)
     named |= {name: jnp.exp(theta[i]) for i, name in enumerate(layout.held_names, len(estimated))}
     named = with_split_variance(named)
+    for link in layout.links:
+        named[link.name] = link.value(named)
     growth = problem.biology.growth
     return named if growth is None else growth.with_keys(named, problem.ages)
 
@@ -62,6 +64,11 @@ def bounded_scalars(problem: Problem, x: Array) -> dict[str, Array]:
     layout = problem.layout
     values = priors.constrain(x[: len(layout.names)], layout.lower, layout.upper)[0]
     return _by_name(problem, values, x)
+
+
+def with_exact_scalars(problem: Problem, x: Array, natural: Array) -> Parameters:
+    """As `unpack`, but with these estimated scalars, which may lie on their bounds."""
+    return unpack(problem, x)[0]._replace(scalars=_by_name(problem, natural, x))
 
 
 def fmsy_edge(problem: Problem, scalars: Scalars) -> Array:

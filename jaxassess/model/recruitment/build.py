@@ -21,9 +21,9 @@ from jaxassess.model.recruitment.leading import Leading
 from jaxassess.model.recruitment.settings import PRODUCTIVITIES, SCALES
 from jaxassess.model.settings import Assessment
 from jaxassess.model.time.axes import Axes
-from jaxassess.model.time.build_parameters import covariate_changes
+from jaxassess.model.time.build_parameters import build_parameter, covariate_changes
 from jaxassess.model.time.build_processes import add_process
-from jaxassess.model.time.parameter import Change, Offsets
+from jaxassess.model.time.parameter import Change, Offsets, Parameter
 from jaxassess.model.time.process import INITIAL, RECRUITMENT, Process
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.priors import Domain, Prior
@@ -39,16 +39,22 @@ def build_leading(axes: Axes, table: ParameterTable, catch: float, weight: float
 
     def lead(name: str) -> str:
         value = getattr(given, name)
-        if name == "steepness" and isinstance(value, Prior) and form == "beverton-holt":
+        if (
+            name == "steepness"
+            and isinstance(value, Prior)
+            and form in ("beverton-holt", "flat-topped")
+        ):
             value = value.within(Domain(0.2, 1.0))
         return table.scalar(name, 1.0 if value is None else value, guesses[name], STRUCTURE)
 
     leading = Leading(
         years=leaf(axes.mean_over(settings.leading_years)),
+        added_ssb=leaf(added) if (added := settings.recruitment.added_ssb) else None,
         form=form if isinstance(form, str) else "own",
         scale=lead((given.given(SCALES) or ["r0"])[0]),
         productivity=lead((given.given(PRODUCTIVITIES) or ["steepness"])[0]),
         prior_space=given.prior_space,
+        with_deviations=given.with_deviations,
     )
     if isinstance(form, str):
         return leading
@@ -78,7 +84,9 @@ def build_initial(axes: Axes, table: ParameterTable, catch: Floats, catches: Cat
         table.scalar(f"fleets.{name}.initial_f", fleet.initial_f or 0.0, 0.05, STRUCTURE)
     _add_initial_deviations(axes, table)
     usual = "sustained" if axes.settings.initial.sd is None else "unfished"
+    regime = axes.settings.initial.regime
     return Initial(
+        regime=None if regime is None else table.scalar("initial.regime", regime, 0.0, STRUCTURE),
         catch=catches.shares[0] if first is None else leaf(first),
         counted=None if catches.counted is None else catches.counted[0] * (first is not None),
         fished=leaf(catch[0] != 0),
@@ -129,6 +137,12 @@ def _given_deviations(axes: Axes) -> tuple[Array | None, Array | None]:
     earlier, later = logs[: axes.columns - 1], logs[axes.columns - 1 :]
     known = axes.years <= min(axes.last_year, axes.real_last_year)
     return leaf(later * known), leaf(np.append(0.0, earlier[::-1]))
+
+
+def build_regime(axes: Axes, table: ParameterTable) -> Parameter | None:
+    if (given := axes.settings.recruitment.regime) is None:
+        return None
+    return build_parameter(axes, table, "recruitment.regime", given, 0.0, DETAIL)
 
 
 def recruitment_changes(axes: Axes) -> tuple[Change, ...]:

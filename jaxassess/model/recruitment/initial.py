@@ -13,5 +13,6 @@ class Initial:
     counted: Float[Array, " fleet"] | None  # 1 where that catch is in numbers
     fished: Float[Array, " fleet"]  # 1 where the first year has a log F
     given: Float[Array, " age"] | None  # known log deviations of its year classes
+    regime: str | None = static(default=None)  # a scalar: the log of a factor on its recruits
     f: Literal["none", "scalar", "first-year", "by-fleet"] = static()
     is_sustained: bool = static()  # whether its recruits are those of its F, or else R0

@@ -66,11 +66,13 @@ def maximum_yield(given: Production) -> MaximumYield:
 @pytree
 class Leading:
     years: Float[Array, " year"]  # weights of the years that they refer to
+    added_ssb: Array | None = None
     form: str = static()  # of the stock-recruit curve; "own" for the next two
     own_curve: Traced | None = static(default=None)
     own_arguments: tuple[tuple[str, str], ...] = static(default=())
     scale: str = static()
     productivity: str = static()
+    with_deviations: bool = static(default=False)
     prior_space: tuple[str, str] | None = static(default=None)
 
     def relation(self, scalars: Scalars) -> Form:

@@ -8,8 +8,10 @@ from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.errors import suggest
 from jaxassess.model.schedules.settings import schedule
+from jaxassess.model.structure.settings import AreaName, SettlementSettings
 from jaxassess.model.time.process_settings import ProcessSettings
-from jaxassess.settings.base import NonNegative, Section, Whole, describe, number
+from jaxassess.model.time.settings import AnyParameter, NonNegativeParameter
+from jaxassess.settings.base import Flag, NonNegative, Section, Whole, describe, number
 from jaxassess.settings.own import OwnCode, is_own, own_code
 from jaxassess.settings.priors import (
     NON_NEGATIVE,
@@ -41,7 +43,9 @@ def _recruitment_sd(value: Any, info: ValidationInfo) -> Any:
 def _recruitment_form(value: Any) -> str | OwnCode:
     if is_own(value):
         return own_code(value)
-    if value not in (known := ("beverton-holt", "ricker", "hockey-stick", "mean", "random-walk")):
+    if value not in (
+        known := ("beverton-holt", "flat-topped", "ricker", "hockey-stick", "mean", "random-walk")
+    ):
         raise ValueError(f"'{value}' is unknown; {suggest(str(value), known)}")
     return value
 
@@ -88,6 +92,10 @@ class RecruitmentSettings(ProcessSettings):
     sd: Annotated[Scalar | Table, PlainValidator(_recruitment_sd)] | None = None
     bias_correction: Annotated[bool | Ramp, PlainValidator(_bias_correction)] = True
     given: Annotated[Table, table_of("offset")] | None = None
+    regime: AnyParameter | None = None
+    added_ssb: NonNegative = 0.0
+    areas: dict[AreaName, NonNegativeParameter] = Field(default_factory=dict)
+    settlements: tuple[SettlementSettings, ...] = ()
 
     @property
     def form_name(self) -> str:
@@ -97,8 +105,8 @@ class RecruitmentSettings(ProcessSettings):
     def _parameters_are_of_an_own_curve(self) -> "RecruitmentSettings":
         if self.parameters and isinstance(self.form, str):
             raise ValueError("`parameters` are for a curve of your own")
-        if isinstance(self.bias_correction, Ramp) and self.process != "independent":
-            raise ValueError("a ramp of bias correction needs independent deviations")
+        if isinstance(self.bias_correction, Ramp) and self.process == "random-walk":
+            raise ValueError("a random walk has no bias correction to ramp")
         if self.given is not None and (self.given.years is None or self.given.ages is not None):
             raise ValueError("given: expected one value a year")
         return self
@@ -112,6 +120,7 @@ class LeadingSettings(Section):
     steepness: Annotated[Scalar, scalar_in(Domain(0.2))] | None = None
     kappa: Annotated[Scalar, scalar_in(Domain(1.0))] | None = None
     years: YearRange | None = None
+    with_deviations: Flag = False  # those years are taken as fitted
     prior_space: (
         tuple[Literal["msy", "r0", "ssb0"], Literal["fmsy", "steepness", "kappa"]] | None
     ) = None
@@ -128,6 +137,8 @@ class InitialSettings(Section):
     f: Annotated[Scalar | str, PlainValidator(_initial_f)] = 0.0
     sd: PositiveScalar | None = None
     oldest: Whole | None = None
+    movement_lag: Literal[0, 1] = 0
+    regime: AnyScalar | None = None
     recruits: Literal["sustained", "unfished"] | None = None
 
 

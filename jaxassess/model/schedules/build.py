@@ -32,6 +32,7 @@ class Estimation(NamedTuple):
     active: bool = True
     proportions: Floats | None = None  # [year, age or length] sampled under it, to guess its start
     by_length: bool = False
+    positions: Floats | None = None  # for its curves, in place of the ages
 
 
 def _leaf(values: Floats | None) -> Array | None:
@@ -40,6 +41,8 @@ def _leaf(values: Floats | None) -> Array | None:
 
 def _positions(axes: Axes, how: Estimation) -> Floats:
     growth = axes.settings.biology.growth
+    if how.positions is not None:
+        return how.positions
     return growth.midpoints if how.by_length and growth is not None else 1.0 * axes.ages
 
 
@@ -162,7 +165,8 @@ def _deviating(
     if isinstance(given, SelectivityDeviations) and on == "ages":
         low, high = given.age_range or axes.settings.ages
         ages = range(low, high + 1)
-        spread = leaf(np.array(ages)[:, None] == np.clip(axes.ages, low, high))
+        nearest = np.clip(axes.ages, low, high) if given.other_ages == "nearest" else axes.ages
+        spread = leaf(np.array(ages)[:, None] == nearest)
     process = add_deviations(axes, table, f"{name}_deviations", given, active, ages)
 
     def varied(own: Schedule) -> Schedule:
@@ -197,6 +201,7 @@ def schedule(
     return replace(
         by_sex[0],
         sexes=axes.settings.sexes,
+        settlements=len(axes.settings.settling_times),
         male=by_sex[1] if len(by_sex) > 1 else None,
         factor_for=factor_for,
         peak_at_one=isinstance(spec, BySex) and spec.peak_at_one,

@@ -14,7 +14,7 @@ from jaxassess.model.time.settings import (
     male_changes,
     parameter,
 )
-from jaxassess.settings.base import Flag, Number, Section, Whole
+from jaxassess.settings.base import Flag, NonNegative, Number, Section, Whole
 from jaxassess.settings.own import OwnCode, own_code
 from jaxassess.settings.priors import Domain, Scalar, scalar
 from jaxassess.tables.table import Floats
@@ -25,12 +25,13 @@ SAME = "same"  # in a list by age, the parameter of the age before
 class Curve(Section):
     form: str
     male: dict[str, Any] = Field(default_factory=dict)
+    changed_sex: Literal["male", "female"] = "male"  # whose changes those are
 
     def parameters(self) -> dict[str, ParameterSettings]:
         return {k: v for k, v in self if k not in Curve.model_fields and v is not None}
 
     def children(self) -> Iterable[tuple[str, Any]]:
-        return {"form": self.form, **self.parameters(), "male": self.male}.items()
+        return {"form": self.form, **self.parameters(), self.changed_sex: self.male}.items()
 
 
 class Constant(Curve):
@@ -73,6 +74,7 @@ class DoubleLogistic(Curve):
     sd: PositiveParameter
     a50_down: AnyParameter
     sd_down: PositiveParameter
+    height_logit: AnyParameter | None = None
 
 
 class LengthDoubleLogistic(Curve):
@@ -80,6 +82,15 @@ class LengthDoubleLogistic(Curve):
     sd: PositiveParameter
     l50_down: AnyParameter
     sd_down: PositiveParameter
+    height_logit: AnyParameter | None = None
+
+
+class PeakedLogistic(Curve):
+    rise: AnyParameter
+    rise_slope: AnyParameter
+    fall: AnyParameter
+    fall_slope: AnyParameter
+    floor: NonNegative | None = None
 
 
 class DoubleNormal(Curve):
@@ -95,7 +106,9 @@ class DoubleNormal6(Curve):
     log_fall: AnyParameter
     first_logit: AnyParameter | None = None
     last_logit: AnyParameter | None = None
+    end_logit: AnyParameter | None = None
     first_at: Number | None = None
+    last_at: Number | None = None
     height: NonNegativeParameter | None = None
 
 
@@ -210,22 +223,39 @@ class BrokenLine(_Knotted):
         return np.array([np.interp(at, self.knots, unit) for unit in np.eye(len(self.knots))])
 
 
+def _slope(value: Any, info: ValidationInfo) -> ParameterSettings | None:
+    """None for an end that has no curvature, and so no stated slope."""
+    is_free = isinstance(value, str) and value == "natural"
+    return None if is_free else parameter(value, Domain(), info.context)
+
+
+_Slope = Annotated[Any, PlainValidator(_slope)]
+
+
 class Spline(_Knotted):
     """A cubic spline in the logarithm. It is level from the first point past its last knot."""
 
-    slopes: tuple[AnyParameter, AnyParameter] = (0.0, 0.0)
+    slopes: tuple[_Slope, _Slope] = (0.0, 0.0)
     zero_before: Flag = False
 
     def parameters(self) -> dict[str, ParameterSettings]:
-        return super().parameters() | {"first_slope": self.slopes[0], "last_slope": self.slopes[1]}
+        slopes = zip(("first_slope", "last_slope"), self.slopes, strict=True)
+        return super().parameters() | {name: each for name, each in slopes if each is not None}
 
     def weights(self, at: Floats) -> Floats:
         from scipy.interpolate import CubicSpline
 
         units, past = np.eye(len(self.knots) + 2), at[at > self.knots[-1]]
         low = self.knots[0] if self.zero_before else -np.inf
-        spline = CubicSpline(self.knots, units[:-2], bc_type=((1, units[-2]), (1, units[-1])))
-        return spline(np.clip(at, low, past.min(initial=np.inf))).T
+        is_stated = [each is not None for each in self.slopes]
+        ends = tuple(
+            (1, unit) if stated else (2, 0 * unit)
+            for unit, stated in zip(units[-2:], is_stated, strict=True)
+        )
+        spline = CubicSpline(self.knots, units[:-2], bc_type=ends)
+        return spline(np.clip(at, low, past.min(initial=np.inf))).T[
+            [True] * len(self.knots) + is_stated
+        ]
 
     def is_zero(self, at: Floats) -> np.ndarray:
         return (at < self.knots[0]) & self.zero_before
@@ -256,6 +286,7 @@ def own_curve(given: Mapping[str, Any]) -> OwnCurve:
 _EITHER: dict[str, type[Curve]] = {
     "double-normal": DoubleNormal,
     "double-normal-6": DoubleNormal6,
+    "peaked-logistic": PeakedLogistic,
     "power": Power,
     "spline": Spline,
     "broken-line": BrokenLine,
@@ -279,13 +310,16 @@ def curve(kind: type[Curve], given: Mapping[str, Any], context: Any) -> Curve:
     def read(values: Mapping[str, Any]) -> Curve:
         return kind.model_validate(values, context=context)
 
-    rest = {key: value for key, value in given.items() if key != "male"}
+    sex = "male" if "male" in given else "female"
+    rest = {key: value for key, value in given.items() if key != sex}
+    if "changed_sex" in rest:
+        raise ValueError("unknown key 'changed_sex'")
     female = read(rest)
-    if "male" not in given:
+    if sex not in given:
         return female
     if context["sexes"] < 2:
-        raise ValueError("`male` needs sexes = 2")
+        raise ValueError(f"`{sex}` needs sexes = 2")
     if issubclass(kind, Weighted):
         raise ValueError("give this form whole for each sex, as { female = ..., male = ... }")
-    changes = male_changes(given["male"], female.parameters(), rest, read)
-    return female.model_copy(update={"male": changes})
+    changes = male_changes(given[sex], female.parameters(), rest, read, context)
+    return female.model_copy(update={"male": changes, "changed_sex": sex})

@@ -24,9 +24,29 @@ def logistic(
     return rising if height is None else rising * height
 
 
-def double_logistic(ages: Array, a50: Array, sd: Array, a50_down: Array, sd_down: Array) -> Array:
+def double_logistic(
+    ages: Array,
+    a50: Array,
+    sd: Array,
+    a50_down: Array,
+    sd_down: Array,
+    height_logit: Array | None = None,
+) -> Array:
     """A rising logistic times a falling one, not rescaled."""
-    return logistic(ages, a50, sd) * logistic(ages, a50_down, -sd_down)
+    return logistic(ages, a50, sd, height_logit=height_logit) * logistic(ages, a50_down, -sd_down)
+
+
+def peaked_logistic(
+    ages: Array,
+    rise: Array,
+    rise_slope: Array,
+    fall: Array,
+    fall_slope: Array,
+    floor: Array | float = 0.0,
+) -> Array:
+    """A rising logistic times a falling one, by their middles and slopes, with a peak of 1."""
+    curve = jax.nn.sigmoid(rise_slope * (ages - rise)) * jax.nn.sigmoid(fall_slope * (fall - ages))
+    return (curve + floor) / (curve.max(axis=-1, keepdims=True) + floor)
 
 
 def double_normal(ages: Array, peak: Array, sd_left: Array, sd_right: Array) -> Array:
@@ -61,19 +81,24 @@ def double_normal_6(
     last_logit: Array | None = None,
     first_at: Array | None = None,
     height: Array | float = 1.0,
+    end_logit: Array | None = None,
+    last_at: Array | None = None,
 ) -> Array:
     """Stock Synthesis's: a normal limb, a level top and another limb (Methot and Wetzel 2013).
 
     The limbs' variances are exp(`log_rise`) / 2 and exp(`log_fall`) / 2. With the two last logits
-    they are stretched to meet those values at the ends. Below `first_at` it falls as a square.
+    they are stretched to meet those values at the ends. Below `first_at` it falls as a square, and
+    past `last_at` it is level. `end_logit` gives the last value itself, whatever the height.
     """
     each = ages.ravel()
     step, last = each[len(each) // 2] - each[len(each) // 2 - 1], each[-1]
     first = each[0]
     if first_at is not None:
         first = each[jnp.argmax(ages >= first_at, axis=-1, keepdims=True)]
+    last = last if last_at is None else last_at
     end = peak + step + (0.99 * last - peak - step) * jax.nn.sigmoid(top_logit)
     at = jnp.maximum(ages, first)
+    at = at if last_at is None else jnp.minimum(at, last)
 
     def limb(centre: Array, log_width: Array, edge: Array, logit: Array | None) -> Array:
         def drop(x: Array) -> Array:
@@ -88,7 +113,11 @@ def double_normal_6(
         rising = low + (height - low) * limb(peak, log_rise, first, jnp.array(-jnp.inf))
     else:
         rising = height * limb(peak, log_rise, first, None)
-    falling = height * (1 + (limb(end, log_fall, last, last_logit) - 1) * _switch(at - end))
+    fallen = limb(end, log_fall, last, last_logit) - 1
+    if end_logit is not None:
+        whole = limb(end, log_fall, last, jnp.array(-jnp.inf)) - 1
+        fallen = whole * (1 - jax.nn.sigmoid(end_logit) / (height + 1e-30))
+    falling = height * (1 + fallen * _switch(at - end))
     curve = rising + (falling - rising) * _switch(at - peak)
     return curve if first_at is None else curve * jnp.minimum(ages / first, 1.0) ** 2
 
@@ -105,6 +134,7 @@ CURVES: dict[str, Callable[..., Array]] = {
     "double-normal": double_normal,
     "falling-logistic": falling_logistic,
     "double-normal-6": double_normal_6,
+    "peaked-logistic": peaked_logistic,
     "power": power,
     "von-bertalanffy": von_bertalanffy,
 }

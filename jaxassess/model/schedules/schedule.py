@@ -112,6 +112,8 @@ class Schedule:
     blocks: Float[Array, "block year 1"] | None = None
     changes: tuple[Change, ...] = ()  # of the whole schedule
     sexes: int = static(default=1)
+    settlements: int = static(default=1)  # each sex has a place for each
+    window: Float[Array, "2 age"] | None = None  # 1 where it holds, and its value elsewhere
     male: "Schedule | None" = None  # where it is not the females'
     factor_for: int | None = static(default=None)  # the sex whose is a factor on the other's
     peak_at_one: bool = static(default=False)
@@ -128,14 +130,18 @@ class Schedule:
     def joined(self, curves: Iterator[Array], scalars: Scalars, deviations: Deviations) -> Array:
         """`curves` gives the values of `all_shapes`, in turn."""
         female = self.of_one_sex(curves, scalars, deviations)
-        if self.sexes == 1:
-            return female[:, None]
-        male = female if self.male is None else self.male.of_one_sex(curves, scalars, deviations)
-        both = [female, male]
-        if self.factor_for is not None:
-            both[self.factor_for] = female * male
-        found = jnp.stack(jnp.broadcast_arrays(*both), axis=1)
-        return found / found.max(axis=(1, 2), keepdims=True) if self.peak_at_one else found
+        found = female[:, None]
+        if self.sexes > 1:
+            male = (
+                female if self.male is None else self.male.of_one_sex(curves, scalars, deviations)
+            )
+            both = [female, male]
+            if self.factor_for is not None:
+                both[self.factor_for] = female * male
+            found = jnp.stack(jnp.broadcast_arrays(*both), axis=1)
+        found = found if self.window is None else found * self.window[0] + self.window[1]
+        found = found / found.max(axis=(1, 2), keepdims=True) if self.peak_at_one else found
+        return found if self.settlements == 1 else found.repeat(self.settlements, axis=1)
 
     def of_one_sex(
         self, curves: Iterator[Array], scalars: Scalars, deviations: Deviations

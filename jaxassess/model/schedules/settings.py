@@ -210,7 +210,7 @@ def schedule(value: Any, role: str, domain: Domain, context: Any) -> ScheduleSet
         return _by_length(listed, domain, bins) if bins else _by_age(listed, domain, ages, None)
     if is_own(value) and not is_distribution(value):
         return own_curve({"form": value})
-    if not isinstance(value, Mapping) or "prior" in value:
+    if not isinstance(value, Mapping) or {"prior", "same_as"} & value.keys():
         return scalar(value, domain)
     if is_own(value.get("form")):
         return own_curve(value)
@@ -219,7 +219,7 @@ def schedule(value: Any, role: str, domain: Domain, context: Any) -> ScheduleSet
         *curves,
         *_OF_AGES * (not bins),
         "blocks",
-        *["fleet", "survey"] * ("selectivity" in role),
+        *["fleet", "survey"] * ("selectivity" in role or context.get("may_follow", False)),
     ]
     match form := value.get("form"):
         case None if {"female", "male"} & value.keys():
@@ -249,13 +249,17 @@ def schedule(value: Any, role: str, domain: Domain, context: Any) -> ScheduleSet
     return curve(curves[form], value, context)
 
 
-def schedule_of(role: str, domain: Domain, by_length: bool = False) -> PlainValidator:
+def schedule_of(
+    role: str, domain: Domain, by_length: bool = False, may_follow: bool = False
+) -> PlainValidator:
     def read(value: Any, info: ValidationInfo) -> ScheduleSettings:
         context = info.context or {}
         if by_length and not context["lengths"]:
             raise ValueError("is by length, so it needs [biology.growth]")
         bins = len(context["lengths"]) * by_length
-        return schedule(value, role, domain, context | {"over_lengths": bins})
+        return schedule(
+            value, role, domain, context | {"over_lengths": bins, "may_follow": may_follow}
+        )
 
     return PlainValidator(read)
 
@@ -278,7 +282,9 @@ def varies_by_year(given: object) -> bool:
         if isinstance(table, Table) and np.any(table.values != table.values[0]):
             return True
     nodes = [node for _, node in walk(given)]
-    trends = (n.trend or n.blocks or n.offsets for n in nodes if isinstance(n, Varying))
+    trends = (
+        n.trend or n.blocks or n.offsets or n.covariates for n in nodes if isinstance(n, Varying)
+    )
     return any(trends) or any(isinstance(node, Blocks) for node in nodes)
 
 
@@ -292,3 +298,7 @@ SurveySelectivity = Annotated[Any, schedule_of("survey selectivity", NON_NEGATIV
 AmountAtLength = Annotated[Any, schedule_of("amount", NON_NEGATIVE, by_length=True)]
 FractionAtLength = Annotated[Any, schedule_of("fraction", UNIT, by_length=True)]
 LengthSelectivity = Annotated[Any, schedule_of("selectivity", NON_NEGATIVE, by_length=True)]
+LandedFraction = Annotated[Any, schedule_of("fraction", UNIT, may_follow=True)]
+Retention = Annotated[Any, schedule_of("fraction", UNIT, by_length=True, may_follow=True)]
+Amount = Annotated[Any, schedule_of("amount", NON_NEGATIVE)]
+SignedAmount = Annotated[Any, schedule_of("offset", Domain())]

@@ -10,8 +10,19 @@ from jaxassess.model.parameters.table import DETAIL, VARIANCE, ParameterTable
 from jaxassess.model.schedules.curve_settings import Curve
 from jaxassess.model.time.axes import Axes
 from jaxassess.model.time.build_processes import add_deviations
+from jaxassess.model.time.covariate_settings import CovariateSeries
 from jaxassess.model.time.covariates import Covariate, effect_name
-from jaxassess.model.time.parameter import Change, Deviation, Offsets, Parameter, Step, Trend
+from jaxassess.model.time.parameter import (
+    Change,
+    Combined,
+    Deviation,
+    Exponential,
+    Offsets,
+    Parameter,
+    Step,
+    Trend,
+)
+from jaxassess.model.time.process_settings import Linked
 from jaxassess.model.time.settings import ParameterSettings, Relative, TrendSettings, Varying
 from jaxassess.population.pytree import leaf
 
@@ -53,11 +64,14 @@ def build_parameter(
 ) -> Parameter:
     if not isinstance(given, Varying):
         return Parameter(scalar=table.scalar(name, given, guess, phase, active))
+    guess = float(np.log(guess)) if given.log and guess > 0 else guess
     in_blocks = [axes.in_block(block.years) for block in given.blocks]
     replaced = sum(
         own for own, b in zip(in_blocks, given.blocks, strict=True) if b.value is not None
     )
-    scalar = table.scalar(name, given.value, guess, phase, active and not np.all(replaced))
+    scalar = table.scalar(
+        name + ".log" * given.log, given.value, guess, phase, active and not np.all(replaced)
+    )
     changes: list[Change] = []
     for number, (block, own) in enumerate(zip(given.blocks, in_blocks, strict=True), start=1):
         step = _step(table, f"{name}.block{number}", block, guess, active and bool(own.any()))
@@ -75,9 +89,29 @@ def build_parameter(
         rows = as_given.schedule(given.offsets, "offset")
         later = None if rows.later is None else leaf(rows.later)
         changes.append(Offsets(by_year=leaf(rows.by_year), later=later))
-    if process is not None:
-        changes.append(Deviation(name=process, multiplies=given.is_positive))
-    return Parameter(scalar=scalar, changes=tuple(changes))
+    for number, covariate in enumerate(given.covariates, start=1):
+        key = f"{name}.covariate{number}"
+        add_covariate(axes, table, key, key, covariate)
+        changes.append(_linked(effect_name(key), covariate, given.is_positive))
+    if process is not None and given.deviations:
+        changes.append(_linked(process, given.deviations, given.is_positive))
+    return Parameter(scalar=scalar, changes=(*changes, *[Exponential()] * given.log))
+
+
+def _linked(name: str, given: Linked, is_positive: bool) -> Deviation:
+    multiplies = is_positive if given.link is None else given.link == "times"
+    between = None if given.between is None else leaf(given.between)
+    return Deviation(name=name, multiplies=multiplies, between=between)
+
+
+def _offset(axes: Axes, table: ParameterTable, name: str, given: Relative, active: bool) -> Change:
+    (how,) = given.model_fields_set
+    if not isinstance(own := getattr(given, how), Varying):
+        return _step(table, name, given, 0.0, active)
+    other = build_parameter(
+        axes, table, f"{name}.{how}", own, float(how == "times"), DETAIL, active
+    )
+    return Combined(other=other, multiplies=how == "times")
 
 
 def for_each_sex(
@@ -94,28 +128,29 @@ def for_each_sex(
         key: build_parameter(axes, table, f"{name}.{key}", value, guess(key), phase, active)
         for key, value in spec.parameters().items()
     }
-    male = dict(female)
+    male, sex = dict(female), getattr(spec, "changed_sex", "male")
     for key, value in spec.male.items():
+        place = f"{name}.{sex}.{key}"
         if isinstance(value, Relative):
-            male[key] = female[key].then(_step(table, f"{name}.male.{key}", value, 0.0, active))
+            male[key] = female[key].then(_offset(axes, table, place, value, active))
         else:
-            male[key] = build_parameter(
-                axes, table, f"{name}.male.{key}", value, guess(key), phase, active
-            )
-    return [female, male] if spec.male else [female]
+            male[key] = build_parameter(axes, table, place, value, guess(key), phase, active)
+    return [female, male][:: 1 if sex == "male" else -1] if spec.male else [female]
 
 
-def build_covariate(axes: Axes, table: ParameterTable, name: str) -> Covariate:
-    spec = axes.settings.covariates[name]
+def add_covariate(
+    axes: Axes, table: ParameterTable, key: str, on: str, spec: CovariateSeries
+) -> None:
     values = spec.centred(axes.settings.year_range, axes.peeled)
     real_after = len(axes.settings.year_range) - axes.peeled
     ahead = np.arange(real_after, len(values)) + max(axes.shift, 0)
-    return Covariate(
+    covariate = Covariate(
         by_year=leaf(values[np.minimum(np.arange(axes.rows), len(values) - 1)]),
         ahead=leaf(values[np.minimum(ahead, len(values) - 1)]),
-        on=spec.on,
-        effect=table.scalar(f"covariates.{name}.effect", spec.effect, 0.0, DETAIL),
+        on=on,
+        effect=table.scalar(f"{key}.effect", spec.effect, 0.0, DETAIL),
     )
+    table.covariates.append(covariate)
 
 
 def covariate_changes(axes: Axes, on: str, multiplies: bool) -> tuple[Change, ...]:

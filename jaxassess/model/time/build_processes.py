@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxassess.errors import year_spans
 from jaxassess.model.parameters.table import DETAIL, VARIANCE, Effect, ParameterTable
 from jaxassess.model.recruitment.settings import Ramp
 from jaxassess.model.time.axes import Axes
 from jaxassess.model.time.process import RECRUITMENT, Process
 from jaxassess.model.time.process_settings import DeviationSettings, ProcessSettings
 from jaxassess.population.pytree import leaf
+from jaxassess.settings.base import require
 from jaxassess.settings.years import FromLast, Years
 from jaxassess.tables.table import Floats
 
@@ -26,7 +28,7 @@ def _years_of(axes: Axes, span: Years, name: str) -> tuple[np.ndarray, np.ndarra
 
     years = np.arange(span[0], (axes.years[-1] if axes.padded else end_in(axes.longest)) + 1)
     if not axes.years_added:  # the views of a closed loop must all start in one year
-        years = years + max(axes.moved(span)[0], axes.years[0]) - span[0]
+        years = years + max(axes.moved(span)[0], min(axes.years[0], span[0])) - span[0]
     return years, years <= end_in(axes)
 
 
@@ -73,12 +75,20 @@ def add_process(
         column_correlation=correlation("age_correlation"),
         summed=leaf(used & (years >= span[0]) & (years <= span[1])) if spec.sum_to_zero else None,
         ramp=leaf(ramp.by_year(years, axes.shift)) if has_ramp else None,
+        after=getattr(spec, "after", None),
         is_log_factor=is_log_factor and getattr(spec, "on", "ages") == "ages",
     )
+    starts = np.zeros(process.shape)
+    if (given := spec.start) is not None:
+        cause = f"expected a row a year, for {'ages ' + year_spans(ages) if ages else 'no ages'}"
+        require(given.years and given.ages == (ages and tuple(ages)), f"{key}.start", cause)
+        scalars = {process.sd: 0.0} | table.starts
+        path = np.nan_to_num(given.on_years(range(first, first + len(years))))
+        starts = np.asarray(process.innovations_for(scalars, path + process.uncorrected(scalars)))  # type: ignore[arg-type]
     innovations = [
-        Effect(f"{name}[{year}{label}]", 0.0, DETAIL, flag)
-        for year, flag in zip(years.tolist(), used.tolist(), strict=True)
-        for label in labels
+        Effect(f"{name}[{year}{label}]", float(start), DETAIL, flag)
+        for year, flag, row in zip(years.tolist(), used.tolist(), starts, strict=True)
+        for label, start in zip(labels, row, strict=True)
     ]
     return table.process(process, innovations)
 

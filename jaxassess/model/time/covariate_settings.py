@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, PlainValidator
 
 from jaxassess.errors import InputError, year_spans
+from jaxassess.model.time.process_settings import Linked
 from jaxassess.settings.base import Number, Section, Whole, describe, number
 from jaxassess.settings.priors import AnyScalar
 from jaxassess.settings.sources import table_of
@@ -20,11 +21,10 @@ def _future(value: Any) -> float | str:
     return value if isinstance(value, str) else number(value)
 
 
-class CovariateSettings(Section):
-    """A yearly series x that multiplies what it is `on` by exp(effect (x - centre))."""
+class CovariateSeries(Section):
+    """A yearly series x, which acts by effect × (x - centre)."""
 
     series: Annotated[Table, table_of("covariate")]
-    on: str
     effect: AnyScalar
     future: Annotated[float | str, PlainValidator(_future)]
     lag: Annotated[Whole, Field(ge=0, le=100)] = 0
@@ -51,3 +51,13 @@ class CovariateSettings(Section):
         mean = values[: len(years) - peeled].mean()
         lasting = {"mean": mean, "last": values[-1]}.get(str(self.future), self.future)
         return np.append(values, lasting) - (mean if self.centre is None else self.centre)
+
+
+class CovariateSettings(CovariateSeries):
+    """One that multiplies what it is `on` by the exponential of that."""
+
+    on: str
+
+
+class ParameterCovariate(CovariateSeries, Linked):
+    pass

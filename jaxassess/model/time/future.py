@@ -6,6 +6,7 @@ reference points say. Noise is centred: the conditions without it are the mean o
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -57,7 +58,7 @@ def _lasting(problem: Problem, stock: Stock) -> dict[str, Array]:
     walks = {
         process.name: stock.deviations[process.name][next_row(problem)]
         for process in problem.processes
-        if process.kind == "random-walk"
+        if process.lasts
     }
     walks |= {walk.name: stock.deviations[walk.name][next_row(problem)] for walk in problem.walks}
     return walks | covariates.lasting_effects(problem.covariates, stock.scalars)
@@ -109,10 +110,19 @@ def lasting_life(problem: Problem, stock: Stock, periods: Periods) -> Life:
     return _mean_life(problem, stock, periods, deviations_in)
 
 
+def _regime(problem: Problem, stock: Stock, deviations: dict[str, Array]) -> Array:
+    """The shift in log recruitment of the year after the data, under these deviations."""
+    assert problem.regime is not None
+    by_year = jnp.ravel(problem.regime.at(stock.scalars, deviations))
+    return by_year[jnp.minimum(next_row(problem), len(by_year) - 1)]
+
+
 def lasting_curve(problem: Problem, stock: Stock) -> StockRecruit:
     """The curve that reference points refer to: the fit's, times what lasts in recruitment."""
     curve, lasting = stock.production.curve, _lasting(problem, stock)
     levels = [lasting[name][0] for name in (RECRUITMENT, ON_RECRUITMENT) if name in lasting]
+    if problem.regime is not None:
+        levels.append(_regime(problem, stock, {name: each[None] for name, each in lasting.items()}))
     return replace(curve, r0=curve.r0 * jnp.exp(sum(levels))) if levels else curve
 
 
@@ -168,7 +178,7 @@ def deviations_ahead(
     row = next_row(problem)
     found = {
         process.name: ahead.memory * stock.deviations[process.name][row]
-        + noise * _centred(process, ahead)
+        + noise * (ahead.noise if process.name == RECRUITMENT else _centred(process, ahead))
         for process, ahead in _continuations(problem, stock, years, key)
     }
     return found | covariates.effects_ahead(problem.covariates, stock.scalars, years)
@@ -189,6 +199,10 @@ def coming_years(
     expected |= covariates.effects_ahead(problem.covariates, stock.scalars, years)
     if ON_RECRUITMENT in expected:
         recruitment = recruitment * jnp.exp(expected[ON_RECRUITMENT][:, 0])
+    if problem.regime is not None:
+        moved = {name: (each + shocks.get(name, 0.0))[:, None] for name, each in expected.items()}
+        shift = jax.vmap(partial(_regime, problem, stock), axis_size=years)(moved)
+        recruitment = recruitment * jnp.exp(shift)
     held = {walk.name: stock.deviations[walk.name][row] for walk in problem.walks}
 
     def life_in(years_on: Array, expected: dict[str, Array], shocks: dict[str, Array]) -> Life:

@@ -4,14 +4,18 @@ A curve's parameter, a whole schedule, a catchability and recruitment all take t
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal
 
+import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
 from jaxassess.model.time.process import Deviations, Scalars
-from jaxassess.population.pytree import pytree, static
+from jaxassess.population.pytree import pytree, row_of, static
+
+_EDGE = 1e-7  # keeps a logit finite at a bound
 
 
 class Change:
@@ -72,12 +76,37 @@ class Deviation(Change):
     name: str = static()
     multiplies: bool = static()  # by its exponential; or else it adds
     spread: Float[Array, "column age"] | None = None  # which ages each of its columns moves
+    between: Float[Array, " 2"] | None = None  # it then adds to the logit between these
 
     def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
         if (own := deviations.get(self.name)) is None:
             return value
         own = own if self.spread is None else own @ self.spread
+        if self.between is not None:
+            low, high = self.between
+            odds = (value - low + _EDGE) / (high - value + _EDGE)
+            return low + (high - low) * jax.nn.sigmoid(jnp.log(odds) + own)
         return value * jnp.exp(own) if self.multiplies else value + own
+
+
+@pytree
+class Exponential(Change):
+    """For a value that was stated, and changed so far, as its logarithm."""
+
+    def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
+        return jnp.exp(value)
+
+
+@pytree
+class Combined(Change):
+    """Another parameter, which may itself change, that is added or multiplies."""
+
+    other: "Parameter"
+    multiplies: bool = static()
+
+    def applied(self, value: Array, scalars: Scalars, deviations: Deviations) -> Array:
+        own = self.other.at(scalars, deviations)
+        return value * own if self.multiplies else value + own
 
 
 def changed(
@@ -96,6 +125,16 @@ class Parameter:
     def at(self, scalars: Scalars, deviations: Deviations) -> Array:
         """A number, or [year, 1]."""
         return changed(scalars[self.scalar], self.changes, scalars, deviations)
+
+    def in_years(self, rows: Array) -> "Parameter":
+        def cut(change: Change) -> Change:
+            name = "by_year" if isinstance(change, Offsets) else "years"
+            own = getattr(change, name, None)
+            if own is None or len(own) == 1:
+                return change
+            return replace(change, **{name: row_of(own, rows)})  # type: ignore[type-var]
+
+        return replace(self, changes=tuple(map(cut, self.changes)))
 
     def then(self, *changes: Change) -> "Parameter":
         return Parameter(scalar=self.scalar, changes=(*self.changes, *changes))

@@ -36,13 +36,14 @@ class Process:
     ramp: Float[Array, " row"] | None = None  # how much of the bias correction the mode takes
     name: str = static()
     kind: Literal["independent", "ar1", "random-walk"] = static()
-    first_row: int = static()
+    first_row: int = static()  # negative if it begins before the first year
     length: int = static()  # rows of the result
     columns: int = static()
     # These three are the names of scalars.
     sd: str = static()
     correlation: str | None = static(default=None)
     column_correlation: str | None = static(default=None)
+    after: Literal["zero", "last"] | None = static(default=None)  # its last innovation
     is_log_factor: bool = static(default=True)  # false where it moves a curve's parameter
 
     @property
@@ -59,39 +60,62 @@ class Process:
         tied = 0.0 if self.summed is None else jnp.max(self.summed, initial=0.0)
         return (jnp.sum(self.active) - tied) * self.columns
 
-    def _used(self, innovations: Array) -> Float[Array, "row column"]:
+    def _used(self, scalars: Scalars, innovations: Array) -> Float[Array, "row column"]:
         kept = innovations * self.active[:, None]
-        return kept if self.summed is None else kept - self._summed_mean(kept)
+        return kept if self.summed is None else kept - self._in_the_sum(scalars, kept)
 
-    def _summed_mean(self, values: Array) -> Float[Array, "row column"]:
+    def _in_the_sum(self, scalars: Scalars, values: Array) -> Float[Array, "row column"]:
+        """The part of some innovations that changes the sum of the deviations."""
         assert self.summed is not None
-        total = jnp.sum(self.summed[:, None] * values, axis=0)
-        return self.summed[:, None] * total / jnp.maximum(jnp.sum(self.summed), 1.0)
+        effects = self.summed
+        if self.correlation is not None:
+            keep, scale = self._memory(scalars)
+            effects = _recur(effects[::-1], keep, 1.0)[::-1] * self.active
+            effects = effects * jnp.where(np.arange(len(effects)) == 0, 1.0, scale)
+        total = jnp.sum(effects[:, None] * values, axis=0)
+        return effects[:, None] * total / jnp.maximum(jnp.sum(effects**2), 1e-30)
+
+    def innovations_for(self, scalars: Scalars, deviations: Array) -> Float[Array, "row column"]:
+        """Those that give these deviations in its rows."""
+        if self.kind != "independent":
+            deviations = _undone(deviations, *self._memory(scalars))
+        if self.column_correlation is not None:
+            correlation = scalars[self.column_correlation]
+            deviations = _undone(deviations.T, correlation, jnp.sqrt(1 - correlation**2)).T
+        return deviations * self.active[:, None]
+
+    def uncorrected(self, scalars: Scalars) -> Float[Array, "row 1"] | float:
+        """The bias correction that the ramp holds back."""
+        if self.ramp is None:
+            return 0.0
+        return (self.active * (1 - self.ramp))[:, None] * scalars[self.sd] ** 2 / 2
 
     def _ramp_shifts(self, scalars: Scalars) -> tuple[Array, Array | float]:
-        """Where the mode pulls each deviation, and the mean of that over those with a fixed sum.
+        """Where the mode pulls each innovation, and the part of that in a sum that is fixed.
 
         To correct by b σ² / 2 and shrink towards zero is to correct by all of σ² / 2 and shrink
         towards (1 - b) σ² / 2. Put so, the ramp changes the mode's penalty and not the model.
         """
-        assert self.ramp is not None
-        shift = (self.active * (1 - self.ramp))[:, None] * scalars[self.sd] ** 2 / 2
-        return shift, 0.0 if self.summed is None else self._summed_mean(shift)
+        shift = self.innovations_for(scalars, jnp.asarray(self.uncorrected(scalars)))
+        return shift, 0.0 if self.summed is None else self._in_the_sum(scalars, shift)
 
     def ramp_penalty(self, scalars: Scalars, innovations: Array) -> Array | float:
         if self.ramp is None:
             return 0.0
-        sd, used, (shift, level) = (
-            scalars[self.sd],
-            self._used(innovations),
-            self._ramp_shifts(scalars),
-        )
+        sd, used = scalars[self.sd], self._used(scalars, innovations)
+        shift, level = self._ramp_shifts(scalars)
         moved = jnp.sum((used + level - shift) ** 2 - used**2) / (2 * sd**2)
         return moved - jnp.sum(self.active * (1 - self.ramp)) * jnp.log(sd)
 
-    def _on_all_rows(self, rows: Array) -> Array:
+    @property
+    def earlier_rows(self) -> int:
+        """How many of its years come before the first."""
+        return max(-self.first_row, 0)
+
+    def on_all_rows(self, rows: Array) -> Array:
+        """From any earlier years on."""
         after = self.length - self.first_row - len(rows)
-        return jnp.pad(rows, [(self.first_row, after)] + [(0, 0)] * (rows.ndim - 1))
+        return jnp.pad(rows, [(max(self.first_row, 0), after)] + [(0, 0)] * (rows.ndim - 1))
 
     def _memory(self, scalars: Scalars) -> tuple[Array | float, Array | float]:
         """Next deviation = the first of these times the last + the second times an innovation."""
@@ -109,16 +133,27 @@ class Process:
     def _through_years(self, rows: Array, keep: Array | float, scale: Array | float) -> Array:
         if self.kind == "independent" or self.first_row >= self.length:
             return rows
-        path = _recur(rows[self.first_row :], keep, scale)
-        return jnp.pad(path, [(self.first_row, 0), (0, 0)])
+        first = max(self.first_row, 0)
+        return jnp.pad(_recur(rows[first:], keep, scale), [(first, 0), (0, 0)])
 
-    def deviations(self, scalars: Scalars, innovations: Array) -> Float[Array, "year column"]:
-        used = self._used(innovations)
+    def _ended(self, path: Array) -> Array:
+        if self.after is None:
+            return path
+        rows = np.arange(len(path))
+        last = jnp.max(self.on_all_rows(self.active) * rows).astype(int)
+        return jnp.where(rows[:, None] > last, path[last] * (self.after == "last"), path)
+
+    def whole_path(self, scalars: Scalars, innovations: Array) -> Float[Array, "row column"]:
+        """The deviations, with any from before the first year."""
+        used = self._used(scalars, innovations)
         used = used if self.ramp is None else used + self._ramp_shifts(scalars)[1]
-        shocks = self._on_all_rows(self._across_columns(scalars, used))
+        shocks = self.on_all_rows(self._across_columns(scalars, used))
         if self.relative_sd is not None:
             shocks = shocks * self.relative_sd[:, None]
-        return self._through_years(shocks, *self._memory(scalars))
+        return self._ended(self._through_years(shocks, *self._memory(scalars)))
+
+    def deviations(self, scalars: Scalars, innovations: Array) -> Float[Array, "year column"]:
+        return self.whole_path(scalars, innovations)[self.earlier_rows :]
 
     def stationary_share(self, scalars: Scalars) -> Float[Array, "year 1"]:
         """Each year's variance over sd², which fades after the last innovation.
@@ -127,15 +162,20 @@ class Process:
         """
         if self.kind == "random-walk":
             return jnp.zeros((self.length, 1))
-        shares = self._on_all_rows(self.active)[:, None]
+        shares = self.on_all_rows(self.active)[:, None]
         if self.relative_sd is not None:
             shares = shares * self.relative_sd[:, None] ** 2
         keep, scale = self._memory(scalars)
-        return self._through_years(shares, keep**2, scale**2)
+        return self._through_years(shares, keep**2, scale**2)[self.earlier_rows :]
+
+    @property
+    def lasts(self) -> bool:
+        """Whether its last deviation is expected in all future years."""
+        return self.after == "last" or (self.kind == "random-walk" and self.after is None)
 
     def negative_log_density(self, scalars: Scalars, innovations: Array) -> Array:
         """Directions that are left out get a unit normal, which touches nothing else."""
-        sd, used = scalars[self.sd], self._used(innovations)
+        sd, used = scalars[self.sd], self._used(scalars, innovations)
         spare = 0.5 * jnp.sum((innovations - used) ** 2)
         return 0.5 * jnp.sum(used**2) / sd**2 + self.freedom * (jnp.log(sd) + HALF_LOG_2PI) + spare
 
@@ -157,10 +197,13 @@ class Process:
 
     def continuation(self, scalars: Scalars, row: Array, years: int, key: Array) -> Continuation:
         """`years` years from `row`, which has new noise only if it had no innovation of its own."""
+        if self.after is not None:
+            none = jnp.zeros((years, 1))
+            return Continuation(none + self.lasts, jnp.zeros((years, self.columns)), none)
         normals = yearly_normals(key, years, self.columns)
         sd, (keep, scale) = scalars[self.sd], self._memory(scalars)
         missing = jnp.maximum(1 - self.stationary_share(scalars)[row], 1e-12)
-        first = (1 - self._on_all_rows(self.active)[row]) * jnp.sqrt(missing)
+        first = (1 - self.on_all_rows(self.active)[self.earlier_rows + row]) * jnp.sqrt(missing)
         sizes = sd * jnp.where(np.arange(years)[:, None] == 0, first, 1.0)
         return Continuation(
             memory=_recur(jnp.eye(years, 1), keep, 0.0),
@@ -173,6 +216,11 @@ def yearly_normals(key: Array, years: int, columns: int) -> Float[Array, "year c
     """A key for each year, so that a longer horizon leaves the earlier years as they were."""
     keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(years))
     return jax.vmap(lambda each: jax.random.normal(each, (columns,)))(keys)
+
+
+def _undone(path: Array, keep: Array | float, scale: Array | float) -> Array:
+    """The rows from which `_recur` gives this."""
+    return jnp.concatenate([path[:1], (path[1:] - keep * path[:-1]) / scale])
 
 
 def _recur(rows: Array, keep: Array | float, scale: Array | float) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from jaxassess.errors import year_spans
-from jaxassess.model.time.process_settings import DeviationSettings
-from jaxassess.settings.base import Section
+from jaxassess.model.time.covariate_settings import ParameterCovariate
+from jaxassess.model.time.process_settings import ParameterDeviations
+from jaxassess.settings.base import Flag, Section
 from jaxassess.settings.priors import (
     NON_NEGATIVE,
     POSITIVE,
@@ -69,7 +70,9 @@ class Varying(Section):
     value: OwnScalar
     trend: TrendSettings | None = None
     blocks: tuple[BlockSettings, ...] = ()
-    deviations: DeviationSettings | None = None
+    covariates: tuple[ParameterCovariate, ...] = ()
+    deviations: ParameterDeviations | None = None
+    log: Flag = False  # all these are of its logarithm
     offsets: Annotated[Table, table_of("offset")] | None = None
     is_positive: ClassVar[bool] = False  # its deviations then multiply it, where others add
 
@@ -103,6 +106,7 @@ ParameterSettings = Scalar | Varying
 
 def parameter(value: Any, domain: Domain, context: Any) -> ParameterSettings:
     if isinstance(value, Mapping) and "prior" not in value and Varying.model_fields.keys() & value:
+        domain = Domain() if value.get("log") is True else domain
         kind = _PositiveVarying if domain.lower == 0 else Varying
         return kind.model_validate(value, context=context | {"domain": domain})
     return scalar(value, domain)
@@ -112,14 +116,23 @@ def base_value(given: ParameterSettings) -> Scalar:
     return given.value if isinstance(given, Varying) else given
 
 
-def male_changes(given: Any, female: Mapping[str, Any], rest: Mapping[str, Any], read: Any) -> Any:
+class SexOffset(Relative):
+    """One sex's change to the other's parameter. It can change with time."""
+
+    plus: Annotated[Any, PlainValidator(lambda v, i: parameter(v, Domain(), i.context))] = None
+    times: Annotated[Any, PlainValidator(lambda v, i: parameter(v, NON_NEGATIVE, i.context))] = None
+
+
+def male_changes(
+    given: Any, female: Mapping[str, Any], rest: Mapping[str, Any], read: Any, context: Any
+) -> Any:
     """`male = {...}` beside the parameters of a curve. `read` checks a whole set of them."""
     if not isinstance(given, Mapping):
         raise ValueError("male: expected a table of the parameters that differ from the females'")
     relative = {
-        key: Relative.model_validate(each)
+        key: SexOffset.model_validate(each, context=context)
         for key, each in given.items()
-        if isinstance(each, Mapping) and {"plus", "times"} & each.keys()
+        if isinstance(each, Mapping) and {"plus", "times"} & each.keys() and "same_as" not in each
     }
     if lacking := relative.keys() - female.keys():
         raise ValueError(f"male: the females have no '{min(lacking)}' to add to or multiply")
@@ -140,3 +153,4 @@ def parameter_in(domain: Domain) -> PlainValidator:
 AnyParameter = Annotated[ParameterSettings, parameter_in(Domain())]
 PositiveParameter = Annotated[ParameterSettings, parameter_in(POSITIVE)]
 NonNegativeParameter = Annotated[ParameterSettings, parameter_in(NON_NEGATIVE)]
+ShareParameter = Annotated[ParameterSettings, parameter_in(Domain(0.0, 1.0))]

@@ -1,0 +1,65 @@
+"""What Stock Synthesis reported of a fit: its version, SSB and likelihoods."""
+
+import math
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxassess.errors import InputError
+from jaxassess.tables.text import read_lines
+
+COMPONENTS = {
+    "Catch": "catch",
+    "Equil_catch": "equilibrium catch",
+    "Survey": "indices",
+    "Discard": "discards",
+    "Mean_body_wt": "mean sizes",
+    "Length_comp": "lengths",
+    "Age_comp": "ages",
+    "Size_at_age": "size at age",
+    "SizeFreq": "size frequencies",
+    "Recruitment": "recruitment",
+    "Parm_priors": "priors",
+    "Parm_devs": "parameter deviations",
+}
+_OTHERS = ("Forecast_Recruitment", "InitEQ_regime", "TOTAL_LogL", "TOTAL")
+_NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"
+
+
+class Results(NamedTuple):
+    path: Path
+    ssb: dict[int, float]
+    likelihoods: dict[str, float]  # times their lambdas
+
+
+def _file(folder: Path) -> Path | None:
+    found = {path.name.lower(): path for path in sorted(folder.iterdir())}
+    names = [
+        "ss_summary.sso",
+        "report.sso",
+        *(name for name in found if re.fullmatch(r"report.*\.sso", name)),
+    ]
+    return next((found[name] for name in names if name in found and found[name].is_file()), None)
+
+
+def version(folder: Path) -> float:
+    """What follows 3.30 in the version that made its results. With none, it is the newest."""
+    if (path := _file(folder)) is not None:
+        with path.open("rb") as file:
+            if found := re.search(rb"V3\.30\.(\d+)", file.read(200)):
+                return int(found[1])
+    return math.inf
+
+
+def read(folder: Path) -> Results | None:
+    if (path := _file(folder)) is None:
+        return None
+    found, names = Results(path, {}, {}), "|".join((*COMPONENTS, *_OTHERS))
+    with suppress(InputError):
+        for line in read_lines(path):
+            if ssb := re.match(rf"\s*(?:SSB|SPB)_(\d+)\s+({_NUMBER})\b", line):
+                found.ssb.setdefault(int(ssb[1]), float(ssb[2]))
+            elif (term := re.match(rf"({names})\s+({_NUMBER})(\s|$)", line)) and not found.ssb:
+                found.likelihoods.setdefault(term[1], float(term[2]))
+    return found

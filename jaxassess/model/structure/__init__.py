@@ -1,0 +1,1 @@
+"""Seasons and areas: the settling of recruits, and movement."""
