@@ -262,7 +262,7 @@ def test_results_with_lengths_are_saved_and_reported(example, tmp_path):
         ({"biology.growth.t0": None}, "give one of t0 and young_length"),
         ({"biology.growth.bins": [100, 200]}, "Are they in the same units"),
         ({"fleets.trawl.retention": None}, "needs `retention` or `landed_fraction`"),
-        ({"initial.f": 0.1}, "equilibrium_catch: needs `initial.f`"),
+        ({"initial.f": 0.0}, "equilibrium_catch: needs `initial.f`"),
         ({"fleets.trawl.discards.cv": None}, "has no sd or cv"),
     ],
 )

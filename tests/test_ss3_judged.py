@@ -16,6 +16,7 @@ from tests.unoptimised import one_off
 
 CASES = ROOT / "tests/cases/import"
 JUDGED = sorted((ROOT / "tests/cases/judged").glob("*.json"))
+WITH_SURFACE = ROOT / "tests/cases/judged/108.json"  # of deviations from a double normal
 
 
 def files_of(path):
@@ -39,13 +40,20 @@ def test_a_random_model_has_their_numbers_expected_values_and_likelihoods(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", JUDGED[:8], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [p for p in JUDGED[:9] if p != WITH_SURFACE], ids=lambda path: path.stem
+)
 def test_fixed_at_their_estimates_and_saved_it_has_their_ssb(path, tmp_path):
     source = written(path, tmp_path / "in")
     ja.import_assessment("ss3", source, tmp_path / "out", at_estimates=True, verify=False)
     saved = ja.load(tmp_path / "out")
     theirs = settings_of(saved).previous.ssb.on_years(saved.years)[:, 0]
     np.testing.assert_allclose(verify.run(setup_of(saved)).ssb[:-1], theirs, rtol=1e-3)
+
+
+def test_deviations_that_cannot_be_fixed_are_dropped_with_a_warning(tmp_path):
+    draft = convert.read("ss3", written(WITH_SURFACE, tmp_path), at_estimates=True, verify=False)[0]
+    assert any("dropped the deviations of a selectivity" in each for each in draft.warnings)
 
 
 def test_an_import_says_that_it_matches_or_warns_that_it_does_not(tmp_path):

@@ -64,6 +64,10 @@ def _surface(own: Translation, given: Surface, curve: Any) -> dict[str, Any]:
     )
     is_estimated = 0 < options.phase <= own.control.last_phase
     if not is_estimated and past.any() and isinstance(curve, dict):
+        own.draft.warn(
+            f"The import dropped the deviations of a selectivity by age and year in {years[0]} to "
+            f"{years[-1]}: those of a parametric curve can be estimated, but not fixed."
+        )
         return {"selectivity": curve}
     options.has_no_effect("fleet")  # beyond this
     if len({line.value for line in given.sds}) > 1 or options.before or options.after == 3:
