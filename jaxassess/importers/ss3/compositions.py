@@ -267,7 +267,8 @@ def add_all(to: Sampler) -> None:
     own, fleet = to.own, to.fleet
     for part, given in to.by_part(to.observations(AGES)).items():
         bins, more = age_bins(own)
-        _add(to, AGES, part, given, fleet.rules[AGES], bins, more) if len(bins) > 1 else None
+        if len(bins) > 1:
+            _add(to, AGES, part, given, fleet.rules[AGES], bins, more)
     if own.bins is None:
         return
     measured = own.data.options.get("length_bins", np.zeros(0))
@@ -277,6 +278,5 @@ def add_all(to: Sampler) -> None:
     for number, method in enumerate(own.data.size_methods, start=1):
         of_it = (each for each in to.observations(SIZES) if each.row.method == number)
         for part, given in to.by_part(of_it).items():
-            _add(to, SIZES, part, given, method, *found) if (
-                found := _size_bins(own, method)
-            ) else None
+            if found := _size_bins(own, method):
+                _add(to, SIZES, part, given, method, *found)

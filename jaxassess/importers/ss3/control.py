@@ -371,7 +371,8 @@ def _selectivity(lines: LineReader, control: Control, data: Data, has_proportion
     count = max((int(rule.peek("parameter", 0)) for rule in data.every_rule()), default=0)
     control.dirichlet = lines.long(min(count, 999), "a Dirichlet-multinomial's parameter")
     for each in control.size_selectivity if has_proportions else ():
-        _from_proportion(each.retention[2]) if each.retention else None
+        if each.retention:
+            _from_proportion(each.retention[2])
     found = [line for each in curves for part in each[1:] for line in part] + control.dirichlet
     found += lines.changes(found, control.options.making[4], "a selectivity parameter")
     control.parameters["selparm"] = found + _surfaces(lines, control, data)

@@ -268,4 +268,5 @@ class Indices:
                 if number not in self.first
                 else ()
             ):
-                each.has_no_effect() if each is not None else None
+                if each is not None:
+                    each.has_no_effect()

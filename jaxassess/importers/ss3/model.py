@@ -62,7 +62,8 @@ def _take_estimates(own: Translation, starter: Record) -> None:
         return
     for line in (line for lines in own.control.parameters.values() for line in lines):
         line.record.overwrite("value", line.estimate or 0.0)
-    starter.has_no_effect("from_par") if "from_par" in starter else None  # beyond this
+    if "from_par" in starter:
+        starter.has_no_effect("from_par")  # beyond this
     verb = "are fixed" if own.purpose == "fixed" else "start"
     own.draft.note(f"Parameters {verb} at their values in {source.name}.")
 

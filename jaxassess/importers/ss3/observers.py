@@ -199,5 +199,6 @@ class Observers:
             if rule.peek("likelihood", 0) > 1
         }
         for number, line in enumerate(own.control.dirichlet, start=1):
-            line.has_no_effect() if line not in own.names and number not in used else None
+            if line not in own.names and number not in used:
+                line.has_no_effect()
         return self.found

@@ -103,9 +103,8 @@ def prior(own: Translation, line: Line, scale: Scale) -> dict[str, Any] | None:
         and not scale.log
     ):
         least, most = sorted((scale(line.bounds[0] - _MARGIN), scale(line.bounds[1] + _MARGIN)))
-        line.record.has_no_effect("prior_type") if not has_prior(own, line) or _is_as_good_as_flat(
-            line
-        ) else None
+        if not has_prior(own, line) or _is_as_good_as_flat(line):
+            line.record.has_no_effect("prior_type")
         return {
             "prior": "scaled-beta",
             "a": _SOFT_SHAPE,
