@@ -20,7 +20,7 @@ from jaxassess.model.data.lognormal import Lognormal
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import log_shortfall, stock_from, trajectory
+from jaxassess.model.stock import stock_from, trajectory, worst_shortfall
 from jaxassess.population.pytree import row_of, select
 
 _STALE_AFTER = 30  # evaluations; a search that takes more calls for a new Hessian
@@ -115,7 +115,7 @@ def _warm(now: YearsModel, memory: Memory) -> Memory:
 def _is_sound(problem: Problem, x: Array) -> Array:
     """All catch is taken, and no estimated sd has collapsed."""
     stock = stock_from(problem, unpack(problem, x)[0])
-    sound = jnp.max(jnp.abs(log_shortfall(stock, trajectory(problem, stock)))) <= SHORTFALL_LIMIT
+    sound = worst_shortfall(problem, stock, trajectory(problem, stock)) <= SHORTFALL_LIMIT
     for process in (each for each in problem.processes if problem.is_estimated(each.sd)):
         sound &= stock.scalars[process.sd] > SPIKE_SD
     return sound

@@ -1,7 +1,8 @@
 """Whether a search found a mode that can be trusted, and if not, why, in words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ SHORTFALL_LIMIT = 1e-4
 _NEAR_BOUND = 1e-5  # as a share of the range, or of the start's distance from the bound
 _FLAT = 1e-4  # a standard error of 100 on a log or logit scale
 _SHARES_APART = 0.01
+_MORE_STEPS = "Raise fit.baranov_steps."
 _HELD = 1.0  # a curvature; at a real bound it fades with the gradient
 SPIKE_SD, _FALLING_SD = 5e-3, 0.05  # the second for a search that stalled on its way in
 
@@ -97,18 +99,43 @@ def _spikes(setup: Setup, found: Outputs, least: float) -> list[str]:
     ]
 
 
+def _missed_catches(setup: Setup, gaps: Floats) -> Iterator[tuple[np.ndarray, str]]:
+    """For each fleet with a gap between the logs of catch asked and taken: its years, and words."""
+    for own, fleet in zip(gaps.T, setup.settings.fleets, strict=True):
+        if (missed := np.abs(own) > SHORTFALL_LIMIT).any():
+            years = year_spans(setup.years[0] + np.flatnonzero(missed))
+            most = np.abs(np.expm1(-own)).max()
+            yield missed, f"{fleet} is off by up to {most:.2%} of its catch, in {years}"
+
+
+def _unexcused(setup: Setup, details: Details) -> Floats:
+    return np.asarray(setup.problem.catches.unexcused(details.log_shortfall, details.fleet_f))
+
+
+def _f_limits(setup: Setup, details: Details) -> Any:
+    is_continuous = setup.problem.harvest == "continuous"
+    return setup.problem.catches.f_limits if is_continuous else details.rate_limit
+
+
+def _catch_cautions(setup: Setup, details: Details) -> list[str]:
+    excused = np.asarray(details.log_shortfall) - _unexcused(setup, details)
+    cautions = [
+        f"At its `largest_f`, {words}. The stock can barely give that catch."
+        for _, words in _missed_catches(setup, excused)
+    ]
+    is_high = details.fleet_f > 0.99 * _f_limits(setup, details)
+    if setup.problem.catches.estimated is not None and np.any(is_high & (excused == 0)):
+        cautions.append("An estimated F is at its limit, so the stock can barely give its catch.")
+    return cautions
+
+
 def _catch_failures(setup: Setup, found: Outputs, details: Details) -> list[str]:
-    failures = []
-    for column, fleet in enumerate(setup.settings.fleets):
-        gaps = details.log_shortfall[:, column]
-        if (missed := np.abs(gaps) > SHORTFALL_LIMIT).any():
-            high = details.fleet_f[missed].max() > 0.6 * details.rate_limit
-            failures.append(
-                f"Catch not taken: {fleet} is off by up to "
-                f"{np.abs(np.expm1(-gaps)).max():.2%} "
-                f"of its catch, in {year_spans(setup.years[0] + np.flatnonzero(missed))}. "
-                + ("The stock is too small to give it." if high else "Raise fit.baranov_steps.")
-            )
+    is_high = details.fleet_f > 0.6 * _f_limits(setup, details)
+    failures = [
+        f"Catch not taken: {words}. "
+        + ("The stock is too small to give it." if is_high[years].any() else _MORE_STEPS)
+        for years, words in _missed_catches(setup, _unexcused(setup, details))
+    ]
     if found.checks.initial_deficit[0] >= 1:
         failures.append("The initial F is more than the stock could stand in equilibrium.")
     return failures
@@ -148,11 +175,6 @@ def _edge_cautions(setup: Setup, found: Outputs, details: Details) -> list[str]:
             f"Yield still rises at the limit on F ({fmsy:.3g}), so Fmsy and MSY are that limit "
             "and the yield there, not a peak. Advise at an SPR or depletion target instead."
         )
-    if (
-        setup.problem.catches.estimated is not None
-        and checks.largest_f[0] > 0.99 * details.rate_limit
-    ):
-        cautions.append("An estimated F is at its limit, so the stock can barely give its catch.")
     return cautions
 
 
@@ -225,8 +247,8 @@ def judge(
             "The fixed Fmsy is past Fmax, the edge of the feasible region, at this fit."
         )
 
-    cautions = _edge_cautions(setup, found, details) + _share_cautions(setup, details)
-    cautions += misfits.cautions(setup, details)
+    cautions = _edge_cautions(setup, found, details) + _catch_cautions(setup, details)
+    cautions += _share_cautions(setup, details) + misfits.cautions(setup, details)
     on_edge = found.checks.inverse_kappa[0] < credible_msy.NEAR_EDGE or credible_msy.at_limit(
         float(found.derived["fmsy"][0]), float(details.rate_limit)
     )

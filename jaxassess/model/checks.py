@@ -218,6 +218,11 @@ def _variances(settings: Assessment) -> None:
 
 def _observer(settings: Assessment, key: str, observer: FleetSettings | SurveySettings) -> None:
     selectivity = observer.selectivity
+    require(
+        settings.harvest == "continuous" or "largest_f" not in observer.model_fields_set,
+        f"{key}.largest_f",
+        'is for harvest = "continuous"',
+    )
     _not_all_zero(selectivity, f"{key}.selectivity")
     _not_all_zero(observer.weight, f"{key}.weight")
     if (deviations := observer.selectivity_deviations) is not None:

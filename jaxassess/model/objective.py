@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxassess.model.data.base import totals_first
 from jaxassess.model.data.observe import ObservedStock, observed_from
+from jaxassess.model.fleets.observers import SHORTFALL_SD
 from jaxassess.model.parameters.vector import Parameters, Transform, unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import quantities
@@ -16,11 +17,10 @@ from jaxassess.model.states.density import residuals
 from jaxassess.model.stock import Stock, log_shortfall
 from jaxassess.model.time.process import Process
 from jaxassess.population import equilibrium
-from jaxassess.population.life import F_LIMIT
 
 # The log of catch asked over catch taken is penalised as a Student t. A normal's ever steeper
 # wall throws NUTS off whenever a trajectory strays into a collapsed stock.
-_SHORTFALL_SD, _SHORTFALL_TAIL = 0.05, 10.0
+_SHORTFALL_TAIL = 10.0
 _INFEASIBLE_SD = 1e-3  # of a negative 1 / kappa
 _EXCESS_F_SD = 0.1
 _UNOBSERVED_F_MEDIAN = 0.2
@@ -68,11 +68,13 @@ def log_f_prior(problem: Problem, log_f: Array | None) -> Array:
 
 def penalties(problem: Problem, parameters: Parameters, observed: ObservedStock) -> Array:
     """Zero for any stock that is possible and can give its catch."""
-    missed = (log_shortfall(observed.stock, observed.path) / _SHORTFALL_SD) ** 2
+    catches = problem.catches
+    sd = SHORTFALL_SD if catches.shortfall_sd is None else catches.shortfall_sd
+    missed = (log_shortfall(observed.stock, observed.path) / sd) ** 2
     total = _SHORTFALL_TAIL * jnp.sum(jnp.log1p(missed / _SHORTFALL_TAIL))
-    if parameters.log_f is not None and problem.catches.estimated is not None:
-        limit = F_LIMIT if problem.harvest == "continuous" else 1.0
-        excess = problem.catches.estimated * jnp.maximum(parameters.log_f - np.log(limit), 0.0)
+    if parameters.log_f is not None and catches.estimated is not None:
+        limit = catches.f_limits if problem.harvest == "continuous" else 1.0
+        excess = catches.estimated * jnp.maximum(parameters.log_f - jnp.log(limit), 0.0)
         total += jnp.sum(excess**2) / _EXCESS_F_SD**2
     if problem.initial.f != "none":
         total += 100 * jnp.log1p(observed.path.initial_deficit**4)

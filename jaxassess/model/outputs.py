@@ -12,7 +12,7 @@ from jaxassess.model.data.observe import in_area, observed_from, selectivities
 from jaxassess.model.growth.lengths import LENGTHS
 from jaxassess.model.parameters.vector import unpack
 from jaxassess.model.problem import Problem
-from jaxassess.model.stock import Stock, Trajectory, log_shortfall, series
+from jaxassess.model.stock import Stock, Trajectory, log_shortfall, series, worst_shortfall
 from jaxassess.population.life import average, rate_limit
 from jaxassess.population.pytree import returned
 from jaxassess.population.recruitment import recruits
@@ -125,7 +125,7 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
     conditional = {data.name: data.conditional(predictions[data.name]) for data in problem.data}
     checks = Checks(
         objective=sum(details.components.values(), jnp.zeros(())),
-        shortfall=jnp.max(jnp.abs(details.log_shortfall)),
+        shortfall=worst_shortfall(problem, stock, path),
         inverse_kappa=curve.inverse_kappa,
         fmsy_slack=transform.fmsy_slack,
         fmsy_room=transform.fmsy_room,

@@ -278,6 +278,11 @@ def log_shortfall(stock: Stock, path: Trajectory) -> Float[Array, "year fleet"]:
     return -jnp.log(taken + TINY)
 
 
+def worst_shortfall(problem: Problem, stock: Stock, path: Trajectory) -> Array:
+    """The largest `log_shortfall` that counts against a stock."""
+    return jnp.max(jnp.abs(problem.catches.unexcused(log_shortfall(stock, path), path.years.f)))
+
+
 def series(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, Array]:
     """What results report by year."""
     years, season = path.years, path.season

@@ -30,6 +30,7 @@ from jaxassess.population.roots import solve_linear
 _SETTLED = 1e-7  # the error left after a step this small is its square
 _FLOOR = 1e-15  # on the biomass, as a share of the catch
 _CONTINUOUS_KNEE = 4.0
+STATED_KNEE = 0.95  # as a share of the largest F that is given for a fleet
 _PULSE_KNEE = 0.9  # as a share of the limit
 
 
@@ -55,8 +56,22 @@ class _Linearised(NamedTuple):
     thinning: ByFleetAndCell  # the fall of A with each cell's mortality
 
 
+def _knee_and_limit(largest: Array | None) -> tuple[Array | float, Array | float]:
+    if largest is None:
+        return _CONTINUOUS_KNEE, F_LIMIT
+    return (
+        jnp.where(largest > 0, STATED_KNEE * largest, _CONTINUOUS_KNEE),
+        jnp.where(largest > 0, largest, F_LIMIT),
+    )
+
+
 def _linearise(
-    f: Array, catch: Array, vulnerable: Array, selectivity: Array, mortality: Array
+    f: Array,
+    catch: Array,
+    vulnerable: Array,
+    selectivity: Array,
+    mortality: Array,
+    largest: Array | None,
 ) -> _Linearised:
     # In the shapes that the season has, so that XLA works out their common survival once.
     z = mortality + jnp.sum(in_every_cell(f) * selectivity, axis=0)
@@ -64,7 +79,7 @@ def _linearise(
     exposed = (1 - alive) * lifetime
     inverse = 1 / (total(vulnerable * exposed) + _FLOOR * catch + TINY)
     rate = catch * inverse
-    capped, slope = _cap(rate, _CONTINUOUS_KNEE, F_LIMIT)
+    capped, slope = _cap(rate, *_knee_and_limit(largest))
     thinning = vulnerable * ((exposed - alive) * lifetime)
     per_biomass = slope * rate * inverse
     coupling = per_biomass[:, None] * total(thinning[:, None] * selectivity)
@@ -76,13 +91,20 @@ def _linearise(
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _baranov(
-    steps: int, catch: Array, vulnerable: Array, selectivity: Array, mortality: Array
+    steps: int,
+    catch: Array,
+    vulnerable: Array,
+    selectivity: Array,
+    mortality: Array,
+    largest: Array | None,
 ) -> Array:
+    limit = _knee_and_limit(largest)[1]
+
     def newton(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         f, _, taken = state
-        at = _linearise(f, catch, vulnerable, selectivity, mortality)
+        at = _linearise(f, catch, vulnerable, selectivity, mortality, largest)
         step = solve_linear(at.jacobian, f - at.target)
-        return jnp.clip(f - step, 0.0, F_LIMIT), jnp.max(jnp.abs(step)), taken + 1
+        return jnp.clip(f - step, 0.0, limit), jnp.max(jnp.abs(step)), taken + 1
 
     # Pope's mid-year approximation; the fraction stands in for -log(1 - U).
     harvested = jnp.minimum(_ratio(catch, total(vulnerable / (1 + mortality / 2))), 1.0)
@@ -103,7 +125,7 @@ def _baranov_jvp(
     The slopes are written out, because JAX's own would keep twice as many arrays for each year.
     """
     f = _baranov(steps, *primals)
-    at, (catch, vulnerable, selectivity, mortality) = _linearise(f, *primals), tangents
+    at, (catch, vulnerable, selectivity, mortality, _) = _linearise(f, *primals), tangents
     z = mortality + jnp.sum(in_every_cell(f) * selectivity, axis=0)
     biomass = total(vulnerable * at.exposed - at.thinning * z)
     return f, solve_linear(at.jacobian, at.per_catch * catch - at.per_biomass * biomass)
@@ -115,16 +137,18 @@ def fishing_rates(
     catch: Float[Array, " fleet"],
     steps: int,
     other_fishing: ByCell | None = None,
+    largest: Float[Array, " fleet"] | None = None,
 ) -> Float[Array, " fleet"]:
     """The rate at which each fleet takes `catch` from its `vulnerable` stock.
 
     `other_fishing` is that of fleets whose rate is already known; their `catch` must be zero.
+    `largest` is each fleet's own limit on a continuous rate, or 0 for the usual one.
     """
     if life.harvest == "continuous":
         mortality = life.natural_mortality
         if other_fishing is not None:
             mortality = mortality + other_fishing
-        return _baranov(steps, catch, vulnerable, life.selectivity, mortality)
+        return _baranov(steps, catch, vulnerable, life.selectivity, mortality, largest)
     if life.harvest == "mid-year":
         vulnerable = vulnerable * jnp.exp(-life.natural_mortality / 2)
     rates = _ratio(catch, total(vulnerable))

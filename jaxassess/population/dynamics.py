@@ -44,6 +44,7 @@ class Removals(NamedTuple):
     counted: Float[Array, "*year fleet"] | None = None  # 1 where the catch is in numbers
     counts_as: Float[Array, "*year fleet"] | None = None  # each fleet's weight in `total_f`
     landed: Float[Array, "*year fleet"] | None = None  # 1 where the catch leaves out discards
+    largest_f: Float[Array, "*year fleet"] | None = None  # that may take `catch`; 0 for the usual
 
 
 class Conditions(NamedTuple):
@@ -116,10 +117,9 @@ def _rates(life: Life, given: Array, numbers: Array, removals: Removals, steps: 
         return given
     by_rate = (removals.f, removals.total_f, removals.repeat_f)
     vulnerable = numbers * life.selectivity * recorded_weight(life, removals)
-    if all(part is None for part in by_rate):
-        return fishing_rates(life, vulnerable, removals.catch, steps)
-    other = fishing_at_age(life, given)
-    return given + fishing_rates(life, vulnerable, removals.catch, steps, other)
+    other = None if all(part is None for part in by_rate) else fishing_at_age(life, given)
+    found = fishing_rates(life, vulnerable, removals.catch, steps, other, removals.largest_f)
+    return found if other is None else given + found
 
 
 def run_season(life: Life, state: State, numbers: ByCell, removals: Removals, steps: int) -> Record:

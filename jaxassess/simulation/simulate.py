@@ -21,7 +21,7 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.recruitment import leading
 from jaxassess.model.setup import Setup, build, conditioned_on_catch
 from jaxassess.model.states.paths import run_on, standard_noise, with_walks
-from jaxassess.model.stock import Stock, fished_at, log_shortfall, series, stock_from
+from jaxassess.model.stock import Stock, fished_at, series, stock_from, worst_shortfall
 from jaxassess.population.pytree import leaf, select
 
 Source = Model | Fit | Posterior
@@ -109,7 +109,7 @@ def draw(recipe: Recipe, key: Array) -> DataSet:
             for data in problem.data
         }
     )
-    shortfall = jnp.max(jnp.abs(log_shortfall(truth.stock, truth.path)))
+    shortfall = worst_shortfall(problem, truth.stock, truth.path)
     facts = quantities.derived(problem, truth) | series(problem, truth.stock, truth.path)
     facts |= {"parameters": transform.natural, "shortfall": shortfall}
     return _sample(recipe, truth, sample_key) | {"truth": facts}

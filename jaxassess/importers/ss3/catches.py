@@ -8,11 +8,13 @@ from jaxassess.importers.ss3 import series
 from jaxassess.importers.ss3.data import BYCATCH, ListedFleet
 from jaxassess.importers.ss3.parameter import Setting
 from jaxassess.importers.ss3.scale import Scale
-from jaxassess.importers.ss3.translation import Translation
+from jaxassess.importers.ss3.translation import HybridCatch, Translation
+from jaxassess.model.fleets.observers import SHORTFALL_SD
 from jaxassess.tables.table import Floats
 
-_ADDED = 0.1  # the share of the catch that their likelihood adds to both sides
+ADDED = 0.1  # the share of the catch that their likelihood adds to both sides
 _USUAL_ERROR, _HYBRID_PHASE, _UNSET = 0.01, 99, -999
+_WIDEST_SHORTFALL = 0.2  # as an sd; a stock that can miss more of its catch has collapsed
 _NO_PRIOR = 100.0  # as the sd of a log F
 
 
@@ -85,17 +87,37 @@ def _season_length(own: Translation, season: int) -> float:
     return float(own.data.seasons[season]) if own.is_continuous else 1.0
 
 
+def _is_parameter(own: Translation, fleet: ListedFleet, season: int) -> np.ndarray:
+    """[year]: whether F is one."""
+    has_catch = _table(own, fleet, "catch", own.years)[0, :, season] > 0
+    phase, has_past = _f_settings(own, fleet)[1, :, season], _past_rates(own, fleet) is not None
+    return has_catch & (phase < _HYBRID_PHASE) & (has_past | (phase <= max(own.last_phase, 0)))
+
+
+def hybrid_catch(own: Translation, fleet: ListedFleet, season: int) -> HybridCatch:
+    catch = _table(own, fleet, "catch", own.years)[0, :, season]
+    is_found = ~_is_parameter(own, fleet, season) & (fleet.options.kind != BYCATCH)
+    error, weight = _f_settings(own, fleet)[2, :, season], own.weight("catch", fleet)
+    error = np.where(error > 0, error, _USUAL_ERROR) / np.sqrt(weight + 1e-300)
+    return HybridCatch(catch * is_found, _multiplier(own, fleet)[:, 0], error)
+
+
+def _shortfall_sd(own: Translation, fleet: ListedFleet, season: int) -> float | None:
+    """A narrower one than our own would only hamper the search."""
+    catch, _, error = hybrid_catch(own, fleet, season)
+    if not (own.is_continuous and catch.any()):
+        return None
+    sd = (1 + ADDED) * float(np.median(error[catch > 0]))
+    return round(min(sd, _WIDEST_SHORTFALL), 6) if sd > SHORTFALL_SD else None
+
+
 def _catch(own: Translation, fleet: ListedFleet, season: int) -> dict[str, Any]:
     catch = (_table(own, fleet, "catch", own.years)[0] / _multiplier(own, fleet))[:, season]
     (start, phase, error), past = _f_settings(own, fleet)[:, :, season], _past_rates(own, fleet)
-    is_parameter = (
-        (catch > 0)
-        & (phase < _HYBRID_PHASE)
-        & (phase <= max(own.last_phase, 0) + (past is not None) * _HYBRID_PHASE)
-    )
+    is_parameter = _is_parameter(own, fleet, season)
     is_bycatch = fleet.options.kind == BYCATCH
     if not (is_parameter.any() or is_bycatch):
-        return {"catch": own.draft.table(catch)}
+        return {"catch": own.draft.table(catch), "shortfall_sd": _shortfall_sd(own, fleet, season)}
     is_known = is_parameter & ((phase < 0) | (own.purpose != "fit" and past is not None))
     rates = np.where(is_known, start if past is None else past[:, season], np.nan) * _season_length(
         own, season
@@ -109,11 +131,13 @@ def _catch(own: Translation, fleet: ListedFleet, season: int) -> dict[str, Any]:
             "unknown_catch_years": years,
             "unknown_f_sd": _NO_PRIOR if years else None,
         }
-    sd = (1 + _ADDED) * np.where(is_parameter & (error > 0), error, _USUAL_ERROR / 10)
+    # In a fit, a small sd stands for the hybrid method in the years that have it.
+    has_its_own = (is_parameter | (own.purpose != "fit")) & (error > 0)
+    sd = (1 + ADDED) * np.where(has_its_own, error, _USUAL_ERROR / 10)
     weight = own.stated_weight("catch", fleet)
     return found | {
         "catch": own.draft.table(catch, sd=sd.round(12)),
-        "catch_add": _ADDED,
+        "catch_add": ADDED,
         "likelihood_weight": weight,
     }
 
@@ -131,8 +155,8 @@ def _initial(own: Translation, fleet: ListedFleet, season: int) -> dict[str, Any
         return {"initial_f": rate}
     given = {
         "value": float(catch),
-        "sd": round((1 + _ADDED) * float(error), 12),
-        "add": _ADDED,
+        "sd": round((1 + ADDED) * float(error), 12),
+        "add": ADDED,
     }
     return {
         "initial_f": rate,
@@ -148,5 +172,7 @@ def by_season(own: Translation, fleet: ListedFleet) -> dict[int, dict[str, Any]]
         initial = _initial(own, fleet, season)
         if initial or _table(own, fleet, "catch", own.years)[0, :, season].any():
             units = {"units": "numbers" if fleet.options.units == 2 else None}
-            found[season] = _catch(own, fleet, season) | units | initial
+            largest = own.control.options.largest_f * _season_length(own, season)
+            limit = {"largest_f": round(largest, 9) if own.is_continuous else None}
+            found[season] = _catch(own, fleet, season) | limit | units | initial
     return found

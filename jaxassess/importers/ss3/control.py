@@ -243,7 +243,7 @@ def _fishing(lines: LineReader, control: Control, data: Data) -> None:
     ballpark = Field("ballpark_year", "the ballpark F", idle=lambda year: year < data.years[0])
     read.take(options, *_labels("ballpark"), ballpark)
     method = read.option(options, Field("f_method", "the F method"), 1, 4)
-    read.take(options, Field("largest_f", "the largest F", _OTHER))
+    read.take(options, *_labels("largest_f"))
     detail = _labels("fleet", "year", "season", "start", "error", "phase")
     if method == 2:
         every = read.take(record(), *_labels("start", "phase"))

@@ -27,6 +27,7 @@ from jaxassess.model.assessment import read_model, settings_of
 from jaxassess.model.biology.typical import typical_weight
 from jaxassess.tables.table import Table
 
+_NO_MISS = 1e-6  # as the likelihood of their catches
 _ALWAYS_FORECASTS = 14  # the version from which a forecast of kind 0 still has one year
 
 
@@ -194,6 +195,23 @@ def _translate(own: Translation) -> None:
             line.has_no_effect()
 
 
+def _follow_their_history(own: Translation) -> None:
+    """The settings that can only be found by running the model."""
+    is_from_r0 = own.control.options.deviation_kind >= recruitment.FROM_R0
+    if is_from_r0:
+        from jaxassess.importers.ss3.from_r0 import measure_from_the_curve
+
+        measure_from_the_curve(own)
+    theirs = results.read(own.draft.source.parent)
+    takes_every_catch = theirs is not None and theirs.likelihoods.get("Catch", 1.0) < _NO_MISS
+    if own.purpose != "fit" and not takes_every_catch:
+        from jaxassess.importers.ss3.hybrid import take_their_rates
+
+        take_their_rates(own)
+        if is_from_r0 and own.catch_missed:
+            measure_from_the_curve(own)
+
+
 def translated(path: Path, purpose: Purpose) -> Translation:
     try:
         ledger, starter, data, control, source, version = _parsed(path, purpose, as_stream=True)
@@ -218,10 +236,7 @@ def translated(path: Path, purpose: Purpose) -> Translation:
     _translate(own)
     _advice(own.draft, starter, forecast)
     _without_unusable_samples(own.draft)
-    if control.options.deviation_kind >= recruitment.FROM_R0:
-        from jaxassess.importers.ss3.from_r0 import measure_from_the_curve
-
-        measure_from_the_curve(own)
+    _follow_their_history(own)
     return own
 
 

@@ -18,6 +18,7 @@ from jaxassess.importers.ss3.data import (
     ListedFleet,
 )
 from jaxassess.importers.ss3.lines import Line
+from jaxassess.tables.table import Floats
 
 # To fit; fixed at the source's estimates; or as for a fit, but starting exactly at those.
 Purpose = Literal["fit", "fixed", "check"]
@@ -36,6 +37,14 @@ class Place(NamedTuple):
     data_set: str
     year: int
     lengths: tuple[float, float] | None = None
+
+
+class HybridCatch(NamedTuple):
+    """What their hybrid method finds a fleet's F from. Each is by year."""
+
+    catch: Floats  # as reported; 0 where F is a parameter
+    multiplier: Floats
+    error: Floats  # the sd by which a miss is penalised, with its lambda
 
 
 @dataclass
@@ -58,6 +67,8 @@ class Translation:
     with_our_deviations: dict[Line, int] = field(default_factory=dict)  # and how many
     as_multinomials: set[str] = field(default_factory=set)  # whose constant is that one's
     shifted_q: set[str] = field(default_factory=set)  # indices whose q floats to its mean
+    catches: dict[str, HybridCatch] = field(default_factory=dict)  # by the key of our fleet
+    catch_missed: float = 0.0  # the largest share, by their hybrid F
     places: dict[Record, Place] = field(default_factory=dict)
 
     @property

@@ -13,14 +13,16 @@ from jax import Array
 from jaxassess.errors import InputError
 from jaxassess.importers.draft import Draft
 from jaxassess.importers.ss3 import priors
+from jaxassess.importers.ss3.hybrid import remark_on_missed_catch
 from jaxassess.importers.ss3.results import COMPONENTS, Results
 from jaxassess.importers.ss3.translation import Translation
 from jaxassess.inference.programs import Program
 from jaxassess.model.assessment import read_model, setup_of
 from jaxassess.model.data.base import Prediction, spread_of
 from jaxassess.model.data.observe import observed_from
+from jaxassess.model.padding.padded import own_predictions, padded
 from jaxassess.model.parameters.priors import HALF_LOG_2PI, Priors, coefficients
-from jaxassess.model.parameters.vector import with_exact_scalars
+from jaxassess.model.parameters.vector import unpack, with_exact_scalars
 from jaxassess.model.problem import Problem
 from jaxassess.model.quantities import quantities
 from jaxassess.model.setup import Setup
@@ -36,7 +38,6 @@ _PRINTED = 1e-5  # their results have six digits
 class Run(NamedTuple):
     scalars: Array
     ssb: Array
-
     numbers: Array  # [year, area, sex, age]
     recruits_over_r0: Array
     predictions: dict[str, Prediction]
@@ -44,8 +45,10 @@ class Run(NamedTuple):
     derived: dict[str, Array]  # those that have priors
 
 
-def _run(problem: Problem, x: Array, natural: Array) -> Run:
-    parameters = with_exact_scalars(problem, x, natural)
+def _run(problem: Problem, x: Array, places: Array, natural: Array) -> Run:
+    """`natural` are the values of the scalars that lie at these `places` in the vector."""
+    every = unpack(problem, x)[1].natural.at[places].set(natural)
+    parameters = with_exact_scalars(problem, x, every)
     observed, scalars = observed_from(problem, parameters), parameters.scalars
     found = {
         data.name: data.negative_log_likelihood(observed.predictions[data.name])
@@ -74,11 +77,21 @@ def _run(problem: Problem, x: Array, natural: Array) -> Run:
 
 
 def run(setup: Setup, x: Any = None, natural: Any = None) -> Run:
-    """At the starts that its settings give; or at a vector, with its scalars' natural values."""
+    """At the starts that its settings give; or at a vector, with its scalars' natural values.
+
+    The problem is padded as for a fit, so that what is checked is what would be fitted.
+    """
     if x is None:
         x = np.array([*(0.0 for _ in setup.scalars), *(each.start for each in setup.effects)])
         natural = [each.start for each in setup.scalars]
-    return _program(setup.problem, x, np.array(natural, float))
+    own, wider = setup.problem, padded(setup.problem)
+    places, natural = wider.places[: len(setup.scalars)], np.array(natural, float)
+    found = _program(wider.problem, wider.vector(x), places, natural)
+    by_year = ("ssb", "numbers", "recruits_over_r0")
+    return found._replace(
+        predictions=own_predictions(own, found.predictions),
+        **{name: getattr(found, name)[: len(own.last_year)] for name in by_year},
+    )
 
 
 _program = Program(_run, "the check", work=lambda *_: 0.0)
@@ -203,10 +216,12 @@ def compare(own: Translation, theirs: Results) -> Comparison:
 
 def add_verdict(draft: Draft, translate: Callable[[], Translation], theirs: Results) -> None:
     try:
-        found = compare(translate(), theirs)
+        own = translate()
+        found = compare(own, theirs)
     except InputError as error:
         draft.note(f"The import was not checked against {theirs.path.name}: {error}.")
         return
+    remark_on_missed_catch(own, draft)
     if found.mismatches:
         draft.warn(
             f"At the source's estimates, this model differs from {theirs.path.name}: "

@@ -12,7 +12,14 @@ from jaxassess.model.data.build_series import build_index, catch_with_error
 from jaxassess.model.data.observed import Observations
 from jaxassess.model.data.settings import unnumbered
 from jaxassess.model.fleets import catch_shares
-from jaxassess.model.fleets.observers import UNKNOWN_F_SD, Catches, Discarding, Fleet, Survey
+from jaxassess.model.fleets.observers import (
+    SHORTFALL_SD,
+    UNKNOWN_F_SD,
+    Catches,
+    Discarding,
+    Fleet,
+    Survey,
+)
 from jaxassess.model.fleets.settings import FleetSettings, ObserverSettings, SurveySettings
 from jaxassess.model.parameters import starts
 from jaxassess.model.parameters.table import STRUCTURE, Effect, ParameterTable
@@ -194,7 +201,11 @@ def build_catches(axes: Axes, catch: Floats) -> Catches:
     any_unknown = any(fleet.unknown_catch_years for fleet in fleets)
     estimated = unobserved | (with_error & (catch > 0) & is_free)
     after_data = np.broadcast_to(~in_data, catch.shape)
+    largest = np.array([[fleet.largest_f or 0.0 for fleet in fleets]])
+    shortfall_sds = [[fleet.shortfall_sd or SHORTFALL_SD for fleet in fleets]]
     return Catches(
+        largest_f=leaf(largest) if largest.any() else None,
+        shortfall_sd=leaf(shortfall_sds) if largest.any() else None,
         known=None if with_error.all() else leaf(np.nan_to_num(catch) * ~with_error * is_free),
         known_f=None
         if is_free.all() and not any(f.known_f for f in fleets)

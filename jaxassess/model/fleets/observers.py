@@ -3,10 +3,14 @@
 from jaxtyping import Array, Float
 
 from jaxassess.model.schedules.schedule import Schedule
+from jaxassess.population.catch import STATED_KNEE
 from jaxassess.population.dynamics import Removals
+from jaxassess.population.life import F_LIMIT
 from jaxassess.population.pytree import pytree, static
 
 UNKNOWN_F_SD = 1.5  # of the prior on log F in a year with no known catch
+SHORTFALL_SD = 0.05  # of the log of catch asked over catch taken
+_ALLOWED_SDS = 3.0  # of that, for a fleet that is at the largest F that was stated for it
 
 
 @pytree
@@ -43,12 +47,33 @@ class Catches:
     shares: Float[Array, "1 fleet"]
     landed: Float[Array, "1 fleet"] | None = None
     known_f: Array | None = None
+    largest_f: Float[Array, "1 fleet"] | None = None  # 0 where none is stated
+    shortfall_sd: Float[Array, "1 fleet"] | None = None
+
+    @property
+    def f_limits(self) -> Array | float:
+        """Of a continuous harvest."""
+        stated = self.largest_f
+        return F_LIMIT if stated is None else stated + F_LIMIT * (stated == 0)
+
+    def unexcused(self, log_shortfall: Array, f: Array) -> Array:
+        """The shortfalls, less the small ones that a fleet's stated largest F explains."""
+        if self.largest_f is None:
+            return log_shortfall
+        sd = SHORTFALL_SD if self.shortfall_sd is None else self.shortfall_sd
+        is_held_back = (self.largest_f > 0) & (f > STATED_KNEE * self.largest_f)
+        return log_shortfall * ~(is_held_back & (log_shortfall < _ALLOWED_SDS * sd))
 
     def removals(self, f: Array | None) -> Removals:
         if self.known_f is not None:
             f = self.known_f if f is None else f + self.known_f
         return Removals(
-            catch=self.known, f=f, repeat_f=self.repeated, counted=self.counted, landed=self.landed
+            catch=self.known,
+            f=f,
+            repeat_f=self.repeated,
+            counted=self.counted,
+            landed=self.landed,
+            largest_f=self.largest_f,
         )
 
 

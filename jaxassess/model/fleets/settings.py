@@ -181,6 +181,8 @@ class FleetSettings(ObserverSettings):
     unknown_catch_years: tuple[Whole, ...] = ()
     unknown_f_sd: Positive | None = None
     known_f: Annotated[Table, table_of("f")] | None = None
+    largest_f: Positive | None = None
+    shortfall_sd: Positive | None = None
     share: NonNegative | None = None
     selectivity: Selectivity = None
     fishing: Fishing | None = None
@@ -219,6 +221,8 @@ class FleetSettings(ObserverSettings):
         for name in {"catch_add", "likelihood_weight"} & self.model_fields_set:
             if not self.catch_has_error:
                 raise ValueError(f"`{name}` is for a catch that has an sd")
+        if self.shortfall_sd and (self.catch_has_error or not self.largest_f):
+            raise ValueError("`shortfall_sd` is for a known catch, and needs `largest_f`")
         if self.unknown_f_sd and not self.unknown_catch_years:
             raise ValueError("`unknown_f_sd` needs `unknown_catch_years`")
         if self.retention is not None and self.landed_fraction is not None:

@@ -21,7 +21,7 @@ from jaxassess.settings.priors import Prior, Tie
 AT_LENGTH = ("weight_at_length", "maturity_at_length", "eggs_at_length")
 _MOST_CELLS = 100_000
 _NOT_EVERYWHERE = {"known_f", "catch_add", "degrees_of_freedom", "errors", "offset", "pooled"}
-_NOT_EVERYWHERE |= {"selected_ages"}
+_NOT_EVERYWHERE |= {"selected_ages", "largest_f"}
 
 
 def _not_everywhere(settings: Assessment) -> dict[str, object]:

@@ -127,6 +127,12 @@ def _first_rows(prediction: Prediction, rows: int) -> Prediction:
     return prediction.by_row(lambda each: each[:rows])._replace(whitening=whitening)
 
 
+def own_predictions(own: Problem, found: dict[str, Prediction]) -> dict[str, Prediction]:
+    """From those of the padded problem."""
+    data = own.data_sets
+    return {n: _first_rows(each, len(data[n].mask)) for n, each in found.items() if n in data}
+
+
 def own_details(own: Problem, found: Details) -> Details:
     """From those of the padded problem."""
     wider, years, data = padded(own).problem, len(own.last_year), own.data_sets
@@ -139,10 +145,6 @@ def own_details(own: Problem, found: Details) -> Details:
         by_year[name] = _without_surveys(by_year[name], own, wider)
     return found._replace(
         components={name: each for name, each in found.components.items() if name not in added},
-        predictions={
-            name: _first_rows(each, len(data[name].mask))
-            for name, each in found.predictions.items()
-            if name in data
-        },
+        predictions=own_predictions(own, found.predictions),
         **jax.tree.map(lambda each: each[:years], by_year),
     )

@@ -83,7 +83,21 @@ def _room_for(held: Rows, rows: int) -> int:
     return int(before.sum() + room)
 
 
+def _pools(pools: Any, rows: int) -> Any:
+    """No year that is added is pooled with another."""
+    if pools is None:
+        return None
+    own, longer = pools.shape[1], np.zeros((len(pools), rows, rows))
+    longer[0] = np.eye(rows)
+    longer[:, :own, :own] = pools
+    return longer
+
+
 def _data(data: DataSet, rows: int) -> DataSet:
+    return replace(_with_more_rows(data, rows), pools=_pools(data.pools, rows))
+
+
+def _with_more_rows(data: DataSet, rows: int) -> DataSet:
     own = len(data.mask)
     if not isinstance(data, Sampled):
         longer = data.taken(leaf(np.arange(rows).clip(max=own - 1), int))
