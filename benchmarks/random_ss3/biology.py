@@ -13,24 +13,7 @@ _VARIES = 0.08
 def _structure(own: Design, last: Section) -> Iterator[str]:
     """`last` takes the parameters of recruits' shares and of movement."""
     dice, areas = own.dice, range(1, own.areas + 1)
-    options = [
-        (own.spawning_month, 0),
-        (1, 0),
-        (1, 1),
-        (min(own.spawning_month + 3, 12), 0),
-        (11, 0),
-    ]
-    season = own.season_of(own.spawning_month)
-    if own.spawning_month > 1 + sum(own.months[: season - 1]):  # they then refuse some
-        options = [
-            (m, a) for m, a in options if a or m < own.spawning_month or own.season_of(m) > season
-        ]
-    picked = dice.some(range(len(options)), min(dice.rarely(1, 2, 3), len(options)))
-    times = (
-        [options[0]]
-        if own.is_empirical or dice.chance(0.4)
-        else [*dict(options[n] for n in picked).items()]
-    )
+    times = own.settling_times
     places = [(month, area, age) for month, age in times for area in areas]
     places = places[: len(places) - (len(times) > 1 and own.areas > 1 and dice.chance(0.3))]
     method = dice.pick(2, 3, *[4] * (len(places) == 1))

@@ -73,15 +73,30 @@ class Design:
             range(self.oldest + 1), range(1, self.oldest - 1), [1, 2, 3, 5, 7]
         )
         self.has_ageing_parameters, self.dirichlets = dice.chance(0.2), dice.rarely(0, 1, 2)
+        self.settling_times = self._settling_times()
         count = dice.pick(1, 2, 2, 3)
         self.fleets = [self._fleet(n, n <= count) for n in range(1, count + dice.pick(1, 2, 3) + 1)]
+
+    def _settling_times(self) -> list[tuple[float, int]]:
+        """Each month and age."""
+        dice, spawning = self.dice, self.spawning_month
+        options = [(spawning, 0), (1, 0), (1, 1), (min(spawning + 3, 12), 0), (11, 0)]
+        season = self.season_of(spawning)
+        if spawning > 1 + sum(self.months[: season - 1]):  # they then refuse some
+            options = [
+                (m, a) for m, a in options if a or m < spawning or self.season_of(m) > season
+            ]
+        if self.is_empirical or dice.chance(0.4):
+            return options[:1]
+        picked = dice.some(range(len(options)), min(dice.rarely(1, 2, 3), len(options)))
+        return [*dict(options[n] for n in picked).items()]
 
     def _fleet(self, number: int, fishes: bool) -> Fleet:
         dice, seasons = self.dice, range(1, len(self.months) + 1)
         is_bycatch = fishes and number > 1 and self.f_method in (2, 4) and dice.chance(0.2)
         of_stock = (30, 33, 34, *(31, 32, 36) * (self.deviation_kind in (1, 2)))
         units = (
-            dice.pick(None, None, 0, 1, 2)
+            dice.pick(None, None, 2, *(0, 1) * (not is_bycatch))
             if fishes
             else dice.rarely(dice.pick(0, 1), *of_stock, chance=0.3)
         )
@@ -104,8 +119,8 @@ class Design:
         return 1 + int(np.searchsorted(np.cumsum(self.months), month - 1, "right"))
 
     def month_in(self, season: int) -> float:
-        return (
-            sum(self.months[: season - 1])
-            + 1
-            + self.dice.pick(0, 0.5, 0.7) * self.months[season - 1]
-        )
+        # When it writes its report, it gives all settlements the last one's spread of length at
+        # New Year. So the answers that it reports there are not those that it fits.
+        avoids_new_year = season == 1 and len(self.settling_times) > 1
+        through = self.dice.pick(0.5, 0.7, *[0] * (not avoids_new_year))
+        return sum(self.months[: season - 1]) + 1 + through * self.months[season - 1]

@@ -10,7 +10,7 @@ _VARIES = 0.12
 
 def fishing(own: Design) -> Iterator[str]:
     dice, fleets = own.dice, [each for each in own.fleets if each.fishes]
-    yield row(0.2, -2001, own.f_method, 0.9 if own.f_method == 1 else 4)
+    yield row(0.2, -2001, own.f_method, 0.9 if own.f_method == 1 else dice.rarely(4, 1.5, 8))
     if own.f_method == 2:
         yield row(0.05, 1, dice.pick("0", row(1, 1, 2005, fleets[0].seasons[0], 0.07, 0.2, -1)))
     if own.f_method == 4:
@@ -19,7 +19,7 @@ def fishing(own: Design) -> Iterator[str]:
             for each in fleets
         )
         yield "-9999 0 0"
-    yield "7" * (own.f_method > 2)
+    yield dice.pick("3", "4", "7") * (own.f_method > 2)
     for season in range(1, len(own.months) + 1):
         yield from (
             Section(dice).short(0.04, 0.01)
@@ -124,9 +124,12 @@ def _retention(own: Design, section: Section, option: int, by_length: bool) -> N
     middle, width = (28, 4) if by_length else (2, 0.6)
     section.add(middle, width / 2, _VARIES)
     section.add(width, width / 8)
-    section.fixed(999) if own.dice.chance(0.3) else section.add(
-        2, own.dice.pick(1, 1, 0.3), _VARIES
-    )
+    if own.dice.chance(0.3):
+        section.fixed(999)
+    elif by_length and own.dice.chance(0.3):
+        section.add(0.8, 0.04)  # whose bounds mark it as a proportion
+    else:
+        section.add(2, 1, _VARIES)
     section.fixed(own.dice.pick(0, width / 2))
     section.fixed(*(2.2 * middle, 2 * width, own.dice.pick(0, 1)) * (option == 4))
     section.fixed(*(middle / 2, width, 0.4, own.dice.pick(0, 1)) * (option > 1))

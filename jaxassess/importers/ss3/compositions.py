@@ -257,6 +257,13 @@ def _size_bins(own: Translation, method: Record) -> tuple[list[float], dict[str,
             "shared among all that it spans, where the source shares it between two."
         )
     is_open = method.bins[0] <= 0 or bins[0] <= edges[0]
+    weighing = [line for sex in own.control.by_sex for line in sex["weight at length"]]
+    is_one_weight = [line.guess for line in weighing[:2]] == [line.guess for line in weighing[-2:]]
+    if by_weight and not is_open and not (is_one_weight and all(w.is_constant for w in weighing)):
+        own.draft.warn(
+            f"{method.label.capitalize()} leaves out fish below one weight. In the source, that "
+            "weight moves with the weight at length of each sex and year."
+        )
     return bins.round(12).tolist(), {
         "minus_group": None if is_open else False,
         "in_biomass": method.units == 1 or None,

@@ -74,6 +74,7 @@ class Control:
     age_selectivity: list[Selectivity] = field(default_factory=list)
     dirichlet: list[Line] = field(default_factory=list)
     surfaces: list[Surface] = field(default_factory=list)
+    mistaken: list[Line] = field(default_factory=list)  # by them, for the asymptote of a retention
     adjustments: list[Record] = field(default_factory=list)
     lambdas: list[Record] = field(default_factory=list)
     estimates: dict[str, Floats] = field(default_factory=dict)  # if they are to be used
@@ -350,6 +351,18 @@ def _from_proportion(height: Line) -> None:
         record.overwrite(name, bound)
 
 
+def _convert_proportions(control: Control, every: list[Line]) -> None:
+    """For a retention by age they count from the fleet's curve by length, and so miss."""
+    start = 0
+    for by_size, by_age in zip(control.size_selectivity, control.age_selectivity, strict=True):
+        keeper = by_age if by_age.retention else by_size
+        if keeper.retention and (at := start + len(keeper.curve) + 2) < len(every):
+            if every[at].bounds[0] >= 0 and every[at] is not keeper.retention[2]:
+                control.mistaken.append(every[at])
+            _from_proportion(every[at])
+        start += sum(map(len, by_size[1:]))
+
+
 def _selectivity(lines: LineReader, control: Control, data: Data, has_proportions: bool) -> None:
     read, rows, found = lines.read, [], list[Line]()
     for kind, fleet in ((kind, fleet) for kind in ("length", "age") for fleet in data.fleets):
@@ -370,10 +383,9 @@ def _selectivity(lines: LineReader, control: Control, data: Data, has_proportion
     control.age_selectivity = curves[len(data.fleets) :]
     count = max((int(rule.peek("parameter", 0)) for rule in data.every_rule()), default=0)
     control.dirichlet = lines.long(min(count, 999), "a Dirichlet-multinomial's parameter")
-    for each in control.size_selectivity if has_proportions else ():
-        if each.retention:
-            _from_proportion(each.retention[2])
     found = [line for each in curves for part in each[1:] for line in part] + control.dirichlet
+    if has_proportions:
+        _convert_proportions(control, found)
     found += lines.changes(found, control.options.making[4], "a selectivity parameter")
     control.parameters["selparm"] = found + _surfaces(lines, control, data)
     named(control.dirichlet, "the Dirichlet-multinomials")

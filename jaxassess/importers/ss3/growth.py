@@ -15,7 +15,7 @@ from jaxassess.tables.table import Floats
 
 OPTIONS = ("growth_model", "growth_ages", "plus_decay", "multiplied_ages", "sd_added", "spread")
 MODELS = (1, 2)  # von Bertalanffy's and Richards's
-_LINF_AGE, _LOGNORMAL = 999, 4
+_LINF_AGE, _LOGNORMAL, _LORENZEN = 999, 4, 2
 
 
 def population_bins(data: Data) -> tuple[float, ...] | None:
@@ -93,6 +93,8 @@ def growth(own: Translation, has_data: bool) -> dict[str, Any]:
         any(line.short_lines for sex in own.control.by_sex for line in sex["growth"])
         or cohorts.short_lines
     )
+    if changes and options.peek("mortality_type") == _LORENZEN:
+        own.draft.warn("Lorenzen's natural mortality goes by the first year's growth in all years.")
     is_divided = len(own.data.seasons) > 1 or (own.data.areas > 1 and decay != -998)
     if changes and (options.growth_model == 2 or is_divided):
         own.draft.warn(

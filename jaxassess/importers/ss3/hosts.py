@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from jaxassess.importers.ledger import Record
 from jaxassess.importers.ss3 import timing
-from jaxassess.importers.ss3.data import LENGTHS, SIZES, ListedFleet
-from jaxassess.importers.ss3.timing import Observation, When
+from jaxassess.importers.ss3.data import AGES, LENGTHS, SIZES, ListedFleet
+from jaxassess.importers.ss3.scale import rounded
+from jaxassess.importers.ss3.timing import Observation, Part, When
 from jaxassess.importers.ss3.translation import Place, Translation
 
 _STARTS = {0: "", 1: "discard_", 2: "landed_"}  # of our keys, by their partition
@@ -39,7 +40,17 @@ class Sampler:
 
     def observations(self, kind: str) -> list[Observation]:
         adjusted = partial(self.sample_size, kind) if kind in (LENGTHS, SIZES) else None
-        return timing.observations(self.own.data, self.fleet, kind, adjusted)
+        found = timing.observations(self.own.data, self.fleet, kind, adjusted)
+        if kind not in (LENGTHS, AGES) or not self.own.is_continuous:
+            return found
+        return [each._replace(parts=self._by_time_spent(each.parts)) for each in found]
+
+    def _by_time_spent(self, parts: tuple[Part, ...]) -> tuple[Part, ...]:
+        """They pool the fish that are met all through a season in proportion to its length."""
+        seasons = self.own.data.seasons
+        spans = [seasons[each.when.season] if each.when.timing is None else 1.0 for each in parts]
+        pairs = zip(parts, spans, strict=True)
+        return tuple(p._replace(weight=rounded(p.weight * span / spans[0])) for p, span in pairs)
 
     def by_part(self, given: Iterable[Observation]) -> dict[int, list[Observation]]:
         """Where nothing is discarded, what is landed is all."""

@@ -12,6 +12,7 @@ from jaxassess.importers.ss3.data import INDEX, ListedFleet
 from jaxassess.importers.ss3.measurements import yearly
 from jaxassess.importers.ss3.parameter import Setting, tied_to, yearly_table
 from jaxassess.importers.ss3.scale import SAME, Scale
+from jaxassess.importers.ss3.selectivity import ALL_DISCARDED
 from jaxassess.importers.ss3.timing import Observation
 from jaxassess.importers.ss3.translation import Place, Translation
 
@@ -32,6 +33,12 @@ _LEAST_SD = 0.001
 def groups(own: Translation, fleet: ListedFleet) -> list[list[Observation]]:
     """The rows of each of our indices."""
     rules, given = fleet.rules[INDEX], timing.observations(own.data, fleet, INDEX)
+    curves = (own.control.size_selectivity, own.control.age_selectivity)
+    lands_none = any(c[fleet.number - 1].options.peek("discard") == ALL_DISCARDED for c in curves)
+    if lands_none and rules.units in (0, 1):
+        for each in given:
+            each.row.label += ", which is of landings where there are none"
+        return []
     if (
         rules.units not in UNITS
         or rules.errors < _NORMAL

@@ -178,6 +178,11 @@ class Observers:
         for fleet in own.data.fleets:
             self.add(fleet)
         self.indices.close()
+        for line in own.control.mistaken:
+            own.draft.warn(
+                f"Stock Synthesis mistakes {line.label} for the asymptote of a retention by age, "
+                "and turns it into a logit between -10 and 10. The import does the same."
+            )
         idle = {fleet.number for fleet in own.data.fleets if not _selects(fleet)}
         unsized = {
             f.number

@@ -159,6 +159,8 @@ def _estimated(own: Translation, years: dict[int, _Year]) -> dict[str, Any]:
             "process": "ar1",
             "correlation": Setting(own, least=-1 + LEAST).scalar(correlation),
         }
+        if len(free) < len(years):
+            draft.warn("Recruitment deviations are not correlated with the fixed ones beside them.")
     main = [year for year in free if years[year].is_main]
     is_summed = options.deviation_kind == _SUM_TO_ZERO or (
         options.deviation_kind == _NEARLY_ZERO_SUM and own.purpose == "fit"
@@ -179,12 +181,13 @@ def _deviations(own: Translation) -> dict[str, Any]:
         _years(own),
     )
     is_free = any(each.is_free for each in years.values())
+    lists_every_year = options.deviation_kind >= FROM_R0 or (is_free and correlation.guess != 0)
     known = {
         year: each.value - each.correction * sd.guess**2 / 2
         for year, each in years.items()
         if not each.is_free
         and year <= own.years[-1]
-        and (each.value or each.correction or options.deviation_kind >= FROM_R0)
+        and (each.value or each.correction or lists_every_year)
     }
     if years and sd.guess > 0:
         _add_constants(own, years)

@@ -81,11 +81,16 @@ def recruits(own: Translation) -> dict[str, Any]:
 
 
 def _first_age(own: Translation, season: int) -> int:
-    """The first that is old enough as the season's last subseason begins."""
-    (month, age), data = own.control.settling_times[0], own.data
+    """The first that is old enough as the season's last subseason begins.
+
+    They go by the last of the settlements that fall in the same season as the first.
+    """
+    times, data = own.control.settling_times, own.data
+    *_, (month, age) = (t for t in times if season_of(data, t[0]) == season_of(data, times[0][0]))
     through = 1 - 1 / max(data.options.steps, 2)
     passed = data.season_starts[season] + data.seasons[season] * through - (month - 1) / 12 - age
-    return max(math.ceil(own.control.options.first_moving_age - passed - 1e-9), 0)
+    least = own.control.options.first_moving_age
+    return max(math.ceil(least - passed - 1e-9), 0) if least > 0 else 0
 
 
 def _move(own: Translation, given: Record, young: Line, old: Line, name: str) -> dict[str, Any]:

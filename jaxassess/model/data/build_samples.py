@@ -129,7 +129,9 @@ def _folding(spec: Ages, shares: Floats) -> tuple[Folding | None, Floats]:
         first = np.sum(np.cumsum(joined, axis=2) <= spec.tails, axis=2, keepdims=True)
         from_top = np.cumsum(joined[..., ::-1], axis=2) <= spec.tails
         last = bins[-1] - np.sum(from_top, axis=2, keepdims=True)
-        folds = listed & (first < last)  # which one bin of fish, or none, does not
+        first = np.minimum(first, bins[-1])
+        last = np.maximum(last, first)
+        folds = listed & (np.count_nonzero(joined, axis=2, keepdims=True) > 1)
         below, above = folds & (bins < first), folds & (bins > last)
         ends = {"first": leaf(folds & (bins == first)), "last": leaf(folds & (bins == last))}
         folding = replace(folding, below=leaf(below), above=leaf(above), **ends)

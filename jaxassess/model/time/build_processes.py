@@ -32,6 +32,14 @@ def _years_of(axes: Axes, span: Years, name: str) -> tuple[np.ndarray, np.ndarra
     return years, years <= end_in(axes)
 
 
+def _after(spec: ProcessSettings) -> Any:
+    """An autocorrelated deviation does not linger in years whose own are given."""
+    given, years = getattr(spec, "given", None), spec.years
+    if spec.process == "ar1" and given is not None and years and years[1] + 1 in given.years:
+        return "known"
+    return getattr(spec, "after", None)
+
+
 def add_process(
     axes: Axes,
     table: ParameterTable,
@@ -75,7 +83,7 @@ def add_process(
         column_correlation=correlation("age_correlation"),
         summed=leaf(used & (years >= span[0]) & (years <= span[1])) if spec.sum_to_zero else None,
         ramp=leaf(ramp.by_year(years, axes.shift)) if has_ramp else None,
-        after=getattr(spec, "after", None),
+        after=_after(spec),
         is_log_factor=is_log_factor and getattr(spec, "on", "ages") == "ages",
     )
     starts = np.zeros(process.shape)

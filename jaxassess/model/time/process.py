@@ -43,7 +43,8 @@ class Process:
     sd: str = static()
     correlation: str | None = static(default=None)
     column_correlation: str | None = static(default=None)
-    after: Literal["zero", "last"] | None = static(default=None)  # its last innovation
+    # What follows its last innovation. Known deviations are zero here, but only in the past.
+    after: Literal["zero", "last", "known"] | None = static(default=None)
     is_log_factor: bool = static(default=True)  # false where it moves a curve's parameter
 
     @property
@@ -166,7 +167,7 @@ class Process:
         if self.relative_sd is not None:
             shares = shares * self.relative_sd[:, None] ** 2
         keep, scale = self._memory(scalars)
-        return self._through_years(shares, keep**2, scale**2)[self.earlier_rows :]
+        return self._ended(self._through_years(shares, keep**2, scale**2))[self.earlier_rows :]
 
     @property
     def lasts(self) -> bool:
@@ -197,7 +198,7 @@ class Process:
 
     def continuation(self, scalars: Scalars, row: Array, years: int, key: Array) -> Continuation:
         """`years` years from `row`, which has new noise only if it had no innovation of its own."""
-        if self.after is not None:
+        if self.after in ("zero", "last"):
             none = jnp.zeros((years, 1))
             return Continuation(none + self.lasts, jnp.zeros((years, self.columns)), none)
         normals = yearly_normals(key, years, self.columns)
