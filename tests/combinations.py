@@ -63,12 +63,23 @@ OF_THE_LOOP = {
     "interval": (1, 2),
     "limits": (False, True),
 }
-FEATURES = OF_THE_MODEL | OF_THE_ADVICE | OF_THE_LOOP
+OF_AGENCIES = {  # they are slower to compile, so most combinations have the first of each
+    "seasons": (1, 2),
+    "areas": (1, 2),
+    "settlements": (1, 2),
+    "pooled": (False, True),
+    "regime": (False, True),
+    "growth changes": (False, True),
+    "largest f": (False, True),
+}
+PLAIN = OF_THE_MODEL | OF_THE_ADVICE | OF_THE_LOOP
+FEATURES = PLAIN | OF_AGENCIES
 APART = [  # the parameters of a user's own curve are plain scalars
     (("own selectivity", True), ("gear changes", "by a parameter's blocks")),
     (("own selectivity", True), ("gear changes", "by a trend")),
 ]
-COMBINATIONS = covering(FEATURES, APART)
+_FIRSTS = {name: options[0] for name, options in OF_AGENCIES.items()}
+COMBINATIONS = covering(FEATURES, APART, [row | _FIRSTS for row in covering(PLAIN, APART)])
 
 
 @dataclass(frozen=True)
@@ -167,6 +178,12 @@ def fleet_settings(has, position, random, noise, span):
         fleet |= {"retention": retention} if has["lengths"] else {"landed_fraction": 0.7}
         fleet["discard_mortality"] = 0.4
         fleet["discards"] = {"file": np.full(span.count, 0.3), "units": "fraction", "cv": 0.2}
+    if has["seasons"] > 1:
+        fleet["season"] = 2 - position
+    if has["largest f"] and has["harvest"] == "continuous":
+        fleet["largest_f"] = 3.0
+    if has["pooled"]:  # the first two years' ages
+        fleet["ages"]["pooled"] = [[span.first, span.first + 1]]
     if has["catch"] == "with error":
         fleet["catch_sd"] = 0.05
     if position == 0:
@@ -217,6 +234,7 @@ def survey_settings(has, random, noise, span):
         "likelihood_weight": random.choice([0.25, 4.0]),
         "catchability_deviations": deviations(has["catchability"], 0.1 * noise, random),
         **(length_samples(has, span) if has["lengths"] else {}),
+        "area": "2" if has["areas"] > 1 else None,
         **(weighted if has["index weights"] else {}),
     }
     if not has["shared selectivity"]:
@@ -236,6 +254,9 @@ def biology_settings(has, random, noise, span):
         changes = np.append(random.uniform(0.8, 1.2, 20), np.ones(YEARS))
         weight = changes[: span.count, None] * weight
     growth = {"bins": {"first": 4, "last": 70, "width": 6}, "linf": 55, "k": 0.4, "cv": 0.15}
+    if has["growth changes"]:
+        early = {"years": [span.first + 3, span.first + 6], "times": 1.1}
+        growth["k"] = {"value": growth["k"], "blocks": [early]}
     growth |= {"t0": has["first age"] - 1.0} | ({"male": {"linf": 45}} if has["sexes"] == 2 else {})
     return {
         "natural_mortality": mortality if has["sexes"] == 1 else {"female": mortality, "male": 0.5},
@@ -253,6 +274,15 @@ def covariates(has, random, span):
     series = np.append(real, np.full(span.on, 0.7))
     warmth = {"series": series, "on": has["covariate"], "effect": 0.1, "centre": 0, "future": 0.7}
     return {} if has["covariate"] == "none" else {"warmth": warmth}
+
+
+def structure_settings(has):
+    moves = [
+        {"source": "1", "to": "2", "odds": {"form": "logistic", "a50": 3, "sd": 1}, "season": 1},
+        {"source": "2", "to": "1", "odds": 0.2},
+    ]
+    found = {"seasons": [5, 7]} if has["seasons"] > 1 else {}
+    return found | ({"areas": 2, "movement": moves} if has["areas"] > 1 else {})
 
 
 def forecast_settings(has, span):
@@ -288,8 +318,13 @@ def settings(has, seed, noise=1.0, span=None):
         "bias_correction": ramp if has["recruitment"] == "ramp" else True,
         "parameters": {"shape": 1.3} if callable(has["curve"]) else None,
     }
+    if has["settlements"] > 1:
+        recruitment["settlements"] = [{"timing": 0.0}, {"timing": 0.3, "share": 0.5}]
+    if has["regime"]:
+        poor = {"years": [span.first + 4, span.first + 9], "plus": -0.3}
+        recruitment["regime"] = {"value": 0.0, "blocks": [poor]}
     initial = {"unfished": {}, "fished": {"f": 0.15}, "free": {"f": 0.1, "sd": 0.3}}
-    return {
+    return structure_settings(has) | {
         "sexes": has["sexes"],
         "covariates": covariates(has, random, span),
         "extra_data": {"tags": tags} if has["extra data"] else {},

@@ -20,15 +20,19 @@ def _row(owner, wanted, allowed, random):
     return sorted(row)
 
 
-def covering(features, apart=()):
-    """`apart` lists the pairs of (feature, option) that the model refuses."""
+def covering(features, apart=(), begun=()):
+    """`apart` lists the pairs of (feature, option) that the model refuses. The rows of `begun`
+    come first, and more are added until the pairs that they lack have met."""
     options = [(name, option) for name, own in features.items() for option in own]
     owner = np.array([[*features].index(name) for name, _ in options])
     allowed = owner[:, None] != owner
     for pair in apart:
         first, second = map(options.index, pair)
         allowed[first, second] = allowed[second, first] = False
-    random, rows, wanted = np.random.default_rng(12), [], allowed.copy()
+    random, rows, wanted = np.random.default_rng(12), [*begun], allowed.copy()
+    for row in begun:
+        places = [options.index(pair) for pair in row.items()]
+        wanted[np.ix_(places, places)] = False
     while wanted.any():
         tries = [_row(owner, wanted, allowed, random) for _ in range(_TRIES)]
         best = max(tries, key=lambda row: wanted[np.ix_(row, row)].sum())

@@ -40,20 +40,13 @@ def test_a_random_model_has_their_numbers_expected_values_and_likelihoods(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "path", [p for p in JUDGED[:9] if p != WITH_SURFACE], ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("path", sorted({*JUDGED[:8], WITH_SURFACE}), ids=lambda path: path.stem)
 def test_fixed_at_their_estimates_and_saved_it_has_their_ssb(path, tmp_path):
     source = written(path, tmp_path / "in")
     ja.import_assessment("ss3", source, tmp_path / "out", at_estimates=True, verify=False)
     saved = ja.load(tmp_path / "out")
     theirs = settings_of(saved).previous.ssb.on_years(saved.years)[:, 0]
     np.testing.assert_allclose(verify.run(setup_of(saved)).ssb[:-1], theirs, rtol=1e-3)
-
-
-def test_deviations_that_cannot_be_fixed_are_dropped_with_a_warning(tmp_path):
-    draft = convert.read("ss3", written(WITH_SURFACE, tmp_path), at_estimates=True, verify=False)[0]
-    assert any("dropped the deviations of a selectivity" in each for each in draft.warnings)
 
 
 def test_an_import_says_that_it_matches_or_warns_that_it_does_not(tmp_path):
@@ -95,9 +88,9 @@ def test_an_option_gives_their_ssb(name, year, ssb):
     assert at_its_start(name).ssb[year - 2001] == pytest.approx(ssb, rel=3e-4)
 
 
-def test_an_ssb_that_depends_on_the_forecast_is_listed():
+def test_an_ssb_that_depends_on_the_forecast_is_warned_of():
     draft = convert.read("ss3", CASES / "ss3_spawn_after_settlement")[0]
-    assert any("the year after the data depends on its F" in note for note in draft.notes)
+    assert any("the year after the data depends on its F" in each for each in draft.warnings)
 
 
 def test_a_retention_with_no_negative_bound_is_a_proportion():

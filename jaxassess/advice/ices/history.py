@@ -17,7 +17,15 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.stock import stock_from, trajectory
 from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import recorded_weight
-from jaxassess.population.life import CELLS, TINY, ByCell, ByFleetAndCell, average, in_every_cell
+from jaxassess.population.life import (
+    CELLS,
+    TINY,
+    ByCell,
+    ByFleetAndCell,
+    Life,
+    average,
+    in_every_cell,
+)
 from jaxassess.population.pytree import returned
 from jaxassess.rules.belief import fbar_scale
 
@@ -26,14 +34,17 @@ from jaxassess.rules.belief import fbar_scale
 class PastBiology(NamedTuple):
     natural_mortality: ByCell
     fecundity: ByCell
-    catch_weight: ByCell
+    catch_weight: ByCell  # as for `PastFishery`
     natural_before_spawning: ByCell
     fishing_before_spawning: ByCell
+    recruit_shares: Array | None = None  # these three are as in a `Life`
+    mortality_shares: Array | None = None
+    movement: Array | None = None
 
 
 @returned
 class PastFishery(NamedTuple):
-    """All fleets as one."""
+    """All fleets as one. A stock that has a `Structure` has one for each season."""
 
     selectivity: ByCell  # F at age, over mean F
     landed_share: ByCell  # of the catch's weight
@@ -47,7 +58,13 @@ class History(NamedTuple):
     catch_weight: ByFleetAndCell
     landed_weight: ByFleetAndCell
     recorded_weight: ByFleetAndCell  # in the units of each fleet's table
-    recruit_shares: Array | None
+
+
+def _together(life: Life, by_fleet: ByFleetAndCell) -> Array:
+    if life.structure is None:
+        return by_fleet.sum(axis=1)
+    fishes = np.equal.outer(life.structure.seasons, life.structure.fleet_seasons)
+    return jnp.einsum("sf,yf...->ys...", 1.0 * fishes, by_fleet)
 
 
 def _history(problem: Problem, x: Array) -> History:
@@ -60,17 +77,18 @@ def _history(problem: Problem, x: Array) -> History:
         split / (fbar_scale(problem.fbar, life) @ split)[:, None]
     )
     landed = life.catch_weight if life.landings is None else life.landings.weight
-    selectivity, weight = fishing.sum(axis=1), jnp.sum(fishing * life.catch_weight, axis=1)
-    kept = jnp.sum(fishing * landed, axis=1)
-    before = life.before_spawning or (0 * weight, 0 * weight)
+    selectivity, weight, kept = (
+        _together(life, fishing * each) for each in (1.0, life.catch_weight, landed)
+    )
+    before = life.before_spawning or (0 * life.fecundity, 0 * life.fecundity)
+    by_cell = life.natural_mortality, life.fecundity, weight / (selectivity + TINY), *before
     return History(
-        PastBiology(life.natural_mortality, life.fecundity, weight / (selectivity + TINY), *before),
+        PastBiology(*by_cell, life.recruit_shares, life.mortality_shares, life.movement),
         PastFishery(selectivity, kept / (weight + TINY)),
         path.season.caught,
         life.catch_weight,
         landed,
         recorded_weight(life, problem.catches.removals(None)),
-        None if life.recruit_shares is None else life.recruit_shares[0],
     )
 
 

@@ -27,6 +27,7 @@ from jaxassess.population.life import (
 from jaxassess.population.pytree import leaf, pytree, row_of, static
 from jaxassess.population.recruitment import recruits
 from jaxassess.population.season import season_at
+from jaxassess.population.structure import Structure
 from jaxassess.tables.table import Floats
 
 YEARS, YEARS_KEPT = 200, 50
@@ -40,7 +41,7 @@ class LongRunStock:
     biology: PastBiology
     fishery: PastFishery
     first_recruits: Array
-    recruit_shares: Array | None = None
+    structure: Structure | None = static(default=None)  # with one fleet in each season
     lag: int = static()
     harvest: Harvest = static(default="continuous")
     plus_group: bool = static(default=True)
@@ -49,14 +50,19 @@ class LongRunStock:
     def life(self, biology_year: Array, fishery_year: Array) -> Life:
         now = row_of(self.biology, biology_year)
         before = (now.natural_before_spawning, now.fishing_before_spawning)
+        gear = self.fishery.selectivity[fishery_year], now.catch_weight
+        selectivity, catch_weight = (each if self.structure else each[None] for each in gear)
         return Life(
             natural_mortality=now.natural_mortality,
-            weight=now.catch_weight,
+            weight=catch_weight[0],
             fecundity=now.fecundity,
-            selectivity=self.fishery.selectivity[fishery_year][None],
-            catch_weight=now.catch_weight[None],
-            shares=jnp.ones(1),
-            recruit_shares=self.recruit_shares,
+            selectivity=selectivity,
+            catch_weight=catch_weight,
+            shares=jnp.ones(len(selectivity)),
+            recruit_shares=now.recruit_shares,
+            mortality_shares=now.mortality_shares,
+            movement=now.movement,
+            structure=self.structure,
             before_spawning=before if self.spawns_late else None,
             harvest=self.harvest,
             plus_group=self.plus_group,
@@ -118,7 +124,7 @@ def _run(
         numbers = state.survivors + young * recruit_places(life)
         seen = now.on_ssb * season_at(life, numbers, state.f).ssb
         rate = f * jnp.minimum(1.0, seen / (btrigger + TINY)) * now.on_f
-        conditions = Conditions(life, now.recruitment, Removals(f=rate[None]))
+        conditions = Conditions(life, now.recruitment, Removals(f=rate * life.shares))
         state, year = dynamics.transition(relation, state, conditions, 0)
         caught = year.season(life).caught * life.catch_weight
         landings = jnp.sum(caught * stock.fishery.landed_share[now.fishery_year])
@@ -126,7 +132,7 @@ def _run(
 
     relation, first = curve.for_the_year_step(), row_of(years, 0)
     life = stock.life(first.biology_year, first.fishery_year)
-    rates = possible_rates(life, f[None])
+    rates = possible_rates(life, f * life.shares)
     state = dynamics.initial_state(life, rates, stock.first_recruits[None], stock.lag)
     early, kept = (row_of(years, part) for part in (np.s_[:-YEARS_KEPT], np.s_[-YEARS_KEPT:]))
     state = jax.lax.scan(lambda state, now: (advance(state, now)[0], None), state, early)[0]

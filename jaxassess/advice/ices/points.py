@@ -110,10 +110,13 @@ def _long_run_stock(fit: Fit, given: LongRun, recruits: Floats) -> LongRunStock:
         first, last = np.subtract(span or last_years(setup, _DRAWN_YEARS), setup.years[0])
         return row_of(part, slice(first, last + 1))
 
+    if (structure := setup.problem.structure) is not None:
+        seasons = tuple(structure.seasons)
+        structure = structure._replace(fleet_seasons=seasons, fleet_areas=(None,) * len(seasons))
     return LongRunStock(
         biology=years_of(found.biology, given.biology_years),
         fishery=years_of(found.fishery, given.selectivity_years),
-        recruit_shares=found.recruit_shares,
+        structure=structure,
         first_recruits=leaf(recruits.mean()),
         lag=setup.problem.lag,
         harvest=setup.problem.harvest,
@@ -133,8 +136,10 @@ def _averaged(stock: LongRunStock) -> LongRunStock:
 def _grid(stock: LongRunStock) -> Floats:
     """Finer at low F, and on to one that leaves few spawners for each recruit."""
     mean = _averaged(stock)
-    of_females = (*mean.biology[:2], mean.fishery.selectivity)
-    mortality, fecundity, selectivity = (np.asarray(each[0, 0, 0]) for each in of_females)
+    fishing = mean.fishery.selectivity
+    fishing = fishing if stock.structure is None else fishing.sum(axis=1)
+    of_females = (np.asarray(each[0, :, 0]) for each in (*mean.biology[:2], fishing))
+    mortality, fecundity, selectivity = (each.mean(axis=0) for each in of_females)
     f = np.linspace(0, _MOST_F if stock.harvest == "continuous" else 1 / selectivity.max(), 200)
     alive = np.exp(-mortality - f[:, None] * selectivity)
     numbers = np.cumprod(alive, axis=1) / alive

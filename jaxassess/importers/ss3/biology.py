@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxassess.errors import InputError
 from jaxassess.importers.ledger import Source
-from jaxassess.importers.ss3 import files, growth
+from jaxassess.importers.ss3 import files, growth, results
 from jaxassess.importers.ss3.mortality import by_sex, mortality
 from jaxassess.importers.ss3.parameter import Setting
 from jaxassess.importers.ss3.scale import SAME, rounded
@@ -127,7 +127,9 @@ def _before_spawning(own: Translation) -> dict[str, float]:
     """Older versions take the share of the season that has passed for a share of the year."""
     month, data = own.data.options.spawning_month[0], own.data
     if month > 1 and own.has_forecast:
-        own.draft.note(
+        # With their results at hand, the report shows the difference.
+        say = own.draft.warn if results.read(own.draft.source.parent) is None else own.draft.note
+        say(
             "Fish spawn within the year, so the SSB of the year after the data depends on its F."
             " That is the last year's here, and the forecast's in the source."
         )

@@ -80,6 +80,10 @@ class Control:
     estimates: dict[str, Floats] = field(default_factory=dict)  # if they are to be used
 
     @property
+    def lines(self) -> list[Line]:
+        return [line for each in self.parameters.values() for line in each]
+
+    @property
     def settling_times(self) -> list[tuple[float, float]]:
         """Each different month and age."""
         return list(dict.fromkeys((each.month, each.age) for each in self.settlements)) or [(1, 0)]

@@ -1,13 +1,11 @@
 """Each fleet's curves, which the first of our fleets or surveys to use them holds for the rest."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from jaxassess.importers.ss3 import selectivity
-from jaxassess.importers.ss3.control import Surface
+from jaxassess.importers.ss3 import selectivity, surfaces
 from jaxassess.importers.ss3.data import (
     AGES,
     DISCARDS,
@@ -18,10 +16,8 @@ from jaxassess.importers.ss3.data import (
     SIZES,
     ListedFleet,
 )
-from jaxassess.importers.ss3.scale import rounded
 from jaxassess.importers.ss3.selectivity import Axis
 from jaxassess.importers.ss3.translation import Translation
-from jaxassess.tables.table import Table
 
 SAMPLES = (DISCARDS, MEAN_SIZE, LENGTHS, AGES, SIZE_AT_AGE, SIZES)
 Reference = dict[str, str]  # as a setting that follows a fleet or a survey
@@ -47,74 +43,35 @@ def _retainer(axis: Axis, number: int) -> int:
     return 0
 
 
-def _surface(own: Translation, given: Surface, curve: Any) -> dict[str, Any]:
-    """Their deviations have an sd, and are then multiplied by it."""
-    options, sd, weight = given.options, given.sds[0].guess, own.weight("deviations") or 1e-6
-    years, ages = (
-        range(int(options.get(f"first{n}")), int(options.get(f"last{n}")) + 1)
-        for n in ("_year", "")
-    )
-    past = (
-        np.zeros((len(years), len(ages)))
-        if given.past_deviations is None
-        else given.past_deviations
-    )
-    table = Table(
-        str(own.draft.source), (sd * past).reshape(len(years), -1), tuple(years), tuple(ages)
-    )
-    is_estimated = 0 < options.phase <= own.control.last_phase
-    if not is_estimated and past.any() and isinstance(curve, dict):
-        own.draft.warn(
-            f"The import dropped the deviations of a selectivity by age and year in {years[0]} to "
-            f"{years[-1]}: those of a parametric curve can be estimated, but not fixed."
-        )
-        return {"selectivity": curve}
-    options.has_no_effect("fleet")  # beyond this
-    if len({line.value for line in given.sds}) > 1 or options.before or options.after == 3:
-        own.draft.warn(f"The deviations of a selectivity have one sd, and are 0 before {years[0]}.")
-    if isinstance(curve, dict) and curve.get("peak_at_one"):
-        own.draft.warn(
-            "A selectivity with an offset by sex has a peak of 1 after its deviations, and not "
-            "before."
-        )
-    by_year, by_age = [line.value for line in given.correlations] or (0.0, 0.0)
-    kinds = (INDEX, LENGTHS, AGES, SIZES)  # of any fleet, by which they count its years
-    sampled = {
-        int(row.year) for f in own.data.fleets for kind in kinds for row in f.listed.get(kind, ())
-    }
-    logs = len(ages) * (len(years) - 1) * math.log1p(-(by_year**2)) + len(years) * (
-        len(ages) - 1
-    ) * math.log1p(-(by_age**2))
-    own.add_constant(
-        "Parm_devs",
-        weight
-        * (len(sampled & {*years}) * len(ages) * math.log(sd * math.sqrt(2 * math.pi)) + logs / 2),
-    )
-    if not is_estimated:
-        path = np.nan_to_num(table.on_years(range(own.years[0], own.years[-1] + 2)))
-        path[years[-1] - own.years[0] + 1 :] = table.values[-1] * (options.after == 1)
-        factors = np.exp(np.pad(path, [(0, 0), (ages[0], own.data.ages[-1] - ages[-1])]))
-        return {"selectivity": own.draft.schedule(factors * curve) if past.any() else curve}
-    found = {
-        "sd": rounded(sd**2 / math.sqrt(weight)),
-        "years": own.draft.span(years[0], min(years[-1], own.years[-1] + 1)),
-        "after": "last" if options.after == 1 else "zero" if years[-1] < own.years[-1] else None,
-        "age_range": [ages[0], ages[-1]],
-        "other_ages": "zero",
-        "age_correlation": by_age or None,
-        "start": table if past.any() else None,
-    }
-    found |= {"process": "ar1", "correlation": by_year} if by_year else {}
-    return {"selectivity": curve, "selectivity_deviations": found}
+def _within_windows(axis: Axis, chain: list[int], found: dict[str, Any]) -> dict[str, Any]:
+    """The settings of a curve, limited to what every fleet in a chain of mirrors selects."""
+    name, end = next(iter(found)), len(axis.points) - 1
+    windows = np.array([selectivity.window(axis, axis.curves[each - 1]) for each in chain])
+    first, last = windows[:, 0].max(), max(windows[:, 1].min(), windows[:, 0].max())
+    curve = found[name]
+    own_first = curve.get("first_age", 0) if isinstance(curve, dict) else 0
+    if first in (0, own_first) and last == end:
+        return found
+    if isinstance(curve, float | list) and len(found) == 1:
+        places = np.arange(end + 1)
+        return {name: (np.array(curve) * ((places >= first) & (places <= last))).tolist()}
+    floor = selectivity.unselected(axis, axis.curves[chain[-1] - 1])
+    if floor and (first, last) == (windows[-1, 0], end):
+        found = found | {"unselected": floor}
+    if not axis.by_length:
+        return found | {"selected_ages": [int(first), int(last)]}
+    low, high = axis.points[[first, last]].tolist()
+    return found | {"selected_lengths": [low - 1e-6, high + 1e-6]}
 
 
 @dataclass
 class Gears:
     own: Translation
-    held: dict[tuple[str, int], dict[str, Any]] = field(
-        default_factory=dict
-    )  # by setting and fleet
-    used: set[tuple[bool, int]] = field(default_factory=set)  # by length or not, and the fleet
+    # By the name of the setting, and the number of their fleet.
+    held: dict[tuple[str, int], dict[str, Any]] = field(default_factory=dict)
+    # Each holds whether it is by length, and the number of their fleet.
+    used_curves: set[tuple[bool, int]] = field(default_factory=set)
+    used_retentions: set[tuple[bool, int]] = field(default_factory=set)
 
     def _axis(self, by_length: bool, is_user: Any) -> Axis:
         users = (fleet for fleet in self.own.data.fleets if is_user(fleet.number))
@@ -130,7 +87,7 @@ class Gears:
             "length_selectivity" if by_length else "selectivity",
         )
         *mirrors, owner = chain = _mirrored(plain, number)
-        self.used |= {(by_length, each) for each in chain}
+        self.used_curves |= {(by_length, each) for each in chain}
         for each in mirrors:
             plain.curves[each - 1].options.has_no_effect("pattern")  # beyond this
         found = self.held.get((name, owner))
@@ -139,36 +96,11 @@ class Gears:
             found = {name: selectivity.curve(axis, plain.curves[owner - 1])}
             for surface in self.own.control.surfaces if not by_length else ():
                 if (surface.options.peek("fleet"), surface.options.by_age) == (owner, 2):
-                    found = _surface(self.own, surface, found[name])
+                    key = "{form}s.{name}".format(**holder)
+                    found = surfaces.settings(self.own, surface, found[name], key)
             is_plain = len(found) == 1 and isinstance(found[name], float | list)
             self.held[name, owner] = found if is_plain else {name: holder}
-        windows = np.array([selectivity.window(plain, plain.curves[each - 1]) for each in chain])
-        first, last = windows[:, 0].max(), max(windows[:, 1].min(), windows[:, 0].max())
-        if (first, last) == (0, len(plain.points) - 1):
-            return found
-        if isinstance(found[name], float | list) and len(found) == 1:
-            places = np.arange(len(plain.points))
-            return {name: (np.array(found[name]) * ((places >= first) & (places <= last))).tolist()}
-        if (
-            isinstance(found[name], dict)
-            and found[name].get("first_age") == first
-            and last == len(plain.points) - 1
-        ):
-            return found
-        if (
-            (floor := selectivity.unselected(plain, plain.curves[owner - 1]))
-            and first == windows[-1, 0]
-            and last == len(plain.points) - 1
-        ):
-            found = found | {"unselected": floor}
-        if by_length:
-            return found | {
-                "selected_lengths": [
-                    float(plain.points[first]) - 1e-6,
-                    float(plain.points[last]) + 1e-6,
-                ]
-            }
-        return found | {"selected_ages": [int(first), int(last)]}
+        return _within_windows(plain, chain, found)
 
     def curves(self, fleet: ListedFleet, holder: Reference, by_length: bool) -> dict[str, Any]:
         """Its selectivity by age, and also `by_length` if that is true."""
@@ -197,7 +129,7 @@ class Gears:
             return {}
         owner, name = _retainer(plain, fleet.number), f"retention {plain.half}"
         plain.curves[fleet.number - 1].options.has_no_effect("discard")  # beyond this
-        self.used.add((plain.by_length, -owner))
+        self.used_retentions.add((plain.by_length, owner))
         if (name, owner) in self.held:
             return self.held[name, owner]
         users = [each for each in self.own.data.fleets if _retainer(plain, each.number) == owner]
@@ -215,11 +147,11 @@ class Gears:
             curves = Axis(self.own, by_length).curves
             for number in idle:
                 given = curves[number - 1]
-                if (by_length, number) not in self.used:
+                if (by_length, number) not in self.used_curves:
                     given.options.has_no_effect("pattern", "male")
                     for line in (*given.curve, *given.male):
                         line.has_no_effect()
-                if (by_length, -number) not in self.used:
+                if (by_length, number) not in self.used_retentions:
                     given.options.has_no_effect("discard")
                     for line in given.retention:
                         line.has_no_effect()

@@ -17,6 +17,7 @@ from jaxassess.importers.ss3 import (
     recruitment,
     results,
     structure,
+    surfaces,
 )
 from jaxassess.importers.ss3 import control as control_file
 from jaxassess.importers.ss3 import data as data_file
@@ -61,7 +62,7 @@ def _take_estimates(own: Translation, starter: Record) -> None:
             raise
         own.draft.note(f"The file of estimates was not read: {error}.")
         return
-    for line in (line for lines in own.control.parameters.values() for line in lines):
+    for line in own.control.lines:
         line.record.overwrite("value", line.estimate or 0.0)
     if "from_par" in starter:
         starter.has_no_effect("from_par")  # beyond this
@@ -197,6 +198,8 @@ def _translate(own: Translation) -> None:
 
 def _follow_their_history(own: Translation) -> None:
     """The settings that can only be found by running the model."""
+    if own.selectivity_factors:
+        surfaces.tabulate_fixed_ones(own)
     is_from_r0 = own.control.options.deviation_kind >= recruitment.FROM_R0
     if is_from_r0:
         from jaxassess.importers.ss3.from_r0 import measure_from_the_curve

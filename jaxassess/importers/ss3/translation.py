@@ -68,6 +68,7 @@ class Translation:
     as_multinomials: set[str] = field(default_factory=set)  # whose constant is that one's
     shifted_q: set[str] = field(default_factory=set)  # indices whose q floats to its mean
     catches: dict[str, HybridCatch] = field(default_factory=dict)  # by the key of our fleet
+    selectivity_factors: dict[str, Floats] = field(default_factory=dict)  # still to be applied
     catch_missed: float = 0.0  # the largest share, by their hybrid F
     places: dict[Record, Place] = field(default_factory=dict)
 

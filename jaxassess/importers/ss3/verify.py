@@ -136,12 +136,7 @@ def _prior_penalty(prior: Prior, value: float) -> float:
 def _of_priors(own: Translation, setup: Setup, found: Run) -> float:
     pairs = [*zip((each.prior for each in setup.scalars), found.scalars.tolist(), strict=True)]
     pairs += [(prior, float(found.derived[name])) for name, prior in setup.settings.priors.items()]
-    lines = [
-        line
-        for each in own.control.parameters.values()
-        for line in each
-        if line not in own.with_our_priors
-    ]
+    lines = [line for line in own.control.lines if line not in own.with_our_priors]
     others = sum(priors.penalty(line) for line in lines if own.has_all_priors or line.is_estimated)
     return sum(_prior_penalty(*pair) for pair in pairs) + own.weight("priors") * others
 
@@ -178,7 +173,7 @@ def on_their_scale(own: Translation, setup: Setup, found: Run) -> dict[str, floa
         ours["Recruitment" if process.name == RECRUITMENT else "Parm_devs"] += float(
             found.likelihoods[process.name]
         )
-    for line in (line for lines in own.control.parameters.values() for line in lines):
+    for line in own.control.lines:
         if line.past_deviations is not None:
             rest = line.past_deviations[own.with_our_deviations.get(line, 0) :]
             ours["Parm_devs"] += own.weight("deviations") * float(np.sum(rest**2)) / 2
