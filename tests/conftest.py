@@ -37,6 +37,16 @@ def pytest_configure(config):
     gc.set_threshold(50_000)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    lines = (ROOT / "tests/long.txt").read_text().splitlines()
+    starts = tuple(f"tests/{line}" for line in lines if not line.startswith("#"))
+    for item in items:
+        if item.nodeid.startswith(starts):
+            item.add_marker(pytest.mark.slow)
+            item.add_marker(pytest.mark.long)
+
+
 @pytest.fixture(autouse=True)
 def _digits_do_not_depend_on_earlier_tests():
     yield

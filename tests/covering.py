@@ -1,6 +1,6 @@
 """A covering design: few combinations, in which every pair of options meets at least once.
 
-CI runs the first few. `JAXASSESS_COMBINATIONS` asks for `all`, a count, or a range such as `10:20`.
+CI runs a few of them. `JAXASSESS_COMBINATIONS` asks for `all`, a count, or a range such as `10:20`.
 """
 
 import os
@@ -41,7 +41,8 @@ def covering(features, apart=(), begun=()):
     return rows
 
 
-def chosen(rows, usual):
+def chosen(rows, *usual):
     """The numbers of the combinations to run."""
-    asked = os.environ.get("JAXASSESS_COMBINATIONS", str(usual))
+    if (asked := os.environ.get("JAXASSESS_COMBINATIONS")) is None:
+        return usual
     return range(len(rows))[slice(None) if asked == "all" else slice(*map(int, asked.split(":")))]

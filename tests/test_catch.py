@@ -68,3 +68,30 @@ def test_an_impossible_catch_caps_f_smoothly(harvest):
     )
     assert np.all(np.diff(f) >= -1e-9) and np.isfinite(slope).all()
     assert 0.99 < f[-1] / {"continuous": 6, "discrete": 1}[harvest] <= 1.001
+
+
+def held_back(largest_f, **more):
+    """The last catch needs an F of about 1."""
+    fleet = {"catch": [100.0, 100.0, 2500.0], "selectivity": 1.0, "largest_f": largest_f} | more
+    return ja.Model(
+        years=[2001, 2003],
+        ages=[1, 5],
+        biology={"natural_mortality": 0.2, "weight": 1.0, "maturity": 1.0},
+        recruitment={"sd": 0, "form": "mean"},
+        leading={"r0": 800.0},
+        fleets={"trawl": fleet},
+    )
+
+
+def test_a_stated_largest_f_holds_a_fleet_back_and_a_small_shortfall_is_only_a_caution():
+    free, held, short = (ja.fit(held_back(each)) for each in (3.0, 1.0, 0.5))
+    assert free.timeseries["catch"].iloc[2] == pytest.approx(2500) and free.converged
+    f, fish = held.timeseries[["f", "biomass"]].iloc[2]
+    assert 0.95 < f < 1.0 < free.timeseries["f"].iloc[2]
+    taken = fish * f / (f + 0.2) * -np.expm1(-f - 0.2)
+    assert held.timeseries["catch"].iloc[2] == pytest.approx(taken)
+    assert held.converged and "At its `largest_f`, trawl is off by" in " ".join(held.warnings)
+    assert not short.converged and "Catch not taken: trawl" in " ".join(short.warnings)
+    wider = ja.fit(held_back(1.0, shortfall_sd=0.1))
+    squared = np.log(2500 / taken) ** 2 / 0.1**2
+    assert wider.components["penalties"] == pytest.approx(5 * np.log1p(squared / 10))

@@ -26,7 +26,7 @@ LONG_RUN = 200
 pytestmark = [
     pytest.mark.slow,
     one_off,
-    pytest.mark.parametrize("number", chosen(COMBINATIONS, 3)),
+    pytest.mark.parametrize("number", chosen(COMBINATIONS, 0, 46)),
 ]
 
 

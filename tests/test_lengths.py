@@ -10,6 +10,7 @@ import jaxassess as ja
 from jaxassess.model.assessment import settings_of
 from tests import length_oracle as oracle
 from tests import stocks
+from tests.conftest import ROOT
 from tests.oracle import Stock
 from tests.unoptimised import one_off
 
@@ -274,3 +275,10 @@ def test_unsound_settings_are_refused_by_name(changes, message):
 def test_a_state_space_model_refuses_sexes_by_name():
     with pytest.raises(ja.InputError, match="sexes: cannot be part of a state-space model"):
         ja.load("state_space").replace({"sexes": 2})
+
+
+@pytest.mark.parametrize(("older", "ssb0"), [(None, 6615), (14, 6118)])
+def test_a_plus_group_that_still_grows_has_the_mean_length_of_all_its_ages(older, ssb0):
+    model = ja.load(ROOT / "tests/cases/lengths/plus_group_truncated")
+    fit = ja.fit(model.replace({"biology.growth.plus_group_ages": older}))
+    assert fit.estimates["ssb0"].value == pytest.approx(ssb0, abs=0.5)

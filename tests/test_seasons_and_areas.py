@@ -8,8 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
+from jaxassess.advice.ices import long_run, points
+from jaxassess.advice.ices.stock_recruit import Curves
 from jaxassess.importers.ss3.verify import run
 from jaxassess.model.assessment import definition_of, setup_of
+from jaxassess.settings.advice import LongRun
 from tests.test_mse import AT_FMSY, NO_NOISE
 from tests.unoptimised import one_off
 
@@ -135,16 +138,38 @@ def test_a_peel_is_the_fit_of_cut_tables(example):
 
 @pytest.mark.slow
 @one_off
-def test_the_advice_and_the_closed_loop_settle_on_its_msy(example):
+def test_the_advice_has_its_msy(example):
     series = example.timeseries
     assert_allclose(series["ssb_in_inshore"] + series["ssb_in_offshore"], series["ssb"])
     msy, points = example.estimates["msy"].value, ja.reference_points(example).isel(draw=0)
     assert float(points["catch"].sel(point="msy")) == pytest.approx(msy, rel=1e-6)
     assert len(ja.advise(example).decision_table)
-    procedures = {name: {"estimator": name, "rule": AT_FMSY} for name in ("perfect", "assessment")}
-    found = ja.mse(
-        example, NO_NOISE | {"years": 50, "procedures": procedures}, progress=False
-    ).summary
-    assert found["perfect"]["final_catch"] == pytest.approx(msy, rel=5e-3)
-    assert found["assessment"]["final_catch"] == pytest.approx(msy, rel=0.1)
-    assert found["assessment"]["failed_fits"] == 0
+
+
+@pytest.mark.slow
+@one_off
+@pytest.mark.parametrize(("estimator", "tolerance"), [("perfect", 5e-3), ("assessment", 0.1)])
+def test_the_closed_loop_settles_on_its_msy(example, estimator, tolerance):
+    procedures = {"it": {"estimator": estimator, "rule": AT_FMSY}}
+    found = ja.mse(example, NO_NOISE | {"years": 50, "procedures": procedures}, progress=False)
+    msy = example.estimates["msy"].value
+    assert found.summary["it"]["final_catch"] == pytest.approx(msy, rel=tolerance)
+    assert not found.summary["it"].get("failed_fits")
+
+
+@pytest.mark.slow
+@one_off
+def test_the_long_simulation_of_ices_has_its_seasons_and_movement():
+    fleets = {"1": {"catch": CATCH / 4, "season": 2}, "2": {"catch": CATCH / 2, "season": 1}}
+    fleets = {area: each | {"area": area} for area, each in fleets.items()}
+    given = {"seasons": [4, 8], "areas": 2, "movement": MOVES}
+    model = stock(fleets, {"r0": 5000}, recruitment={"sd": 0, "form": "mean"}, **given)
+    fit = ja.fit(model.replace({"biology.spawning_time": 0.6}))
+    long_stock = points._long_run_stock(fit, LongRun(), np.full(3, 5000.0))
+    flat = Curves(*(np.array([each]) for each in (1, 5000.0, 1e-9, 0.0, 0.0)))
+    years = long_run.draw_years(long_stock, flat, long_run.AdviceError(), 1)
+    f = fit.timeseries["f"].iloc[-2]  # at which the fleets' split of F is found
+    found = long_run.scan_f(long_stock, flat, years, np.array([f]), blim=0.0).iloc[0]
+    settled = ja.project(fit, f=[f], horizon=200, noise=False).isel(year=-1)
+    assert found["ssb"] == pytest.approx(settled["ssb"].item(), rel=1e-6)
+    assert found["catch"] == pytest.approx(settled["catch"].item(), rel=1e-6)

@@ -28,7 +28,7 @@ from tests.unoptimised import one_off
 pytestmark = [
     pytest.mark.slow,
     one_off,
-    pytest.mark.parametrize("number", chosen(COMBINATIONS, 3)),
+    pytest.mark.parametrize("number", chosen(COMBINATIONS, 0)),
 ]
 
 

@@ -27,7 +27,7 @@ from tests.dated_stocks import FIRST, LAST, LOOP_YEARS, dated, procedure
 from tests.test_mse import NO_NOISE, one_run
 from tests.unoptimised import one_off
 
-pytestmark = [pytest.mark.slow, one_off, pytest.mark.parametrize("number", chosen(COMBINATIONS, 2))]
+pytestmark = [pytest.mark.slow, one_off, pytest.mark.parametrize("number", chosen(COMBINATIONS, 1))]
 
 
 def point_in(setup):

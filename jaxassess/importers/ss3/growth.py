@@ -106,6 +106,7 @@ def growth(own: Translation, has_data: bool) -> dict[str, Any]:
         "lognormal": pattern == _LOGNORMAL or None,
         "sd_added": max(options.sd_added, 0.0) or None,
         "plus_group_z": "linear" if decay == -999 else decay if decay > 1e-4 else None,
+        "plus_group_ages": 2 * own.data.ages[-1] if decay > 1e-4 else None,
         "plus_group_follows": False if decay == -998 else None,
         "steps": int(np.clip(own.data.options.steps, 2, 366)),
     }

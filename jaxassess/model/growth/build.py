@@ -54,6 +54,7 @@ def build_growth(axes: Axes, table: ParameterTable) -> Growth | None:
         by_sex=tuple(own for own in by_sex for _ in delays),
         sd_added=leaf(given.sd_added),
         plus_group_z=leaf(z) if isinstance(z, float) else None,
+        plus_group_ages=leaf(older) if (older := given.plus_group_ages) else None,
         delays=leaf(delays * settings.sexes)[:, None] if any(delays) else None,
         by_year=_has_changed(axes, table, by_sex),
         plus_group="older" if z is not None and settings.plus_group else "plain",

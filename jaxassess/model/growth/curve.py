@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erfc
@@ -52,17 +51,21 @@ def linf_through(
     return _lowered(young - (old - young) / jnp.expm1(-k * years_apart), power)
 
 
-def plus_group_length(curve: GrowthCurve, age: Array, span: int, z: Array | None) -> Array:
-    """The mean over `span` older ages, which thin out at the rate `z`.
+def plus_group_length(curve: GrowthCurve, age: Array, z: Array, older_ages: Array | None) -> Array:
+    """The mean over its first age and so many `older_ages`, or all, which thin out at the rate `z`.
 
-    With no `z` it is Stock Synthesis 3.24's: they thin at 0.2, and reach `linf` in a line.
+    It follows von Bertalanffy even under Richards growth. So near `linf` the two are alike.
     """
-    if z is not None:
-        older = np.arange(2 * span + 1)
-        shares = jax.nn.softmax(-z * older)
-        # Even under Richards growth, as in Stock Synthesis. So near `linf` the two are alike.
-        lengths = curve._replace(power=None).grown(curve.at(age), older)
-        return jnp.sum(lengths * shares, axis=-1, keepdims=True)
+
+    def total(rate: Array) -> Array:
+        left_out = 0.0 if older_ages is None else jnp.exp(-rate * (older_ages + 1))
+        return (left_out - 1) / jnp.expm1(-rate)
+
+    return curve.linf - (curve.linf - curve.at(age)) * total(z + curve.k) / total(z)
+
+
+def linear_plus_group_length(curve: GrowthCurve, age: Array, span: int) -> Array:
+    """Stock Synthesis 3.24's: `span` older ages thin out at 0.2, and reach `linf` in a line."""
     older = np.arange(span + 1)
     share = np.average(older / span, weights=np.exp(-_LINEAR_Z * older))
     return curve.at(age) + (curve.linf - curve.at(age)) * share

@@ -39,6 +39,7 @@ class Growth:
     by_sex: tuple[dict[str, Parameter], ...]
     sd_added: Array
     plus_group_z: Array | None
+    plus_group_ages: Array | None = None
     delays: Float[Array, "sex 1"] | None = None  # from New Year at the first age to settling
     by_year: Float[Array, " year"] | None = None  # where growth changes: 1 once it has begun to
     plus_group: Literal["plain", "older"] = static()
@@ -100,8 +101,10 @@ class Growth:
     def _steady_lengths(self, given: Given, ages: Array, times: np.ndarray) -> Array:
         """[time, sex, age], had growth always been so."""
         curve, plus, true = self._curve(given), None, self._true_ages(ages)
-        if self.plus_group == "older":
-            plus = plus_group_length(curve, true[..., -1:], len(ages) - 1, self.plus_group_z)
+        if self.plus_group == "older" and self.plus_group_z is None:
+            plus = growth.linear_plus_group_length(curve, true[..., -1:], len(ages) - 1)
+        elif self.plus_group == "older" and self.plus_group_z is not None:
+            plus = plus_group_length(curve, true[..., -1:], self.plus_group_z, self.plus_group_ages)
         return mean_lengths(curve, true, times[:, None, None], plus)
 
     def _by_year_class(self, given: Given, ages: Array, numbers: Array | None) -> Array:

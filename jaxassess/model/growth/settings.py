@@ -77,6 +77,7 @@ class GrowthSettings(Section):
     lognormal: Flag = False
     sd_added: NonNegative = 0.0
     plus_group_z: Annotated[float | str, number_or("linear")] | None = None
+    plus_group_ages: Annotated[Whole, Field(ge=1)] | None = None
     plus_group_follows: Flag = True  # as growth changes
     steps: Annotated[Whole, Field(ge=1, le=366)] | None = None
     male: dict[str, Any] = Field(default_factory=dict)
@@ -117,6 +118,8 @@ class GrowthSettings(Section):
             and start < 0
         ):
             raise ValueError("`young_length` can be negative only at a negative age")
+        if self.plus_group_ages and not isinstance(self.plus_group_z, float):
+            raise ValueError("`plus_group_ages` needs a number for `plus_group_z`")
         if self.lognormal and self.sd_young is None:
             raise ValueError("`lognormal` needs sd_young and sd_old, which are then of log length")
         if self.ages is not None and self.ages[0] >= self.ages[1]:
