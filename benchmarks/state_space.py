@@ -15,7 +15,7 @@ import jaxassess as ja
 from benchmarks import first_release, pages, processes
 from benchmarks.public_stocks import public_folder
 from benchmarks.sam_stocks import OBJECTIVES
-from jaxassess.inference.state_space import search
+from jaxassess.inference.laplace import search
 from jaxassess.model.assessment import setup_of
 
 _OURS = """
@@ -121,8 +121,8 @@ def by_years() -> str:
         setup = setup_of(stock(years))
         held = np.zeros(len(setup.active), bool)
         arguments = search.arguments(setup, setup.starts[0], held, False)
-        calls.append(search.STATE_SEARCH.prepare(*arguments))
-        used = [*search.STATE_SEARCH.compiled.values()][-1].memory_analysis()
+        calls.append(search.MARGINAL_SEARCH.prepare(*arguments))
+        used = [*search.MARGINAL_SEARCH.compiled.values()][-1].memory_analysis()
         megabytes.append((used.temp_size_in_bytes + used.output_size_in_bytes) / 1e6)
 
     def milliseconds(call) -> float:

@@ -158,7 +158,7 @@ def assessment_files(
     lines = [f"# {' '.join(line.splitlines())}".rstrip() for line in heading]
     lines += section((), {k: v for k, v in tree.items() if not isinstance(v, Mapping)})
     for key, table in tree.items():
-        if key in ("fleets", "surveys", "covariates", "extra_data"):
+        if key in ("fleets", "surveys", "summed_catches", "covariates", "extra_data"):
             for name, observer in table.items():
                 lines += section((key, name), observer)
         elif isinstance(table, Mapping):

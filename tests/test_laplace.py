@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxassess as ja
-from jaxassess.inference import laplace
+from jaxassess.inference.laplace import dense
+from jaxassess.inference.laplace import marginal as laplace
 from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import FLAT, TWO_WAY, YEARS, values
@@ -32,9 +33,14 @@ def test_exact_on_a_linear_gaussian_case():
 
     theta = np.array([0.3, -0.2, 0.4])
 
+    class Linear(dense.Dense):
+        def density(self, u):
+            return joint(self.head, u)
+
     def marginal(theta):
-        cold = laplace.cold_start(jnp.append(theta, np.zeros(5)), 3)
-        return laplace.marginal(joint, laplace.inner_mode(joint, theta, cold))
+        own = Linear(None, theta)
+        inner = laplace.inner_mode(own, laplace.start_at(own, jnp.zeros(5)))
+        return laplace.marginal(lambda at: Linear(None, at), theta, inner)[:2]
 
     value, gradient = jax.jit(marginal)(theta)
     assert value == pytest.approx(exact(theta), abs=1e-9)

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import jaxassess as ja
-from jaxassess.inference import laplace, mode
+from jaxassess.inference import mode
+from jaxassess.inference.laplace import dense, marginal
 from jaxassess.linear_algebra import adjoints, lapack, triangular, tridiagonal
 from jaxassess.model.assessment import setup_of
 from tests import state_stocks, stocks
@@ -85,11 +86,8 @@ def test_searches_in_lanes_give_lapack_one_matrix_at_a_time():
     outer = len(problem.layout.names)
 
     def both(x):
-        inner = laplace.inner_mode(
-            lambda *at: laplace.joint_density(problem, *at),
-            x[:outer],
-            laplace.cold_start(x, outer),
-        )
+        joint = dense.Dense(problem, x[:outer])
+        inner = marginal.inner_mode(joint, marginal.start_at(joint, x[outer:]))
         return mode.joint_search(problem, x, plan, 0.0), inner
 
     shapes = lapack_shapes(both, setup.starts[0])

@@ -9,7 +9,7 @@ from scipy import stats
 import jaxassess as ja
 from jaxassess.inference import evaluate
 from jaxassess.inference.fit_result import solution_of
-from jaxassess.inference.state_space import search
+from jaxassess.inference.laplace import search
 from jaxassess.model.assessment import settings_of, setup_of
 from jaxassess.model.objective import negative_log_posterior
 from tests.covering import chosen
@@ -75,7 +75,7 @@ def test_the_marginal_its_gradient_and_errors_are_those_of_the_whole_hessian(num
 
     def marginal(move):
         x = fit.x + np.pad(move, (0, len(fit.x) - scalars))
-        return search.STATE_SEARCH(*search.arguments(setup, x, np.zeros(len(x), bool), False))[0]
+        return search.MARGINAL_SEARCH(*search.arguments(setup, x, np.zeros(len(x), bool), False))[0]
 
     away, along = np.random.default_rng(0).normal(0, 0.05, (2, scalars))
     change = marginal(away + 1e-3 * along).value - marginal(away - 1e-3 * along).value

@@ -10,8 +10,8 @@ from numpyro.infer.util import log_density
 import jaxassess as ja
 from jaxassess.closed_loop import design
 from jaxassess.inference.fit_result import solution_of
-from jaxassess.inference.state_space import marginal, search
-from jaxassess.linear_algebra.tridiagonal import Tridiagonal
+from jaxassess.inference.laplace import search
+from jaxassess.linear_algebra.tridiagonal import Tridiagonal, factorise_with_ridge
 from jaxassess.model.assessment import settings_of
 from jaxassess.tables.table import Table
 from tests.state_stocks import FLAT
@@ -160,7 +160,7 @@ def test_numpyros_density_is_the_joint_one(fit):
 
 def test_the_search_lowers_for_cuda(fit):
     arguments = search.arguments(solution_of(fit).setup, fit.x, solution_of(fit).setup.active, True)
-    exported = jax.export.export(jax.jit(search.state_search), platforms=["cuda"])(*arguments)
+    exported = jax.export.export(jax.jit(search.marginal_search), platforms=["cuda"])(*arguments)
     assert "@lapack" not in exported.mlir_module()
 
 
@@ -194,5 +194,5 @@ def test_what_does_not_go_with_states_is_refused_by_name(changes, message):
 def test_a_hessian_that_fails_only_within_its_last_block_gets_a_ridge():
     diagonal = np.tile(np.eye(3), (4, 1, 1))
     diagonal[-1, 1, 1] = -1
-    factor = marginal._factorise_with_ridge(Tridiagonal(diagonal, 0 * diagonal))
+    factor = factorise_with_ridge(Tridiagonal(diagonal, 0 * diagonal))
     assert np.isfinite(factor.inverse).all()

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import block_diag
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.linear_algebra import triangular
 from jaxassess.model.problem import Problem
+from jaxassess.model.states.chains import Law
+from jaxassess.model.states.walks import YearlyF
 from jaxassess.model.stock import Stock
-from jaxassess.model.time.future import next_row
+from jaxassess.model.time.future import Periods, next_row
 from jaxassess.model.time.process import yearly_normals
 from jaxassess.population.life import Life, with_cells
 from jaxassess.population.recruitment import FORMS, StockRecruit
@@ -57,18 +59,29 @@ def assumed_recruits(
 
 
 def walking_on(
-    problem: Problem, stock: Stock, life: Life, key: Array, noise: Array
+    problem: Problem, stock: Stock, life: Life, periods: Periods, key: Array, noise: Array
 ) -> tuple[Life, Float[Array, " ahead"]]:
     """F at age takes its random walk on: the selectivity, and the total F that it comes to."""
     assert stock.removals.f is not None
     years = len(life.selectivity)
-    covariance = block_diag(*(walk.covariance(stock.scalars) for walk in problem.walks))
-    normals = yearly_normals(jax.random.fold_in(key, _WALKING), years, len(covariance))
-    steps = noise * triangular.correlated(triangular.whitening(covariance), normals.at[0].set(0.0))
-    moved, by_fleet, total = jnp.cumsum(steps, axis=0), [], jnp.zeros(years)
-    for fleet, walk in enumerate(problem.walks):
-        own, moved = moved[:, : len(walk.sd)], moved[:, len(walk.sd) :]
-        at_age = life.selectivity[:, fleet, 0, 0] * walk.f_at_age(own)
-        by_fleet.append(walk.selectivity(at_age))
-        total += stock.removals.f[next_row(problem), fleet] * walk.level(at_age)
-    return replace(life, selectivity=with_cells(jnp.stack(by_fleet, axis=1))), total
+    row, fleets = next_row(problem), range(len(problem.walks))
+    steps = [walk.step(stock.scalars) for walk in problem.walks]
+    widths = np.cumsum([len(keep) for keep, _, _ in steps])
+    normals = yearly_normals(jax.random.fold_in(key, _WALKING), years, int(widths[-1]))
+    by_fleet, total, weights = [], jnp.zeros(years), (periods.fishery or periods.biology).weights
+    for fleet, own in zip(fleets, jnp.split(normals.at[0].set(0.0), widths[:-1], 1), strict=True):
+        walk, (keep, _, covariance) = problem.walks[fleet], steps[fleet]
+        factor, level = jnp.ones((years, len(problem.ages))), jnp.ones(years)
+        if not isinstance(walk, YearlyF):
+            law = Law(
+                keep[None],
+                jnp.zeros((1, 1)),
+                triangular.whitening(covariance)[None],
+                jnp.ones((years, 1)),
+            )
+            factor = walk.groups.f_at_age(law.path(noise * own, own))
+            usual = weights @ walk.groups.selectivity(stock.deviations[walk.name])
+            level = walk.groups.level(factor * usual)
+        by_fleet.append(life.selectivity[:, fleet] * with_cells(factor / level[:, None]))
+        total += stock.removals.f[row, fleet] * level
+    return replace(life, selectivity=jnp.stack(by_fleet, axis=1)), total

@@ -171,7 +171,12 @@ class Forecast(NamedTuple):
         conditions, effort = self.conditions(count + years, key, noise), jnp.ones(count + years)
         if self.policy.usual_f is not None:
             life, total = assumptions.walking_on(
-                self.problem, self.stock, conditions.life, key, jnp.asarray(noise, float)
+                self.problem,
+                self.stock,
+                conditions.life,
+                self.policy.future,
+                key,
+                jnp.asarray(noise, float),
             )
             conditions, effort = conditions._replace(life=life), total / self.policy.usual_f
         belief = Belief(

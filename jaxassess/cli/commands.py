@@ -197,8 +197,11 @@ def init(
 
 @app.command("import")
 def import_(
-    kind: Annotated[str, typer.Argument(metavar="ices|asap|ss3")],
-    path: Annotated[Path, typer.Argument(help="The folder, or its index, input or starter file.")],
+    kind: Annotated[str, typer.Argument(metavar="ices|sam|asap|ss3")],
+    path: Annotated[
+        Path,
+        typer.Argument(help="The folder, or its index, input or starter file; or a saved fit."),
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="[default: NAME_assessment]")
     ] = None,
@@ -211,7 +214,15 @@ def import_(
     at_estimates: Annotated[
         bool, typer.Option("--at-estimates", help="Fix an SS3 model's parameters at its estimates.")
     ] = False,
-    verify: Annotated[bool, typer.Option(help="Compare an SS3 model with its results.")] = True,
+    verify: Annotated[
+        bool, typer.Option(help="Compare the model with the source's results.")
+    ] = True,
+    weights: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Of single observations, for ICES files.")
+    ] = None,
+    object_name: Annotated[
+        str | None, typer.Option("--object", metavar="NAME", help="Which of several saved fits.")
+    ] = None,
 ) -> None:
     """Write an assessment file and tables from another program's files."""
     folder = out or Path(f"{path.resolve().stem}_assessment")
@@ -223,6 +234,8 @@ def import_(
         config=config,
         at_estimates=at_estimates,
         verify=verify,
+        weights=weights,
+        object_name=object_name,
     )
     print("Dropped or approximated:", *(f"- {note}" for note in notes), sep="\n")
     print(f"\nWrote {folder / 'assessment.toml'}. Next: jaxassess fit {folder}")

@@ -81,7 +81,7 @@ def data_tables(settings: Assessment) -> dict[str, tuple[Table, tuple[int, ...]]
                 found[f"{key}.{name}"] = table, getattr(observer, "exclude_years", ())
         for name, given in observer.samples.items():
             found[f"{key}.{name}"] = given.file, given.exclude_years
-    return found | {f"extra_data.{n}.data": (e.data, ()) for n, e in settings.extra_data.items()}
+    return found | {f"{key}.data": (each.data, ()) for key, each in settings.other_data()}
 
 
 def sampled_years(table: Table, excluded: tuple[int, ...]) -> np.ndarray:

@@ -22,8 +22,8 @@ from jaxassess.closed_loop.truth import OperatingModel, ScenarioEffects
 from jaxassess.errors import InputError
 from jaxassess.inference import credible_msy, mode
 from jaxassess.inference.fit_result import Fit, fit_of, solution_of
+from jaxassess.inference.laplace import search
 from jaxassess.inference.posterior import Posterior
-from jaxassess.inference.state_space import search
 from jaxassess.model.data.planned import rows_with_data
 from jaxassess.model.parameters.table import DETAIL, VARIANCE
 from jaxassess.model.setup import Setup, build
@@ -90,7 +90,7 @@ def _true_policy(fit: Fit, basis: Basis) -> Policy:
     policy = policy_for(setup, _own_target(basis), fit)
     next_year = Period(leaf(setup.axes.years == setup.years[-1]), leaf(False, bool), yes)
     walked = policy.future.fishery or policy.future.biology
-    has_walks = setup.settings.has_states and (given.selectivity_years or given.biology_years)
+    has_walks = setup.settings.has_walks and (given.selectivity_years or given.biology_years)
     future = Periods(next_year, walked._replace(is_assumed=yes) if has_walks else None)
     reference = future if given.reference_years is None else policy.reference
     return policy._replace(future=future, reference=reference, recruits=None, intermediate=None)

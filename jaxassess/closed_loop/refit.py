@@ -11,8 +11,8 @@ from jaxassess.advice.forecast import forecast_at
 from jaxassess.advice.policy import Policy
 from jaxassess.closed_loop.decision import Proxy, StockEstimate, reference_rates
 from jaxassess.closed_loop.truth import Gathered
+from jaxassess.inference.laplace.search import marginal_search
 from jaxassess.inference.minimise import SearchPlan, minimise
-from jaxassess.inference.state_space.search import state_search
 from jaxassess.inference.verdict import GRADIENT_LIMIT, SHORTFALL_LIMIT, SPIKE_SD
 from jaxassess.model.data.base import DataSet
 from jaxassess.model.data.compositions import Composition
@@ -86,15 +86,14 @@ def _with_data(estimator: Estimator, problem: Problem, gathered: Gathered) -> Pr
         _with_new(each, values[each.name], is_new[each.name], estimator.floors[each.name])
         for each in problem.data
     ]
-    if problem.states is None:
-        names = [f"{fleet.key}.catch" for fleet in problem.fleets]
-        caught = jnp.nan_to_num(jnp.hstack([values[name] for name in names]))
-        new = jnp.hstack([is_new[name] for name in names])
-        if catches.known is not None:
-            known = jnp.where(new & (catches.known > 0), caught, catches.known)
-            catches = replace(catches, known=known)
-        if catches.estimated is not None:
-            catches = replace(catches, estimated=catches.estimated * ~(new & (caught == 0)))
+    names = {f"{fleet.key}.catch": fleet.catch_is_by_age for fleet in problem.fleets}
+    caught = jnp.nan_to_num(jnp.hstack([values[name][:, :1] for name in names]))
+    new = jnp.hstack([is_new[name] & (not is_by_age) for name, is_by_age in names.items()])
+    if catches.known is not None:
+        known = jnp.where(new & (catches.known > 0), caught, catches.known)
+        catches = replace(catches, known=known)
+    if catches.estimated is not None:
+        catches = replace(catches, estimated=catches.estimated * ~(new & (caught == 0)))
     return replace(problem, data=tuple(data), catches=catches)
 
 
@@ -128,7 +127,7 @@ def refit(estimator: Estimator, now: YearsModel, memory: Memory) -> tuple[Memory
         return start, _is_sound(problem, start.x), jnp.zeros((), int)
     if problem.states is not None:
         no = jnp.zeros((), bool)
-        found = state_search(problem, start.x, now.plan, estimator.is_variance, no)[0]
+        found = marginal_search(problem, start.x, now.plan, estimator.is_variance, no)[0]
         after = start._replace(x=found.x)
     else:
         both = jax.value_and_grad(lambda x: negative_log_posterior(problem, x))

@@ -13,9 +13,11 @@ from jaxassess.closed_loop.decision import Proxy, ReferenceRates, StockEstimate,
 from jaxassess.model.data.base import DataSet, Prediction
 from jaxassess.model.data.lognormal import Index
 from jaxassess.model.data.observe import views
+from jaxassess.model.data.summed import Summed
 from jaxassess.model.life import gears_of
 from jaxassess.model.problem import Problem
 from jaxassess.model.schedules.schedule import with_future_rows
+from jaxassess.model.states.walks import Walk
 from jaxassess.model.stock import Stock, one_year_path
 from jaxassess.model.time import future
 from jaxassess.population import equilibrium
@@ -154,11 +156,16 @@ class Truth(NamedTuple):
         happened = stock.fished(Removals(f=state.f))[1]
         return self.sample(year, row_of(stock.years, 0), happened, key, names)
 
+    def _walked(self, walk: Walk) -> Array:
+        """[1, age]: the differences in F between groups of ages, which stay as they are."""
+        periods, fitted = self.operating.policy.future, self.forecast.stock.deviations[walk.name]
+        return (periods.fishery or periods.biology).weights[None] @ walk.groups.selectivity(fitted)
+
     def _stock_in(self, problem: Problem, year: Array, now: Conditions, happened: Year) -> Stock:
         """With one row of years. `problem` has that year's tables."""
         stock, deviations = self.forecast.stock, row_of(self.deviations, year[None])
-        for column, walk in enumerate(problem.walks):
-            deviations[walk.name] = (happened.f[column] * now.life.selectivity[column, 0, 0])[None]
+        for walk in problem.walks:
+            deviations[walk.name] = self._walked(walk)
         life = jax.tree.map(lambda each: each[None], now.life)
         gears = gears_of(problem, problem.observers, stock.scalars, deviations)
         return stock._replace(life=life, gears=gears, deviations=deviations)
@@ -193,6 +200,7 @@ class Truth(NamedTuple):
             drawn = data.draw(prediction, jax.random.fold_in(key, number))
             values = select(operating.observation_error, drawn, data.expected(prediction))
             values = values * drift if isinstance(data, Index) else values
+            values = values / self.unreported(year) if isinstance(data, Summed) else values
             found[data.name] = data.as_written(values)[0]
         for column, fleet in enumerate(problem.fleets):
             fished, catch = happened.f[column] > 0, f"{fleet.key}.catch"

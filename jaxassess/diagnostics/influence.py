@@ -21,12 +21,12 @@ from jaxassess.advice.status import next_catch
 from jaxassess.diagnostics import residuals
 from jaxassess.diagnostics.result import Diagnostics
 from jaxassess.errors import InputError
-from jaxassess.inference import laplace
 from jaxassess.inference.fit import as_fit
 from jaxassess.inference.fit_result import Fit, solution_of
+from jaxassess.inference.laplace import marginal
+from jaxassess.inference.laplace.search import EffectSpread, joint_of, split
 from jaxassess.inference.programs import Program
-from jaxassess.inference.state_space import curvature, marginal
-from jaxassess.inference.state_space.search import StateSpread
+from jaxassess.inference.state_space.search import spread_at
 from jaxassess.model.assessment import Model
 from jaxassess.model.data.observe import observed_at
 from jaxassess.model.objective import negative_log_posterior
@@ -73,39 +73,38 @@ def _with_inputs(problem: Problem, inputs: _Inputs) -> Problem:
     )
 
 
-def _shift_with_states(
-    problem: Problem, x: Array, covariance: Array, spread: StateSpread, slope: Array
+def _shift_of_the_marginal(
+    problem: Problem, x: Array, covariance: Array, spread: EffectSpread, slope: Array
 ) -> _Inputs:
-    """vᵀ ∂g/∂d in two parts: through the states for given scalars, and through the scalars."""
-    inputs, (head, states) = _inputs(problem), curvature.split(problem, x)
-    by_scalar, by_state = curvature.split(problem, slope)
-    along = covariance @ (
-        by_scalar[: len(covariance)] + jnp.tensordot(by_state, spread.response, 2)
-    )
+    """vᵀ ∂g/∂d in two parts: through the effects for given scalars, and through the scalars."""
+    inputs, (head, effects) = _inputs(problem), split(problem, x)
+    (by_scalar, by_effect), count = split(problem, slope), len(problem.layout.names)
+    total = by_scalar[:count] + jnp.tensordot(by_effect, spread.response, by_effect.ndim)
+    along = covariance[:count, :count] @ total
     step = _LAPLACE_STEP / (jnp.max(jnp.abs(along), initial=0.0) + 1e-12)
 
-    def given(moved: Array | float, inputs: _Inputs) -> curvature.GivenScalars:
-        there = head + jnp.pad(moved * along, (0, len(head) - len(along)))
-        return curvature.given_scalars(_with_inputs(problem, inputs), there)
+    def given(moved: Array | float, inputs: _Inputs) -> marginal.Joint:
+        there = head + jnp.pad(moved * along, (0, len(head) - count))
+        return joint_of(_with_inputs(problem, inputs), there)
 
     def marginal_slope(moved: Array) -> _Inputs:
-        warm = marginal.StateMode(states, spread.factor, jnp.zeros(()))
-        inner = marginal.inner_mode(given(moved, inputs), warm)
+        joint = given(moved, inputs)
+        inner = marginal.inner_mode(joint, marginal.start_at(joint, effects, spread.factor))
         return marginal.marginal(partial(given, moved), inputs, inner)[1]
 
     def joint_slope(at: Array) -> _Inputs:
-        return jax.grad(lambda inputs: curvature.density(given(0.0, inputs), at))(inputs)
+        return jax.grad(lambda inputs: given(0.0, inputs).density(at))(inputs)
 
-    response = marginal.solve(problem, spread.factor, by_state)
+    response = given(0.0, inputs).solve(spread.factor, by_effect)
     return jax.tree.map(
         lambda direct, pair: direct + (pair[0] - pair[1]) / (2 * step),
-        jax.jvp(joint_slope, (states,), (response,))[1],
+        jax.jvp(joint_slope, (effects,), (response,))[1],
         jax.lax.map(marginal_slope, jnp.array([step, -step])),
     )
 
 
 def _derivatives(
-    problem: Problem, policy: Policy, x: Array, covariance: Array, spread: StateSpread | None
+    problem: Problem, policy: Policy, x: Array, covariance: Array, spread: EffectSpread | None
 ) -> _Inputs:
     """d ln Q / d input, with a leading axis of quantities."""
     inputs, names = _inputs(problem), _quantities(problem)
@@ -118,35 +117,12 @@ def _derivatives(
     def joint(inputs: _Inputs, x: Array) -> Array:
         return negative_log_posterior(_with_inputs(problem, inputs), x)
 
-    def curvature_term(along: Array) -> _Inputs:
-        """What the Laplace approximation's log determinant adds, by a difference along v."""
-        outer = len(problem.layout.names)
-        step = _LAPLACE_STEP / (jnp.max(jnp.abs(along[:outer]), initial=0.0) + 1e-12)
-
-        def at(sign: Array) -> _Inputs:
-            start = laplace.cold_start(x + sign * step * along, outer)
-
-            def density(inputs: _Inputs, u: Array) -> Array:
-                return laplace.joint_density(_with_inputs(problem, inputs), start.theta, u)
-
-            inner = laplace.inner_mode(partial(laplace.joint_density, problem), start.theta, start)
-            direct, response = laplace.log_determinant_slopes(density, inputs, inner)
-            moved = jax.jvp(lambda u: jax.grad(density)(inputs, u), (inner.u,), (response,))[1]
-            return jax.tree.map(jnp.subtract, direct, moved)
-
-        return jax.tree.map(
-            lambda pair: (pair[0] - pair[1]) / (2 * step), jax.lax.map(at, jnp.array([1.0, -1.0]))
-        )
-
     def one(which: Array) -> _Inputs:
         direct, slope = jax.grad(log_quantity, (0, 1))(inputs, x, which)
         if spread is not None:
-            shift = _shift_with_states(problem, x, covariance, spread, slope)
-            return jax.tree.map(jnp.subtract, direct, shift)
-        along = covariance @ slope
-        shift = jax.jvp(lambda x: jax.grad(joint)(inputs, x), (x,), (along,))[1]
-        if problem.marginal:
-            shift = jax.tree.map(jnp.add, shift, curvature_term(along))
+            shift = _shift_of_the_marginal(problem, x, covariance, spread, slope)
+        else:
+            shift = jax.jvp(lambda x: jax.grad(joint)(inputs, x), (x,), (covariance @ slope,))[1]
         return jax.tree.map(jnp.subtract, direct, shift)
 
     return jax.lax.map(one, jnp.arange(len(names)))
@@ -232,7 +208,7 @@ def influence(model: Model | Fit) -> Diagnostics:
         policy,
         fit.x,
         factor @ factor.T,
-        solution_of(fit).states,
+        (solution_of(fit).states or spread_at(setup, fit.x)) if problem.marginal else None,
     )
     if not setup.settings.has_curve:
         found = jax.tree.map(

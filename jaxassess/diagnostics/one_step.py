@@ -19,6 +19,7 @@ from jaxassess.linear_algebra.tridiagonal import Tridiagonal
 from jaxassess.model import objective
 from jaxassess.model.problem import Problem
 from jaxassess.model.states import density as state_density
+from jaxassess.model.states.walks import YearlyF
 from jaxassess.population.pytree import returned
 from jaxassess.tables.table import Floats
 
@@ -116,14 +117,18 @@ def _filter(problem: Problem, model: _Gaussian, sds: dict[str, Floats]) -> dict[
 def _process_table(fit: Fit, residuals: Floats) -> pd.DataFrame:
     """A walk that several ages share is listed at the first of them."""
     setup, ages = solution_of(fit).setup, fit.model.ages
-    labels = [("recruitment", ages[0]), *(("survival", age) for age in ages[1:])]
-    for walk in setup.problem.walks:
-        labels += [(f"{walk.key}.fishing", ages[first]) for first in walk.first_ages]
+    layout, sexes = setup.problem.states, ("survival", "male_survival")[: setup.settings.sexes]
+    assert layout is not None
+    labels: list[tuple[str | None, int | None]] = [("recruitment", ages[0])]
+    labels += [(name, age) for name in sexes for age in ages[1:]]
+    for chain in layout.chains:  # an F that has only its catch to go by is no process
+        labels += [(None if isinstance(chain, YearlyF) else chain.component, a) for a in chain.ages]
     years = range(setup.years[1], setup.last_year + 1)
     rows = [
         (name, year, age, residuals[row, column])
         for column, (name, age) in enumerate(labels)
-        for row, year in enumerate(years)
+        for row, year in enumerate(years, start=1)
+        if name is not None
     ]
     return pd.DataFrame(rows, columns=["data", "year", "age", "residual"])
 

@@ -20,7 +20,7 @@ COMMENTS = {
     "leading.msy": "Weak priors, set from the mean catch and M. Replace them with what you know.",
     "survival.sd": "Of the noise in log numbers, at each age after the first.",
     "fit.estimate_gaps": "Empty cells are random effects, as in SAM. That matters only beside a "
-    "variance_power.",
+    "variance_power, or in a summed catch.",
     "leading.steepness": "Fixed in the source. To lead with MSY and Fmsy, replace both lines.",
     "warnings": "These are shown with every result. Delete one when you have dealt with it.",
     "initial.sd": "Numbers at age in the first year are estimated, with this log sd about "
@@ -158,6 +158,7 @@ class Draft:
             "fit",
             "fleets",
             "surveys",
+            "summed_catches",
             "advice",
             "previous",
         )

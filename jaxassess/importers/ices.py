@@ -1,40 +1,50 @@
 """A state-space assessment from ICES (Lowestoft) files, and perhaps SAM's configuration."""
 
+import re
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxassess.errors import InputError, year_spans
-from jaxassess.importers import lowestoft, sam, sam_config
+from jaxassess.importers import ices_tables, lowestoft
 from jaxassess.importers.draft import Draft, stock_name
-from jaxassess.importers.ices_tables import aligned, landings_and_discards, whole_catch
+from jaxassess.importers.ices_tables import aligned, as_observed, on_the_stock
 from jaxassess.importers.ledger import Ledger
-from jaxassess.importers.lowestoft import TuningSeries
-from jaxassess.tables.table import Floats
+from jaxassess.importers.lowestoft import Matrix, TuningSeries
+from jaxassess.importers.sam import config as sam_config
+from jaxassess.importers.sam.biology import is_a_process
+from jaxassess.importers.sam.config import Config
+from jaxassess.importers.sam.data import Observer, SamData
+from jaxassess.importers.sam.parameters import Estimates
+from jaxassess.importers.sam.translation import translate
+from jaxassess.importers.sam.weights import FILE_NAME, add_weights
+
+_BIOLOGY = {
+    "natural_mortality": "natural mortality",
+    "weight": "stock weights",
+    "maturity": "maturity",
+    "fishing_before_spawning": "F before spawning",
+    "natural_before_spawning": "M before spawning",
+}
+_OF_THE_LIKELIHOOD = ("weight", "cov", "cov-weight", "cor")  # attributes
+Paths = dict[str, Path]  # by role
 
 
-def _fleet(
-    draft: Draft, model: sam.Translation, numbers: Floats, weights: Floats
-) -> dict[str, Any]:
-    if not np.any(numbers[:, model.fished] > 0):
-        raise InputError(f"{draft.source}: holds no catch at age")
-    if np.any(numbers[:, ~model.fished] > 0):
-        ages = year_spans(draft.ages[0] + np.flatnonzero(~model.fished))
-        draft.note(f"The catch at age {ages} was dropped, since keyLogFsta gives it no F.")
-    if zeros := int(np.sum(numbers[:, model.fished] == 0)):
-        draft.note(f"{zeros} zeros in the catch at age are taken as missing, as SAM takes them.")
-    if (unknown := np.isnan(numbers).all(axis=1)).any():
-        years = year_spans(draft.years[0] + np.flatnonzero(unknown))
-        draft.note(f"The catch of {years} is unknown, so F there follows from the other data.")
-    fished = np.flatnonzero(model.fished)
-    columns = slice(int(fished[0]), int(fished[-1]) + 1)
-    kept = np.where(model.fished, numbers, np.nan)[:, columns]
-    return {
-        "catch": draft.table(kept, draft.ages[columns], listed=draft.years),
-        "weight": draft.schedule(weights),
-        **model.fleet(columns),
-    }
+class _Files:
+    """Reads each file once."""
+
+    def __init__(self) -> None:
+        self.ledger, self.paths = Ledger(), list[Path]()
+        self.matrix = cache(self._matrix)
+
+    def _matrix(self, path: Path, role: str) -> Matrix:
+        self.paths.append(path)
+        return lowestoft.read_matrix(self.ledger, path, role)
+
+    def caught(self, paths: Paths) -> Matrix:
+        role = "catch numbers" if "catch numbers" in paths else "landed numbers"
+        return self.matrix(paths[role], role)
 
 
 def _on_the_stock(draft: Draft, survey: TuningSeries) -> TuningSeries:
@@ -68,62 +78,166 @@ def _on_the_stock(draft: Draft, survey: TuningSeries) -> TuningSeries:
     return survey._replace(ages=ages, values=np.where(values > 0, values, np.nan))
 
 
-def _surveys(draft: Draft, paths: list[Path]) -> list[TuningSeries]:
-    found = []
+def _read_surveys(ledger: Ledger, paths: list[Path]) -> tuple[list[TuningSeries], list[str]]:
+    """And notes."""
+    found, notes = list[TuningSeries](), []
     for path in paths:
-        surveys, promised = lowestoft.read_surveys(draft.ledger, path)
+        surveys, promised = lowestoft.read_surveys(ledger, path)
         if promised not in (None, len(surveys)):
-            draft.note(
+            notes.append(
                 f"{path.name} promises {promised} surveys on line 2 but holds {len(surveys)}. Is "
                 "it whole?"
             )
-        found += [_on_the_stock(draft, survey) for survey in surveys]
-    return found
+        found += surveys
+    return found, notes
 
 
-def _survey_settings(
-    draft: Draft, model: sam.Translation, surveys: list[TuningSeries]
-) -> dict[str, dict[str, Any]]:
-    found: dict[str, dict[str, Any]] = {}
-    for fleet, survey in enumerate(surveys, start=1):
-        if np.sum(np.any(survey.values > 0, axis=1)) < 2:
-            draft.note(
-                f"Survey {survey.name} was dropped: it has fewer than two years that can be used."
-            )
-            continue
-        index = draft.table(survey.values, survey.ages, listed=survey.years)
-        own = found[draft.free_name(survey.name, found)] = {"index": index, **model.survey(fleet)}
-        if own.get("timing") is not None:
-            survey.dates.has_no_effect("span")  # beyond that timing
-        if survey.ages is None and not model.is_stated:
-            draft.note(
-                f"Survey {survey.name}: an index of age -1 was taken as spawning biomass; the file "
-                "does not say which quantity it is."
-            )
-    if not found:
-        draft.note("No survey was found, so recent stock sizes will be poorly known.")
-    return found
+def _survey(draft: Draft, config: Config, given: TuningSeries) -> Observer:
+    own = _on_the_stock(draft, given)
+    if own.ages is None and not config.is_stated:
+        draft.note(
+            f"Survey {own.name}: an index of age -1 was taken as spawning biomass; the file does "
+            "not say which quantity it is."
+        )
+    # One with no age of the stock's is dropped later, but still has its row in the keys.
+    values = own.values if own.values.size else np.full((len(own.values), 1), np.nan)
+    timing = float(np.mean(own.dates.span if own.ages else own.dates.peek("span")))
+    return Observer(own.name, "survey", own.ages or None, values, own.years, timing)
 
 
-def _configuration(draft: Draft, path: Path | None) -> sam_config.Config:
-    if path is None:
+def _own_columns(draft: Draft, matrix: Matrix, values: np.ndarray) -> np.ndarray:
+    """With a row for the year after the catch."""
+    own = values[:, matrix.ages[0] - draft.ages[0] :][:, : len(matrix.ages)]
+    return np.vstack([own, np.full(len(matrix.ages), np.nan)])
+
+
+def _fleet(
+    draft: Draft, config: Config, files: _Files, name: str, own: Paths, paths: Paths
+) -> Observer:
+    """It has its `own` files. The stock's `paths` stand in for any others, and fill their gaps."""
+    every = {
+        role: path for role, path in paths.items() if own is paths or "numbers" not in role
+    } | own
+
+    def read(role: str) -> Matrix:
+        found = files.matrix(every[role], role)
+        if "numbers" in role or paths.get(role, every[role]) == every[role]:
+            return found
+        usual, years = files.matrix(paths[role], role), len(draft.years)
+        values = on_the_stock(draft, found, years)
+        values = np.where(np.isnan(values), on_the_stock(draft, usual, years), values)
+        return found._replace(
+            years=draft.years, ages=draft.ages, values=values, lines=found.lines[:1] * years
+        )
+
+    only_split = ("landed", "discarded") if "catch numbers" in every else ("landed fraction",)
+    needed = (
+        r
+        for r in every
+        if r.startswith(("catch", "landed", "discarded")) and not r.startswith(only_split)
+    )
+    numbers, weights = ices_tables.whole_catch(draft, {role: read(role) for role in needed})
+    discarding = ices_tables.landings_and_discards(draft, read, every, numbers, weights)
+    if is_a_process(config, "catch_weight") and "catch weights" in every:
+        weights = as_observed(draft, read("catch weights"))
+    caught = files.caught(every)
+    values = _own_columns(draft, caught, numbers)
+    return Observer(
+        name,
+        "catch",
+        caught.ages,
+        values,
+        caught.years,
+        catch_weights=weights,
+        discarding=discarding,
+    )
+
+
+def _sum(
+    draft: Draft, files: _Files, path: Path, fleets: list[Observer], is_whole: bool
+) -> Observer:
+    """Of the fleets that the file names. The stock's `whole` catch counts where no fleet's does."""
+    matrix = files.matrix(path, "catch numbers")
+    values, listed = on_the_stock(draft, matrix, len(draft.years)), matrix.years
+    named = lowestoft.attributes(path).get("sumof", "")
+    spans = re.findall(r"(\d{1,3})L?(?::(\d{1,3}))?", named)
+    summed = [at - 1 for first, last in spans for at in range(int(first), int(last or first) + 1)]
+    if not set(summed) <= set(range(len(fleets))):
+        raise InputError(f"{path}: sumof names a fleet that there is not: {named[:40]}")
+    if is_whole:
+        apart = np.any([np.any(each.values[:-1] > 0, axis=1) for each in fleets], axis=0)
+        values[apart], rest = np.nan, draft.years[0] + np.flatnonzero(~apart)
+        listed = range(rest[0], rest[-1] + 1) if len(rest) else range(0)
+        draft.note(f"{path.name} is taken as the fleets' sum in {year_spans(rest) or 'no year'}.")
+    values = _own_columns(draft, matrix, values)
+    return Observer(path.stem, "sum", matrix.ages, values, listed, summed=tuple(summed))
+
+
+def _remark_on_configuration(draft: Draft, config: Config) -> None:
+    if config.path is None:
         draft.note(
             "These files hold data and no settings, so every setting is a default to review: SAM's "
             "usual structure, but with Beverton-Holt recruitment and weak priors. If the stock has "
             "a SAM configuration, give it with --config."
         )
-        return sam_config.Config()
-    config = sam_config.read(path)
-    if unknown := config.refuse_what_cannot_be_honoured():
-        draft.note(f"{path.name}: these keys are unknown, and hold nothing: {', '.join(unknown)}.")
-    if any(config.whole("fixVarToWeight") or ()):
+        return
+    doubtful, idle = config.refuse_what_cannot_be_honoured()
+    for key in doubtful:
+        draft.warn(sam_config.unknown_key_warning(config, key))
+    for key in config.repeated:
+        draft.warn(f"{config.path.name} gives {key} twice, so it has its default, as in SAM.")
+    if idle:
         draft.note(
-            "fixVarToWeight does nothing, since these files hold no weights on observations."
+            f"{config.path.name}: these keys are unknown, and hold nothing: {', '.join(idle)}."
         )
-    return config
+    draft.note(
+        "What a script sets in R cannot be seen in these files: weights on observations, changes "
+        "to the configuration, and parameters fixed by `map`. If there are any, import the saved "
+        f"fit with `import sam`; or give the weights as {FILE_NAME}."
+    )
 
 
-def read(path: Path, configuration: Path | None = None) -> Draft:
+def _extent(
+    files: _Files, config: Config, caught: list[Matrix], paths: Paths, surveys: list[TuningSeries]
+) -> tuple[range, range]:
+    """The catch's years and ages. SAM's own model takes in those of the surveys too."""
+    years = [year for each in caught for year in (each.years[0], each.years[-1])]
+    ages = [age for each in caught for age in (each.ages[0], each.ages[-1])]
+    if config.is_stated:
+        known = files.matrix(paths["natural mortality"], "natural mortality")
+        seen = [
+            y
+            for each in surveys
+            for y, row in zip(each.years, each.values, strict=True)
+            if any(row > 0) and y in known.years
+        ]
+        years += [min(*seen, *years), max(*seen, *years, max(years) + 1) - 1]
+        ages += [
+            age for age in (config.one("minAge", -1), config.one("maxAge", -1)) if age in known.ages
+        ]
+    return range(min(years), max(years) + 1), range(min(ages), max(ages) + 1)
+
+
+def _catch_files(
+    path: Path, config: Config, paths: Paths, others: list[Path]
+) -> tuple[dict[str, Paths], list[Path]]:
+    """Each fleet's by its name, and any of sums."""
+    labelled = lowestoft.by_fleet(others)
+    sums = [own["catch numbers"] for label, own in labelled.items() if label.startswith("sum")]
+    fleets = {label: own for label, own in labelled.items() if not label.startswith("sum")}
+    has_one = bool({"catch numbers", "landed numbers"} & paths.keys())
+    wanted = sum(
+        any(not word.startswith(("-", "NA")) for word in row)
+        for row in config.entries.get("keyLogFsta", ())
+    )
+    if fleets and (wanted > 1 or not has_one):
+        return fleets, sums
+    if not has_one:
+        raise InputError(f"{path}: found no file of catch numbers (named like cn.dat or CANUM)")
+    return {"the catch": paths}, []
+
+
+def read(path: Path, configuration: Path | None = None, weights: Path | None = None) -> Draft:
     paths, survey_paths, others = lowestoft.find_files(path)
     for role in ("stock weights", "natural mortality", "maturity"):
         if role not in paths:
@@ -132,56 +246,56 @@ def read(path: Path, configuration: Path | None = None) -> Draft:
                 f"{path}: found no file of {role} (named like {endings[0]}.dat or "
                 f"{endings[1].upper()})"
             )
-    only_split = ("landed", "discarded") if "catch numbers" in paths else ("landed fraction",)
-    needed = (role for role in paths if not role.startswith(only_split))
-    ledger = Ledger()
-    files = {role: lowestoft.read_matrix(ledger, paths[role], role) for role in needed}
-    if (catch := files.get("catch numbers") or files.get("landed numbers")) is None:
-        raise InputError(f"{path}: found no file of catch numbers (named like cn.dat or CANUM)")
-    draft = Draft(path, stock_name(catch.path), catch.years, catch.ages, ledger)
-    config = _configuration(draft, configuration)
-    if others:
-        say = draft.warn if any(map(lowestoft.holds_numbers, others)) else draft.note
-        say(f"Not used: {', '.join(p.name for p in others)}.")
-    names = {
-        "natural_mortality": "natural mortality",
-        "weight": "stock weights",
-        "maturity": "maturity",
-        "fishing_before_spawning": "F before spawning",
-        "natural_before_spawning": "M before spawning",
-    }
-    biology = {
-        key: aligned(draft, files[role], role) for key, role in names.items() if role in files
-    }
-    if len(biology) < len(names):
+    files, config = _Files(), Config() if configuration is None else sam_config.read(configuration)
+    fleet_files, sums = _catch_files(path, config, paths, others)
+    surveys, notes = _read_surveys(files.ledger, survey_paths)
+    has_spare_row = len(config.entries.get("keyLogFsta", ())) > len(fleet_files) + len(surveys)
+    is_whole = has_spare_row and len(fleet_files) > 1 and not sums and "catch numbers" in paths
+    sums = [paths["catch numbers"]] if is_whole else sums
+    caught = [
+        *map(files.caught, fleet_files.values()),
+        *(files.matrix(p, "catch numbers") for p in sums),
+    ]
+    extent = _extent(files, config, caught, paths, surveys)
+    draft = Draft(path, stock_name(caught[0].path), *extent, files.ledger)
+    _remark_on_configuration(draft, config)
+    draft.notes += notes
+    biology = {}
+    for key, role in ((key, role) for key, role in _BIOLOGY.items() if role in paths):
+        matrix = files.matrix(paths[role], role)
+        biology[key] = (
+            as_observed(draft, matrix)
+            if is_a_process(config, key)
+            else aligned(draft, matrix, role)
+        )
+        if not config.is_stated:
+            biology[key] = ices_tables.without_false_zeros(draft, biology[key], role)
+    if len(biology) < len(_BIOLOGY):
         draft.note(
             "A file of mortality before spawning is missing, so that share is taken as zero."
         )
-    if draft.ages[0] == 0 and biology["maturity"][:, 0].any():
-        draft.warn("Fish of age 0 do not spawn here, though the maturity file says that some do.")
-    numbers, weights = whole_catch(draft, files)
-    surveys = _surveys(draft, survey_paths)
-    samplers = [sam.Sampler("the catch", draft.ages)] + [
-        # One with no age of the stock's is dropped later, but still has its row in the keys.
-        sam.Sampler(
-            each.name,
-            each.ages or None,
-            float(np.mean(each.dates.span if each.ages else each.dates.peek("span"))),
-        )
-        for each in surveys
-    ]
-    model = sam.Translation(draft, config, samplers)
-    fleet = _fleet(draft, model, numbers, weights)
-    fleet |= landings_and_discards(draft, paths, numbers, weights)
-    mortality = float(np.median(biology["natural_mortality"]))
-    draft.settings |= model.stock(numbers, weights, mortality)
-    draft.settings |= {
-        "biology": {
-            key: draft.schedule(values)
-            for key, values in biology.items()
-            if values.any() or "before" not in key
-        },
-        "fleets": {"fishery": fleet},
-        "surveys": _survey_settings(draft, model, surveys),
-    }
+    fleets = [_fleet(draft, config, files, name, own, paths) for name, own in fleet_files.items()]
+    observers = [*fleets, *(_survey(draft, config, each) for each in surveys)]
+    observers += [_sum(draft, files, each, fleets, is_whole) for each in sums]
+    if weights := weights or next((each for each in others if each.name == FILE_NAME), None):
+        add_weights(draft, observers, weights)
+    elif any(config.whole("fixVarToWeight") or ()):
+        draft.note("fixVarToWeight does nothing, since there are no weights on observations.")
+    translate(draft, config, Estimates(), SamData(observers, biology))
+    for own in surveys:
+        own.dates.has_no_effect("span")  # beyond its timing
+    _remark_on_what_is_unused(draft, files, [p for p in (*paths.values(), *others) if p != weights])
     return draft
+
+
+def _remark_on_what_is_unused(draft: Draft, files: _Files, paths: list[Path]) -> None:
+    if unused := [each for each in paths if each not in files.paths]:
+        say = draft.warn if any(map(lowestoft.holds_numbers, unused)) else draft.note
+        say(f"Not used: {', '.join(each.name for each in unused)}.")
+    for path in files.paths:
+        for name in lowestoft.attributes(path).keys() - {"sumof"}:
+            say = draft.warn if name in _OF_THE_LIKELIHOOD else draft.note
+            say(
+                f"The import dropped the attribute @{name} of {path.name}, which is R code. Give "
+                f"weights as {FILE_NAME}, or import the saved fit."
+            )

@@ -1,12 +1,12 @@
 """ICES's files on the stock's years and ages; and its catch, landed and discarded."""
 
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from jaxassess.errors import InputError, year_spans
-from jaxassess.importers import lowestoft
 from jaxassess.importers.draft import Draft
 from jaxassess.importers.lowestoft import Matrix
 from jaxassess.model.schedules.gaps import fill_false_zeros
@@ -15,17 +15,32 @@ from jaxassess.tables.table import Floats
 _ROUNDING = 1.01  # a share can pass 1 by this much and still be one
 
 
-def aligned(draft: Draft, matrix: Matrix, role: str, fill: bool = True) -> Floats:
-    """On the catch's years, and the next where the file has it; gaps take that age's mean."""
-    if matrix.ages != draft.ages:
+def on_the_stock(draft: Draft, matrix: Matrix, rows: int) -> Floats:
+    """[year, age] from the stock's first year; NaN where the file has none."""
+    if not set(matrix.ages) <= set(draft.ages):
         raise InputError(
             f"{matrix.path}, line 4: has ages {year_spans(matrix.ages)}, but the catch has "
             f"{year_spans(draft.ages)}"
         )
-    if absent := set(draft.years) - set(matrix.years):
+    found, at = np.full((rows, len(draft.ages)), np.nan), np.array(matrix.years) - draft.years[0]
+    inside, first = (at >= 0) & (at < rows), matrix.ages[0] - draft.ages[0]
+    found[at[inside], first : first + len(matrix.ages)] = matrix.values[inside]
+    return found
+
+
+def aligned(
+    draft: Draft, matrix: Matrix, role: str, fill: bool = True, needed: range | None = None
+) -> Floats:
+    """On the catch's years, and the next where the file has it; gaps take that age's mean.
+
+    The file must have the `needed` years, which by default are all.
+    """
+    if absent := set(draft.years if needed is None else needed) - set(matrix.years):
         raise InputError(f"{matrix.path}, line 3: has no {role} for {year_spans(absent)}")
-    first = draft.years[0] - matrix.years[0]
-    values = matrix.values[first : first + len(draft.years) + fill].copy()
+    first = max(draft.years[0] - matrix.years[0], 0)
+    values = on_the_stock(
+        draft, matrix, len(draft.years) + (fill and draft.years[-1] + 1 in matrix.years)
+    )
     if spare := set(matrix.years) - set(range(draft.years[0], draft.years[0] + len(values))):
         draft.note(f"{matrix.path.name}: the rows for {year_spans(spare)} were dropped.")
     gaps = np.isnan(values) | ((values == 0) & (role == "natural mortality"))
@@ -38,14 +53,24 @@ def aligned(draft: Draft, matrix: Matrix, role: str, fill: bool = True) -> Float
         values = np.where(gaps, np.nanmean(np.where(gaps, np.nan, values), axis=0), values)
         years = year_spans(draft.years[0] + np.flatnonzero(gaps.any(axis=1)))
         draft.note(f"Missing {role} in {years} took the mean of the other years at that age.")
-    if fill and role.endswith(("weights", "maturity")):
-        values, zeros = fill_false_zeros(values, "maturity" if role == "maturity" else "weight")
-        if zeros.any():
-            years = year_spans(draft.years[0] + np.flatnonzero(zeros.any(axis=1)))
-            draft.note(
-                f"Zero {role} in {years} were taken as missing, and filled from the nearest years."
-            )
     return values
+
+
+def without_false_zeros(draft: Draft, values: Floats, role: str) -> Floats:
+    if not role.endswith(("weights", "maturity")):
+        return values
+    values, zeros = fill_false_zeros(values, "maturity" if role == "maturity" else "weight")
+    if zeros.any():
+        years = year_spans(draft.years[0] + np.flatnonzero(zeros.any(axis=1)))
+        draft.note(
+            f"Zero {role} in {years} were taken as missing, and filled from the nearest years."
+        )
+    return values
+
+
+def as_observed(draft: Draft, matrix: Matrix) -> Floats:
+    """For a process, which bridges the gaps itself."""
+    return on_the_stock(draft, matrix, min(matrix.years[-1] - draft.years[0], len(draft.years)) + 1)
 
 
 def whole_catch(draft: Draft, files: dict[str, Matrix]) -> tuple[Floats, Floats]:
@@ -57,8 +82,10 @@ def whole_catch(draft: Draft, files: dict[str, Matrix]) -> tuple[Floats, Floats]
             raise InputError(
                 f"{draft.source}: found no file of {kind} weights (named like cw.dat or WECA)"
             )
-        numbers = aligned(draft, files[f"{kind} numbers"], f"{kind} numbers", fill=False)
-        return numbers, aligned(draft, weights, f"{kind} weights")[: len(numbers)]
+        years = (files.get("catch numbers") or files["landed numbers"]).years
+        numbers = aligned(draft, files[f"{kind} numbers"], f"{kind} numbers", False, years)
+        values = aligned(draft, weights, f"{kind} weights", needed=years)
+        return numbers, without_false_zeros(draft, values, f"{kind} weights")[: len(numbers)]
 
     if "catch numbers" in files:
         return part("catch")
@@ -78,12 +105,17 @@ def whole_catch(draft: Draft, files: dict[str, Matrix]) -> tuple[Floats, Floats]
     return numbers, weights
 
 
+def _years_caught(draft: Draft, caught: Floats) -> range:
+    rows = np.flatnonzero((caught > 0).any(axis=1))
+    return draft.years[rows[0] : rows[-1] + 1] if len(rows) else range(0)
+
+
 def _landed_fraction(draft: Draft, files: dict[str, Matrix], caught: Floats) -> Floats | None:
     """NaN where it is not known."""
     roles = [r for r in ("landed fraction", "landed numbers", "discarded numbers") if r in files]
     if not roles:
         return None
-    values = aligned(draft, files[roles[0]], roles[0], fill=False)
+    values = aligned(draft, files[roles[0]], roles[0], False, _years_caught(draft, caught))
     # Some stocks keep the landed numbers in the file of fractions.
     if roles[0] != "landed fraction" or np.nanmax(values, initial=0) > _ROUNDING:
         values = values / np.where(caught > 0, caught, np.nan)
@@ -94,36 +126,47 @@ def _landed_fraction(draft: Draft, files: dict[str, Matrix], caught: Floats) -> 
     return np.clip(1 - values if roles[0] == "discarded numbers" else values, 0, 1)
 
 
+def discarding_settings(
+    draft: Draft, fraction: Floats, own_weights: Sequence[Floats], weights: Floats
+) -> dict[str, Any]:
+    """`own_weights` are any of the landings, and then any of the discards. NaN is not known."""
+    if not (fraction < 1).any():
+        return {}
+    known = ~np.isnan(fraction)
+    means = np.where(
+        known.any(axis=0), np.nansum(fraction, axis=0) / np.maximum(known.sum(axis=0), 1), 1
+    )
+    found = {"landed_fraction": draft.schedule(np.where(known, fraction, means))}
+    for key, own in zip(("landed_weight", "discard_weight"), own_weights, strict=False):
+        found[key] = draft.schedule(np.where(own > 0, own, weights))
+    draft.note("The fit is to the whole catch. Landings and discards are apart in the advice.")
+    return found
+
+
 def _split(
     draft: Draft, files: dict[str, Matrix], caught: Floats, weights: Floats
 ) -> dict[str, Any]:
     fraction = _landed_fraction(draft, files, caught)
     if fraction is None or not (fraction < 1).any():
         return {}
-    known = ~np.isnan(fraction)
-    if (unknown := ~known & (caught > 0)).any():
+    if (unknown := np.isnan(fraction) & (caught > 0)).any():
         years = year_spans(draft.years[0] + np.flatnonzero(unknown.any(axis=1)))
         draft.note(f"The landed fraction is missing in {years}, and took that age's mean.")
-    means = np.where(
-        known.any(axis=0), np.nansum(fraction, axis=0) / np.maximum(known.sum(axis=0), 1), 1
-    )
-    found = {"landed_fraction": draft.schedule(np.where(known, fraction, means))}
-    for key, role in (("landed_weight", "landed weights"), ("discard_weight", "discarded weights")):
-        if role not in files:
-            break
-        own = aligned(draft, files[role], role, fill=False)
-        found[key] = draft.schedule(np.where(own > 0, own, weights))
-    draft.note("The fit is to the whole catch. Landings and discards are apart in the advice.")
-    return found
+    roles = takewhile(files.__contains__, ("landed weights", "discarded weights"))
+    own = [aligned(draft, files[role], role, False, _years_caught(draft, caught)) for role in roles]
+    return discarding_settings(draft, fraction, own, weights)
 
 
 def landings_and_discards(
-    draft: Draft, paths: dict[str, Path], caught: Floats, weights: Floats
+    draft: Draft,
+    read: Callable[[str], Matrix],
+    roles: Iterable[str],
+    caught: Floats,
+    weights: Floats,
 ) -> dict[str, Any]:
     """A fleet's settings. The fit does not need these files, so a fault in one only warns."""
-    roles = [role for role in paths if role.startswith(("landed", "discarded"))]
     try:
-        files = {role: lowestoft.read_matrix(draft.ledger, paths[role], role) for role in roles}
+        files = {role: read(role) for role in roles if role.startswith(("landed", "discarded"))}
         return _split(draft, files, caught, weights)
     except InputError as error:
         draft.warn(f"Landings and discards are not apart, because of {error}.")

@@ -115,6 +115,28 @@ def find_files(path: Path) -> tuple[dict[str, Path], list[Path], list[Path]]:
     return found, surveys, [p for p in others if p not in (*found.values(), *surveys, *indexes)]
 
 
+def by_fleet(paths: list[Path]) -> dict[str, dict[str, Path]]:
+    """Files such as cn_A.dat and cw_A.dat, by the label of their fleet and then their role."""
+    roles = {endings[0]: role for role, endings in ROLES.items()}
+    found: dict[str, dict[str, Path]] = {}
+    for path in paths:
+        start, _, label = path.stem.partition("_")
+        if label and start.lower() in roles and path.suffix.lower() in _SUFFIXES:
+            found.setdefault(label, {})[roles[start.lower()]] = path
+    return {label: own for label, own in found.items() if "catch numbers" in own}
+
+
+def attributes(path: Path) -> dict[str, str]:
+    """The R code in comments that SAM's reader runs, by the name of each attribute."""
+    found, name = dict[str, str](), None
+    for line in read_lines(path):
+        if marked := re.match(r"\s*#+'\s*(@?)(.*)", line):
+            name = marked[2].strip() if marked[1] else name
+            if name is not None:
+                found[name] = found.get(name, "") + marked[2] * (not marked[1])
+    return found
+
+
 def _span(source: Source, what: str, least: int, most: int, longest: int) -> range:
     first = source.count(f"the first {what}", least, most)
     last = source.count(f"the last {what}", first, first + longest)

@@ -53,7 +53,8 @@ def summarise(model: Model, setup: Setup, found_mode: Mode, input_remarks: bool 
     found, details = evaluate.evaluate(setup.problem, near.points)
     named = evaluate.scalars(setup, found)
     table = np.column_stack(list(named.values()))
-    scalar_loadings = near.loadings(table)
+    varying = named | (found.at_own_selectivity or {})
+    scalar_loadings = near.loadings(np.column_stack(list(varying.values())))
     # A conditional estimate is also uncertain for a given stock, independently of that.
     sds = evaluate.conditional_sds(setup, found)
     own_errors = [named[name][-1] * sds[name][-1] if name in sds else 0.0 for name in named]

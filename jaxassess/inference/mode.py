@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array
 
 from jaxassess.cores import in_threads
-from jaxassess.inference import evaluate, laplace, verdict
+from jaxassess.inference import evaluate, verdict
+from jaxassess.inference.laplace import search as laplace
 from jaxassess.inference.minimise import (
     DONE,
     Evaluate,
@@ -117,19 +118,18 @@ def compile_programs(setup: Setup) -> None:
     _COMPILED.add(structure)
     padded(problem)  # before the threads that both need it
     jobs: list[Callable[[], object]] = [lambda: evaluate.compile_outputs(setup)]
-    if problem.states is not None:
-        arguments = state_space.arguments(setup, start, setup.active, True)
-        jobs.insert(0, lambda: state_space.STATE_SEARCH.prepare(*arguments))
-    elif len(start):
+    if problem.states is None and len(start):
         jobs.insert(0, lambda: joint_search_from(problem, start, plan(setup)))
-    if problem.marginal and problem.states is None:
-        jobs.insert(0, lambda: laplace.search(setup, start, np.eye(len(start))))
+    if problem.marginal:
+        arguments = laplace.arguments(setup, start, setup.active, True)
+        jobs.insert(0, lambda: laplace.MARGINAL_SEARCH.prepare(*arguments))
     in_threads(lambda job: job(), jobs)
 
 
 def ranked_starts(setup: Setup) -> Floats:
     """The candidate starts, best first, without those that repeat."""
-    starts = evaluate.at_conditional_estimates(setup, np.unique(setup.starts, axis=0))
+    starts = state_space.with_states_of_the_catches(setup, np.unique(setup.starts, axis=0))
+    starts = evaluate.at_conditional_estimates(setup, starts)
     checks = evaluate.evaluate(setup.problem, starts)[0].checks
     return starts[np.argsort(np.nan_to_num(checks.objective, nan=np.inf), kind="stable")]
 
@@ -138,7 +138,7 @@ def search(setup: Setup, start: Floats, first: int = STRUCTURE) -> Mode:
     """One try, from one start."""
     problem = setup.problem
     if problem.states is not None:
-        found, spread, agrees = state_space.search(setup, start)
+        found, spread, agrees = state_space.search(setup, start, setup.active)
         return verdict.judge(setup, found, spread, [] if agrees else [_RESTLESS])
     if not len(start):
         nothing = leaf([])
@@ -147,9 +147,8 @@ def search(setup: Setup, start: Floats, first: int = STRUCTURE) -> Mode:
     if not problem.marginal:
         return verdict.judge(setup, joint_search_from(problem, start, plan(setup, first))())
     held = joint_search_from(problem, start, plan(setup, min(first, DETAIL), DETAIL))()
-    return verdict.judge(
-        setup, laplace.search(setup, np.asarray(held.x), np.asarray(held.hessian))()
-    )
+    arguments = laplace.arguments(setup, np.asarray(held.x), setup.active, True)
+    return verdict.judge(setup, laplace.MARGINAL_SEARCH(*arguments)[0])
 
 
 def _with_wider_deviations(setup: Setup, start: Floats) -> Floats:

@@ -111,7 +111,7 @@ def _scalars(setup: Setup, start: Floats, priors: Mapping[str, Any]) -> dict[str
 
 def _log_f(setup: Setup, start: Floats) -> Array | None:
     problem = setup.problem
-    if problem.catches.estimated is None:
+    if problem.catches.estimated is None or problem.states is not None:
         return None
     log_f = jnp.zeros(problem.catches.estimated.shape)
     for column, fleet in enumerate(problem.fleets):

@@ -16,7 +16,7 @@ from jaxassess.model.parameters.priors import SQUEEZE_POWER
 from jaxassess.model.parameters.vector import Parameters
 from jaxassess.model.problem import Problem
 from jaxassess.model.states import paths as state_paths
-from jaxassess.model.states.density import components
+from jaxassess.model.states.density import components, first_year_components
 from jaxassess.model.states.paths import standard_noise
 from jaxassess.model.stock import Stock, stock_from
 from jaxassess.settings.priors import OwnPrior, Prior
@@ -139,7 +139,7 @@ def _draws(one: Callable[[Array], Array], key: Array, shape: tuple[int, ...], co
 
 
 class StatesDistribution(distributions.Distribution):
-    """A state-space model's [year, state]. The first year's are flat, and drawn at their start."""
+    """A state-space model's [year, state]. Any that are free are drawn at their start."""
 
     def __init__(self, problem: Problem, parameters: Parameters, start: np.ndarray) -> None:
         self.problem, self.parameters = problem, parameters
@@ -159,7 +159,8 @@ class StatesDistribution(distributions.Distribution):
         stock = self._stock(value)
         assert stock.noise is not None
         found = standard_noise(self.problem, stock)
-        return -sum(components(self.problem, stock.noise, found).values())
+        parts = components(self.problem, stock.noise, found)
+        return -sum((parts | first_year_components(self.problem, stock)).values())
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
         def one(key: Array) -> Any:

@@ -204,6 +204,7 @@ def collect(fit: Fit, found: Draw, mixed: Mixing, sampler: dict[str, Any]) -> Po
     setup, (chains, draws, size) = solution_of(fit).setup, found.x.shape
     outputs = evaluate.evaluate(setup.problem.without_ramp(), np.reshape(found.x, (-1, size)))[0]
     scalars = evaluate.scalars(setup, outputs)
+    scalars |= {name: np.asarray(each) for name, each in (outputs.at_own_selectivity or {}).items()}
     # The sampler integrates over each conditional q, so q is drawn here, given the stock.
     random = np.random.default_rng([sampler["seed"], 1])
     for name, sd in evaluate.conditional_sds(setup, outputs).items():

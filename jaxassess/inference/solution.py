@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from jaxassess.inference import evaluate
+from jaxassess.inference.laplace.search import EffectSpread
 from jaxassess.inference.spread import Neighbours, neighbours
 from jaxassess.inference.state_space import directions
-from jaxassess.inference.state_space.search import StateSpread, spread_at
+from jaxassess.inference.state_space.search import spread_at
 from jaxassess.inference.verdict import covariance_factor
 from jaxassess.model.outputs import Details
 from jaxassess.model.problem import Problem
@@ -25,7 +26,7 @@ class Solution:
     covariance: Floats  # of the fit's `estimates`
     series: dict[str, Floats]  # the columns of its `timeseries`
     saved_details: Details | None = None  # for results whose own code is absent
-    known_states: StateSpread | None = None
+    known_states: EffectSpread | None = None
 
     @property
     def problem(self) -> Problem:
@@ -47,7 +48,7 @@ class Solution:
         return covariance_factor(self.hessian, free)[0]
 
     @cached_property
-    def states(self) -> StateSpread | None:
+    def states(self) -> EffectSpread | None:
         if self.problem.states is None:
             return None
         return self.known_states or spread_at(self.setup, self.x)

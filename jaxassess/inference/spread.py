@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxassess.inference.laplace.search import EffectSpread
 from jaxassess.inference.state_space import directions as state_directions
-from jaxassess.inference.state_space.search import StateSpread
 from jaxassess.model.setup import Setup
 from jaxassess.model.states.settings import MEAN_RECRUITMENT_YEARS
 from jaxassess.tables.table import Floats
@@ -34,7 +34,7 @@ def neighbours(
     setup: Setup,
     x: Floats,
     factor: Floats | None,
-    states: StateSpread | None,
+    states: EffectSpread | None,
     first_year: int | None = None,
 ) -> Neighbours:
     """F Fᵀ, for F the `factor`, is the covariance of `x`; or with `states`, that of its scalars.
@@ -46,6 +46,7 @@ def neighbours(
     if states is not None:
         recent = 0 if setup.settings.has_curve else MEAN_RECRUITMENT_YEARS - 1
         years = [setup.last_year - max(recent, setup.problem.lag), first_year or setup.last_year]
+        years += [*setup.axes.years[setup.problem.leading.years > 0]] if setup.held.any() else []
         factor = state_directions.directions(setup, states, factor, min(years) - setup.years[0])
     steps = _STEP / np.max(np.abs(factor), axis=0, initial=0.0)
     moves = (factor * steps).T

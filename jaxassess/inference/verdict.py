@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxassess.errors import year_spans
 from jaxassess.inference import credible_msy, evaluate, misfits
+from jaxassess.inference.laplace.search import EffectSpread
 from jaxassess.inference.minimise import Search
-from jaxassess.inference.state_space.search import StateSpread
 from jaxassess.model.fleets.catch_shares import RECENT_YEARS
 from jaxassess.model.outputs import Details, Outputs
 from jaxassess.model.setup import Setup
@@ -38,7 +38,7 @@ class Mode:
     short: bool  # some catch was not taken
     failures: tuple[str, ...]
     cautions: tuple[str, ...]
-    states: StateSpread | None = None  # with states, the Hessian is that of the scalars alone
+    states: EffectSpread | None = None  # with states, the Hessian is that of the scalars alone
 
     @property
     def converged(self) -> bool:
@@ -198,7 +198,7 @@ def _share_cautions(setup: Setup, details: Details) -> list[str]:
 
 
 def judge(
-    setup: Setup, search: Search, states: StateSpread | None = None, faults: Sequence[str] = ()
+    setup: Setup, search: Search, states: EffectSpread | None = None, faults: Sequence[str] = ()
 ) -> Mode:
     x, gradient, hessian = (
         np.asarray(part) for part in (search.x, search.gradient, search.hessian)

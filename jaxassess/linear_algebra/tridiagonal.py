@@ -49,6 +49,21 @@ def factorise(matrix: Tridiagonal) -> Factor:
     return jax.lax.scan(step, jnp.zeros_like(matrix.below[0]), matrix)[1]
 
 
+def factorise_with_ridge(matrix: Tridiagonal) -> Factor:
+    """A matrix that is not positive is first made so."""
+    unit = jnp.eye(matrix.diagonal.shape[1])
+
+    def attempt(carry: tuple[Factor, Array]) -> tuple[Factor, Array]:
+        raised = matrix._replace(diagonal=matrix.diagonal + carry[1] * unit)
+        return factorise(raised), jnp.maximum(4 * carry[1], 0.25)
+
+    def failed(carry: tuple[Factor, Array]) -> Array:
+        return ~jnp.isfinite(carry[0].half_log_determinant) & (carry[1] < 1e9)
+
+    unknown = Factor(*[matrix.below * jnp.nan] * 2)
+    return jax.lax.while_loop(failed, attempt, (unknown, jnp.zeros(())))[0]
+
+
 def whiten(factor: Factor, right: Vectors) -> Vectors:
     """L⁻¹ times it."""
 

@@ -49,9 +49,9 @@ def _forecast(settings: Assessment, advice: AdviceSettings) -> None:
         'is not used with future_recruitment = "curve"',
     )
     require(
-        settings.has_states or not advice.fishing_noise,
+        settings.has_walks or not advice.fishing_noise,
         "advice.fishing_noise",
-        "is for a state-space model, whose F is a random walk",
+        "is for a state-space model whose F is a random walk",
     )
     if advice.rebuild_by is not None:
         usual = [None] * (advice.framework == "ices")

@@ -66,6 +66,7 @@ class _Keywords(TypedDict, total=False):
     priors: Mapping[str, Any]
     fleets: Mapping[str, Any]
     surveys: Mapping[str, Any]
+    summed_catches: Mapping[str, Any]
     covariates: Mapping[str, Any]
     extra_data: Mapping[str, Any]
     fit: Mapping[str, Any]
@@ -172,7 +173,7 @@ def _define(given: Mapping[str, Any], source: str, folder: Path) -> Definition:
     extent = validate(Extent, sizes, source, {})
     context = {"years": extent.year_range, "ages": extent.age_range, "folder": folder}
     context |= {"sexes": extent.sexes, "lengths": stated_bins(given)}
-    context |= {"seasons": extent.seasons, "areas": extent.areas}
+    context |= {"seasons": extent.seasons, "areas": extent.areas, "has_states": "survival" in given}
     settings = validate(Assessment, dated, source, context)
     definition = Definition(settings, _with_tables(given, settings), source, folder)
     try:

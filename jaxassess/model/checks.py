@@ -11,7 +11,7 @@ from jaxassess.model.data.sample_tables import check_pools, sample
 from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
 from jaxassess.model.growth import checks as size_checks
 from jaxassess.model.growth.checks import AT_LENGTH
-from jaxassess.model.recruitment.settings import PRODUCTIVITIES, SCALES
+from jaxassess.model.recruitment.settings import BREAKPOINT, PRODUCTIVITIES, SCALES
 from jaxassess.model.schedules.curve_settings import Curve
 from jaxassess.model.schedules.settings import Blocks, BySex, Follows, Times, parts_of
 from jaxassess.model.settings import MAX_PARAMETERS, Assessment
@@ -41,6 +41,8 @@ _INDEX_KEYS = {
     "pooled",
     "correlation",
     "variance_power",
+    "known_correlations",
+    "sd_multipliers",
     "observation_weights",
     "exclude_years",
     "likelihood_weight",
@@ -112,7 +114,7 @@ def _not_all_zero(schedule: Any, key: str) -> None:
 
 def _leading(settings: Assessment) -> None:
     leading, form = settings.leading, settings.recruitment.form
-    scales, productivities = leading.given(SCALES), leading.given(PRODUCTIVITIES)
+    scales, productivities = leading.given(SCALES), leading.given((*PRODUCTIVITIES, BREAKPOINT))
     extra = "; a prior on a derived quantity goes under [priors]"
     require("leading" in settings.model_fields_set, "leading", "is required")
     require(
@@ -121,8 +123,12 @@ def _leading(settings: Assessment) -> None:
     require(
         form != "hockey-stick" or leading.steepness is None,
         "leading.steepness",
-        "does not say where a hockey stick bends; give kappa or fmsy",
+        "does not say where a hockey stick bends; give kappa, fmsy or breakpoint",
     )
+    if leading.breakpoint is not None:
+        require(form == "hockey-stick", "leading.breakpoint", 'is for form = "hockey-stick"')
+        cause = "goes with r0 or ssb0, and no prior_space"
+        require(leading.msy is None and not leading.prior_space, "leading.breakpoint", cause)
     if form == "mean":
         require(
             not productivities,
@@ -329,16 +335,15 @@ def _extras(settings: Assessment) -> None:
         values = series.given(settings.year_range)[: len(settings.year_range)]
         varies = np.ptp(values) > 0 or not isinstance(series.effect, Prior)
         require(varies, f"{key}.series", "never changes, so its effect cannot be estimated")
-    for name, extra in settings.extra_data.items():
-        observed.extra(settings, f"extra_data.{name}", extra.data)
+    for key, each in settings.other_data():
+        observed.extra(settings, key, each.data)
 
 
 def _size(settings: Assessment) -> None:
     years, ages = len(settings.year_range), len(settings.age_range)
     # States cost time in proportion to the years, so they are not counted.
-    count = years * sum(
-        fleet.catch_has_error and not fleet.fishing for fleet in settings.fleets.values()
-    )
+    years *= not settings.has_states
+    count = years * sum(fleet.catch_has_error for fleet in settings.fleets.values())
     for _, node in walk(settings):
         if isinstance(node, ProcessSettings):
             span = getattr(node, "age_range", None) or (1, ages)

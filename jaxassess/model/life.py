@@ -13,15 +13,9 @@ from jaxassess.model.fleets.gear import Gear, Lengths, lengths_for
 from jaxassess.model.fleets.observers import Fleet, Survey
 from jaxassess.model.problem import Problem
 from jaxassess.model.schedules.schedule import Schedule, for_each_year, parts_of, schedules_at
-from jaxassess.model.time.parameter import Deviation
+from jaxassess.model.time.parameter import Deviation, changed
 from jaxassess.model.time.process import Deviations, Scalars
-from jaxassess.population.life import ByCell, ByFleetAndCell, Landings, Life, average, with_cells
-
-
-def walking_selectivity(problem: Problem, deviations: Deviations) -> ByFleetAndCell:
-    """The fleets' selectivity, where F at age is a state."""
-    by_fleet = [walk.selectivity(deviations[walk.name]) for walk in problem.walks]
-    return with_cells(jnp.stack(by_fleet, axis=-2))
+from jaxassess.population.life import ByCell, Landings, Life, average
 
 
 def _schedules_of(observer: Fleet | Survey, by_length: bool) -> dict[str, Schedule | None]:
@@ -80,6 +74,9 @@ def gears_of(
     gears, misreading = {}, biology.misreading(scalars, deviations)
     for at, observer in enumerate(observers):
         gear = Gear(**by_age[at], misreading=misreading)
+        if gear.selectivity is not None:
+            walked = changed(gear.selectivity, observer.walking, scalars, deviations)
+            gear = gear._replace(selectivity=walked)
         takes_the_stocks = gear.weight is None and gear.discard_weight is None
         gear = gear._replace(weight=weight) if takes_the_stocks else gear
         if growth is not None:
@@ -104,7 +101,7 @@ class Fishery(NamedTuple):
     landings: Landings | None
 
 
-def fishery_by_year(problem: Problem, deviations: Deviations, gears: Sequence[Gear]) -> Fishery:
+def fishery_by_year(problem: Problem, gears: Sequence[Gear]) -> Fishery:
     def by_fleet(schedules: Iterable[Array]) -> Array:
         return _in_one_area(jnp.stack(jnp.broadcast_arrays(*schedules), axis=1))
 
@@ -113,10 +110,7 @@ def fishery_by_year(problem: Problem, deviations: Deviations, gears: Sequence[Ge
         count = gear.numbers("dead")
         return gear.selectivity if isinstance(count, float) else gear.selectivity * count
 
-    if any(walk.name in deviations for walk in problem.walks):
-        selectivity = walking_selectivity(problem, deviations)
-    else:
-        selectivity = by_fleet(map(killed, gears))
+    selectivity = by_fleet(map(killed, gears))
     if (structure := problem.structure) is not None and structure.areas > 1:
         selectivity = selectivity * structure.fished_areas[:, :, None, None]
     caught, split = [gear.per_fish("dead", gear.weights("dead")) for gear in gears], None
@@ -134,7 +128,7 @@ def life_by_year(
 ) -> Life:
     """Each schedule has a leading axis of years, or of length 1 if it never changes."""
     biology, shares = problem.biology, problem.biology.sex_shares(scalars, deviations)
-    fishery = fishery_by_year(problem, deviations, [gears[fleet.key] for fleet in problem.fleets])
+    fishery = fishery_by_year(problem, [gears[fleet.key] for fleet in problem.fleets])
 
     def at(schedule: Schedule) -> Array:
         return _in_one_area(schedule.at(scalars, problem.ages, deviations))

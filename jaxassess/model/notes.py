@@ -93,7 +93,7 @@ def _aged_without_catch(settings: Assessment, data: observed.Observations) -> It
 def _closed_years(settings: Assessment) -> Iterator[str]:
     for name, fleet in settings.fleets.items():
         closed = np.array(fleet.catch.years)[(fleet.catch.values == 0).all(axis=1)]
-        if fleet.fishing is not None and len(closed):
+        if fleet.catch_is_by_age and len(closed):
             yield (
                 f"fleets.{name}.catch is 0 at every age in {year_spans(closed)}. That is taken as "
                 "missing, so F carries on through those years. If the fishery was closed, write a "
@@ -217,7 +217,7 @@ def _unused_by_observer(key: str, observer: FleetSettings | SurveySettings) -> I
         given = np.array(table.years)[~np.isnan(table.values[:, 0])]
         if ignored := set(given.tolist()) & set(observer.unknown_catch_years):
             yield f"{key}.catch: the values for {year_spans(ignored)} are not used, being unknown"
-        if observer.fishing is not None and (zeros := int(np.sum(table.values == 0))):
+        if observer.catch_is_by_age and (zeros := int(np.sum(table.values == 0))):
             yield f"{key}.catch: {zeros} zeros are taken as missing, since they have no logarithm"
         if "sd" in table.extras and observer.catch_sd is not None:
             yield f"{key}.catch_sd is used only in years where the table has no sd"
@@ -252,7 +252,7 @@ def _unused_settings(settings: Assessment) -> Iterator[str]:
 
 def _assumptions(settings: Assessment) -> Iterator[str]:
     of_the_stock = [each for key, each in _schedules(settings) if not key.startswith("surveys.")]
-    changes = settings.has_states or any(map(varies_by_year, of_the_stock))
+    changes = settings.has_walks or any(map(varies_by_year, of_the_stock))
     if not settings.has_curve:
         yield (
             "recruitment is a random walk, with no stock-recruit curve, so there is no MSY; the "
@@ -275,6 +275,12 @@ def _assumptions(settings: Assessment) -> Iterator[str]:
         if covariate.on == "natural_mortality" and settings.advice.biology_years is not None:
             yield f"covariates.{name}: projections use its values in advice.biology_years instead"
     fleets = settings.fleets
+    for name, fleet in fleets.items():
+        if fleet.catch_sd is not None and "catch_sd" not in fleet.model_fields_set:
+            yield (
+                f"fleets.{name}.catch has no sd. F is a state, so no catch can be exact, and "
+                f"catch_sd is taken as {fleet.catch_sd:g}"
+            )
     if len(fleets) > 1 and all(fleet.share is None for fleet in fleets.values()):
         catch = read_all(settings).catch(settings)[:-1]
         if np.isnan(catch[-catch_shares.RECENT_YEARS :]).any():

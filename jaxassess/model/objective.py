@@ -130,6 +130,7 @@ def components_but_states(
         - log_derived_priors(problem, observed)
         + log_f_prior(problem, parameters.log_f)
     )
+    parts |= state_density.first_year_components(problem, observed.stock)
     return parts | {"penalties": penalties(problem, parameters, observed)}
 
 

@@ -31,7 +31,6 @@ class Checks(NamedTuple):
     fmsy_room: Array
     log_prior_weight: Array  # of the priors that are not on the parameters themselves
     initial_deficit: Array
-    largest_f: Array
 
 
 @returned
@@ -46,6 +45,7 @@ class Outputs(NamedTuple):
     process_sd: dict[str, Array]
     at_age: dict[str, Array]  # [sex, age]
     checks: Checks
+    at_own_selectivity: dict[str, Array] | None = None  # where one is held for the states
 
 
 @returned
@@ -132,7 +132,6 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         log_prior_weight=objective.log_derived_priors(problem, observed)
         + objective.log_prior_space(problem, observed),
         initial_deficit=path.initial_deficit,
-        largest_f=jnp.max(path.years.f),
     )
     outputs = Outputs(
         parameters=transform.natural,
@@ -140,8 +139,11 @@ def everything(problem: Problem, x: Array) -> tuple[Outputs, Details]:
         conditional={name: each for name, each in conditional.items() if each is not None},
         series=series(problem, stock, path),
         deviations=stock.deviations,
-        process_sd={process.name: stock.scalars[process.sd] for process in problem.processes},
+        process_sd={process.name: stock.scalars[process.sd] for process in problem.all_processes},
         at_age=at_age,
         checks=checks,
     )
+    if problem.layout.held_names:
+        own = quantities.at_own_selectivity(problem, stock, outputs.derived)
+        outputs = outputs._replace(at_own_selectivity=own)
     return outputs, details

@@ -9,8 +9,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxassess.model.biology.biology import Biology
 from jaxassess.model.data.base import DataSet
@@ -19,7 +20,9 @@ from jaxassess.model.parameters.layout import Layout
 from jaxassess.model.parameters.priors import Priors
 from jaxassess.model.recruitment.initial import Initial
 from jaxassess.model.recruitment.leading import Leading
-from jaxassess.model.states.layout import States, Walk
+from jaxassess.model.states.fields import Field
+from jaxassess.model.states.layout import States
+from jaxassess.model.states.walks import Walk
 from jaxassess.model.structure.space import Space
 from jaxassess.model.time.covariates import Covariate
 from jaxassess.model.time.parameter import Change, Parameter
@@ -108,6 +111,29 @@ class Problem:
     @property
     def walks(self) -> tuple[Walk, ...]:
         return () if self.states is None else self.states.walks
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        return () if self.states is None else self.states.fields
+
+    @property
+    def all_processes(self) -> tuple[Process, ...]:
+        """With those whose deviations are states, and so have no innovations in the vector."""
+        return self.processes if self.states is None else self.states.processes
+
+    @property
+    def is_in_the_data(self) -> Bool[Array, " year"]:
+        return jnp.cumsum(self.last_year[::-1])[::-1] > 0
+
+    def as_the_last_year_after(self, by_year: Float[Array, "year fleet"]) -> Array:
+        return jnp.where(self.is_in_the_data[:, None], by_year, self.last_year @ by_year)
+
+    @property
+    def open_fleets(self) -> Float[Array, "#year fleet"]:
+        """In a state-space model, 0 where a fleet does not fish, whatever its state."""
+        if (estimated := self.catches.estimated) is None:
+            return jnp.ones((1, len(self.fleets)))
+        return self.as_the_last_year_after(estimated)
 
     def process(self, name: str) -> Process | None:
         return next((process for process in self.processes if process.name == name), None)

@@ -6,8 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxassess.model.data.observe import ObservedStock
+from jaxassess.model.life import gears_of, life_by_year
 from jaxassess.model.problem import Problem
 from jaxassess.model.recruitment.leading import MaximumYield, maximum_yield
+from jaxassess.model.stock import Stock
+from jaxassess.population.life import average
 
 HEADLINE = ("msy", "fmsy", "natural_mortality", "kappa", "steepness", "r0", "ssb0", "ssb_msy")
 STATUS = ("final_ssb", "final_depletion", "final_ssb_over_ssb_msy", "final_f", "final_f_over_fmsy")
@@ -32,6 +35,8 @@ def quantities(problem: Problem, observed: ObservedStock, names: Sequence[str]) 
             return getattr(at_msy, name)
         if name == "natural_mortality":
             return jnp.mean(production.life.natural_mortality)
+        if name == "breakpoint":
+            return curve.ssb0 * curve.inverse_kappa
         if name == "final_ssb":
             return jnp.sum(problem.last_year[:-1] * observed.path.years.ssb[1:])
         if name == "final_depletion":
@@ -42,6 +47,22 @@ def quantities(problem: Problem, observed: ObservedStock, names: Sequence[str]) 
         return getattr(curve, name)
 
     return {name: one(name) for name in names}
+
+
+def at_own_selectivity(problem: Problem, stock: Stock, held: dict[str, Array]) -> dict[str, Array]:
+    """What rests on MSY, with the states' selectivity in place of the one that is held for them.
+
+    The two agree at the mode, but only these vary as that selectivity does. `held` is `derived`.
+    """
+    walked = {walk.name: stock.deviations[walk.name] for walk in problem.walks}
+    gears = gears_of(problem, problem.fleets, stock.scalars, walked)
+    life = average(life_by_year(problem, stock.scalars, walked, gears), problem.leading.years)
+    own = maximum_yield(stock.production._replace(life=life, fmsy=None, unit_msy=None))
+    found = own._asdict()
+    for name in {"msy", "fmsy"} & set(problem.layout.fixed_names):
+        found[name] = held[name]
+    found["final_ssb_over_ssb_msy"] = held["final_ssb"] / found["ssb_msy"]
+    return found | {"final_f_over_fmsy": held["final_f"] / found["fmsy"]}
 
 
 def derived(problem: Problem, observed: ObservedStock) -> dict[str, Array]:

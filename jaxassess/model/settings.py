@@ -18,7 +18,7 @@ from jaxassess.model.recruitment.settings import (
 from jaxassess.model.schedules.settings import (
     Follows,
 )
-from jaxassess.model.states.settings import Survival
+from jaxassess.model.states.settings import FieldSettings, SummedCatch, Survival
 from jaxassess.model.structure.settings import AreaNames, Move, SeasonLengths
 from jaxassess.model.time.covariate_settings import CovariateSettings
 from jaxassess.model.time.process_settings import DeviationSettings
@@ -125,6 +125,7 @@ class Assessment(Extent):
     priors: dict[str, Annotated[Prior, PlainValidator(prior)]] = Field(default_factory=dict)
     fleets: Annotated[dict[str, FleetSettings], Field(min_length=1)]
     surveys: dict[str, SurveySettings] = Field(default_factory=dict)
+    summed_catches: dict[str, SummedCatch] = Field(default_factory=dict)
     covariates: dict[str, CovariateSettings] = Field(default_factory=dict)
     extra_data: dict[str, ExtraData] = Field(default_factory=dict)
     fit: Fitting = Field(default_factory=Fitting)
@@ -136,22 +137,56 @@ class Assessment(Extent):
         yield from ((f"fleets.{name}", fleet) for name, fleet in self.fleets.items())
         yield from ((f"surveys.{name}", survey) for name, survey in self.surveys.items())
 
-    def owner_of(self, key: str, name: str) -> tuple[str, FleetSettings | SurveySettings]:
-        """The fleet or survey whose schedule of this `name` this one's is."""
-        observers = dict(self.observers())
+    def fields(self) -> Iterator[tuple[str, FieldSettings]]:
+        """Each schedule that is fitted to data as a random field, with its key."""
+        named = [(f"biology.{name}", value) for name, value in self.biology]
+        named += [(f"fleets.{name}.weight", fleet.weight) for name, fleet in self.fleets.items()]
+        return ((key, each) for key, each in named if isinstance(each, FieldSettings))
+
+    def other_data(self) -> Iterator[tuple[str, SummedCatch | FieldSettings | ExtraData]]:
+        """Each section that has `data` and is no fleet's or survey's own, with its key."""
+        yield from ((f"summed_catches.{name}", each) for name, each in self.summed_catches.items())
+        yield from self.fields()
+        yield from ((f"extra_data.{name}", each) for name, each in self.extra_data.items())
+
+    def followed_by(self, key: str, name: str) -> list[str]:
+        """This fleet or survey, then each that its schedule of this `name` follows in turn."""
+        observers, found = dict(self.observers()), [key]
         for _ in observers:
-            own = getattr(observers[key], name)
+            own = getattr(observers[found[-1]], name)
             is_implied = own is None and name == "length_selectivity"
-            own = observers[key].selectivity if is_implied else own
+            own = observers[found[-1]].selectivity if is_implied else own
             if not isinstance(own, Follows):
                 break
-            key = own.key
-        return key, observers[key]
+            found.append(own.key)
+        return found
+
+    def owner_of(self, key: str, name: str) -> tuple[str, FleetSettings | SurveySettings]:
+        """The fleet or survey whose schedule of this `name` this one's is."""
+        owner = self.followed_by(key, name)[-1]
+        return owner, dict(self.observers())[owner]
+
+    @property
+    def has_walks(self) -> bool:
+        """Whether any fleet's F is a random walk."""
+        return any(fleet.fishing is not None for fleet in self.fleets.values())
 
     @property
     def has_states(self) -> bool:
         """Whether this is a state-space model."""
-        return any(fleet.fishing is not None for fleet in self.fleets.values())
+        return self.survival is not None or self.has_walks
+
+    @property
+    def has_catch_at_age(self) -> bool:
+        return any(fleet.catch_is_by_age for fleet in self.fleets.values())
+
+    @property
+    def first_numbers_are_free(self) -> bool:
+        """Of a state-space model. If not, they stray from an equilibrium."""
+        stated = self.initial.model_fields_set or any(
+            fleet.initial_f is not None for fleet in self.fleets.values()
+        )
+        return not self.has_curve or (self.has_catch_at_age and not stated)
 
     @property
     def has_structure(self) -> bool:
@@ -178,7 +213,7 @@ class Assessment(Extent):
     def leading_years(self) -> tuple[int, int]:
         """By default the first; or the last five, where selectivity is a random walk."""
         first, last = self.years
-        usual = (max(first, last - _RECENT_YEARS + 1), last) if self.has_states else (first, first)
+        usual = (max(first, last - _RECENT_YEARS + 1), last) if self.has_walks else (first, first)
         return self.leading.years or usual
 
     @property

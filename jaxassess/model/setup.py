@@ -9,6 +9,7 @@ from jax import Array
 from jaxassess.model.biology.build import build_biology
 from jaxassess.model.biology.typical import typical_weight
 from jaxassess.model.data import observed
+from jaxassess.model.data.build_series import summed_catch
 from jaxassess.model.data.planned import with_planned
 from jaxassess.model.data.sample_tables import read_all
 from jaxassess.model.fleets.build import build_catches, build_fleet, build_survey
@@ -31,7 +32,10 @@ from jaxassess.model.recruitment.build import (
     recruitment_changes,
 )
 from jaxassess.model.settings import Assessment
-from jaxassess.model.states.build import build_states, shares_alone
+from jaxassess.model.states.build import add_numbers_sd, build_states, catches_beside_states
+from jaxassess.model.states.build_fields import field_data
+from jaxassess.model.states.build_walks import add_walk
+from jaxassess.model.states.cohorts import first_guess
 from jaxassess.model.structure.build import build_space
 from jaxassess.model.time.axes import Axes
 from jaxassess.model.time.build_parameters import add_covariate
@@ -177,24 +181,32 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
     # The order of these is that of the vector.
     leading, life = build_leading(axes, table, typical_catch, weight), build_biology(axes, table)
     if settings.has_states:
-        catches, (by_year, by_fleet) = (
-            shares_alone(axes, catch),
-            build_states(axes, table, data),
-        )
+        catches, numbers_sd = catches_beside_states(axes, catch), add_numbers_sd(axes, table)
+        log_numbers, log_f = first_guess(axes, data, landed, weight)
     else:
         add_recruitment_deviations(axes, table)
-        catches, by_year = build_catches(axes, catch), None
-        by_fleet = [build_fleet(axes, table, n, data, catches, landed) for n in settings.fleets]
+        catches = build_catches(axes, catch)
+    by_fleet = []
+    for column, (name, fleet) in enumerate(settings.fleets.items()):
+        if settings.has_states:
+            add_walk(axes, table, f"fleets.{name}", fleet, log_f[column])
+        by_fleet.append(build_fleet(axes, table, name, data, catches, landed))
     by_survey = [build_survey(axes, table, name, data) for name in settings.surveys]
     initial = build_initial(axes, table, catch, catches)
     add_total_variance(settings, table)
     regime, space = build_regime(axes, table), build_space(axes, table)
     for name, covariate in settings.covariates.items():
         add_covariate(axes, table, f"covariates.{name}", covariate.on, covariate)
-    extra_data = [build_extra_data(axes, table, name, data) for name in settings.extra_data]
+    observers = [own for _, own in by_fleet] + [own for _, own in by_survey]
+    sampled = {each.name: each for own in observers for each in own if each is not None}
+    other_data = [
+        *(summed_catch(axes, name, data, sampled) for name in settings.summed_catches),
+        *(field_data(axes, table, key, spec, data) for key, spec in settings.fields()),
+        *(build_extra_data(axes, table, name, data) for name in settings.extra_data),
+    ]
+    states = build_states(axes, table, numbers_sd, log_numbers) if settings.has_states else None
 
     lagged = settings.dynamics == "lagged"
-    observers = [own for _, own in by_fleet] + [own for _, own in by_survey]
     problem = Problem(
         ages=leaf(axes.ages),
         last_year=leaf(axes.years == axes.last_year),
@@ -206,8 +218,8 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
         catches=catches,
         fleets=tuple(fleet for fleet, _ in by_fleet),
         surveys=tuple(survey for survey, _ in by_survey),
-        data=(*(each for own in observers for each in own if each is not None), *extra_data),
-        states=by_year,
+        data=(*sampled.values(), *other_data),
+        states=states,
         covariates=tuple(table.covariates),
         regime=regime,
         space=space,
@@ -233,12 +245,20 @@ def _build(axes: Axes, data: observed.Observations, table: ParameterTable) -> Se
     return Setup(axes, data, problem, tuple(table.scalars), table.effects, candidates, table.code)
 
 
-def conditioned_on_catch(setup: Setup) -> Problem:
-    """The problem with every observed catch taken as known, even one that has error."""
+def conditioned_on_catch(setup: Setup, walks: bool = False) -> Problem:
+    """The problem with every observed catch taken as known, even one that has error.
+
+    A fleet whose F is a random walk is left out, unless `walks`.
+    """
     problem, catches = setup.problem, setup.problem.catches
     if catches.estimated is None:
         return problem
     catch = setup.axes.observations(setup.data.catch(setup.settings))
+    if problem.states is not None:
+        is_known = [walks or fleet.fishing is None for fleet in setup.settings.fleets.values()]
+        known = leaf(np.nan_to_num(catch) * is_known) if any(is_known) else None
+        return replace(problem, catches=replace(catches, known=known))
     known, estimated = leaf(np.nan_to_num(catch)), catches.estimated * np.isnan(catch)
+    assert known is not None
     known = known if catches.known_f is None else known * (catches.known_f == 0)
     return replace(problem, catches=replace(catches, known=known, estimated=estimated))

@@ -1,7 +1,6 @@
 """The stock that a set of parameters describes, and its trajectory through the years."""
 
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -9,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxassess.model.fleets.gear import Gear
-from jaxassess.model.life import gears_of, leading_life, life_by_year, walking_selectivity
+from jaxassess.model.life import gears_of, leading_life, life_by_year
 from jaxassess.model.parameters.vector import Parameters
 from jaxassess.model.problem import Problem
 from jaxassess.model.recruitment.leading import Production, production
@@ -19,7 +18,16 @@ from jaxassess.model.time.parameter import changed
 from jaxassess.model.time.process import INITIAL, RECRUITMENT, Deviations, Scalars
 from jaxassess.population import dynamics, equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
-from jaxassess.population.life import CELLS, TINY, ByFleetAndCell, Life, total, with_cells
+from jaxassess.population.life import (
+    CELLS,
+    TINY,
+    ByCell,
+    ByFleetAndCell,
+    Life,
+    in_every_cell,
+    recruit_places,
+    total,
+)
 from jaxassess.population.pytree import row_of
 from jaxassess.population.season import Record, Season, season_at
 
@@ -124,21 +132,31 @@ def before_states(problem: Problem, parameters: Parameters, numbers: Array | Non
 
 
 def with_states(problem: Problem, stock: Stock, states: Float[Array, "year state"]) -> Stock:
-    """The stock with these numbers and F at age."""
+    """The stock with these numbers, F and deviations."""
     assert problem.states is not None
-    layout, production = problem.states, stock.production
-    by_age = {walk.name: walk.f_at_age(states[:, layout.columns(walk)]) for walk in layout.walks}
-    deviations = stock.deviations | by_age
-    f = jnp.stack([walk.level(by_age[walk.name]) for walk in layout.walks], axis=1)
+    layout, production, scalars = problem.states, stock.production, stock.scalars
+    deviations = stock.deviations | {
+        chain.name: chain.deviations(scalars, states[:, columns])
+        for chain, columns in layout.columns()
+    }
     if layout.recruits_walk:  # the curve is then flat, at the mean of recent recruits
         production = production._replace(scale=jnp.sum(layout.recent * jnp.exp(states[:, 0])))
+    f = _f_of_states(problem, deviations)
+    gears = gears_of(problem, problem.observers, scalars, deviations)
     return stock._replace(
         deviations=deviations,
         production=production,
-        life=replace(stock.life, selectivity=walking_selectivity(problem, deviations)),
+        life=life_by_year(problem, scalars, deviations, gears),
+        gears=gears,
         removals=Removals(f=f),
+        first_f=f[0],
         states=states,
     )
+
+
+def _f_of_states(problem: Problem, deviations: Deviations) -> Float[Array, "year fleet"]:
+    levels = [walk.groups.level(deviations[walk.name]) for walk in problem.walks]
+    return jnp.stack(levels, axis=1) * problem.open_fleets
 
 
 def stock_from(problem: Problem, parameters: Parameters) -> Stock:
@@ -199,6 +217,12 @@ def equilibrium_catch(problem: Problem, stock: Stock) -> Float[Array, " fleet"]:
     return young * equilibrium.per_recruit(life, f).catch_in(weight)
 
 
+def equilibrium_before(problem: Problem, stock: Stock) -> tuple[Array, ByCell]:
+    """Its recruits and its numbers."""
+    life, f, young, _ = _before_the_data(problem, stock)
+    return young, young * equilibrium.per_recruit(life, f).numbers
+
+
 def initial_state(problem: Problem, stock: Stock) -> tuple[State, Array]:
     """The state that enters the first year, and its deficit."""
     life, f, year_classes, deficit = _before_the_data(problem, stock)
@@ -221,20 +245,20 @@ def _has_steady_fleets(by_fleet: ByFleetAndCell) -> bool:
 def _season(problem: Problem, stock: Stock, numbers: Array, f: Array) -> Record:
     if _is_one_scanned_season(problem) and _has_steady_fleets(stock.life.selectivity):
         return Season(stock.life, numbers, f, jnp.tensordot(f, stock.life.selectivity[0], 1))
-    if stock.states is None:
-        return season_at(stock.life, numbers, f)
-    # The same, but this way each age depends on its own state alone.
-    fishing = reduce(jnp.add, (stock.deviations[walk.name] for walk in problem.walks))
-    return Season(stock.life, numbers, f, with_cells(fishing))
+    return season_at(stock.life, numbers, f)
 
 
 def _years_of_states(problem: Problem, stock: Stock) -> tuple[State, Year]:
+    assert problem.states is not None
     assert stock.states is not None
-    assert stock.removals.f is not None
-    by_age, f = jnp.exp(stock.states[:, : len(problem.ages)]), stock.removals.f
-    ssb = _season(problem, stock, with_cells(by_age), f).ssb
-    initial = State(with_cells(by_age[0].at[0].set(0.0)), jnp.full(problem.lag, ssb[0]), f[0])
-    return initial, Year(with_cells(by_age), f, by_age[:, 0], ssb)
+    by_number, f = (
+        jnp.exp(stock.states[:, : problem.states.numbers]),
+        _f_of_states(problem, stock.deviations),
+    )
+    older, young = problem.states.older_cells(by_number), by_number[:, 0]
+    numbers = older + recruit_places(stock.life) * in_every_cell(young)
+    ssb = _season(problem, stock, numbers, f).ssb
+    return State(older[0], jnp.full(problem.lag, ssb[0]), f[0]), Year(numbers, f, young, ssb)
 
 
 def trajectory(problem: Problem, stock: Stock) -> Trajectory:
@@ -242,6 +266,8 @@ def trajectory(problem: Problem, stock: Stock) -> Trajectory:
     deficit = jnp.zeros(())
     if stock.states is not None:
         initial, years = _years_of_states(problem, stock)
+        if problem.initial.f != "none":
+            deficit = _before_the_data(problem, stock)[3]
     else:
         initial, deficit = initial_state(problem, stock)
         conditions = Conditions(stock.life, stock.recruitment, stock.removals)

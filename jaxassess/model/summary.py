@@ -9,7 +9,8 @@ from jaxassess.model.data.sample_tables import sample
 from jaxassess.model.data.settings import Ages
 from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
 from jaxassess.model.notes import input_notes, input_warnings
-from jaxassess.model.recruitment.settings import PRODUCTIVITIES, SCALES
+from jaxassess.model.own.settings import ExtraData
+from jaxassess.model.recruitment.settings import BREAKPOINT, PRODUCTIVITIES, SCALES
 from jaxassess.model.settings import Assessment
 from jaxassess.model.time.process_settings import ProcessSettings
 from jaxassess.settings.at_age import Grouped
@@ -58,7 +59,7 @@ def _data_lines(
 
 
 def describe(settings: Assessment) -> str:
-    leading = " and ".join(settings.leading.given(SCALES + PRODUCTIVITIES))
+    leading = " and ".join(settings.leading.given((*SCALES, *PRODUCTIVITIES, BREAKPOINT)))
     kind = "lagged biomass" if settings.dynamics == "lagged" else f"{settings.harvest} harvest"
     kind = "state-space" if settings.has_states else kind
     kind += ", two sexes" * (settings.sexes == 2)
@@ -76,11 +77,9 @@ def describe(settings: Assessment) -> str:
     ]
     for key, observer in settings.observers():
         lines += _data_lines(settings, key, observer)
-    for name, extra in settings.extra_data.items():
-        values = observed.extra(settings, f"extra_data.{name}", extra.data)
-        lines.append(
-            f"  extra_data.{name}: {extra.distribution.label}: {_series(settings, values)}"
-        )
+    for key, each in settings.other_data():
+        law = f"{each.distribution.label}: " if isinstance(each, ExtraData) else ""
+        lines.append(f"  {key}: {law}{_series(settings, observed.extra(settings, key, each.data))}")
     for name, covariate in settings.covariates.items():
         lines.append(f"  covariates.{name}: acts on {covariate.on}, with a lag of {covariate.lag}")
     estimated, deviates = [], settings.recruitment_varies and settings.has_curve

@@ -61,7 +61,7 @@ def plain(text: str) -> str:
 def words(name: str) -> str:
     """A setting's key or a quantity's name, as a label."""
     section, _, rest = name.partition(".")
-    if section in ("fleets", "surveys", "covariates", "extra_data"):
+    if section in ("fleets", "surveys", "summed_catches", "covariates", "extra_data"):
         owner, _, last = rest.rpartition(".")
         return f"{owner} {last.replace('_', ' ')}".replace(".", " ") if owner else rest
     return NAMES.get(name, name.replace("_", " ").replace(".", " ").capitalize())

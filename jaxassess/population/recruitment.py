@@ -17,7 +17,6 @@ from jaxassess.population.roots import first_root
 
 _LARGEST_KAPPA = 1e9  # for a curve that is given kappa itself
 _LEAST_DEPLETION = 1e-8
-_CORNER = 50  # how sharply a hockey stick bends
 
 
 class AtSomeF(NamedTuple):
@@ -152,19 +151,20 @@ class HockeyStick(Form):
     """
 
     name: ClassVar[str] = "hockey-stick"
+    corner: ClassVar[int] = 50  # p
 
     def recruits(self, inverse_kappa: Array, depletion: Array) -> Array:
-        rising = _CORNER * jnp.log(jnp.maximum(inverse_kappa, 1 / _LARGEST_KAPPA) / depletion)
-        level = jnp.log1p(-(inverse_kappa**_CORNER))
-        return jnp.exp(-jnp.logaddexp(rising, level) / _CORNER)
+        rising = self.corner * jnp.log(jnp.maximum(inverse_kappa, 1 / _LARGEST_KAPPA) / depletion)
+        level = jnp.log1p(-(inverse_kappa**self.corner))
+        return jnp.exp(-jnp.logaddexp(rising, level) / self.corner)
 
     def _elasticity(self, inverse_kappa: Array, spr: Array) -> Array:
         """The elasticity of recruits in spawners, in equilibrium; 1 past collapse."""
-        return jnp.clip(inverse_kappa / spr, 0.0, 1.0) ** _CORNER
+        return jnp.clip(inverse_kappa / spr, 0.0, 1.0) ** self.corner
 
     def sustained(self, inverse_kappa: Array, spr: Array) -> Array:
-        share = (1 - self._elasticity(inverse_kappa, spr)) / (1 - inverse_kappa**_CORNER)
-        alive = jnp.where(share > 0, share, 1.0) ** (1 / _CORNER)
+        share = (1 - self._elasticity(inverse_kappa, spr)) / (1 - inverse_kappa**self.corner)
+        alive = jnp.where(share > 0, share, 1.0) ** (1 / self.corner)
         return jnp.where(share > 0, alive, 1 - inverse_kappa / spr)
 
     def yield_slope(self, inverse_kappa: Array, at: AtSomeF) -> Array:
@@ -176,7 +176,18 @@ class HockeyStick(Form):
 
     def compensation_needed(self, at: AtSomeF) -> Array:
         elasticity = at.yielding / (at.yielding - at.spawning)
-        return at.spr * jnp.sign(elasticity) * jnp.abs(elasticity) ** (1 / _CORNER)
+        return at.spr * jnp.sign(elasticity) * jnp.abs(elasticity) ** (1 / self.corner)
+
+
+@pytree
+class SharpHockeyStick(HockeyStick):
+    """min(κ d, 1) itself, for a breakpoint that is stated. Only its equilibria are rounded."""
+
+    name: ClassVar[str] = "sharp hockey-stick"
+    corner: ClassVar[int] = 5000
+
+    def recruits(self, inverse_kappa: Array, depletion: Array) -> Array:
+        return jnp.minimum(depletion / inverse_kappa, 1.0)
 
 
 @pytree
@@ -194,7 +205,8 @@ class OwnForm(Form):
 
 
 FORMS: dict[str, Form] = {
-    form.name: form for form in (BevertonHolt(), FlatTopped(), Ricker(), HockeyStick())
+    form.name: form
+    for form in (BevertonHolt(), FlatTopped(), Ricker(), HockeyStick(), SharpHockeyStick())
 }
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from jaxassess.settings.base import Section, describe
+from jaxassess.settings.base import Section, describe, number
 from jaxassess.settings.priors import POSITIVE, Domain, Scalar, scalar
 
 UNUSED = 0  # the group of an age that the setting does not apply to
@@ -16,6 +16,18 @@ class Grouped(Section):
 
     value: Any
     groups: tuple[int | str, ...]
+    starts: tuple[float | None, ...] | None = None  # by age; one that is in no group stays there
+
+    def at(self, position: int) -> Any:
+        """The scalar of one age; None if it has none."""
+        start = None if self.starts is None else self.starts[position]
+        if self.groups[position] == UNUSED:
+            return start
+        return self.value if start is None else self.value.model_copy(update={"start": start})
+
+    @property
+    def covers_every_age(self) -> bool:
+        return all(self.at(position) is not None for position in range(len(self.groups)))
 
     def children(self) -> Iterable[tuple[str, Any]]:
         return [("", self.value)]
@@ -39,12 +51,30 @@ def read_groups(value: Any) -> tuple[int | str, ...]:
     return tuple(value)
 
 
+def _grouped(given: dict[str, Any], domain: Domain) -> Grouped:
+    groups, starts = read_groups(given.pop("groups")), given.get("start")
+    if not isinstance(starts, list | tuple):
+        return Grouped(value=scalar(given, domain), groups=groups)
+    if len(starts) != len(groups):
+        raise ValueError(f"start: expected {len(groups)} values, as `groups` has")
+
+    def checked(group: int | str, start: Any) -> float | None:
+        if group != UNUSED:
+            scalar(given | {"start": start}, domain)
+        elif number(start) == 0 == domain.lower:
+            return None
+        return domain.check(number(start))
+
+    found = tuple(map(checked, groups, starts))
+    del given["start"]
+    return Grouped(value=scalar(given, domain), groups=groups, starts=found)
+
+
 def at_age(value: Any, domain: Domain) -> AtAge:
     if isinstance(value, list | tuple):
         return Listed(values=tuple(scalar(each, domain) for each in value))
     if isinstance(value, Mapping) and "groups" in value:
-        prior = {key: each for key, each in value.items() if key != "groups"}
-        return Grouped(value=scalar(prior, domain), groups=read_groups(value["groups"]))
+        return _grouped(dict(value), domain)
     return scalar(value, domain)
 
 

@@ -130,7 +130,6 @@ def model_with(model: Model, data: DataSet) -> Model:
                 changes[f"{key}.{name}"] = stated | {"value": table.values.item()}
             else:
                 changes[f"{key}.{name}.file"] = table
-    for name, extra in settings_of(model).extra_data.items():
-        key = f"extra_data.{name}.data"
-        changes[key] = _refilled(extra.data, model, new.extra[key])
+    for key, each in settings_of(model).other_data():
+        changes[f"{key}.data"] = _refilled(each.data, model, new.extra[f"{key}.data"])
     return model.replace(changes)

@@ -1,5 +1,6 @@
 """Data sets drawn from a model, a fit or a posterior."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +21,7 @@ from jaxassess.model.parameters.vector import Parameters, unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.recruitment import leading
 from jaxassess.model.setup import Setup, build, conditioned_on_catch
-from jaxassess.model.states.paths import run_on, standard_noise, with_walks
+from jaxassess.model.states import paths
 from jaxassess.model.stock import Stock, fished_at, series, stock_from, worst_shortfall
 from jaxassess.population.pytree import leaf, select
 
@@ -44,6 +45,13 @@ class Recipe(NamedTuple):
     keeps_noise: Array | None = None
 
 
+def _fished(recipe: Recipe, stock: Stock) -> Stock:
+    if recipe.f is None:
+        return stock
+    fmsy = leading.maximum_yield(stock.production).fmsy
+    return fished_at(stock, recipe.f * jnp.where(recipe.f_is_relative, fmsy, 1.0))
+
+
 def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
     problem = recipe.problem
     innovations = {
@@ -60,31 +68,26 @@ def _simulated_stock(recipe: Recipe, source: Parameters, key: Array) -> Stock:
         old = stock.production
         pair = (("r0", old.curve.r0), ("steepness", recipe.steepness))
         stock = stock._replace(production=leading.production(old.life, old.curve.relation, *pair))
-    fished = stock
-    if recipe.f is not None:
-        fmsy = leading.maximum_yield(stock.production).fmsy
-        fished = fished_at(stock, recipe.f * jnp.where(recipe.f_is_relative, fmsy, 1.0))
     if stock.states is None:
-        return fished
+        return _fished(recipe, stock)
     assert recipe.keeps_noise is not None
     assert recipe.new_walks is not None
-    kept = recipe.keeps_noise * standard_noise(problem, stock_from(problem, source))
-    normals = jnp.where(recipe.process_error, jax.random.normal(key, kept.shape), kept)
+    kept = recipe.keeps_noise * paths.standard_noise(problem, stock_from(problem, source))
+    normals = jnp.where(recipe.process_error, paths.new_noise(stock, key), kept)
+    stock = paths.with_chains(problem, stock, normals, recipe.new_walks)
     if recipe.f is None:
-        walked = with_walks(problem, stock, normals)
-        return run_on(problem, select(recipe.new_walks, walked, stock), normals)
+        return paths.run_on(problem, paths.under_its_catches(problem, stock), normals)
     # An F that is relative to Fmsy has the selectivity that Fmsy refers to.
-    reference, fitted = stock.production.life.selectivity, stock.life.selectivity
-    selectivity = jnp.where(recipe.f_is_relative, reference, fitted)
-    return run_on(problem, stock, normals, fished.removals, selectivity)
+    stock = select(recipe.f_is_relative, paths.at_reference_selectivity(problem, stock), stock)
+    return paths.run_on(problem, _fished(recipe, stock), normals)
 
 
 def _sample(recipe: Recipe, truth: ObservedStock, key: Array) -> DataSet:
     problem, found = recipe.problem, {}
-    in_data = jnp.cumsum(problem.last_year[::-1])[::-1, None] > 0
-    for column, fleet in enumerate(problem.fleets if problem.states is None else ()):
-        catch = truth.path.recorded_catch[:, column, None]
-        found[f"{fleet.key}.catch"] = jnp.where(in_data, catch, jnp.nan)
+    for column, fleet in enumerate(problem.fleets):
+        if not fleet.catch_is_by_age:
+            catch = jnp.where(problem.is_in_the_data, truth.path.recorded_catch[:, column], jnp.nan)
+            found[f"{fleet.key}.catch"] = catch[:, None]
     keys = jax.random.split(key, max(len(problem.data), 1))
     for data, own_key in zip(totals_first(problem.data), keys, strict=False):
         prediction = truth.predictions[data.name]
@@ -192,6 +195,9 @@ def recipe_for(
         random = np.random.default_rng(0)
         spread = solution_of(source).state_deviations(None, _STATE_DRAWS, random)
         recipe = recipe._replace(vectors=leaf(source.x + spread))
+    if rates is not None and not isinstance(f, str):  # no year is closed but by these
+        catches = replace(recipe.problem.catches, estimated=None)
+        recipe = recipe._replace(problem=replace(recipe.problem, catches=catches))
     return recipe._replace(
         f=None if isinstance(f, str) else recipe.f,
         new_walks=leaf(rates is None and process_error, bool),

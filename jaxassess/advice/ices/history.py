@@ -128,7 +128,7 @@ def stock_summary(result: Fit | Posterior) -> pd.DataFrame:
         reported, fitted = setup.data.series[f"fleets.{name}.catch"].values, caught[:, column]
         reported = reported[:, None, None]
         known = ~np.isnan(reported).all(axis=CELLS, keepdims=True)
-        if fleet.fishing is None:  # a total, which takes the fitted ages
+        if not fleet.catch_is_by_age:  # a total, which takes the fitted ages
             each = found.recorded_weight[:, column]
             reported = fitted * reported / (np.sum(fitted * each, CELLS, keepdims=True) + TINY)
         caught[:, column] = np.where(known, np.nan_to_num(reported), fitted)

@@ -5,18 +5,23 @@ every year at once, gives every second derivative. Where recruits look back more
 many years make one block.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from itertools import combinations_with_replacement, pairwise
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxassess.linear_algebra.tridiagonal import Tridiagonal, Vectors
+from jaxassess.inference.laplace.marginal import Curvature
+from jaxassess.linear_algebra import tridiagonal
+from jaxassess.linear_algebra.tridiagonal import Factor, Tridiagonal, Vectors
 from jaxassess.model import objective
 from jaxassess.model.data.observe import ObservedStock, observe
 from jaxassess.model.parameters.vector import Parameters, Transform, scalars_from
 from jaxassess.model.problem import Problem
+from jaxassess.model.states.chains import year_before
 from jaxassess.model.states.density import components, parent_rows, recruitment_lag, residuals
 from jaxassess.model.states.layout import Noise
 from jaxassess.model.stock import Stock, before_states, with_states
@@ -25,7 +30,7 @@ StatesByYear = Float[Array, "year state"]
 
 
 class GivenScalars(NamedTuple):
-    """All that the states do not change, worked out once for many trials of them."""
+    """A `Joint`: all that the states do not change, worked out once for many trials of them."""
 
     problem: Problem
     parameters: Parameters
@@ -39,6 +44,38 @@ class GivenScalars(NamedTuple):
 
     def observed(self, states: StatesByYear) -> ObservedStock:
         return observe(self.problem, with_states(self.problem, self.stock, states))
+
+    @property
+    def slow_step(self) -> float:
+        return 0.3
+
+    def density(self, u: StatesByYear) -> Array:
+        total, outlook = within_years(self, u)
+        return total + between_years(self, u, outlook)
+
+    def factor(self, u: StatesByYear) -> Factor:
+        return tridiagonal.factorise_with_ridge(hessian(self, u))
+
+    def unknown_factor(self, u: StatesByYear) -> Factor:
+        blocks, size = to_blocks(self.problem, u).shape
+        return Factor(*[jnp.full((blocks, size, size), jnp.nan)] * 2)
+
+    def solve(self, factor: Factor, right: Array) -> Array:
+        return to_years(self.problem, tridiagonal.solve(factor, to_blocks(self.problem, right)))
+
+    def curvature(self, given: Callable[[Any], Any], outer: Any, u: StatesByYear) -> Curvature:
+        """tr(H⁻¹ dH) needs H⁻¹ only where H is not zero, so this is linear in the years."""
+
+        def both(outer: Any, states: StatesByYear) -> tuple[Array, Tridiagonal]:
+            joint = given(outer)
+            # Empty cells that are estimated add to half the log determinant.
+            return -_gap_density(joint.problem, joint.observed(states)), hessian(joint, states)
+
+        (of_gaps, matrix), pull_back = jax.vjp(both, outer, u)
+        factor = tridiagonal.factorise(matrix)
+        band = tridiagonal.inverse_band(factor)
+        slopes = pull_back((jnp.ones(()), Tridiagonal(band.diagonal / 2, band.below)))
+        return Curvature(factor.half_log_determinant + of_gaps, factor, slopes)
 
 
 def given_scalars(problem: Problem, head: Array) -> GivenScalars:
@@ -58,11 +95,6 @@ def _gap_density(problem: Problem, observed: ObservedStock) -> Array:
     return jnp.asarray(sum(parts), float)
 
 
-def gap_curvature(scalars_given: GivenScalars, states: StatesByYear) -> Array:
-    """What the estimated gaps add to half the log determinant, less its constant."""
-    return -_gap_density(scalars_given.problem, scalars_given.observed(states))
-
-
 def within_years(scalars_given: GivenScalars, states: StatesByYear) -> tuple[Array, Array]:
     """The terms that join no two years, and each year's outlook."""
     problem, observed = scalars_given.problem, scalars_given.observed(states)
@@ -79,14 +111,10 @@ def between_years(scalars_given: GivenScalars, states: StatesByYear, outlook: Ar
     return sum(parts.values(), jnp.zeros(()))
 
 
-def density(scalars_given: GivenScalars, states: StatesByYear) -> Array:
-    """The negative log posterior."""
-    total, outlook = within_years(scalars_given, states)
-    return total + between_years(scalars_given, states, outlook)
-
-
 def years_in_a_block(problem: Problem) -> int:
-    return int(np.clip(recruitment_lag(problem), 1, len(problem.last_year)))
+    assert problem.states is not None
+    reach = recruitment_lag(problem) + (problem.states.recruitment_correlation is not None)
+    return int(np.clip(reach, 1, len(problem.last_year)))
 
 
 def to_blocks(problem: Problem, by_year: Float[Array, "year state *case"]) -> Vectors:
@@ -124,34 +152,45 @@ def _as_blocks(bands: list[Array]) -> Tridiagonal:
     return Tridiagonal(whole(0), whole(size))
 
 
+def _outer(left: Array, right: Array) -> Array:
+    return left[:, :, None] * right[:, None]
+
+
+def _recruitment_slopes(problem: Problem, noise: Noise, of_outlook: Array) -> list[Array]:
+    """[years back][year, state]: of each year's residual, in that earlier year's states."""
+    (years, width), rows = of_outlook.shape, np.arange(len(of_outlook))
+    parents = parent_rows(years, recruitment_lag(problem))
+    found = [
+        (back == 0) * np.eye(width)[0] - (rows - parents == back)[:, None] * of_outlook[parents]
+        for back in range(years_in_a_block(problem) + 1)
+    ]
+    if noise.memory is not None:
+        found[1:] = [now - noise.memory * year_before(last) for last, now in pairwise(found)]
+    return [(rows > 0)[:, None] * each / noise.sd[0] for each in found]
+
+
 def precision(
     problem: Problem,
     noise: Noise,
-    outlook_slopes: Float[Array, "year age state"],
+    outlook_slopes: Float[Array, "year number state"],
     local: Float[Array, "year state state"],
 ) -> Tridiagonal:
     """`local`, plus the precision that the states would have were the outlooks linear in them."""
-    (years, ages, width), lag = outlook_slopes.shape, recruitment_lag(problem)
-    rows, weight = np.arange(years), noise.sd**-2
-    parents, later = parent_rows(years, lag), (rows > 0)[:, None, None]
-    walks = jnp.pad(noise.walk_whitening.T @ noise.walk_whitening, [(ages, 0), (ages, 0)])
-    # How many later years each outlook is used by.
-    uses = np.repeat((rows < years - 1)[:, None], ages, axis=1).astype(float)
-    uses[:, 0] = np.bincount(parents[1:], minlength=years)
+    assert problem.states is not None
+    years, numbers, width = outlook_slopes.shape
+    rows, weight = np.arange(years)[:, None, None], (np.arange(numbers) > 0) * noise.sd**-2
     pull = outlook_slopes * weight[:, None]
-    own = jnp.diag(jnp.pad(weight, (0, width - ages))) + walks
-    diagonal = local + later * own + (rows < years - 1)[:, None, None] * walks
-    diagonal += jnp.sum((pull * uses[:, :, None])[..., None] * outlook_slopes[:, :, None], axis=1)
-
-    pull = jnp.pad(pull, [(0, 0), (0, width - ages), (0, 0)])
-    is_recruit = (np.arange(width) == 0)[:, None]
-    of_parents = -later.astype(float) * is_recruit * pull[parents]
-    bands = [diagonal, -later.astype(float) * (jnp.roll(~is_recruit * pull, 1, axis=0) + walks)]
-    bands += [jnp.zeros_like(diagonal)] * (years_in_a_block(problem) - 1)
-    if lag == 0:
-        bands[0] += of_parents + of_parents.mT
-    for back in range(1, min(lag + 1, len(bands))):
-        bands[back] += (rows - parents == back)[:, None, None] * of_parents
+    own = local + (rows > 0) * jnp.diag(jnp.pad(weight, (0, width - numbers)))
+    own += (rows < years - 1) * jnp.sum(pull[..., None] * outlook_slopes[:, :, None], axis=1)
+    bands = [own, -year_before(jnp.pad(pull, [(0, 0), (0, width - numbers), (0, 0)]))]
+    bands += [jnp.zeros_like(own)] * (years_in_a_block(problem) - 1)
+    for (_, columns), law in zip(problem.states.columns(), noise.laws, strict=True):
+        edges = [(0, 0)] + [(columns.start, width - columns.stop)] * 2
+        for back, block in enumerate(law.precision()):
+            bands[back] += jnp.pad(block, edges)
+    slopes = _recruitment_slopes(problem, noise, outlook_slopes[:, 0])
+    for near, far in combinations_with_replacement(range(len(slopes)), 2):
+        bands[far - near] += _outer(*(year_before(slopes[at], -near) for at in (near, far)))
     return _as_blocks(bands)
 
 

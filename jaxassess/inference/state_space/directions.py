@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from jaxassess.inference.laplace.search import EffectSpread
 from jaxassess.inference.state_space.curvature import years_in_a_block
-from jaxassess.inference.state_space.search import StateSpread
 from jaxassess.model.setup import Setup
 from jaxassess.tables.table import Floats
 
 
-def coloured(spread: StateSpread, normals: Floats) -> Floats:
+def coloured(spread: EffectSpread, normals: Floats) -> Floats:
     """[block, size, case] unit normals, given the covariance of the states."""
     inverse, below = map(np.asarray, spread.factor)
     found, owed = np.empty_like(normals), 0.0
@@ -25,14 +25,14 @@ def _as_vectors(setup: Setup, blocks: Floats) -> Floats:
     return np.vstack([np.zeros((count, cases)), states])
 
 
-def _with_response(setup: Setup, spread: StateSpread, moves: Floats) -> Floats:
+def _with_response(setup: Setup, spread: EffectSpread, moves: Floats) -> Floats:
     """[scalar, case] moves as whole vectors, with the states following them."""
     held = np.zeros((len(setup.problem.layout.held_names), moves.shape[1]))
     response = np.asarray(spread.response)
     return np.vstack([moves, held, response.reshape(-1, response.shape[-1]) @ moves])
 
 
-def directions(setup: Setup, spread: StateSpread, of_scalars: Floats, first_row: int) -> Floats:
+def directions(setup: Setup, spread: EffectSpread, of_scalars: Floats, first_row: int) -> Floats:
     """[parameter, direction]: a quantity's variance is the sum of its squared slopes along them.
 
     That holds for any quantity of the scalars, the years from `first_row` on, and one earlier
@@ -56,7 +56,7 @@ def directions(setup: Setup, spread: StateSpread, of_scalars: Floats, first_row:
 
 def deviations(
     setup: Setup,
-    spread: StateSpread,
+    spread: EffectSpread,
     of_scalars: Floats | None,
     count: int,
     random: np.random.Generator,

@@ -44,7 +44,7 @@ def position(problem: Problem, geometry: StateGeometry, z: Array) -> tuple[Array
     factor = adjoints.factorise(
         curvature.precision(problem, scalars_given.noise, slopes.outlook, local)
     )
-    pull = to_blocks(problem, jax.grad(curvature.density, 1)(scalars_given, states))
+    pull = to_blocks(problem, jax.grad(scalars_given.density)(states))
     normals = to_blocks(problem, z[count:].reshape(states.shape))
     move = tridiagonal.colour(factor, normals - tridiagonal.whiten(factor, pull))
     x = jnp.concatenate([head, (states + to_years(problem, move)).ravel()])

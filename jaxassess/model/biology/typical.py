@@ -5,6 +5,7 @@ import numpy as np
 from jaxassess.model.schedules.curve_settings import Power, VonBertalanffy
 from jaxassess.model.schedules.settings import ByAge, BySex, Times
 from jaxassess.model.settings import Assessment
+from jaxassess.model.states.settings import FieldSettings
 from jaxassess.model.time.settings import ParameterSettings, base_value
 from jaxassess.settings.priors import Prior
 from jaxassess.tables.table import Table
@@ -21,6 +22,7 @@ def typical_weight(settings: Assessment) -> float:
     weight = given.weight_at_length if given.weight is None else given.weight
     if isinstance(weight, BySex):
         weight = weight.male if isinstance(weight.female, Times) else weight.female
+    weight = weight.data if isinstance(weight, FieldSettings) else weight
     if isinstance(weight, Table):
         return float(np.nanmean(weight.values))
     if isinstance(weight, ByAge) and given.growth is not None:

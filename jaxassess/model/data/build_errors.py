@@ -1,16 +1,19 @@
 """The errors of a catch or an index, from their settings."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxassess.model.data import observed
 from jaxassess.model.data.base import Lumping
-from jaxassess.model.data.errors import Correlation
+from jaxassess.model.data.errors import Correlation, Factors
 from jaxassess.model.fleets.settings import ObserverSettings
 from jaxassess.model.parameters import groups
 from jaxassess.model.parameters.by_age import Names
 from jaxassess.model.parameters.table import VARIANCE, ParameterTable
+from jaxassess.model.states.settings import Multiplier
 from jaxassess.model.time.axes import Axes
 from jaxassess.population.pytree import leaf
 from jaxassess.settings import at_age
@@ -42,6 +45,37 @@ class Columns:
     ) -> Names:
         own = groups.scalars(self.table, key, given, self.own, guess, phase, self.informed(rows))
         return groups.on_all_ages(own, self.own, self.ages)
+
+
+def factors(
+    axes: Axes, columns: Columns, name: str, given: Sequence[Multiplier], phase: int
+) -> Factors | None:
+    spans, names = [], list[str | None]()
+    for each in given:
+        spans.append(rows := axes.within(axes.moved(each.years)))
+        names += columns.names(f"{name}.{each.years[0]}", each.factor, 1.0, phase, rows)
+    return Factors(years=leaf(np.transpose(spans)), names=tuple(names)) if spans else None
+
+
+def _known_whitening(axes: Axes, columns: Columns, observer: ObserverSettings, seen: Any) -> Floats:
+    """[year, age, age]; zero in a year that has no known correlations."""
+    found, own = np.zeros((*seen.shape, seen.shape[1])), np.isin(columns.ages, columns.own)
+    for each in observer.known_correlations:
+        matrix = np.eye(len(own))
+        matrix[np.ix_(own, own)] = each.matrix
+        for row in np.flatnonzero(axes.within(axes.running(each.years))):
+            kept = np.where(np.outer(seen[row], seen[row]), matrix, np.eye(len(own)))
+            found[row] = np.tril(np.linalg.inv(np.linalg.cholesky(kept)))
+    return found
+
+
+def listed_gaps(axes: Axes, source: Table, whole: Floats) -> Any:
+    """[year, column]: the empty cells of a table's own years and ages."""
+    seen = axes.observations(whole, by_age=whole.shape[1] > 1) > 0
+    listed = np.isin(axes.years, source.years or ()) | seen.any(axis=1)
+    listed &= axes.years <= axes.last_year_of(whole)
+    own = np.isin(axes.ages, source.ages) if source.ages else True
+    return leaf(listed[:, None] & own & ~seen)
 
 
 def _patterns(mask: np.ndarray, whole: np.ndarray) -> dict[str, Any]:
@@ -80,13 +114,17 @@ def error_fields(
         name = f"{key}.variance_power"
         found["variance_power"] = columns.names(name, observer.variance_power, 2.0, VARIANCE)
         if axes.settings.fit.estimate_gaps:
-            listed = np.isin(axes.years, source.years or ()) | seen.any(axis=1)
-            listed &= axes.years <= axes.last_year_of(whole)
-            found["gaps"] = leaf(listed[:, None] & np.isin(columns.ages, columns.own) & ~seen)
+            found["gaps"] = listed_gaps(axes, source, whole)
+    every = axes.padded_beside(whole, np.zeros(seen.shape)) > 0
     if observer.correlation is not None:
-        every = axes.padded_beside(whole, np.zeros(seen.shape)) > 0
         name = f"{key}.correlation"
         found["correlation"] = _correlation(columns, name, observer.correlation, seen, every)
+    if observer.known_correlations:
+        usual = found.get("correlation") or Correlation(**_patterns(seen, every))
+        known = _known_whitening(axes, columns, observer, seen)
+        found["correlation"] = replace(usual, known=leaf(known))
+    name = f"{key}.sd_multiplier"
+    found["sd_factors"] = factors(axes, columns, name, observer.sd_multipliers, VARIANCE)
     if observer.observation_weights is not None:
         weights = observed.weights(axes.settings, key, observer.observation_weights, source)
         placed = axes.padded_beside(weights * np.ones(whole.shape[1]), np.zeros(seen.shape))

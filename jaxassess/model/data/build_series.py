@@ -1,14 +1,24 @@
 """Catches and indices as data sets, from their settings and tables."""
 
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
 
 from jaxassess.model.data import observed
-from jaxassess.model.data.build_errors import Columns, any_estimated, error_fields, lumping_of
+from jaxassess.model.data.base import DataSet
+from jaxassess.model.data.build_errors import (
+    Columns,
+    any_estimated,
+    error_fields,
+    factors,
+    listed_gaps,
+    lumping_of,
+)
 from jaxassess.model.data.build_pools import timing_fields
 from jaxassess.model.data.catch_at_age import CatchAtAge
 from jaxassess.model.data.lognormal import Index, Lognormal, NormalIndex
+from jaxassess.model.data.summed import Summed
 from jaxassess.model.fleets.settings import FleetSettings, SurveySettings
 from jaxassess.model.parameters.table import DETAIL, STRUCTURE, VARIANCE, ParameterTable
 from jaxassess.model.time.axes import Axes
@@ -61,18 +71,32 @@ def catch_at_age(
     if fleet.catch_sd is not None:
         fields["sd_by_age"] = columns.names(f"{key}.catch_sd", fleet.catch_sd, 0.4, VARIANCE)
     fields |= error_fields(axes, columns, key, fleet, fleet.catch, series.values)
-    spans, names = [], list[str | None]()
-    for each in fleet.catch_multipliers:
-        spans.append(rows := axes.within(axes.moved(each.years)))
-        name = f"{key}.catch_multiplier.{each.years[0]}"
-        names += columns.names(name, each.factor, 1.0, STRUCTURE, rows)
+    name = f"{key}.catch_multiplier"
     return CatchAtAge(
         **fields,
         weight=leaf(fleet.likelihood_weight),
         name=f"{key}.catch",
         spread_is_estimated=any_estimated(fleet.catch_sd),
-        multiplied_years=leaf(np.transpose(spans)) if spans else None,
-        multipliers=tuple(names),
+        multipliers=factors(axes, columns, name, fleet.catch_multipliers, STRUCTURE),
+    )
+
+
+def summed_catch(
+    axes: Axes, name: str, data: observed.Observations, catches: Mapping[str, DataSet]
+) -> Summed:
+    """`catches` has the fleets' own, by name."""
+    settings, spec = axes.settings, axes.settings.summed_catches[name]
+    whole, fleets = data.extra[f"summed_catches.{name}.data"], spec.fleets or [*settings.fleets]
+    parts = [cast(CatchAtAge, catches[f"fleets.{fleet}.catch"]) for fleet in fleets]
+    return Summed(
+        **_lognormal_fields(axes, observed.Series(whole, whole * np.nan)),
+        gaps=listed_gaps(axes, spec.data, whole) if settings.fit.estimate_gaps else None,
+        weight=leaf(spec.likelihood_weight),
+        name=f"summed_catches.{name}.data",
+        spread_is_estimated=any(each.spread_is_estimated for each in parts),
+        fleets=tuple([*settings.fleets].index(fleet) for fleet in fleets),
+        fleet_sds=tuple(each.sd_by_age or () for each in parts),
+        fleet_correlations=tuple(each.correlation for each in parts),
     )
 
 

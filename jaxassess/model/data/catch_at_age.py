@@ -3,31 +3,28 @@
 from typing import ClassVar
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jax import Array
 
 from jaxassess.model.data.base import Prediction, View
+from jaxassess.model.data.errors import Factors
 from jaxassess.model.data.lognormal import Lognormal
-from jaxassess.model.parameters import by_age
-from jaxassess.model.parameters.by_age import Names
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.life import TINY
-from jaxassess.population.pytree import pytree, static
+from jaxassess.population.pytree import pytree
 
 
 @pytree
 class CatchAtAge(Lognormal):
     """What is reported is the true catch over its multiplier."""
 
-    row_fields: ClassVar[tuple[str, ...]] = (*Lognormal.row_fields, "multiplied_years")
+    row_fields: ClassVar[tuple[str, ...]] = (*Lognormal.row_fields, "multipliers")
 
-    multiplied_years: Float[Array, "year multiplier"] | None = None
-    multipliers: Names = static(default=())  # [multiplier, age], flattened
+    multipliers: Factors | None = None
 
     def constants(self, scalars: Scalars) -> dict[str, Array]:
         found = super().constants(scalars)
-        if self.multiplied_years is not None:
-            logs = jnp.log(by_age.values(scalars, self.multipliers)).reshape(-1, self.mask.shape[1])
-            found[f"{self.name}.log_multiplier"] = self.multiplied_years @ logs
+        if self.multipliers is not None:
+            found[f"{self.name}.log_multiplier"] = self.multipliers.logs(scalars)
         return found
 
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:

@@ -22,7 +22,7 @@ from jaxassess.model.data.base import (
     softened_gap,
     spread_of,
 )
-from jaxassess.model.data.errors import Correlation
+from jaxassess.model.data.errors import Correlation, Factors
 from jaxassess.model.parameters import by_age
 from jaxassess.model.parameters.by_age import Names
 from jaxassess.model.parameters.priors import HALF_LOG_2PI
@@ -42,6 +42,8 @@ class Lognormal(DataSet):
         "table_sd",
         "relative_sd",
         "gaps",
+        "correlation",
+        "sd_factors",
     )
 
     table_sd: Float[Array, "year column"] | None  # 0 where the table gives none
@@ -54,6 +56,7 @@ class Lognormal(DataSet):
     # The variance of a value with mean m is sd² m^power, so that of its log is as in `_spread`.
     variance_power: Names | None = static(default=None)
     relative_sd: Float[Array, "year column"] | None = None  # from the weights of single values
+    sd_factors: Factors | None = None
     correlation: Correlation | None = None
     gaps: Float[Array, "year column"] | None = None  # empty cells that are estimated
     freedom: Array | None = None  # for Student's t
@@ -63,20 +66,14 @@ class Lognormal(DataSet):
     def ages_go_together(self) -> bool:
         return self.correlation is not None
 
-    def taken(self, rows: Array) -> Self:
-        found, errors = super().taken(rows), self.correlation
-        if errors is None:
-            return found
-        return replace(
-            found, correlation=replace(errors, pattern_of_year=errors.pattern_of_year[rows])
-        )
-
     def constants(self, scalars: Scalars) -> dict[str, Array]:
         found = {}
         if self.sd_by_age is not None:
             found["sd"] = by_age.values(scalars, self.sd_by_age)
         if self.variance_power is not None:
             found["variance_power"] = by_age.values(scalars, self.variance_power, 2.0)
+        if self.sd_factors is not None:
+            found["sd_factor"] = jnp.exp(self.sd_factors.logs(scalars))
         if self.correlation is not None:
             found["whitening"] = self.correlation.whitening(scalars)
         return {f"{self.name}.{key}": value for key, value in found.items()}
@@ -97,6 +94,8 @@ class Lognormal(DataSet):
             sd = sd + scalars[self.added_sd]
         if self.extra_sd is not None:
             sd = jnp.sqrt(sd**2 + scalars[self.extra_sd] ** 2)
+        if self.sd_factors is not None:
+            sd = sd * scalars[f"{self.name}.sd_factor"]
         return sd if self.relative_sd is None else sd * self.relative_sd
 
     def _about(self, centre: Array, scalars: Scalars) -> Prediction:

@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxassess.model.data.base import Prediction, StockYear, View
 from jaxassess.model.data.extra import Extra
+from jaxassess.model.data.summed import Summed
 from jaxassess.model.fleets.gear import ByAge, Encounter, Gear
 from jaxassess.model.fleets.observers import Fleet, Survey
 from jaxassess.model.fleets.settings import OF_RECRUITMENT
@@ -24,6 +25,7 @@ from jaxassess.model.stock import (
 from jaxassess.model.structure.moments import Moment
 from jaxassess.model.time.parameter import Offsets
 from jaxassess.model.time.process import RECRUITMENT
+from jaxassess.population.dynamics import recorded_weight
 from jaxassess.population.life import TINY, ByCell, in_every_cell, total
 from jaxassess.population.season import Record, Season
 
@@ -167,7 +169,24 @@ def _fleet_view(problem: Problem, stock: Stock, path: Trajectory, column: int) -
             None if seen is fish else fish,
         )
     caught = _visible(problem, in_area(path.caught_per_f[:, column], fleet.area), fleet.growth_time)
+    if fleet.catch_is_by_age:
+        units = recorded_weight(stock.life, problem.catches.removals(None))
+        return View(_pooled(caught), _catch_by_age(path, column, units), met=met)
     return View(_pooled(caught), path.recorded_catch[:, column, None], met=met)
+
+
+def _catch_by_age(path: Trajectory, column: int, units: Array) -> Array:
+    """[year, age], where one dead fish counts for these `units`."""
+    by_cell = (path.caught_per_f * units)[:, column]
+    return path.years.f[:, column, None] * jnp.sum(by_cell, axis=(1, 2))
+
+
+def _summed_view(problem: Problem, stock: Stock, path: Trajectory, data: Summed) -> View:
+    how = problem.catches.removals(None)
+    how = how if data.is_by_age else how._replace(counted=None)
+    parts = (_catch_by_age(path, at, recorded_weight(stock.life, how)) for at in data.fleets)
+    others = tuple(View(each, each) for each in parts)
+    return others[0]._replace(others=others)
 
 
 def _view_at(problem: Problem, stock: Stock, path: Trajectory, key: str, moment: Moment) -> View:
@@ -216,14 +235,16 @@ def _stock_years(problem: Problem, stock: Stock, path: Trajectory) -> StockYear:
 
 
 def views(problem: Problem, stock: Stock, path: Trajectory) -> dict[str, View]:
-    """What each fleet, survey and extra data set reads from the season's record."""
-    season, found = path.season, {}
-    for column, fleet in enumerate(() if problem.walks else problem.fleets):
+    """What each fleet, survey and other data set reads from the season's record."""
+    found = {}
+    for column, fleet in enumerate(problem.fleets):
         found[fleet.key] = _fleet_view(problem, stock, path, column)
-    for walk in problem.walks:
-        exposed = season.part(0).exposed[:, 0, 0]
-        found[walk.key] = View(exposed, exposed * stock.deviations[walk.name])
+    for field in problem.fields:
+        values = field.values(stock.scalars, stock.deviations)
+        found[field.key] = View(values, values)
     for data in problem.data:
+        if isinstance(data, Summed):
+            found[data.observer] = _summed_view(problem, stock, path, data)
         if isinstance(data, Extra):
             years = _stock_years(problem, stock, path)
             found[data.observer] = View(years.numbers, years.numbers, years)

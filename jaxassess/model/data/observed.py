@@ -139,10 +139,13 @@ def weights(settings: Assessment, key: str, given: Table, of: Table) -> Floats:
 
 def catch(settings: Assessment, key: str, fleet: FleetSettings) -> Series:
     table, years = fleet.catch, settings.year_range
-    if fleet.fishing is not None:
+    if fleet.catch_is_by_age:
         return _catch_at_age(settings, key, fleet)
     if table.ages is not None:
-        raise InputError(f"{table.source}: catch is one value a year; give ages under {key}.ages")
+        raise InputError(
+            f"{table.source}: catch is one value a year; give ages under {key}.ages. A catch at "
+            "age needs `fishing`"
+        )
     values = kept_values(table, years, (), key)
     unknown = fleet.unknown_catch_years
     if outside := set(unknown) - set(years):
@@ -255,11 +258,12 @@ def proportions(
 
 def extra(settings: Assessment, key: str, table: Table) -> Floats:
     years = all_years(settings)
-    values = table.on_years(years, kept_values(table, years, (), key))
+    is_catch = key.startswith("summed_catches.")
+    values = table.on_years(years, kept_values(table, years[: -1 if is_catch else None], (), key))
+    if is_catch:  # as in a catch at age, a zero is missing
+        values = np.where(values > 0, values, np.nan)
     if np.isnan(values).all():
         raise InputError(f"{table.source}: holds no values")
     if table.plus and table.ages and table.ages[-1] < settings.ages[1]:
-        raise InputError(
-            f"{table.source}: extra data cannot pool ages; head the last '{table.ages[-1]}'"
-        )
+        raise InputError(f"{table.source}: cannot pool ages; head the last '{table.ages[-1]}'")
     return values if table.ages is None else _on_ages(values, table, settings, False)

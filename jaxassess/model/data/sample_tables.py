@@ -195,7 +195,7 @@ def read_all(settings: Assessment) -> Observations:
         for name, given in observer.other_samples.items():
             samples[f"{key}.{name}"] = sample(settings, f"{key}.{name}", observer, given)
     others = {
-        f"extra_data.{name}.data": observed.extra(settings, f"extra_data.{name}", each.data)
-        for name, each in settings.extra_data.items()
+        f"{key}.data": observed.extra(settings, key, each.data)
+        for key, each in settings.other_data()
     }
     return Observations(series, ages, others, samples)

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxassess.model.data.base import DataSet
 from jaxassess.model.data.build_samples import build_samples
-from jaxassess.model.data.build_series import build_index, catch_with_error
+from jaxassess.model.data.build_series import build_index, catch_at_age, catch_with_error
 from jaxassess.model.data.observed import Observations
 from jaxassess.model.data.settings import unnumbered
 from jaxassess.model.fleets import catch_shares
@@ -28,6 +28,7 @@ from jaxassess.model.schedules.epochs import by_epoch
 from jaxassess.model.schedules.schedule import Schedule
 from jaxassess.model.schedules.settings import Follows
 from jaxassess.model.settings import Assessment
+from jaxassess.model.states.build_walks import walking_selectivity
 from jaxassess.model.structure import moments
 from jaxassess.model.structure.build import area_number
 from jaxassess.model.time.axes import Axes
@@ -112,7 +113,7 @@ def _selectivities(
             )
             inside = (at >= span[0]) & (at <= span[1])
             found[name] = replace(whole, window=leaf(np.array([inside, own.unselected * ~inside])))
-    return found
+    return found | {"walking": walking_selectivity(axes.settings, key)}
 
 
 def _place(settings: Assessment, observer: FleetSettings | SurveySettings) -> dict[str, Any]:
@@ -188,12 +189,19 @@ def _known_f(axes: Axes, fleet: FleetSettings) -> Floats:
     return np.where(axes.years <= axes.last_year, rates, np.nan)
 
 
+def recorded_units(settings: Assessment) -> dict[str, Any]:
+    """The fields of `Catches` that say what the fleets' tables hold."""
+    found = {
+        "counted": [fleet.counts_fish for fleet in settings.fleets.values()],
+        "landed": [fleet.catch_of == "landings" for fleet in settings.fleets.values()],
+    }
+    return {name: leaf([flags]) if any(flags) else None for name, flags in found.items()}
+
+
 def build_catches(axes: Axes, catch: Floats) -> Catches:
     """`catch` is [year, fleet] on these axes."""
     fleets, in_data = axes.settings.fleets.values(), (axes.years <= axes.last_year)[:, None]
     with_error = np.array([fleet.catch_has_error for fleet in fleets])
-    counted = np.array([[fleet.units == "numbers" for fleet in fleets]])
-    landed = np.array([[fleet.catch_of == "landings" for fleet in fleets]])
     rates = np.column_stack([_known_f(axes, fleet) for fleet in fleets])
     is_free = np.isnan(rates)
     unobserved = np.isnan(catch) & in_data & is_free
@@ -213,9 +221,8 @@ def build_catches(axes: Axes, catch: Floats) -> Catches:
         estimated=leaf(estimated) if any_unknown or with_error.any() else None,
         unobserved=leaf(unobserved / sds) if any_unknown else None,
         repeated=leaf(1.0 * after_data) if _needs_f_after_the_data(axes.settings) else None,
-        counted=leaf(counted) if counted.any() else None,
-        landed=leaf(landed) if landed.any() else None,
         shares=future_shares(axes, catch),
+        **recorded_units(axes.settings),
     )
 
 
@@ -224,9 +231,10 @@ def build_fleet(
 ) -> tuple[Fleet, list[DataSet | None]]:
     """`landed` is every fleet's catch, roughly by weight, from which F is guessed."""
     key, spec = f"fleets.{name}", axes.settings.fleets[name]
-    column, catch = list(axes.settings.fleets).index(name), None
+    column = list(axes.settings.fleets).index(name)
+    catch: DataSet | None = None
     rows = sorted({year - axes.settings.years[0] for year in spec.unknown_catch_years})
-    if spec.catch_has_error:
+    if spec.catch_has_error and not spec.catch_is_by_age:
         rows = list(range(axes.rows - 1))
         catch = catch_with_error(axes, table, key, spec, data.series[f"{key}.catch"])
     estimated = np.zeros(axes.rows, bool)
@@ -238,9 +246,14 @@ def build_fleet(
         weight=optional_schedule(axes, table, key, spec),
         discarding=discarding(axes, table, key, spec),
         key=key,
-        f_rows=tuple(rows),
+        f_rows=() if axes.settings.has_states else tuple(rows),
+        catch_is_by_age=spec.catch_is_by_age,
     )
+    if spec.catch_is_by_age:
+        catch = catch_at_age(axes, table, key, spec, data)
     samples = [*build_samples(axes, table, key, spec, data)]
+    if axes.settings.has_states:
+        return built, [catch, *samples]
     log_f = starts.log_f(landed[:, column], np.nansum(landed, axis=1)) * estimated
     table.blocks[f"{key}.log_f"] = [
         Effect(

@@ -3,6 +3,7 @@
 from jaxtyping import Array, Float
 
 from jaxassess.model.schedules.schedule import Schedule
+from jaxassess.model.states.walks import WalkingSelectivity
 from jaxassess.population.catch import STATED_KNEE
 from jaxassess.population.dynamics import Removals
 from jaxassess.population.life import F_LIMIT
@@ -31,6 +32,8 @@ class Fleet:
     season: int = static(default=0)
     area: int | None = static(default=0)  # None for all of several
     growth_time: float = static(default=0.0)  # the fraction of the year at which lengths are taken
+    walking: tuple[WalkingSelectivity, ...] = ()  # what acts on its selectivity by age
+    catch_is_by_age: bool = static(default=False)
     key: str = static()  # "fleets.NAME"
     f_rows: tuple[int, ...] = static()  # the years in which it has a log F in the vector
 
@@ -40,7 +43,7 @@ class Catches:
     """[year, fleet] arrays that say how F is found. One that no fleet needs is None."""
 
     known: Array | None
-    estimated: Array | None  # 1 where F is a parameter
+    estimated: Array | None  # 1 where F is a parameter, or a state that is used
     unobserved: Array | None  # where no catch informs it, 1 over the sd of the prior on its log
     repeated: Array | None  # 1 after the data, where F stays as it was
     counted: Float[Array, "1 fleet"] | None
@@ -84,6 +87,7 @@ class Survey:
     timing: Array | None  # within its season; None at its start, or at spawning for an index of SSB
     key: str = static()  # "surveys.NAME"
     units: str = static()
+    walking: tuple[WalkingSelectivity, ...] = ()
     follows: int | None = static(default=None)
     year_round: bool = static(default=False)
     discarding: Discarding | None = None  # its fleet's, if it sees only what that lands

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import (
     ConfigDict,
+    Field,
     PlainValidator,
     TypeAdapter,
     ValidationError,
@@ -38,7 +40,7 @@ from jaxassess.model.schedules.settings import (
     Weight,
     schedule,
 )
-from jaxassess.model.states.settings import Fishing, Multiplier
+from jaxassess.model.states.settings import KNOWN_CATCH_SD, Fishing, Multiplier
 from jaxassess.model.structure.settings import AreaName, SeasonNumber
 from jaxassess.model.time.process_settings import DeviationSettings, SelectivityDeviations
 from jaxassess.model.time.settings import AnyParameter, Varying, parameter
@@ -53,6 +55,7 @@ from jaxassess.settings.base import (
     SurveyTime,
     Whole,
     explained,
+    number,
 )
 from jaxassess.settings.priors import (
     POSITIVE,
@@ -62,7 +65,8 @@ from jaxassess.settings.priors import (
     PositiveScalar,
 )
 from jaxassess.settings.sources import read_table, table_of
-from jaxassess.tables.table import Table
+from jaxassess.settings.years import YearRange
+from jaxassess.tables.table import Floats, Table
 
 UNSTRUCTURED = "unstructured"
 OF_RECRUITMENT = ("recruits", "deviation", "exp-deviation", "ssb-exp-deviation")  # as units
@@ -91,6 +95,33 @@ def _correlation(value: Any) -> AtAge | str:
     return value if isinstance(value, str) else at_age(value, Domain(-1.0, 1.0))
 
 
+def _correlation_matrix(value: Any) -> Floats:
+    rows = value.tolist() if isinstance(value, np.ndarray) else value
+    is_square = isinstance(rows, list) and all(
+        isinstance(row, list) and len(row) == len(rows) for row in rows
+    )
+    if not is_square or not rows:
+        raise ValueError("expected a list of rows, each with as many numbers as there are rows")
+    matrix = np.array([[number(each) for each in row] for row in rows])
+    is_sound = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1.0)
+    if not is_sound or np.linalg.eigvalsh(matrix)[0] < 1e-12:
+        raise ValueError("must be symmetric and positive definite, with ones on its diagonal")
+    return matrix
+
+
+class KnownCorrelation(Section):
+    years: YearRange
+    matrix: Annotated[Any, PlainValidator(_correlation_matrix)]  # over its table's ages
+
+
+def _catch_sd(value: Any, info: ValidationInfo) -> AtAge | None:
+    if value is not None:
+        return at_age(value, POSITIVE)
+    catch, has_states = info.data.get("catch"), (info.context or {}).get("has_states")
+    is_known = catch is not None and catch.ages is None and "sd" not in catch.extras
+    return KNOWN_CATCH_SD if is_known and has_states else None
+
+
 def _index(value: Any, info: ValidationInfo) -> Table:
     if info.data.get("errors") != "normal":
         return read_table(value, "index", info.context)
@@ -106,7 +137,7 @@ def _reader(section: type[Section], key: str) -> TypeAdapter[Any]:
 
 
 class ObserverSettings(Section):
-    """What fleets and surveys share. The last three are of the catch's or the index's errors."""
+    """What fleets and surveys share. The last five are of the catch's or the index's errors."""
 
     model_config = ConfigDict(extra="allow")  # for more samples of one kind, as `lengths_2`
 
@@ -128,6 +159,8 @@ class ObserverSettings(Section):
     correlation: Annotated[AtAge | str, PlainValidator(_correlation)] | None = None
     variance_power: PositiveAtAge | None = None
     observation_weights: Annotated[Table, table_of("weight")] | None = None
+    known_correlations: tuple[KnownCorrelation, ...] = ()
+    sd_multipliers: tuple[Multiplier, ...] = ()
 
     likelihood_weight: NonNegative = 1.0
 
@@ -176,7 +209,7 @@ class ObserverSettings(Section):
 class FleetSettings(ObserverSettings):
     catch: Annotated[Table, table_of("catch")]
     units: Literal["biomass", "numbers"] = "biomass"
-    catch_sd: PositiveAtAge | None = None
+    catch_sd: Annotated[Any, PlainValidator(_catch_sd)] = Field(None, validate_default=True)
     catch_add: NonNegative = 0.0
     unknown_catch_years: tuple[Whole, ...] = ()
     unknown_f_sd: Positive | None = None
@@ -243,7 +276,22 @@ class FleetSettings(ObserverSettings):
 
     @property
     def counts_fish(self) -> bool:
-        return self.units == "numbers" or self.fishing is not None
+        return self.units == "numbers" or self.catch_is_by_age
+
+    @property
+    def catch_is_by_age(self) -> bool:
+        return self.fishing is not None and self.catch.ages is not None
+
+    @property
+    def has_selectivity(self) -> bool:
+        return self.selectivity is not None or self.length_selectivity is not None
+
+    def walk_of_age(self, ages: range) -> tuple[int | str, ...]:
+        """Beside a selectivity all ages share one. Else each has its own, but the last two."""
+        if self.fishing is not None and self.fishing.groups:
+            return self.fishing.groups
+        most = 1 if self.has_selectivity else len(ages) - 1
+        return tuple(min(number, most) for number in range(1, len(ages) + 1))
 
 
 class SurveySettings(ObserverSettings):

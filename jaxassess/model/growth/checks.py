@@ -10,22 +10,20 @@ from jaxassess.model.fleets.settings import (
     FleetSettings,
     SurveySettings,
 )
-from jaxassess.model.recruitment.settings import Ramp
 from jaxassess.model.schedules.settings import Follows
 from jaxassess.model.settings import Assessment
-from jaxassess.model.time.process_settings import DeviationSettings
 from jaxassess.model.time.settings import Varying
 from jaxassess.settings.base import require, walk, within
 from jaxassess.settings.priors import Prior, Tie
 
 AT_LENGTH = ("weight_at_length", "maturity_at_length", "eggs_at_length")
 _MOST_CELLS = 100_000
-_NOT_EVERYWHERE = {"known_f", "catch_add", "degrees_of_freedom", "errors", "offset", "pooled"}
-_NOT_EVERYWHERE |= {"selected_ages", "largest_f"}
+_NOT_WHEN_LAGGED = {"known_f", "catch_add", "degrees_of_freedom", "errors", "offset", "pooled"}
+_NOT_WHEN_LAGGED |= {"selected_ages", "largest_f"}
 
 
-def _not_everywhere(settings: Assessment) -> dict[str, object]:
-    """What neither the lagged model nor a state-space one has, and whether each is given."""
+def _not_when_lagged(settings: Assessment) -> dict[str, object]:
+    """What the lagged model lacks, and whether each is given."""
     found: dict[str, object] = {
         "sexes": settings.sexes > 1,
         "biology.growth": settings.biology.growth,
@@ -37,7 +35,7 @@ def _not_everywhere(settings: Assessment) -> dict[str, object]:
     for name in ("given", "start", "settlements", "added_ssb", "regime"):
         found[f"recruitment.{name}"] = name in settings.recruitment.model_fields_set
     for key, observer in settings.observers():
-        found |= {f"{key}.{name}": True for name in observer.model_fields_set & _NOT_EVERYWHERE}
+        found |= {f"{key}.{name}": True for name in observer.model_fields_set & _NOT_WHEN_LAGGED}
         found[f"{key}.catchability"] = isinstance(getattr(observer, "catchability", None), Varying)
         found[f"{key}.units"] = getattr(observer, "units", "") in OF_RECRUITMENT
         found |= {f"{key}.{name}": True for name in observer.other_samples}
@@ -45,23 +43,6 @@ def _not_everywhere(settings: Assessment) -> dict[str, object]:
             found[f"{key}.discard_mortality"] = observer.discard_mortality is not None
             found[f"{key}.catch_of"] = observer.catch_of == "landings"
     return found
-
-
-def _with_other_dynamics(settings: Assessment) -> None:
-    refused = _not_everywhere(settings)
-    if settings.has_states:
-        nodes = walk(settings)
-        refused |= {
-            k: k.endswith(".deviations") for k, n in nodes if isinstance(n, DeviationSettings)
-        }
-        ramp = isinstance(settings.recruitment.bias_correction, Ramp)
-        refused["recruitment.bias_correction as a ramp"] = ramp
-        refused |= {
-            f"fleets.{n}.initial_f": f.initial_f is not None for n, f in settings.fleets.items()
-        }
-    kind = "a state-space model" if settings.has_states else "the lagged model"
-    for key, given in refused.items():
-        require(not given, key, f"cannot be part of {kind}")
 
 
 def _followed(settings: Assessment, key: str, name: str) -> None:
@@ -130,8 +111,8 @@ def _selectivity(settings: Assessment) -> None:
         )
         needs = 'needs selectivity = { form = "fleet", name = ... }'
         require(fleet or observer.units != "f", f"{key}.units", f'"f" {needs}')
-        discards = fleet is not None and fleet.discards_some and not settings.has_states
-        cause = f"{needs}, of a fleet that discards and has no `fishing`"
+        discards = fleet is not None and fleet.discards_some
+        cause = f"{needs}, of a fleet that discards"
         require(discards or not observer.landed_only, f"{key}.landed_only", cause)
         whole = observer.is_of_the_fishery or observer.units in ("depletion", *OF_RECRUITMENT)
         for name in [
@@ -170,8 +151,9 @@ def _start(settings: Assessment) -> None:
 
 def check(settings: Assessment) -> None:
     biology = settings.biology
-    if settings.has_states or settings.dynamics == "lagged":
-        _with_other_dynamics(settings)
+    if settings.dynamics == "lagged":
+        for key, given in _not_when_lagged(settings).items():
+            require(not given, key, "cannot be part of the lagged model")
     require(
         settings.sexes == 2 or biology.female_share is None,
         "biology.female_share",

@@ -20,29 +20,35 @@ def scalars(
     key: str,
     given: AtAge,
     ages: Sequence[int],
-    guess: float,
+    guess: float | np.ndarray,
     phase: int,
     informed: np.ndarray | bool = True,
 ) -> Names:
     """A name for each of `ages`. `informed` says which of them have data."""
-    seen = np.broadcast_to(informed, len(ages))
+    seen, guesses = (np.broadcast_to(each, len(ages)) for each in (informed, guess))
     if isinstance(given, Listed):
-        entries = zip(ages, given.values, seen.tolist(), strict=True)
-        return tuple(table.scalar(f"{key}.age{a}", v, guess, phase, s) for a, v, s in entries)
+        entries = zip(ages, given.values, guesses.tolist(), seen.tolist(), strict=True)
+        return tuple(table.scalar(f"{key}.age{a}", v, g, phase, s) for a, v, g, s in entries)
     if not isinstance(given, Grouped):
-        return (table.scalar(key, given, guess, phase, bool(seen.any())),) * len(ages)
-    names: dict[int | str, str | None] = {UNUSED: None, AS_RECRUITMENT: "recruitment.sd"}
-    for group in given.groups:
-        if group in names:
+        name = table.scalar(key, given, float(np.median(guesses)), phase, bool(seen.any()))
+        return (name,) * len(ages)
+    names: dict[int | str, str] = {AS_RECRUITMENT: "recruitment.sd"}
+    found: list[str | None] = []
+    for at, group in enumerate(given.groups):
+        inside, value = np.array([each == group for each in given.groups]), given.at(at)
+        how = float(np.median(guesses[inside])), phase, bool(seen[inside].any())
+        if group == UNUSED:
+            found.append(
+                None if value is None else table.scalar(f"{key}.age{ages[at]}", value, *how)
+            )
             continue
-        inside = np.array([each == group for each in given.groups])
-        active = bool(seen[inside].any())
-        if isinstance(group, str):
-            names[group] = table.shared(f"shared.{group}", given.value, guess, phase, active)
-        else:
+        if group not in names and isinstance(group, str):
+            names[group] = table.shared(f"shared.{group}", value, *how)
+        elif group not in names:
             name = f"{key}.{label(np.array(ages)[inside].tolist())}"
-            names[group] = table.scalar(name, given.value, guess, phase, active)
-    return tuple(names[group] for group in given.groups)
+            names[group] = table.scalar(name, value, *how)
+        found.append(names[group])
+    return tuple(found)
 
 
 def on_all_ages(names: Names, own: range, ages: Sequence[int]) -> Names:

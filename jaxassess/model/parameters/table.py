@@ -11,6 +11,7 @@ from jaxassess.model.own.tracing import Adapter, Traced, trace
 from jaxassess.model.parameters import priors
 from jaxassess.model.parameters.layout import Layout, Link
 from jaxassess.model.schedules.schedule import Schedule
+from jaxassess.model.states.chains import Chain
 from jaxassess.model.time.covariates import Covariate
 from jaxassess.model.time.process import Process
 from jaxassess.population.pytree import leaf
@@ -64,6 +65,13 @@ class Effect(NamedTuple):
     active: bool
 
 
+class ListedChain(NamedTuple):
+    chain: Chain
+    starts: np.ndarray  # [year, column]
+    stem: str  # of its states' names
+    labels: Sequence[str]  # of its columns
+
+
 @dataclass
 class ParameterTable:
     """Lists the parameters as `build` meets them. It is thrown away when that returns."""
@@ -75,6 +83,7 @@ class ParameterTable:
     links: dict[str, tuple[Link, bool]] = field(default_factory=dict)  # and whether it has data
     covariates: list[Covariate] = field(default_factory=list)
     processes: list[Process] = field(default_factory=list)
+    chains: list[ListedChain] = field(default_factory=list)
     # Each selectivity that has been built, by its key, for the fleets and surveys that follow it.
     schedules: dict[str, Schedule] = field(default_factory=dict)
     code: dict[tuple[str, Adapter], Traced] = field(default_factory=dict)
@@ -128,6 +137,10 @@ class ParameterTable:
         self.processes.append(process)
         self.blocks[process.name] = innovations
         return process.name
+
+    def chain(self, chain: Chain, starts: np.ndarray, stem: str, labels: Sequence[str]) -> str:
+        self.chains.append(ListedChain(chain, starts, stem, labels))
+        return chain.name
 
     def traced(
         self, place: str, own: OwnCode, adapter: Adapter, *examples: Any

@@ -96,7 +96,7 @@ def scalars_from(problem: Problem, head: Array) -> tuple[dict[str, Array], Trans
 
 
 def _log_f(problem: Problem, x: Array) -> Array | None:
-    if problem.catches.estimated is None:
+    if problem.catches.estimated is None or problem.states is not None:
         return None
     years, columns = len(problem.last_year), []
     for fleet in problem.fleets:

@@ -18,7 +18,7 @@ from jaxassess.model.parameters.table import (
 )
 from jaxassess.model.recruitment.initial import Initial
 from jaxassess.model.recruitment.leading import Leading
-from jaxassess.model.recruitment.settings import PRODUCTIVITIES, SCALES
+from jaxassess.model.recruitment.settings import BREAKPOINT, PRODUCTIVITIES, SCALES
 from jaxassess.model.settings import Assessment
 from jaxassess.model.time.axes import Axes
 from jaxassess.model.time.build_parameters import build_parameter, covariate_changes
@@ -26,6 +26,7 @@ from jaxassess.model.time.build_processes import add_process
 from jaxassess.model.time.parameter import Change, Offsets, Parameter
 from jaxassess.model.time.process import INITIAL, RECRUITMENT, Process
 from jaxassess.population.pytree import leaf
+from jaxassess.population.recruitment import SharpHockeyStick
 from jaxassess.settings.priors import Domain, Prior
 from jaxassess.tables.table import Floats, Table
 
@@ -34,8 +35,9 @@ def build_leading(axes: Axes, table: ParameterTable, catch: float, weight: float
     settings, given = axes.settings, axes.settings.leading
     is_flat = settings.recruitment.form in ("mean", "random-walk")
     form = "beverton-holt" if is_flat else settings.recruitment.form
+    form = form if given.breakpoint is None else SharpHockeyStick.name
     guesses = {"msy": 2 * catch, "ssb0": 30 * catch, "r0": 30 * catch / weight}
-    guesses |= {"fmsy": 0.2, "steepness": 0.7, "kappa": 10.0}
+    guesses |= {"fmsy": 0.2, "steepness": 0.7, "kappa": 10.0, BREAKPOINT: 3 * catch}
 
     def lead(name: str) -> str:
         value = getattr(given, name)
@@ -52,7 +54,7 @@ def build_leading(axes: Axes, table: ParameterTable, catch: float, weight: float
         added_ssb=leaf(added) if (added := settings.recruitment.added_ssb) else None,
         form=form if isinstance(form, str) else "own",
         scale=lead((given.given(SCALES) or ["r0"])[0]),
-        productivity=lead((given.given(PRODUCTIVITIES) or ["steepness"])[0]),
+        productivity=lead((given.given((*PRODUCTIVITIES, BREAKPOINT)) or ["steepness"])[0]),
         prior_space=given.prior_space,
         with_deviations=given.with_deviations,
     )
@@ -113,7 +115,7 @@ def add_recruitment_deviations(axes: Axes, table: ParameterTable) -> None:
 
 
 def _add_initial_deviations(axes: Axes, table: ParameterTable) -> None:
-    if (sd := axes.settings.initial.sd) is None:
+    if (sd := axes.settings.initial.sd) is None or axes.settings.has_states:
         return
     ages = [age for age in axes.ages[1:] if age <= (axes.settings.initial.oldest or age)]
     process = Process(

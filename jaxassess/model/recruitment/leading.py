@@ -38,14 +38,17 @@ class MaximumYield(NamedTuple):
 def production(
     life: Life, form: Form, scale: tuple[str, Array], productivity: tuple[str, Array]
 ) -> Production:
-    """`scale` is msy, r0 or ssb0 and `productivity` fmsy, steepness or kappa, each with a value."""
+    """`scale` is msy, r0 or ssb0, and `productivity` fmsy, steepness, kappa or breakpoint."""
     one, (name, value) = jnp.ones(()), productivity
     fmsy = unit_msy = None
     if name == "fmsy":
         unit, fmsy, unit_msy = equilibrium.curve_from_msy(life, form, one, value), value, one
     else:
-        inverse = 1 / value if name == "kappa" else form.inverse_kappa_at(value)
         ssb0 = equilibrium.unfished(life).ssb
+        if name == "breakpoint":
+            inverse = value / (scale[1] * (ssb0 if scale[0] == "r0" else 1.0))
+        else:
+            inverse = 1 / value if name == "kappa" else form.inverse_kappa_at(value)
         unit = StockRecruit(r0=one, ssb0=ssb0, inverse_kappa=inverse, relation=form)
     if scale[0] != "msy":
         return Production(life, unit, scale[1] / getattr(unit, scale[0]), fmsy, unit_msy)

@@ -29,6 +29,7 @@ from jaxassess.settings.years import YearRange, last_year_in, offset_from_last
 from jaxassess.tables.table import Floats, Table
 
 SCALES, PRODUCTIVITIES = ("msy", "r0", "ssb0"), ("fmsy", "steepness", "kappa")
+BREAKPOINT = "breakpoint"  # the SSB at which a hockey stick bends, in place of a productivity
 
 
 def _recruitment_sd(value: Any, info: ValidationInfo) -> Any:
@@ -119,6 +120,7 @@ class LeadingSettings(Section):
     fmsy: PositiveScalar | None = None
     steepness: Annotated[Scalar, scalar_in(Domain(0.2))] | None = None
     kappa: Annotated[Scalar, scalar_in(Domain(1.0))] | None = None
+    breakpoint: PositiveScalar | None = None
     years: YearRange | None = None
     with_deviations: Flag = False  # those years are taken as fitted
     prior_space: (

@@ -13,6 +13,8 @@ from jaxassess.model.schedules.curve_settings import Curve, OwnCurve, Weighted
 from jaxassess.model.schedules.guesses import curve_guess
 from jaxassess.model.schedules.schedule import Schedule, Shape
 from jaxassess.model.schedules.settings import Blocks, ByAge, BySex, Scaled, ScheduleSettings, Times
+from jaxassess.model.states.build_fields import field_schedule
+from jaxassess.model.states.settings import FieldSettings
 from jaxassess.model.time.axes import Axes
 from jaxassess.model.time.build_parameters import for_each_sex
 from jaxassess.model.time.build_processes import add_deviations
@@ -136,6 +138,8 @@ def _by_sex(
     how: Estimation,
 ) -> list[Schedule]:
     """With no deviations. There is one if the sexes share it."""
+    if isinstance(spec, FieldSettings):
+        return [field_schedule(axes, table, name, spec)]
     if not isinstance(spec, Blocks):
         return [Schedule(shapes=(shape,)) for shape in _shapes(axes, table, name, role, spec, how)]
     owner = _block_of_year(axes, spec)

@@ -15,7 +15,9 @@ from jaxassess.model.schedules.curve_settings import (
     curve,
     own_curve,
 )
+from jaxassess.model.states.settings import FieldSettings
 from jaxassess.model.time.settings import Varying, parameter
+from jaxassess.settings.at_age import at_age
 from jaxassess.settings.base import Flag, Number, Section, Whole, describe, walk
 from jaxassess.settings.own import is_distribution, is_own
 from jaxassess.settings.priors import (
@@ -94,7 +96,10 @@ class BySex(Section):
     peak_at_one: Flag = False
 
 
-ScheduleSettings = float | Prior | Table | Curve | ByAge | Scaled | Blocks | Follows | BySex
+ScheduleSettings = (
+    float | Prior | Table | Curve | ByAge | Scaled | Blocks | Follows | BySex | FieldSettings
+)
+_OF_FIELDS = ("weight", "maturity", "natural_mortality")
 _OF_AGES = ("knife-edge", "by-age", "scaled")
 
 
@@ -170,6 +175,25 @@ def _blocks(given: _Blocks, role: str, domain: Domain, context: Any) -> Blocks:
     )
 
 
+def _field(value: Mapping[str, Any], role: str, context: Any) -> FieldSettings:
+    given, ages, is_share = dict(value), context["ages"], role == "maturity"
+    if "data" in given:
+        given["data"] = table = read_table(given["data"], role, context)
+        if table.ages != tuple(ages) or table.years is None:
+            raise ValueError(f"{table.source} needs a row a year, for ages {year_spans(ages)}")
+        if is_share:
+            table.refuse(table.values > 1 + 1e-9, "maturity is {}, but cannot be above 1")
+        else:
+            table.refuse(table.values == 0, "0 has no logarithm; leave the cell empty")
+        for column in np.flatnonzero(np.isnan(table.values).all(axis=0)):
+            raise ValueError(f"{table.source} has no value at age {ages[column]}")
+    if (unused := "data_sd" if is_share else "precision") in given:
+        raise ValueError(f"a process of {role} does not use `{unused}`")
+    each_age = {"prior": "flat", "groups": [*range(1, len(ages) + 1)]}
+    given["mean"] = at_age(given.get("mean", each_age), Domain(0.0, 1.0) if is_share else POSITIVE)
+    return FieldSettings.model_validate(given, context=context)
+
+
 def _by_sex(value: Mapping[str, Any], role: str, domain: Domain, context: Any) -> BySex:
     if context["sexes"] < 2:
         raise ValueError("`female` and `male` need sexes = 2")
@@ -219,6 +243,7 @@ def schedule(value: Any, role: str, domain: Domain, context: Any) -> ScheduleSet
         *curves,
         *_OF_AGES * (not bins),
         "blocks",
+        *["process"] * (role in _OF_FIELDS and not bins),
         *["fleet", "survey"] * ("selectivity" in role or context.get("may_follow", False)),
     ]
     match form := value.get("form"):
@@ -244,6 +269,8 @@ def schedule(value: Any, role: str, domain: Domain, context: Any) -> ScheduleSet
             return Scaled(pattern=pattern, scale=scaled.scale)
         case "blocks":
             return _blocks(_Blocks.model_validate(value), role, domain, context)
+        case "process":
+            return _field(value, role, context)
         case "fleet" | "survey":
             return Follows.model_validate(value)
     return curve(curves[form], value, context)

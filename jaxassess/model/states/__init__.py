@@ -1,1 +1,1 @@
-"""The numbers and F at age of a state-space model."""
+"""What is random in a state-space model, year by year: numbers, F, deviations and biology."""

@@ -1,143 +1,88 @@
-"""The states of a state-space model, and its fleets, from their settings."""
+"""The states of a state-space model, from its settings."""
 
 import numpy as np
 
-from jaxassess.model.data.base import DataSet
-from jaxassess.model.data.build_series import catch_at_age
-from jaxassess.model.data.observed import Observations
-from jaxassess.model.fleets.build import discarding, future_shares, optional_schedule
-from jaxassess.model.fleets.observers import Catches, Fleet
+from jaxassess.model.fleets.build import future_shares, recorded_units
+from jaxassess.model.fleets.observers import Catches
 from jaxassess.model.parameters import groups
+from jaxassess.model.parameters.by_age import Names
 from jaxassess.model.parameters.table import DETAIL, VARIANCE, Effect, ParameterTable
-from jaxassess.model.schedules.schedule import Schedule, Shape
-from jaxassess.model.settings import Assessment
-from jaxassess.model.states.cohorts import first_guess
-from jaxassess.model.states.layout import BLOCK, States, Walk
-from jaxassess.model.states.settings import MEAN_RECRUITMENT_YEARS, Fishing
+from jaxassess.model.states.layout import BLOCK, FirstYear, States
+from jaxassess.model.states.settings import MEAN_RECRUITMENT_YEARS
+from jaxassess.model.states.walks import Walk
 from jaxassess.model.time.axes import Axes
 from jaxassess.population.pytree import leaf
-from jaxassess.settings.at_age import UNUSED
 from jaxassess.tables.table import Floats, Table
 
 
-def shares_alone(axes: Axes, catch: Floats) -> Catches:
-    """No F is solved from a catch, so only the shares are needed."""
-    shares = future_shares(axes, catch)
+def catches_beside_states(axes: Axes, catch: Floats) -> Catches:
+    """No F is solved from a catch. But a total catch of 0 closes its fleet for the year."""
+    by_age = np.array([fleet.catch_is_by_age for fleet in axes.settings.fleets.values()])
     return Catches(
-        known=None, estimated=None, unobserved=None, repeated=None, counted=None, shares=shares
+        known=None,
+        estimated=None if by_age.all() else leaf(by_age | (catch != 0)),
+        unobserved=None,
+        repeated=None,
+        shares=future_shares(axes, catch),
+        **recorded_units(axes.settings),
     )
 
 
-def _group_of_age(fishing: Fishing, ages: range) -> tuple[int | None, ...]:
-    labels = fishing.groups_of(ages)
-    order = [label for label in dict.fromkeys(labels) if label != UNUSED]
-    return tuple(None if label == UNUSED else order.index(label) for label in labels)
-
-
-def _mean_ages(settings: Assessment, fished: np.ndarray) -> np.ndarray:
-    """`fbar_ages`; but a fleet that fishes none of them is measured over its own."""
-    ages, (low, high) = np.array(settings.age_range), settings.fbar_ages or settings.ages
-    inside = (ages >= low) & (ages <= high)
-    return inside if (inside & fished).any() else fished
-
-
-def _walk(axes: Axes, table: ParameterTable, key: str, fishing: Fishing) -> Walk:
-    ages = axes.settings.age_range
-    group_of_age = _group_of_age(fishing, ages)
-    firsts = [group_of_age.index(group) for group in range(len(set(group_of_age) - {None}))]
-    # A group's sd is that of its first age.
-    used = np.isin(np.arange(len(ages)), firsts)
-    sd = groups.scalars(table, f"{key}.fishing.sd", fishing.sd, ages, 0.3, VARIANCE, used)
-    correlation = None
-    if fishing.correlation is not None:
-        correlation = table.scalar(f"{key}.fishing.correlation", fishing.correlation, 0.6, VARIANCE)
-    fished = np.array([group is not None for group in group_of_age])
-    return Walk(
-        key=key,
-        group_of_age=group_of_age,
-        mean_ages=tuple(_mean_ages(axes.settings, fished).tolist()),
-        sd=tuple(sd[first] for first in firsts),
-        correlation=correlation,
-        structure=fishing.structure,
+def add_numbers_sd(axes: Axes, table: ParameterTable) -> Names:
+    """By age."""
+    settings, sd = axes.settings, axes.settings.recruitment.sd
+    assert settings.survival is not None
+    assert not isinstance(sd, Table)
+    if sd is not None:  # or else it is a share of `[variance]`
+        table.scalar("recruitment.sd", sd, 0.7, VARIANCE)
+    older = settings.age_range[1:]
+    return (
+        "recruitment.sd",
+        *groups.scalars(table, "survival.sd", settings.survival.sd, older, 0.3, VARIANCE),
     )
 
 
-def _by_group(walk: Walk, by_age: Floats) -> Floats:
-    """[..., age] to [..., group], by the mean."""
-    inside = np.array([[each == g for each in walk.group_of_age] for g in range(len(walk.sd))])
-    return by_age @ (inside / inside.sum(axis=1, keepdims=True)).T
-
-
-def _group_labels(walk: Walk, ages: range) -> list[str]:
-    members = zip(ages, walk.group_of_age, strict=True)
-    by_group: dict[int | None, list[int]] = {}
-    for age, group in members:
-        by_group.setdefault(group, []).append(age)
-    return [groups.label(by_group[group]) for group in range(len(walk.sd))]
-
-
-def _reference_selectivity(
-    axes: Axes, table: ParameterTable, walk: Walk, log_f: Floats
-) -> Schedule:
-    """What MSY and Fmsy refer to. Taken from the states, it would tie every year to those few.
-
-    So it is held during a search, and set to the states' between searches.
-    """
-    if not axes.settings.has_curve:
-        return Schedule(shapes=(Shape(table=leaf([walk.mean_ages])),))
-    mean = np.exp(axes.mean_over(axes.settings.leading_years) @ log_f)
-    fished = [0.0 if group is None else mean[group] for group in walk.group_of_age]
-    level = np.mean(np.array(fished)[list(walk.mean_ages)])
-    names = [
-        table.hold(f"{walk.key}.reference_selectivity.{label}", value / level)
-        for label, value in zip(_group_labels(walk, axes.settings.age_range), mean, strict=True)
-    ]
-    by_age = tuple(None if group is None else names[group] for group in walk.group_of_age)
-    return Schedule(shapes=(Shape(scalars_at_age=by_age),))
+def _first_year(axes: Axes, table: ParameterTable) -> FirstYear | None:
+    settings, given = axes.settings, axes.settings.initial
+    if settings.first_numbers_are_free:
+        return None
+    sd = None if given.sd is None else table.scalar("initial.sd", given.sd, 1.0, VARIANCE)
+    return FirstYear(sd, int(np.sum(axes.ages <= (given.oldest or settings.ages[1]))))
 
 
 def build_states(
-    axes: Axes, table: ParameterTable, data: Observations
-) -> tuple[States, list[tuple[Fleet, list[DataSet | None]]]]:
-    settings, ages = axes.settings, axes.settings.age_range
-    recruitment, survival = settings.recruitment, settings.survival
-    assert survival is not None
-    assert recruitment.sd is not None and not isinstance(recruitment.sd, Table)
-    numbers_sd = (
-        table.scalar("recruitment.sd", recruitment.sd, 0.7, VARIANCE),
-        *groups.scalars(table, "survival.sd", survival.sd, ages[1:], 0.3, VARIANCE),
-    )
-    log_numbers, log_f_by_fleet = first_guess(axes, data)
-    starts, labels = [log_numbers], [("log_numbers", f"age{age}") for age in ages]
-    walks, fleets = [], list[tuple[Fleet, list[DataSet | None]]]()
-    for (name, spec), log_f in zip(settings.fleets.items(), log_f_by_fleet, strict=True):
-        key = f"fleets.{name}"
-        assert spec.fishing is not None
-        walks.append(walk := _walk(axes, table, key, spec.fishing))
-        starts.append(_by_group(walk, log_f))
-        labels += [(f"{key}.log_f", label) for label in _group_labels(walk, ages)]
-        fleet = Fleet(
-            weight=optional_schedule(axes, table, key, spec),
-            selectivity=_reference_selectivity(axes, table, walk, starts[-1]),
-            discarding=discarding(axes, table, key, spec),
-            key=key,
-            f_rows=(),
-        )
-        fleets.append((fleet, [catch_at_age(axes, table, key, spec, data)]))
-    table.blocks[BLOCK] = [
-        Effect(f"{name}[{year}, {label}]", start, DETAIL, True)
-        for year, row in zip(axes.years.tolist(), np.hstack(starts).tolist(), strict=True)
-        for (name, label), start in zip(labels, row, strict=True)
-    ]
+    axes: Axes, table: ParameterTable, numbers_sd: Names, log_numbers: Floats
+) -> States:
+    """When every chain is in the `table`. `log_numbers` is a guess by year and age."""
+    settings, recruitment = axes.settings, axes.settings.recruitment
+    assert settings.survival is not None
     recent = (max(axes.last_year - MEAN_RECRUITMENT_YEARS + 1, settings.years[0]), axes.last_year)
-    corrected = (
-        bool(recruitment.bias_correction) and settings.has_curve
-    )  # a walk has no mean to keep
-    states = States(
+    keeps_mean = bool(recruitment.bias_correction) and settings.has_curve  # a walk has no mean
+    correlation = None
+    if recruitment.correlation is not None:
+        name = "recruitment.correlation"
+        correlation = table.scalar(name, recruitment.correlation, 0.3, VARIANCE)
+    listed = sorted(table.chains, key=lambda each: not isinstance(each.chain, Walk))
+    layout = States(
         recent=leaf(axes.mean_over(recent)),
-        walks=tuple(walks),
+        chains=tuple(each.chain for each in listed),
+        sexes=settings.sexes,
         numbers_sd=numbers_sd,
-        corrected=(corrected, *[survival.bias_correction] * (len(ages) - 1)),
+        corrected=(keeps_mean, *[settings.survival.bias_correction] * (len(numbers_sd) - 1)),
         recruits_walk=not settings.has_curve,
+        recruitment_correlation=correlation,
+        first_year=_first_year(axes, table),
     )
-    return states, fleets
+    ages, sexes = settings.age_range, [""] if settings.sexes == 1 else ["female ", "male "]
+    labels = [f"age{ages[0]}", *(f"{sex}age{age}" for sex in sexes for age in ages[1:])]
+    columns = [("log_numbers", label) for label in labels]
+    columns += [(each.stem, label) for each in listed for label in each.labels]
+    at = layout.age_of_number
+    numbers = log_numbers[:, at] - (at > 0) * np.log(settings.sexes)
+    starts = np.hstack([numbers, *(each.starts for each in listed)])
+    table.blocks[BLOCK] = [
+        Effect(f"{stem}[{year}{', ' * bool(label)}{label}]", start, DETAIL, True)
+        for year, row in zip(axes.years.tolist(), starts.tolist(), strict=True)
+        for (stem, label), start in zip(columns, row, strict=True)
+    ]
+    return layout

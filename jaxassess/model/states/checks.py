@@ -1,23 +1,29 @@
 """Checks of state-space settings, and of the settings that are by age."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxassess.errors import year_spans
+from jaxassess.errors import suggest, year_spans
 from jaxassess.model.data import observed
 from jaxassess.model.fleets.settings import UNSTRUCTURED, FleetSettings, SurveySettings
 from jaxassess.model.settings import Assessment
-from jaxassess.model.states.settings import AS_RECRUITMENT
+from jaxassess.model.states import refusals
+from jaxassess.model.states.settings import (
+    AS_RECRUITMENT,
+    FieldSettings,
+    Fishing,
+    Multiplier,
+    SummedCatch,
+)
 from jaxassess.settings import at_age
 from jaxassess.settings.at_age import UNUSED, Grouped
 from jaxassess.settings.base import require, walk, within
 from jaxassess.tables.table import Table
 
-_NOT_WITH_STATES = "cannot be part of a state-space model"
 _ERROR_KEYS = ("correlation", "variance_power", "observation_weights")
-_OF_THE_CURVE = {"msy", "r0", "ssb0", "fmsy", "steepness", "kappa", "ssb_msy", "final_depletion"}
+_LISTS_OF_ERRORS = ("known_correlations", "sd_multipliers")
 
 
 def _covers(given: Any, key: str, ages: range, what: str = "ages", spare: bool = False) -> None:
@@ -28,59 +34,36 @@ def _covers(given: Any, key: str, ages: range, what: str = "ages", spare: bool =
         key,
         f"expected {len(ages)} entries, for {what} {year_spans(ages)}; found {count}",
     )
-    unused = isinstance(given, Grouped) and UNUSED in given.groups
+    unused = isinstance(given, Grouped) and not given.covers_every_age
     require(spare or not unused, f"{key}.groups", "every age needs a group here; count from 1")
 
 
-def _refused(settings: Assessment) -> Iterator[tuple[str, object, str]]:
-    """Each setting that states cannot go with, whether it is given, and why."""
-    ties = "its deviations would tie all years together"
-    yield "dynamics", settings.dynamics == "lagged", "it needs ages"
-    yield "harvest", settings.harvest != "continuous", "its F is instantaneous"
-    yield "initial", settings.initial.model_fields_set, "the first year's states are free"
-    yield "variance", settings.variance, "give each sd its own prior"
-    joint = "method" in settings.fit.model_fields_set and settings.fit.method == "joint"
-    yield "fit.method", joint, "states are always integrated out"
-    yield "fit.baranov_steps", settings.fit.baranov_steps, "F is not solved from the catch"
-    biology, recruitment = settings.biology, settings.recruitment
-    yield "biology.natural_mortality_deviations", biology.natural_mortality_deviations, ties
-    for name in ("correlation", "years", "sum_to_zero"):
-        yield f"recruitment.{name}", getattr(recruitment, name), ties
-    walks = recruitment.process != "independent"
-    yield "recruitment.process", walks, 'for a walk, write form = "random-walk"'
-    yield "recruitment.sd as a table", isinstance(recruitment.sd, Table), "give one for all years"
-    yield "recruitment.sd = 0", recruitment.sd == 0, "recruits are a random state"
-    for key, observer in settings.observers():
-        for name in ("selectivity_deviations", "catchability_deviations"):
-            yield f"{key}.{name}", getattr(observer, name, None), ties
+def _multipliers(settings: Assessment, key: str, given: Sequence[Any], ages: range) -> None:
+    """Or known correlations, which have `years` too."""
+    taken: set[int] = set()
+    for number, each in enumerate(given, start=1):
+        place, years = f"{key}.{number}", range(each.years[0], each.years[1] + 1)
+        is_of_catch = key.startswith("fleets.")
+        allowed = settings.year_range if is_of_catch else observed.all_years(settings)
+        within(each.years, allowed, f"{place}.years")
+        what = "multiplier" if isinstance(each, Multiplier) else "matrix"
+        require(taken.isdisjoint(years), f"{place}.years", f"overlap those of another {what}")
+        taken |= set(years)
+        if isinstance(each, Multiplier):
+            _covers(each.factor, f"{place}.factor", ages, spare=True)
+        else:
+            cause = f"expected a row for each of the ages {year_spans(ages)}"
+            require(len(each.matrix) == len(ages) > 1, f"{place}.matrix", cause)
 
 
-def _without_a_curve(settings: Assessment) -> None:
-    cause = 'means nothing with form = "random-walk", which has no stock-recruit curve'
-    for name in settings.leading.model_fields_set:
-        require(False, f"leading.{name}", cause)
-    for name in _OF_THE_CURVE & set(settings.priors):
-        require(False, f"priors.{name}", cause)
-    for name, covariate in settings.covariates.items():
-        require(covariate.on != "recruitment", f"covariates.{name}.on", f"recruitment {cause}")
-
-
-def _walking_fleet(settings: Assessment, key: str, fleet: FleetSettings) -> None:
-    require(
-        fleet.fishing is not None,
-        key,
-        "needs `fishing` in place of `selectivity`, as every fleet of a state-space model does",
-    )
-    assert fleet.fishing is not None
-    for name in ("selectivity", "ages", "unknown_catch_years", "units"):
-        cause = "does not go with `fishing`, whose catch is numbers at age and may have gaps"
+def _catch_at_age(settings: Assessment, key: str, fleet: FleetSettings) -> None:
+    for name in ("ages", "unknown_catch_years", "units", "catch_add"):
+        cause = "does not go with a catch at age, which is in numbers and may have gaps"
         agrees = name == "units" and fleet.units == "numbers"
         require(name not in fleet.model_fields_set or agrees, f"{key}.{name}", cause)
     short = fleet.catch.plus and observed.own_ages(fleet.catch)[-1] < settings.ages[1]
     require(not short, f"{key}.catch", "cannot pool ages before the model's last age")
-    ages, groups = settings.age_range, fleet.fishing.groups_of(settings.age_range)
-    _covers(Grouped(value=None, groups=groups), f"{key}.fishing.groups", ages, spare=True)
-    _covers(fleet.fishing.sd, f"{key}.fishing.sd", ages, spare=True)
+    ages, groups = settings.age_range, fleet.walk_of_age(settings.age_range)
     seen = np.sum(~np.isnan(observed.catch(settings, key, fleet).values), axis=0) > 0
     for age, group, caught in zip(ages, groups, seen, strict=True):
         require(
@@ -94,38 +77,74 @@ def _walking_fleet(settings: Assessment, key: str, fleet: FleetSettings) -> None
             f"age {age} has no catch, so nothing sets its F; join it to a group that has, or to "
             "group 0 for no fishing",
         )
-        sd = fleet.fishing.sd
-        unset = isinstance(sd, Grouped) and sd.groups[age - ages[0]] == UNUSED
-        require(group == UNUSED or not unset, f"{key}.fishing.sd", f"age {age} needs a group")
+    own = observed.own_ages(fleet.catch)
+    _multipliers(settings, f"{key}.catch_multipliers", fleet.catch_multipliers, own)
+
+
+def _walking_fleet(settings: Assessment, key: str, fleet: FleetSettings, fishing: Fishing) -> None:
+    ages, groups = settings.age_range, fleet.walk_of_age(settings.age_range)
+    _covers(Grouped(value=None, groups=groups), f"{key}.fishing.groups", ages, spare=True)
+    _covers(fishing.sd, f"{key}.fishing.sd", ages, spare=True)
+    for at, group in enumerate(groups):
+        unset = isinstance(fishing.sd, Grouped) and fishing.sd.at(at) is None
+        require(group == UNUSED or not unset, f"{key}.fishing.sd", f"age {ages[at]} needs a group")
     walks = len(set(groups) - {UNUSED})
-    require(
-        walks > 1 or fleet.fishing.correlation is None,
-        f"{key}.fishing.correlation",
-        "needs at least two groups of ages",
-    )
-    if fleet.fishing.structure == "equal" and isinstance(fleet.fishing.correlation, float):
+    require(walks, f"{key}.fishing.groups", "leave no age that is fished")
+    for name in ("correlation", "separable"):
+        cause = "needs at least two groups of ages"
+        require(walks > 1 or getattr(fishing, name) is None, f"{key}.fishing.{name}", cause)
+    if fishing.structure == "equal" and isinstance(fishing.correlation, float):
         least = -1 / (walks - 1)
         cause = f"must be above {least:.3g} to hold between all of {walks} groups"
-        require(fleet.fishing.correlation > least, f"{key}.fishing.correlation", cause)
-    taken: set[int] = set()
-    for number, each in enumerate(fleet.catch_multipliers, start=1):
-        place, years = f"{key}.catch_multipliers.{number}", range(each.years[0], each.years[1] + 1)
-        within(each.years, settings.year_range, f"{place}.years")
-        require(taken.isdisjoint(years), f"{place}.years", "overlap those of another multiplier")
-        _covers(each.factor, f"{place}.factor", observed.own_ages(fleet.catch), spare=True)
-        taken |= set(years)
+        require(fishing.correlation > least, f"{key}.fishing.correlation", cause)
+    if fishing.separable is not None and (drift := fishing.separable.drift) is not None:
+        cause = f"expected {walks - 1} entries, one for each group but the last"
+        require(len(drift) == walks - 1, f"{key}.fishing.separable.drift", cause)
+    cause = "is not used, since the walk bridges a year with no known catch"
+    require(fleet.unknown_f_sd is None, f"{key}.unknown_f_sd", cause)
+    if fleet.catch_is_by_age:
+        _catch_at_age(settings, key, fleet)
+
+
+def _summed_catch(settings: Assessment, key: str, given: SummedCatch) -> None:
+    names, fished = given.fleets or [*settings.fleets], np.zeros(len(settings.age_range), bool)
+    require(len(set(names)) == len(names), f"{key}.fleets", "names a fleet twice")
+    for name in names:
+        cause = f"there is no fleet '{name}'; {suggest(name, settings.fleets)}"
+        require(name in settings.fleets, f"{key}.fleets", cause)
+        fleet = settings.fleets[name]
+        cause = f"takes its errors from its fleets, so '{name}' needs a catch at age and `catch_sd`"
+        require(fleet.catch_is_by_age and fleet.catch_sd is not None, key, cause)
+        fished |= np.array(fleet.walk_of_age(settings.age_range), object) != UNUSED
+    if given.data.ages is not None:
+        seen = (observed.extra(settings, key, given.data) > 0).any(axis=0)
+        ages = year_spans(settings.ages[0] + np.flatnonzero(seen & ~fished))
+        require(not ages, key, f"has a catch at age {ages}, which none of its fleets fishes")
+
+
+def _fields(settings: Assessment) -> None:
+    known = dict(settings.fields())
+    for key, node in walk(settings):
+        if isinstance(node, FieldSettings):
+            cause = 'form = "process" is for a whole weight, maturity or M, or a fleet\'s weight'
+            require(key in known, key, cause)
+            require(settings.has_states, key, 'form = "process" is for a state-space model')
+            _covers(node.mean, f"{key}.mean", settings.age_range)
+            _covers(node.data_sd, f"{key}.data_sd", settings.age_range)
+    is_twice = (
+        "biology.natural_mortality" in known and settings.biology.natural_mortality_deviations
+    )
+    require(not is_twice, "biology.natural_mortality_deviations", "M is a process already")
 
 
 def _states(settings: Assessment) -> None:
     require(settings.survival, "survival", "is required where a fleet has `fishing`")
     assert settings.survival is not None
-    for key, given, cause in _refused(settings):
-        require(not given, key, f"{_NOT_WITH_STATES}: {cause}")
+    refusals.check(settings)
     _covers(settings.survival.sd, "survival.sd", settings.age_range[1:])
-    if settings.recruitment.form == "random-walk":
-        _without_a_curve(settings)
     for name, fleet in settings.fleets.items():
-        _walking_fleet(settings, f"fleets.{name}", fleet)
+        if fleet.fishing is not None:
+            _walking_fleet(settings, f"fleets.{name}", fleet, fleet.fishing)
 
 
 def _errors(
@@ -135,11 +154,13 @@ def _errors(
     sd_key = "catch_sd" if isinstance(observer, FleetSettings) else "sd"
     sd = getattr(observer, sd_key)
     used = [name for name in _ERROR_KEYS if getattr(observer, name) is not None]
+    used += [name for name in _LISTS_OF_ERRORS if getattr(observer, name)]
     used += [sd_key] * bool(at_age.length(sd))
     if isinstance(observer, FleetSettings):
         for name in [*used, *["catch_multipliers"] * bool(observer.catch_multipliers)]:
-            require(observer.fishing, f"{key}.{name}", "is for a fleet with `fishing`")
-    if table is None or (isinstance(observer, FleetSettings) and observer.fishing is None):
+            cause = "is for a fleet with `fishing` and a catch at age"
+            require(observer.catch_is_by_age, f"{key}.{name}", cause)
+    if table is None or (isinstance(observer, FleetSettings) and not observer.catch_is_by_age):
         return
     ages = observed.own_ages(table)
     by_age = {sd_key: sd, "variance_power": observer.variance_power}
@@ -160,6 +181,8 @@ def _errors(
         require(len(ages) > 1, f"{key}.correlation", "needs a table of two ages or more")
         if observer.correlation != UNSTRUCTURED:
             _covers(observer.correlation, f"{key}.correlation", ages[1:], "the steps up to ages")
+    for name in _LISTS_OF_ERRORS:
+        _multipliers(settings, f"{key}.{name}", getattr(observer, name), ages)
     if observer.observation_weights is not None:
         observed.weights(settings, key, observer.observation_weights, table)
 
@@ -184,17 +207,18 @@ def check(settings: Assessment) -> None:
     if settings.has_states:
         _states(settings)
     else:
-        hint = "is for a state-space model, whose fleets have `fishing`"
-        require(settings.survival is None, "survival", hint)
+        hint = "is for a state-space model, which has `[survival]`"
         require(not settings.fit.estimate_gaps, "fit.estimate_gaps", hint)
         require(
             settings.recruitment.form != "random-walk",
             "recruitment.form",
             f'"random-walk" {hint}; here write form = "mean" and process = "random-walk"',
         )
-        for name, fleet in settings.fleets.items():
-            selects = fleet.selectivity is not None or fleet.length_selectivity is not None
-            require(selects, f"fleets.{name}.selectivity", "is required")
+    for name, fleet in settings.fleets.items():
+        require(fleet.has_selectivity or fleet.fishing, f"fleets.{name}.selectivity", "is required")
+    for name, summed in settings.summed_catches.items():
+        _summed_catch(settings, f"summed_catches.{name}", summed)
+    _fields(settings)
     for key, observer in settings.observers():
         table = observer.catch if isinstance(observer, FleetSettings) else observer.index
         _errors(settings, key, observer, table)

@@ -7,9 +7,10 @@ import numpy as np
 from jaxassess.errors import year_spans
 from jaxassess.model.parameters.table import DETAIL, VARIANCE, Effect, ParameterTable
 from jaxassess.model.recruitment.settings import Ramp
+from jaxassess.model.states.chains import ProcessChain
 from jaxassess.model.time.axes import Axes
 from jaxassess.model.time.process import RECRUITMENT, Process
-from jaxassess.model.time.process_settings import DeviationSettings, ProcessSettings
+from jaxassess.model.time.process_settings import DeviationSettings, ProcessSettings, goes_on
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.base import require
 from jaxassess.settings.years import FromLast, Years
@@ -55,6 +56,9 @@ def add_process(
     """Deviations from `first` through the year after the data, unless `spec` names years."""
     years, used = _years_of(axes, spec.years or (first, axes.real_last_year + 1), name)
     first, used = int(years[0]) if len(years) else first, used & active
+    if axes.settings.has_states and goes_on(spec, axes.real_last_year):
+        years = np.arange(first, axes.years[-1] + 1)  # its states are a forecast after the data
+        used = np.full(len(years), active)
     span = (
         axes.running(spec.sum_to_zero) if isinstance(spec.sum_to_zero, tuple) else (first, np.inf)
     )
@@ -90,9 +94,15 @@ def add_process(
     if (given := spec.start) is not None:
         cause = f"expected a row a year, for {'ages ' + year_spans(ages) if ages else 'no ages'}"
         require(given.years and given.ages == (ages and tuple(ages)), f"{key}.start", cause)
-        scalars = {process.sd: 0.0} | table.starts
-        path = np.nan_to_num(given.on_years(range(first, first + len(years))))
-        starts = np.asarray(process.innovations_for(scalars, path + process.uncorrected(scalars)))  # type: ignore[arg-type]
+        starts = np.nan_to_num(given.on_years(range(first, first + len(years))))
+    if axes.settings.has_states:
+        chain = ProcessChain(name=name, component=name, ages=tuple(ages or [None]), process=process)
+        before = first - axes.settings.years[0]
+        starts = np.pad(starts, [(before, axes.rows - before - len(starts)), (0, 0)])
+        return table.chain(chain, starts, name, [label.removeprefix(", ") for label in labels])
+    if given is not None:
+        scalars: Any = {process.sd: 0.0} | table.starts
+        starts = np.asarray(process.innovations_for(scalars, starts + process.uncorrected(scalars)))  # type: ignore[arg-type]
     innovations = [
         Effect(f"{name}[{year}{label}]", float(start), DETAIL, flag)
         for year, flag, row in zip(years.tolist(), used.tolist(), starts, strict=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxassess.errors import InputError
+from jaxassess.model.fleets.settings import KnownCorrelation
 from jaxassess.model.settings import Assessment
 from jaxassess.model.states.settings import Multiplier
 from jaxassess.model.time.process_settings import ProcessSettings
@@ -57,7 +58,7 @@ def _ranges(settings: Assessment) -> Iterator[tuple[str, Years, str]]:
             span, number = max(spans, key=lambda pair: pair[0][1])
             yield f"{key}.blocks.{number}.years", span, "go back to the value outside the blocks"
         if not isinstance(node, Section) or isinstance(
-            node, Assessment | BlockSettings | Multiplier
+            node, Assessment | BlockSettings | Multiplier | KnownCorrelation
         ):
             continue
         for name, value in node:

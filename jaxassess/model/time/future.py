@@ -18,14 +18,24 @@ from jaxassess.model.fleets.gear import Gear
 from jaxassess.model.life import fishery_by_year, gears_of, life_by_year, life_deviates
 from jaxassess.model.problem import Problem
 from jaxassess.model.schedules.schedule import has_future_rows, with_future_rows
+from jaxassess.model.states.fields import Field
 from jaxassess.model.stock import Stock, Trajectory, log_recruitment, trajectory
 from jaxassess.model.time import covariates
 from jaxassess.model.time.covariates import ON_RECRUITMENT
-from jaxassess.model.time.process import INITIAL, RECRUITMENT, Continuation, Process, yearly_normals
+from jaxassess.model.time.process import (
+    INITIAL,
+    RECRUITMENT,
+    Continuation,
+    Process,
+    recur,
+    yearly_normals,
+)
 from jaxassess.population import dynamics
 from jaxassess.population.dynamics import Conditions, Removals, State
-from jaxassess.population.life import Life, average, with_cells
+from jaxassess.population.life import Life, average
 from jaxassess.population.recruitment import StockRecruit, recruits
+
+_BESIDE_STATES = 2_000_000
 
 
 class Period(NamedTuple):
@@ -57,7 +67,7 @@ def _lasting(problem: Problem, stock: Stock) -> dict[str, Array]:
     """
     walks = {
         process.name: stock.deviations[process.name][next_row(problem)]
-        for process in problem.processes
+        for process in problem.all_processes
         if process.lasts
     }
     walks |= {walk.name: stock.deviations[walk.name][next_row(problem)] for walk in problem.walks}
@@ -80,7 +90,7 @@ def _mean_life(
         then = tables_in(period)
         return gears_of(then, then.fleets, stock.scalars, deviations_in(period))
 
-    is_as_fitted = not (life_deviates(problem) or problem.walks or has_future_rows(problem))
+    is_as_fitted = not (life_deviates(problem) or has_future_rows(problem))
     (biology, fishery), by_year = periods, stock.life
     fish = gears_in(biology)
     if not is_as_fitted:
@@ -90,7 +100,7 @@ def _mean_life(
         return life
     own = gears_in(fishery)
     gears = [own[each.key].with_fish_of(fish[each.key], biology.weights) for each in problem.fleets]
-    fishing = fishery_by_year(problem, deviations_in(fishery), gears)
+    fishing = fishery_by_year(problem, gears)
     return replace(life, **average(fishing, fishery.weights)._asdict())
 
 
@@ -138,37 +148,66 @@ def _recruitment(problem: Problem, stock: Stock, ahead: Continuation, noise: Arr
 
 def _states_ahead(
     problem: Problem, stock: Stock, effect: Array, key: Array, noise: Array
-) -> Float[Array, "year age"]:
-    """Factors on the recruits, which `effect` is part of, and then on each older age.
+) -> Float[Array, "year number"]:
+    """Factors on the recruits, which `effect` is part of, and then on the older fish.
 
     The year after the data has states of its own, and the factors give them back.
     """
     layout, path, row = problem.states, trajectory(problem, stock), next_row(problem)
     assert layout is not None
     assert stock.noise is not None
-    sd, corrected = stock.noise.sd, np.array(layout.corrected)
+    ages, noise_of = layout.age_of_number, stock.noise
+    sd, corrected = noise_of.sd, np.array(layout.corrected)[ages]
+    correction = corrected * layout.sd_by_age(stock.scalars)[ages] ** 2 / 2
     if layout.recruits_walk:  # they will be like the recent ones
         logs = jnp.log(path.years.recruits)
         variance = jnp.sum(layout.recent * (logs - jnp.sum(layout.recent * logs)) ** 2)
-        sd, corrected = sd.at[0].set(jnp.sqrt(variance)), np.append(True, corrected[1:])
-    normals = yearly_normals(key, len(effect), layout.ages)
-    logs = ~corrected * sd**2 / 2 + noise * (sd * normals - sd**2 / 2)
+        sd, correction = sd.at[0].set(jnp.sqrt(variance)), correction.at[0].set(variance / 2)
     parents = path.years.ssb[jnp.maximum(row - problem.lag, 0)]
     first = path.years.recruits[row] / recruits(stock.production.curve, parents)
+    moves, variance, kept = sd * yearly_normals(key, len(effect), len(sd)), sd**2, 0.0
+    if noise_of.memory is not None:
+        memory, later = noise_of.memory * (ages == 0), np.arange(len(effect))[:, None] > 0
+        moves, variance = recur(later * moves, memory), recur(later * variance, memory**2)
+        kept = recur(~later * (jnp.log(first) - noise_of.shift[row, 0]) * (ages == 0), memory)
+    logs = kept - correction + variance / 2 + noise * (moves - variance / 2)
     return jnp.exp(logs).at[:, 0].multiply(effect).at[0].set(1.0).at[0, 0].set(first)
+
+
+def _own_key(problem: Problem, key: Array, number: int) -> Array:
+    """Where the numbers are states, their noise has the small numbers, one for each year."""
+    return jax.random.fold_in(key, number + _BESIDE_STATES * (problem.states is not None))
 
 
 def _continuations(
     problem: Problem, stock: Stock, years: int, key: Array
 ) -> Iterator[tuple[Process, Continuation]]:
-    for number, process in enumerate(problem.processes):
+    for number, process in enumerate(problem.all_processes):
         if process.name != INITIAL:
-            own_key = jax.random.fold_in(key, number)
+            own_key = _own_key(problem, key, number)
             yield process, process.continuation(stock.scalars, next_row(problem), years, own_key)
 
 
 def _centred(process: Process, ahead: Continuation) -> Array:
     return ahead.noise - process.is_log_factor * ahead.variance / 2
+
+
+def _fields_ahead(
+    problem: Problem, stock: Stock, years: int, key: Array
+) -> Iterator[tuple[str, Array, Array]]:
+    """Each field's name, its expected deviations, and its centred noise."""
+    if problem.states is None or stock.noise is None:
+        return
+    row, pairs = next_row(problem), zip(problem.states.chains, stock.noise.laws, strict=True)
+    for number, (chain, law) in enumerate(pairs, start=len(problem.all_processes)):
+        if isinstance(chain, Field):
+            now, own_key = stock.deviations[chain.name][row], _own_key(problem, key, number)
+            ahead = chain.ahead(law, row, now, years, own_key)
+            yield (
+                chain.name,
+                ahead.expected,
+                ahead.noise - (not chain.is_share) * ahead.variance / 2,
+            )
 
 
 def deviations_ahead(
@@ -181,6 +220,8 @@ def deviations_ahead(
         + noise * (ahead.noise if process.name == RECRUITMENT else _centred(process, ahead))
         for process, ahead in _continuations(problem, stock, years, key)
     }
+    for name, expected, shock in _fields_ahead(problem, stock, years, key):
+        found[name] = expected + noise * shock
     return found | covariates.effects_ahead(problem.covariates, stock.scalars, years)
 
 
@@ -196,6 +237,8 @@ def coming_years(
         else:
             expected[process.name] = ahead.memory * stock.deviations[process.name][row]
             shocks[process.name] = noise * _centred(process, ahead)
+    for name, mean, shock in _fields_ahead(problem, stock, years, key):
+        expected[name], shocks[name] = mean, noise * shock
     expected |= covariates.effects_ahead(problem.covariates, stock.scalars, years)
     if ON_RECRUITMENT in expected:
         recruitment = recruitment * jnp.exp(expected[ON_RECRUITMENT][:, 0])
@@ -218,4 +261,4 @@ def coming_years(
     if problem.states is None:
         return Conditions(life, recruitment, Removals())
     factors = _states_ahead(problem, stock, recruitment, key, noise)
-    return Conditions(life, factors[:, 0], Removals(), with_cells(factors))
+    return Conditions(life, factors[:, 0], Removals(), problem.states.older_cells(factors))

@@ -70,8 +70,8 @@ class Process:
         assert self.summed is not None
         effects = self.summed
         if self.correlation is not None:
-            keep, scale = self._memory(scalars)
-            effects = _recur(effects[::-1], keep, 1.0)[::-1] * self.active
+            keep, scale = self.memory(scalars)
+            effects = recur(effects[::-1], keep, 1.0)[::-1] * self.active
             effects = effects * jnp.where(np.arange(len(effects)) == 0, 1.0, scale)
         total = jnp.sum(effects[:, None] * values, axis=0)
         return effects[:, None] * total / jnp.maximum(jnp.sum(effects**2), 1e-30)
@@ -79,7 +79,7 @@ class Process:
     def innovations_for(self, scalars: Scalars, deviations: Array) -> Float[Array, "row column"]:
         """Those that give these deviations in its rows."""
         if self.kind != "independent":
-            deviations = _undone(deviations, *self._memory(scalars))
+            deviations = _undone(deviations, *self.memory(scalars))
         if self.column_correlation is not None:
             correlation = scalars[self.column_correlation]
             deviations = _undone(deviations.T, correlation, jnp.sqrt(1 - correlation**2)).T
@@ -118,7 +118,7 @@ class Process:
         after = self.length - self.first_row - len(rows)
         return jnp.pad(rows, [(max(self.first_row, 0), after)] + [(0, 0)] * (rows.ndim - 1))
 
-    def _memory(self, scalars: Scalars) -> tuple[Array | float, Array | float]:
+    def memory(self, scalars: Scalars) -> tuple[Array | float, Array | float]:
         """Next deviation = the first of these times the last + the second times an innovation."""
         if self.correlation is not None:
             correlation = scalars[self.correlation]
@@ -129,13 +129,13 @@ class Process:
         if self.column_correlation is None:
             return shocks
         correlation = scalars[self.column_correlation]
-        return _recur(shocks.T, correlation, jnp.sqrt(1 - correlation**2)).T
+        return recur(shocks.T, correlation, jnp.sqrt(1 - correlation**2)).T
 
     def _through_years(self, rows: Array, keep: Array | float, scale: Array | float) -> Array:
         if self.kind == "independent" or self.first_row >= self.length:
             return rows
         first = max(self.first_row, 0)
-        return jnp.pad(_recur(rows[first:], keep, scale), [(first, 0), (0, 0)])
+        return jnp.pad(recur(rows[first:], keep, scale), [(first, 0), (0, 0)])
 
     def _ended(self, path: Array) -> Array:
         if self.after is None:
@@ -151,7 +151,7 @@ class Process:
         shocks = self.on_all_rows(self._across_columns(scalars, used))
         if self.relative_sd is not None:
             shocks = shocks * self.relative_sd[:, None]
-        return self._ended(self._through_years(shocks, *self._memory(scalars)))
+        return self._ended(self._through_years(shocks, *self.memory(scalars)))
 
     def deviations(self, scalars: Scalars, innovations: Array) -> Float[Array, "year column"]:
         return self.whole_path(scalars, innovations)[self.earlier_rows :]
@@ -166,7 +166,7 @@ class Process:
         shares = self.on_all_rows(self.active)[:, None]
         if self.relative_sd is not None:
             shares = shares * self.relative_sd[:, None] ** 2
-        keep, scale = self._memory(scalars)
+        keep, scale = self.memory(scalars)
         return self._ended(self._through_years(shares, keep**2, scale**2))[self.earlier_rows :]
 
     @property
@@ -202,14 +202,14 @@ class Process:
             none = jnp.zeros((years, 1))
             return Continuation(none + self.lasts, jnp.zeros((years, self.columns)), none)
         normals = yearly_normals(key, years, self.columns)
-        sd, (keep, scale) = scalars[self.sd], self._memory(scalars)
+        sd, (keep, scale) = scalars[self.sd], self.memory(scalars)
         missing = jnp.maximum(1 - self.stationary_share(scalars)[row], 1e-12)
         first = (1 - self.on_all_rows(self.active)[self.earlier_rows + row]) * jnp.sqrt(missing)
         sizes = sd * jnp.where(np.arange(years)[:, None] == 0, first, 1.0)
         return Continuation(
-            memory=_recur(jnp.eye(years, 1), keep, 0.0),
-            noise=_recur(sizes * self._across_columns(scalars, normals), keep, scale),
-            variance=_recur(sizes**2, keep**2, scale**2),
+            memory=recur(jnp.eye(years, 1), keep, 0.0),
+            noise=recur(sizes * self._across_columns(scalars, normals), keep, scale),
+            variance=recur(sizes**2, keep**2, scale**2),
         )
 
 
@@ -220,11 +220,11 @@ def yearly_normals(key: Array, years: int, columns: int) -> Float[Array, "year c
 
 
 def _undone(path: Array, keep: Array | float, scale: Array | float) -> Array:
-    """The rows from which `_recur` gives this."""
+    """The rows from which `recur` gives this."""
     return jnp.concatenate([path[:1], (path[1:] - keep * path[:-1]) / scale])
 
 
-def _recur(rows: Array, keep: Array | float, scale: Array | float) -> Array:
+def recur(rows: Array, keep: Array | float, scale: Array | float = 1.0) -> Array:
     """The first row; then `keep` times the last result plus `scale` times the next row."""
 
     def step(last: Array, row: Array) -> tuple[Array, Array]:

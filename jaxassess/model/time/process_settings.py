@@ -35,6 +35,11 @@ class ProcessSettings(Section):
         return self
 
 
+def goes_on(spec: ProcessSettings, last_year: int) -> bool:
+    """Whether it has deviations to the end of the data, and is not stopped there."""
+    return (spec.years is None or spec.years[1] >= last_year) and not getattr(spec, "after", None)
+
+
 class Linked(Section):
     """How an effect acts on a parameter. By default it multiplies one that must be positive."""
 

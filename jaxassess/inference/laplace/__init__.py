@@ -1,0 +1,1 @@
+"""Laplace's method, whether the random effects' Hessian is dense or banded."""
