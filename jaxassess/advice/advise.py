@@ -306,6 +306,7 @@ def advise(
     middle, advised = "median" if spread.sampled else "mode", None
     summary = {"year": plan.year, "status_year": setup.years[-1], "seed": seed}
     more: dict[str, Any] = {}
+    notes = cautions.notes(plan)
     tables["assumptions"] = described.assumptions(plan, draws)
     if (between := _intermediate(plan, spread, found, drawn)) is not None:
         tables["intermediate"] = between
@@ -315,6 +316,7 @@ def advise(
         figures["abc"] |= ices.catch(1)
         more["ices"], advised = ices.summary, ices.summary["advice"]["catch"]
         tables, warnings = tables | ices.tables, [*ices.warnings, *warnings]
+        notes += ices.notes
     elif drawn is not None:
         more["probabilities"], of_risk = _risks(given, drawn)
         tables |= of_risk
@@ -327,7 +329,7 @@ def advise(
         more["rebuilding"], tables["rebuilding"] = rebuilding(plan, draws, target_f, seed)
         warnings += cautions.about_rebuilding(more["rebuilding"])
     more |= _framework_figures(plan)
-    more |= {"warnings": [*warnings, *of_forecast], "notes": cautions.notes(plan)}
+    more |= {"warnings": [*warnings, *of_forecast], "notes": notes}
     first = {"advice": pd.DataFrame(figures).T.reset_index(names="quantity")}
     return Advice(
         summary | {"units": setup.settings.units.biomass} | figures | more, first | tables

@@ -1,6 +1,6 @@
 """What the advice aims at, and what status is measured against: MSY, or a proxy for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from jaxassess.errors import InputError
@@ -47,12 +47,20 @@ def last_years(setup: Setup, count: int, last: int | None = None) -> tuple[int, 
     return max(last - count + 1, setup.years[0]), last
 
 
+def _as_mean_f(setup: Setup, years: Sequence[Intermediate] | None) -> Any:
+    """Under ICES, every F is a mean over `fbar_ages`."""
+    if not years or setup.settings.fbar_ages is None:
+        return years
+    return tuple(Intermediate(fbar=each.f) if isinstance(each.f, float) else each for each in years)
+
+
 def with_defaults(setup: Setup, given: AdviceSettings) -> AdviceSettings:
     """The settings, with the defaults that depend on the framework or on the data."""
     found: dict[str, Any] = {}
     if given.future_recruitment != "curve":
         found["recruitment_years"] = last_years(setup, _RECRUITMENT_YEARS, setup.last_seen_year)
     if given.framework == "ices":
+        given = given.model_copy(update={"intermediate": _as_mean_f(setup, given.intermediate)})
         found["intermediate"] = (Intermediate(f=LAST_F),)
         if not has_later_rows((setup.problem.biology, setup.problem.fleets)):
             found["biology_years"] = last_years(setup, _ICES_BIOLOGY_YEARS)

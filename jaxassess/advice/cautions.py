@@ -50,9 +50,11 @@ def _about_history(plan: AdvicePlan, found: StockStatus, sampled: bool) -> Itera
     catches, coming = plan.solution.past_catches, found.next_year
     name = "ABC" if plan.ices is None else "catch at Fmsy"
     f, past_f = middle(coming.peak_f), middle(found.past_peak_f)
+    is_advised = middle(coming.optimum_yield) > 0.999 * middle(coming.abc)
+    f_is = "The advised F" if is_advised else "The target F" if plan.ices is None else "Fmsy"
     if f > _FAR_ABOVE * past_f:
         yield (
-            f"The advised F lies far outside the stock's history: it is {number(f, 3)} on the most "
+            f"{f_is} lies far outside the stock's history: it is {number(f, 3)} on the most "
             f"heavily fished age, against at most {number(past_f, 3)} so far."
         )
     if (abc := middle(coming.abc)) > _FAR_ABOVE * catches.max():

@@ -50,7 +50,7 @@ class Advice(TableSet):
 
     def _rows(self) -> list[list[str]]:
         if facts_of(self).framework == "ices":
-            return sheet.for_a_screen(self.tables["catch_scenarios"], self.summary["year"])
+            return sheet.for_a_screen(self.tables["catch_scenarios"], self.summary)
         return frame_rows(self.tables["advice"].dropna(axis=1, how="all"))
 
 

@@ -12,7 +12,7 @@ _ONLY_FOR = {
     "us": ("p_star", "ofl_sd"),
     "ices": (
         *("fmsy", "fmsy_range", "fpa", "flim", "blim", "bpa", "btrigger", "long_run"),
-        *("tac", "last_advice", "stock_code", "contact"),
+        *("tac", "last_advice", "stock_code", "contact", "model_name", "purpose", "retro_peels"),
     ),
 }
 _NOT_FOR_ICES = ("target", "rule", "rule_limit", "rule_threshold", "risk_levels")

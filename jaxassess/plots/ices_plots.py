@@ -47,6 +47,14 @@ def standard_graph(ax: Axes, advice: Advice, name: str = "ssb") -> Axes:
     if name == "catch":
         is_split = table["discards"].max() > 0
         ax.bar(years, table["landings"], color=BLUE, label="landings" if is_split else None)
+        if any(guessed := table.get("catch_is_estimated", ())):
+            looks: dict[str, Any] = {
+                "fill": False,
+                "hatch": "////",
+                "edgecolor": "white",
+                "zorder": 3,
+            }
+            ax.bar(years[guessed], table["catch"][guessed], linewidth=0, **looks)
         if is_split:
             ax.bar(
                 years, table["discards"], bottom=table["landings"], color=ORANGE, label="discards"

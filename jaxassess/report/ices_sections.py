@@ -69,20 +69,23 @@ def sentences(advice: Advice) -> list[str]:
         f"{'below Blim' if ssb < ices['blim'] else size}."
         + (
             f" With the advised catch, the chance that SSB is below Blim in "
-            f"{advice.summary['year'] + 1} is {percent(risk)}."
+            f"{sheet.year_left(advice.summary)} is {percent(risk)}."
         )
         * bool(risk >= 0)
     ]
 
 
 def graphs(advice: Advice) -> list[Picture]:
-    return [picture(text, plots.standard_graph, advice, name) for name, text in _GRAPHS.items()]
+    texts = dict(_GRAPHS)
+    if any(advice.tables["stock_summary"].get("catch_is_estimated", ())):
+        texts["catch"] += " Hatched bars are the model's estimates, where it was not all reported."
+    return [picture(text, plots.standard_graph, advice, name) for name, text in texts.items()]
 
 
 def sections(advice: Advice) -> list[Chapter]:
-    year, unit = advice.summary["year"], advice.summary["units"] or "catch units"
+    unit = advice.summary["units"] or "catch units"
     table = advice.tables["catch_scenarios"]
-    header, *rows = sheet.for_a_screen(table, year)
+    header, *rows = sheet.for_a_screen(table, advice.summary)
     notes = [f"{basis}. {note}" for basis, note in table[["basis", "note"]].to_numpy() if note]
     caption = f"Catch scenarios, in {unit}. The first is the advice."
     points = [

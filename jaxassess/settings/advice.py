@@ -21,6 +21,7 @@ TargetName = Literal["msy", "depletion", "spr", "f0.1", "fmax"]
 Framework = Literal["forty-ten", "us", "ices"]
 FutureRecruitment = Literal["curve", "mean", "geometric-mean", "resampled"]
 CurveName = Literal["ricker", "hockey-stick", "beverton-holt"]
+Purpose = Literal["Advice", "Bench", "InitAdvice"]
 BLIM_RULES = ("breakpoint", "lowest", "large-year-class")
 BTRIGGER_RULES = ("bpa", "percentile")
 LAST_F = "last"
@@ -130,6 +131,9 @@ class AdviceSettings(Section):
     last_advice: NonNegative | None = None
     stock_code: str = ""
     contact: str = ""
+    model_name: str = "SCA"
+    purpose: Purpose = "Advice"
+    retro_peels: Annotated[Whole, Field(ge=0, le=50)] = 5
 
     @model_validator(mode="after")
     def _ordered(self) -> "AdviceSettings":
@@ -176,6 +180,9 @@ class AdviceKeywords(TypedDict, total=False):
     last_advice: float | None
     stock_code: str | None
     contact: str | None
+    model_name: str | None
+    purpose: Purpose | None
+    retro_peels: int | None
 
 
 class WithLevels(AdviceKeywords, total=False):

@@ -123,7 +123,7 @@ def stock_summary(result: Fit | Posterior) -> pd.DataFrame:
     """`estimates`, with the catch as it was reported; or as fitted, where it was not."""
     fit = fit_of(result)
     found, setup = history_of(fit), solution_of(fit).setup
-    caught = np.array(found.caught)
+    caught, is_estimated = np.array(found.caught), np.zeros(len(found.caught), bool)
     for column, (name, fleet) in enumerate(setup.settings.fleets.items()):
         reported, fitted = setup.data.series[f"fleets.{name}.catch"].values, caught[:, column]
         reported = reported[:, None, None]
@@ -132,7 +132,9 @@ def stock_summary(result: Fit | Posterior) -> pd.DataFrame:
             each = found.recorded_weight[:, column]
             reported = fitted * reported / (np.sum(fitted * each, CELLS, keepdims=True) + TINY)
         caught[:, column] = np.where(known, np.nan_to_num(reported), fitted)
-    caught[-1] = np.nan
+        is_estimated |= ~known.ravel()
+    caught[-1], is_estimated[-1] = np.nan, False
     table = estimates(result).assign(catch=np.sum(caught * found.catch_weight, axis=(1, *CELLS)))
     table["landings"] = np.sum(caught * found.landed_weight, axis=(1, *CELLS))
-    return table.assign(discards=(table["catch"] - table["landings"]).clip(lower=0))
+    discards = (table["catch"] - table["landings"]).clip(lower=0)
+    return table.assign(discards=discards, catch_is_estimated=is_estimated)
