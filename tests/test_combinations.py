@@ -128,7 +128,7 @@ def assert_ices_advice_is_what_a_projection_gives(fit):
     ssb = fit.estimates["final_ssb"].value
     given = {"framework": "ices", "fmsy": 0.2, "blim": ssb / 100, "btrigger": 4 * ssb, "draws": 0}
     plan = plan_for(fit, basis_for(fit, given))
-    advised = catch_scenarios(plan, draws_of(fit, 0, 1), 0.1, 1).iloc[0]
+    advised = catch_scenarios(plan, draws_of(fit, 0, 1), 0.1, 1)[0].iloc[0]
     assert advised["fbar"] == pytest.approx(0.2 * advised["ssb"] / (4 * ssb))
     run = briefly(fit, catches=[advised["catch"]], noise=False, **given).isel(draw=0, year=0)
     assert float(run.get("fbar", run["f"])) == pytest.approx(advised["fbar"], rel=1e-5)

@@ -15,8 +15,8 @@ from tests import stocks
 from tests.oracle import Stock
 from tests.stocks import TWO_WAY, YEARS
 
-# It spawns in the autumn, so its SSB in a year depends on that year's F.
-STOCK = Stock(spawning_time=0.7)
+# It spawns in May, so its SSB in a year depends on that year's F.
+STOCK = Stock(spawning_time=0.4)
 MEAN = STOCK.selectivity[0, 2:6].mean()
 LANDED = np.linspace(0.3, 1, 8)
 AGREED = {"framework": "ices", "fmsy": 0.15, "blim": 200, "btrigger": 300}
@@ -63,15 +63,15 @@ def test_each_row_is_the_oracles_at_its_f_and_meets_its_basis(known):
             "advice_change": 100 * (history.catch[-2, 0] / 50 - 1),
         }
         assert dict(row[list(expected)]) == pytest.approx(expected, abs=1e-6), basis
+    sliding, share = " × SSB(2021) / MSY Btrigger", table["ssb"] / points["btrigger"]
     bases = {
-        "MSY approach: Fmsy × SSB(2021) / MSY Btrigger": (
-            "fbar",
-            0.15 * table["ssb"].iloc[0] / points["btrigger"],
-        ),
+        f"MSY approach: Fmsy{sliding}": ("fbar", 0.15 * share.iloc[0]),
         "F = Fmsy": ("fbar", 0.15),
         "F = 0": ("catch", 0),
         "F = Fmsy lower": ("fbar", 0.1),
+        f"F = Fmsy lower{sliding}": ("fbar", 0.1 * share[f"F = Fmsy lower{sliding}"]),
         "F = Fmsy upper": ("fbar", 0.2),
+        f"F = Fmsy upper{sliding}": ("fbar", 0.2 * share[f"F = Fmsy upper{sliding}"]),
         "F = Fpa": ("fbar", 0.25),
         "F = Flim": ("fbar", 0.4),
         "F = F(2020)": ("fbar", TWO_WAY[-1] * MEAN),

@@ -64,19 +64,29 @@ def test_each_key_reaches_its_setting(tmp_path):
     ("key", "value"),
     [
         ("fracMixF", "0.05"),
-        ("keyXtraSd", "1 2003 2 0"),
-        ("stockWeightModel", "1"),
+        ("keyXtraSd", "1 2003 2"),
         ("stockRecruitmentModelCode", "50"),
-        ("corFlag", "3"),
+        ("corFlag", "5"),
         ("obsLikelihoodFlag", '"ALN" "LN" "LN"'),
-        ("keyBiomassTreat", "-1 -1 3"),
+        ("keyBiomassTreat", "-1 -1 4"),
         ("keyVarObs", "0 0 0 0 0 0 0"),
         ("keyVarLogN", "0 1 1 1 1 1 x"),
         ("maxAge", "7"),
-        ("aKeyFromTheFuture", "1"),
     ],
 )
 def test_a_key_that_cannot_be_honoured_is_refused_by_name(tmp_path, key, value):
     with pytest.raises(ja.InputError, match=rf"model.cfg, line \d+: {key}: "):
         imported(tmp_path, **{key: value})
     assert not (tmp_path / "out").exists()
+
+
+def test_a_key_from_a_later_sam_is_a_warning_if_it_holds_anything(tmp_path):
+    (warning,) = imported(tmp_path, keyOfTheFuture="1", keyThatIsIdle="-1 NA").warnings
+    assert "keyOfTheFuture: is not a key of SAM 0.12.0" in warning
+
+
+def test_weights_on_observations_come_from_a_table(tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/observation_weights.csv").write_text("year,fleet,age,weight\n2002,2,3,0.25\n")
+    table = imported(tmp_path).surveys["Summer_trawl"].observation_weights
+    assert table.values[table.years.index(2002), table.ages.index(3)] == 0.25

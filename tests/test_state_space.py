@@ -101,7 +101,7 @@ def test_influence_agrees_with_refits(fit):
         ours = points.loc[key, last, table.ages[column]][ADVICE].astype(float)
         theirs = (found.iloc[1] - found.iloc[0]) / 0.02
         assert_allclose(ours.drop("msy"), theirs.drop("msy"), rtol=0.03)
-        assert ours["msy"] == pytest.approx(theirs["msy"], abs=0.01)  # its selectivity is held
+        assert ours["msy"] == pytest.approx(theirs["msy"], abs=0.01)
 
 
 @pytest.mark.slow
@@ -167,17 +167,18 @@ def test_the_search_lowers_for_cuda(fit):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"initial.f": 0.1}, "initial: cannot be part of a state-space model"),
+        ({"areas": 2}, "areas: cannot be part of a state-space model"),
         ({"harvest": "discrete"}, "harvest: cannot be part"),
         ({"fit.method": "joint"}, "fit.method: cannot be part"),
         ({"recruitment.sum_to_zero": True}, "recruitment.sum_to_zero: cannot be part"),
-        ({"biology.natural_mortality_deviations": {"sd": 0.1}}, "mortality_deviations: cannot"),
-        ({"surveys.eggs.catchability_deviations": {"sd": 0.1}}, "catchability_deviations: cannot"),
+        (
+            {"biology.natural_mortality_deviations": {"sd": 0.1, "sum_to_zero": True}},
+            "mortality_deviations.sum_to_zero: cannot",
+        ),
         ({"recruitment.form": "random-walk"}, "has no stock-recruit curve"),
         ({"survival": None}, "survival: is required"),
         ({"survival.sd": [0.1, 0.1]}, "expected 4 entries"),
         ({"fleets.trawl.fishing.groups": [0, 1, 2, 3, 3]}, "age 1 has a catch but no group"),
-        ({"fleets.trawl.selectivity": 1}, "does not go with `fishing`"),
         ({"surveys.eggs.correlation": 0.5}, "needs a table of two ages or more"),
         ({"fbar_ages": [2, 9]}, "fbar_ages"),
         (

@@ -217,7 +217,7 @@ class _Stream:
     def _expanded(self, about: RObject, state: RObject) -> RObject:
         """R writes some vectors in short, as it does `1:10`."""
         name = (about.items[0].strings or [""])[0] if about.items else ""
-        if name in ("compact_intseq", "compact_realseq") and np.size(state.numbers) == 3:
+        if name in ("compact_intseq", "compact_realseq") and state.array.size == 3:
             count, first, step = np.nan_to_num(state.array.ravel(), nan=-1).clip(-1e15, 1e15)
             self.make_room(8 * int(count))
             return RObject(numbers=first + step * np.arange(int(count)))

@@ -73,6 +73,7 @@ def _earlier_recruitment(problem: Problem, parameters: Parameters) -> Array | No
         return None
     scalars, innovations = parameters.scalars, parameters.innovations[RECRUITMENT]
     correction = problem.bias_correction * scalars[process.sd] ** 2 / 2
+    correction *= process.on_all_rows(process.active)[:count]
     logs = process.whole_path(scalars, innovations)[:count, 0] - correction
     return jnp.pad(logs[::-1], (1, len(problem.ages) - 1 - count))
 

@@ -32,7 +32,9 @@ PROCESSES = {
 
 
 def is_a_process(config: Config, role: str) -> bool:
-    return role in PROCESSES and config.one(PROCESSES[role].switch, 0) > 0
+    if role not in PROCESSES or config.one(PROCESSES[role].switch, 0) <= 0:
+        return False
+    return max(config.whole(f"{PROCESSES[role].keys}Mean") or [-1]) >= 0
 
 
 def _share(logit: float) -> float:
@@ -62,6 +64,12 @@ def schedule(
 ) -> Any:
     """`place` begins its parameters' names. `row` is which of how many fleets it is for."""
     if not is_a_process(config, role):
+        if role in PROCESSES and config.one(PROCESSES[role].switch, 0) > 0 and row[0] == 0:
+            switch, stem, _ = PROCESSES[role]
+            draft.warn(
+                f"{switch} asks for a process, but {stem}Mean gives it no mean, so SAM could not "
+                f"fit it. The {role.replace('_', ' ')} is taken as known."
+            )
         return draft.schedule(_with_real_zeros(draft, role, values))
     (switch, stem, ending), (fleet, fleets) = PROCESSES[role], row
     if (kind := config.one(switch, 0)) > 2:

@@ -56,6 +56,7 @@ class Config:
     entries: dict[str, list[list[str]]] = field(default_factory=dict)  # rows of words
     lines: dict[str, int] = field(default_factory=dict)
     repeated: list[str] = field(default_factory=list)  # keys that a file gives twice
+    was_fitted: bool = False  # if so, rows to spare are no sign of a missing fleet
 
     @property
     def is_stated(self) -> bool:
@@ -83,6 +84,8 @@ class Config:
         if not (words := self.words(key)):
             return None
         values = np.nan_to_num(self._numbers(key, words), nan=-1)
+        if counts is not None and self.was_fitted:
+            values = values[: max(counts)]
         if counts is not None and len(values) not in counts:
             wanted = " or ".join(map(str, dict.fromkeys(counts)))
             raise self.error(key, f"expected {wanted} values for these data, found {len(values)}")
@@ -94,9 +97,13 @@ class Config:
         return (self.whole(key, [1]) or [default])[0]
 
     def matrix(self, key: str, default: np.ndarray, rows: str = "fleets") -> np.ndarray:
+        """As in SAM, columns past the last age are never read."""
         if (values := self.whole(key)) is None:
             return default.copy()
         shape = (len(self.entries[key]), max(map(len, self.entries[key])))
+        rows_fit = shape[0] == len(default) or (self.was_fitted and shape[0] > len(default))
+        if rows_fit and shape[1] >= default.shape[1] and len(values) == np.prod(shape):
+            return np.reshape(values, shape)[: len(default), : default.shape[1]]
         if shape != default.shape or len(values) != default.size:
             raise self.error(
                 key,
@@ -109,6 +116,7 @@ class Config:
     def by_fleet(self, key: str, fleets: int, allowed: Sequence[str]) -> list[str]:
         """The first of `allowed` is the default."""
         words = self.words(key) or [allowed[0]] * fleets
+        words = words[:fleets] if self.was_fitted else words
         if len(words) != fleets:
             raise self.error(key, f"expected {fleets} values for these data, found {len(words)}")
         for word in set(words) - {*allowed, "NA"}:

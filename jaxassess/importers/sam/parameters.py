@@ -11,6 +11,8 @@ from jaxassess.settings.at_age import UNUSED
 from jaxassess.tables.table import Floats
 
 FLAT: dict[str, Any] = {"prior": "flat"}
+_LEAST_SD = 1e-3  # to start from. Near zero, rounding swamps the states' Hessian
+_FARTHEST = 100.0  # on SAM's scales, which are logs and logits
 Natural = Callable[[Any], Any]  # from SAM's scale to ours
 
 
@@ -24,7 +26,11 @@ class Estimates:
 
     def value(self, name: str, key: int, natural: Natural) -> float | None:
         values = self.values.get(name, np.zeros(0))
-        return float(natural(values[key])) if 0 <= key < len(values) else None
+        if not 0 <= key < len(values):
+            return None
+        is_free_sd = name.startswith(("logSd", "sepFlogSd")) and self.shared_key(name, key) >= 0
+        least = np.log(_LEAST_SD) if is_free_sd else -_FARTHEST
+        return float(natural(np.clip(values[key], least, _FARTHEST)))
 
     def shared_key(self, name: str, key: int) -> int:
         """The first of those that are one parameter with it; -1 if it is fixed."""

@@ -94,7 +94,7 @@ class _SavedFit:
             self.require(values.size <= MAX_SURVEYS * MAX_YEARS, f"conf${key} is too long")
             entries[key] = [[word(value) for value in row] for row in values.tolist() if row]
             entries[key] += [[each or "NA" for each in part.strings]] if part.strings else []
-        return Config(self.path, entries)
+        return Config(self.path, entries, was_fitted=True)
 
     def estimates(self) -> Estimates:
         def flat(parts: RObject) -> dict[str, Floats]:

@@ -21,7 +21,7 @@ from jaxassess.tables.table import Floats
 
 _TOTALS = {0: "ssb", 1: "catch", 2: "fishable", 5: "biomass", 6: "numbers", 10: "fbar"}
 WHOLE_CATCH = 3  # the kind of total index that is the catch's weight, with no q
-_FIXED_CORRELATION = 0.99
+_FIXED_CORRELATION, _ALL_BUT_ONE = 0.99, 1 - 1e-6
 
 
 def _last_two_sharing(count: int) -> np.ndarray:
@@ -138,8 +138,9 @@ class _Translation:
             prior = FLAT if config.is_stated else {"prior": "normal", "mean": 0.6, "sd": 0.3}
             place, at = f"{key}.fishing.correlation", self.correlations_used
             correlation = self.estimates.scalar("itrans_rho", at, np.tanh, place, prior)
-            if isinstance(correlation, dict) and "start" in correlation:
-                correlation["start"] = float(np.clip(correlation["start"], -NEAR_ONE, NEAR_ONE))
+            if isinstance(correlation, dict) and abs(correlation.get("start", 0)) > NEAR_ONE:
+                correlation = float(np.clip(correlation["start"], -_ALL_BUT_ONE, _ALL_BUT_ONE))
+                self.draft.note(f"{place} ran off to its limit in the source, and is fixed there.")
             self.correlations_used += 1
         sd = self.steps.setting(fleet, slice(None), FLAT if config.is_stated else lognormal(0.2, 1))
         return {

@@ -41,6 +41,18 @@ def by_sex(own: Translation, row: Record, name: str = "values") -> dict[str, Flo
     return {sex: halves[i] for i, sex in enumerate(SEXES[:2]) if code in (i + 1, _BOTH)}
 
 
+def _has_ties(cells: dict[Cell, tuple[Floats, Any]], is_joint: bool, tail: float) -> bool:
+    totals: dict[Any, float] = {}
+    for (year, sex, lengths), (values, _) in cells.items():
+        sample = year, is_joint or sex, lengths
+        totals[sample] = totals.get(sample, 0.0) + values.sum()
+    return any(
+        np.any(np.abs(np.cumsum(each) / totals[year, is_joint or sex, lengths] - tail) < 1e-9)
+        for (year, sex, lengths), (values, _) in cells.items()
+        for each in (values, values[::-1])
+    )
+
+
 def table(
     source: str, cells: dict[Cell, tuple[Floats, Any]], bins: Sequence[Any], by_age: bool
 ) -> Table:
@@ -206,6 +218,11 @@ def _add(
         }
         found["add"] = max(rules.add, 0.0) or None
         found["tails"] = rules.tails if 0 <= rules.peek("tails", -1) < 0.5 else None
+        if found["tails"] and _has_ties(cells, is_joint, found["tails"]):
+            own.draft.warn(
+                f"{to.fleet.name}: a tail of a sample holds exactly {found['tails']:g} of it, so "
+                "rounding decides whether the source joins it to the next bin."
+            )
         found["unsexed_bins"] = (
             min(max(int(rules.get("unsexed", 0)), 0), len(bins)) * is_joint or None
         )

@@ -120,7 +120,7 @@ def _own_q(own: Translation, fleet: ListedFleet, name: str, factor: float) -> An
     q, scale = given.q, Scale(factor, log=errors != _NORMAL)
     if given.options.floats:
         return _floating(own, fleet, given, name, scale)
-    setting = Setting(own, scale, 1e-100)
+    setting = Setting(own, scale, 1e-100, is_unseen=own.stated_weight(INDEX, fleet) == 0)
     is_plain = not (
         q.short_lines or given.link or _is_shared(own, fleet) or priors.has_prior(own, q)
     )

@@ -18,6 +18,7 @@ from jaxassess.importers.ss3 import (
     results,
     structure,
     surfaces,
+    timing,
 )
 from jaxassess.importers.ss3 import control as control_file
 from jaxassess.importers.ss3 import data as data_file
@@ -176,6 +177,11 @@ def _translate(own: Translation) -> None:
     draft.settings |= observers.Observers(own, weights).all()
     if not draft.settings["fleets"]:
         raise InputError(f"{draft.source}: no fleet has any catch")
+    for month in timing.months_lost_to_rounding(own.data):
+        draft.warn(
+            f"Data of month {month:g} are taken at that time. Through a rounding error, the source "
+            "sums them over the whole season."
+        )
     by_year, before = recruitment.regime(own)
     draft.settings["recruitment"] = (
         recruitment.recruitment(own) | structure.recruits(own) | {"regime": by_year}

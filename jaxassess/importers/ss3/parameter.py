@@ -34,6 +34,7 @@ class Setting(NamedTuple):
     scale: Scale = SAME
     least: float = -math.inf  # ours cannot go below this
     has_data: bool = True  # without any, one that has no prior either is not estimated
+    is_unseen: bool = False  # it moves nothing that counts, so its deviations are as they were
 
     def on(self, scale: Scale, least: float = -math.inf) -> "Setting":
         return self._replace(scale=scale, least=least)
@@ -181,7 +182,7 @@ class Setting(NamedTuple):
             series.deviations_of(line, self.own.data),
             line.deviation_lines,
         )
-        if not (given.is_estimated and given.years and sd.guess > 0):
+        if self.is_unseen or not (given.is_estimated and given.years and sd.guess > 0):
             return self._known_deviations(line)
         link = self._link(
             line, {series.TIMES: "times", series.BOUNDED_AR1: "logit"}.get(given.kind, "plus")

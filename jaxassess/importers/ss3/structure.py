@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from jaxassess.importers.ledger import Record
 from jaxassess.importers.ss3.lines import Line
 from jaxassess.importers.ss3.parameter import Setting, tied_to
@@ -11,6 +13,7 @@ from jaxassess.importers.ss3.timing import season_of
 from jaxassess.importers.ss3.translation import Translation
 
 _BY_FACTORS = 2  # as the way in which recruits are shared; or else each settlement has its own
+_ALIKE_WITHIN = 0.5  # years between settlements
 _AS_THE_FIRST_MOVE, _AS_THE_YOUNG = -9999, -9998
 
 
@@ -74,6 +77,12 @@ def recruits(own: Translation) -> dict[str, Any]:
             line.has_no_effect()
         area = area_name(own, given[0].area if given else 1)
         found = {"settlements": [_when(*control.settling_times[0]) | {"area": area}]}
+    born = [age + month / 12 for month, age in control.settling_times]
+    if np.ptp(born) > _ALIKE_WITHIN and not control.options.peek("empirical", 0):
+        own.draft.warn(
+            "Recruits settle over half a year apart. The source keeps each settlement's lengths "
+            "apart; here their mix at an age does not change as fishing takes the larger."
+        )
     is_usual = control.settling_times == [(1, 0)] and own.data.options.spawning_month[0] == 1
     if is_usual and len(listed := found["settlements"]) == 1 and listed[0]["area"] is None:
         del found["settlements"]

@@ -65,6 +65,20 @@ def season_of(data: Data, month: float) -> int:
     return int(np.searchsorted(data.season_starts, (max(month, 1) - 1) / 12 + 1e-6)) - 1
 
 
+def months_lost_to_rounding(data: Data) -> list[float]:
+    """Those of data on the first day of a season, which their arithmetic puts just before it."""
+    months = data.seasons * 12
+    starts = np.cumsum(months.round(9) / months.round(9).sum())[:-1]
+    explicit = (
+        abs(row.month) % EXPLICIT_MONTH
+        for fleet in data.fleets
+        for kind in _IN_THEIR_ORDER
+        for row in fleet.listed.get(kind, ())
+        if not (fleet.fishes and fleet.options.timing < 0) or abs(row.month) >= EXPLICIT_MONTH
+    )
+    return sorted(m for m in set(explicit) if any(0 < s - (m - 1) / 12 < 1e-9 for s in starts))
+
+
 def _times(data: Data, fleet: ListedFleet) -> dict[Record, When]:
     """All the rows in one subseason have the time of the first."""
     steps, first, found = max(int(data.options.steps), 2), dict[tuple[float, ...], When](), {}
