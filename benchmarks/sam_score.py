@@ -24,6 +24,10 @@ from jaxassess.model.assessment import settings_of
 from jaxassess.tables.table import Table
 
 OBJECTIVE_WITHIN, SSB_WITHIN = 1e-3, 1e-3
+STOCKS = (
+    *("blue_whiting_2025", "ns_cod_2021", "ns_sole_2024", "nss_herring_2025"),
+    *("nss_herring_xsam", "separable_f", "wbss_herring_2026", "wbss_multifleet"),
+)
 
 
 def _xsam(folder: Path, model: ja.Model) -> dict[str, Any]:

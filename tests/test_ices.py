@@ -22,8 +22,8 @@ LANDED = np.linspace(0.3, 1, 8)
 AGREED = {"framework": "ices", "fmsy": 0.15, "blim": 200, "btrigger": 300}
 
 
-def model(f=TWO_WAY):
-    given = stocks.true_model(STOCK, f, fbar_ages=[3, 6])
+def model(f=TWO_WAY, stock=STOCK):
+    given = stocks.true_model(stock, f, fbar_ages=[3, 6])
     return given.replace({"fleets.trawl.landed_fraction": LANDED})
 
 
@@ -122,14 +122,15 @@ def test_a_closed_fishery_gets_sound_advice():
     assert ja.advise(fit, framework="ices", long_run={"runs": 100}).summary["ices"]["fmsy"] > 0
 
 
-def test_with_no_noise_the_long_simulation_gives_the_equilibrium_points(known):
-    blim, exact = 0.15 * STOCK.ssb0, {"f_error": 0, "curves": ["beverton-holt"], "runs": 100}
+def test_with_no_noise_the_long_simulation_gives_the_equilibrium_points():
+    known = ja.fit(model(stock=(stock := Stock(spawning_time=0.7))))
+    blim, exact = 0.15 * stock.ssb0, {"f_error": 0, "curves": ["beverton-holt"], "runs": 100}
     advice = ja.advise(known, framework="ices", blim=blim, btrigger=blim, long_run=exact)
     found = advice.summary["ices"]
 
     def landings(fbar):
         f = [fbar / MEAN]
-        return STOCK.caught(STOCK.settled(f), f)[0] @ (LANDED * STOCK.weight)
+        return stock.caught(stock.settled(f), f)[0] @ (LANDED * stock.weight)
 
     best = optimize.minimize_scalar(lambda f: -landings(f), bounds=(0.01, 0.6))
     assert found["fmsy"] == pytest.approx(best.x, rel=0.01)
@@ -138,7 +139,7 @@ def test_with_no_noise_the_long_simulation_gives_the_equilibrium_points(known):
     table = advice.tables["long_run"].head(15)  # nearer collapse, 200 years are too few to settle
     assert_allclose(table["landings"], [landings(f) for f in table["fbar"]], rtol=0.01)
     # The model's own Fmsy is by catch, and in total F.
-    assert advice.summary["fmsy"]["mode"] == pytest.approx(STOCK.msy()[1], rel=1e-5)
+    assert advice.summary["fmsy"]["mode"] == pytest.approx(stock.msy()[1], rel=1e-5)
 
 
 @pytest.mark.slow

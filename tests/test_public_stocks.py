@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxassess as ja
-from benchmarks import ices_advice, li2021, sam_stocks, ss3_stocks
+from benchmarks import ices_advice, li2021, sam_score, sam_stocks, ss3_stocks
 from benchmarks.public_stocks import STOCKS, Stock, difference, imported, public_folder
 from jaxassess.model.assessment import settings_of
 from tests.unoptimised import one_off
@@ -46,6 +46,15 @@ def test_sams_configuration_gives_sams_fit(name):
         rho = ja.retrospective(fit, peels=5, progress=False).summary["mohns_rho"]
         for each, theirs in sam_stocks.COD_RHO.items():
             assert rho[each] == pytest.approx(theirs, abs=0.002), each
+
+
+@pytest.mark.parametrize("name", sam_score.STOCKS)
+@one_off
+def test_an_agencys_sam_assessment_is_reproduced(name):
+    folder = ROOT / "production/sam" / name
+    fit = ja.fit(sam_score.from_plain_files(folder))
+    assert fit.converged, fit.warnings
+    assert sam_score.differences(folder, fit) == pytest.approx((0, 0), abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ss3_stocks.MODELS)

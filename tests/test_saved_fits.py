@@ -82,7 +82,8 @@ def test_a_fit_that_is_not_reproduced_gets_a_warning_that_follows_it(tmp_path):
     tree = saved()
     part(tree, "opt", "objective")["numbers"][0] += 0.5
     model = imported(tmp_path, r_writer.rds(tree))[0]
-    assert any("the objective by -0.5000" in warning for warning in settings_of(model).warnings)
+    (warning,) = settings_of(model).warnings
+    assert float(warning.rpartition("the objective by ")[2][:-1]) == pytest.approx(-0.5, abs=1e-3)
 
 
 def test_a_parameter_that_map_fixes_is_fixed(tmp_path):

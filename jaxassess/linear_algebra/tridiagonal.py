@@ -1,6 +1,6 @@
 """Symmetric block-tridiagonal matrices. Time and memory are linear in the number of blocks."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -41,12 +41,18 @@ def product(left: Array, right: Array) -> Array:
 
 
 def factorise(matrix: Tridiagonal) -> Factor:
-    def step(previous: Array, blocks: Tridiagonal) -> tuple[Array, Factor]:
-        below = product(blocks.below, previous.T)
-        inverse = triangular.whitening_by_elimination(blocks.diagonal - product(below, below.T))
-        return inverse, Factor(inverse, below)
+    def step(previous: tuple[Array, Array], blocks: Tridiagonal) -> tuple[Any, Factor]:
+        pivot, inverse = previous
+        below = product(blocks.below, inverse.T)
+        # This is below belowᵀ, in a form that is blind to small errors in `ratio`. Those would
+        # swamp the rest where a variance is near zero.
+        ratio = product(below, inverse)
+        taken = product(2 * blocks.below - product(ratio, pivot), ratio.T)
+        pivot = blocks.diagonal - (taken + taken.T) / 2
+        inverse = triangular.whitening_by_elimination(pivot)
+        return (pivot, inverse), Factor(inverse, below)
 
-    return jax.lax.scan(step, jnp.zeros_like(matrix.below[0]), matrix)[1]
+    return jax.lax.scan(step, (jnp.zeros_like(matrix.below[0]),) * 2, matrix)[1]
 
 
 def factorise_with_ridge(matrix: Tridiagonal) -> Factor:

@@ -11,7 +11,7 @@ from jaxassess.settings.at_age import UNUSED
 from jaxassess.tables.table import Floats
 
 FLAT: dict[str, Any] = {"prior": "flat"}
-_LEAST_SD = 1e-3  # to start from. Near zero, rounding swamps the states' Hessian
+_LEAST_SD = 2e-4  # to start from. Near zero, rounding swamps the states' Hessian
 _FARTHEST = 100.0  # on SAM's scales, which are logs and logits
 Natural = Callable[[Any], Any]  # from SAM's scale to ours
 
