@@ -10,7 +10,12 @@ _VARIES = 0.12
 
 def fishing(own: Design) -> Iterator[str]:
     dice, fleets = own.dice, [each for each in own.fleets if each.fishes]
-    yield row(0.2, -2001, own.f_method, 0.9 if own.f_method == 1 else dice.rarely(4, 1.5, 8))
+    yield row(
+        0.2,
+        dice.rarely(-2001, 2006, chance=0.15),
+        own.f_method,
+        0.9 if own.f_method == 1 else dice.rarely(4, 1.5, 8),
+    )
     if own.f_method == 2:
         yield row(0.05, 1, dice.pick("0", row(1, 1, 2005, fleets[0].seasons[0], 0.07, 0.2, -1)))
     if own.f_method == 4:

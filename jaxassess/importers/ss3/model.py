@@ -22,6 +22,7 @@ from jaxassess.importers.ss3 import (
 )
 from jaxassess.importers.ss3 import control as control_file
 from jaxassess.importers.ss3 import data as data_file
+from jaxassess.importers.ss3.ballpark import add_ballpark
 from jaxassess.importers.ss3.control import Control
 from jaxassess.importers.ss3.data import Data
 from jaxassess.importers.ss3.translation import Purpose, Translation
@@ -193,8 +194,6 @@ def _translate(own: Translation) -> None:
     draft.settings |= found | {"priors": draft.settings.get("priors", {}) | found.get("priors", {})}
     _shares(draft)
     draft.settings["initial"] = _initial(own, before)
-    if not own.weight("ballpark"):
-        control.options.has_no_effect("ballpark_year")
     if not any(
         own.data.ageing[int(row.ageing) - 1].sd[0] < 0 for row in own.places if "ageing" in row
     ):
@@ -243,6 +242,7 @@ def translated(path: Path, purpose: Purpose) -> Translation:
     )
     _take_estimates(own, starter)
     _translate(own)
+    add_ballpark(own, starter)
     _advice(own.draft, starter, forecast)
     _without_unusable_samples(own.draft)
     _follow_their_history(own)

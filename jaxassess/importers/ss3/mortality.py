@@ -93,6 +93,13 @@ def mortality(own: Translation) -> dict[str, Any]:
     }
 
 
+def is_known_at_middle_age(own: Translation) -> bool:
+    """Whether `at_middle_age` is exact."""
+    lines = own.control.by_sex[0]["natural mortality"]
+    moves = any(line.is_estimated or line.short_lines for line in lines)
+    return not moves and own.control.options.mortality_type != _LORENZEN
+
+
 def at_middle_age(own: Translation) -> float:
     """The females', roughly, if it depends on growth."""
     options, age = own.control.options, own.data.ages[-1] // 2

@@ -222,6 +222,11 @@ def _with_regime_penalty(own: Translation, line: Line, shift: float) -> None:
     ):
         return
     precision = weight * ((1 / mortality.at_middle_age(own) - 0.5) / sd) ** 2 / own.weight("priors")
+    if not mortality.is_known_at_middle_age(own):
+        own.draft.warn(
+            "The penalty on the first regime takes M as its line starts. The source's follows the "
+            "model's M, and pulls on it if that is estimated."
+        )
     centre, given = -shift, line.record
     if given.peek("prior_type") == priors.NORMAL:
         other = given.prior_sd**-2

@@ -22,6 +22,7 @@ COMPONENTS = {
     "Recruitment": "recruitment",
     "Parm_priors": "priors",
     "Parm_devs": "parameter deviations",
+    "F_Ballpark": "the ballpark F",
 }
 _OTHERS = ("Forecast_Recruitment", "InitEQ_regime", "TOTAL_LogL", "TOTAL")
 _NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"

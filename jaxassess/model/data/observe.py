@@ -11,7 +11,7 @@ from jaxassess.model.data.extra import Extra
 from jaxassess.model.data.summed import Summed
 from jaxassess.model.fleets.gear import ByAge, Encounter, Gear
 from jaxassess.model.fleets.observers import Fleet, Survey
-from jaxassess.model.fleets.settings import OF_RECRUITMENT
+from jaxassess.model.fleets.settings import OF_RECRUITMENT, OF_THE_FISHERY
 from jaxassess.model.parameters.vector import Parameters, unpack
 from jaxassess.model.problem import Problem
 from jaxassess.model.stock import (
@@ -84,6 +84,12 @@ def _of_the_fishery(problem: Problem, season: Record, survey: Survey) -> ByAge:
         assert problem.fbar is not None
         areas = 1 if survey.area is None else season.numbers.shape[1]
         return in_area(season.fishing * problem.fbar, survey.area) * areas
+    if survey.units == "realised-f":
+        unfished, left = (
+            jnp.sum(in_area(each, survey.area), axis=1, keepdims=True) + TINY
+            for each in (season.numbers * jnp.exp(-life.natural_mortality), season.survivors)
+        )
+        return jnp.maximum(jnp.log(unfished / left), 0.0)
     if survey.units == "catch":
         return in_area(jnp.sum(season.caught * life.catch_weight, axis=1), survey.area)
     weight_rate = jnp.sum(in_every_cell(season.f) * life.selectivity * life.catch_weight, axis=1)
@@ -133,7 +139,7 @@ def _survey_view(
     problem: Problem, stock: Stock, path: Trajectory, survey: Survey, gear: Gear
 ) -> View:
     season, life = path.season, path.season.life
-    if survey.units in ("catch", "fishable", "fbar", "f"):
+    if survey.units in OF_THE_FISHERY:
         amount = _of_the_fishery(problem, season, survey)
         return View(_pooled(in_area(season.numbers, survey.area)), _pooled(amount))
     if survey.units in OF_RECRUITMENT:

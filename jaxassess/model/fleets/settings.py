@@ -69,6 +69,7 @@ from jaxassess.settings.years import YearRange
 from jaxassess.tables.table import Floats, Table
 
 UNSTRUCTURED = "unstructured"
+OF_THE_FISHERY = ("catch", "fishable", "fbar", "f", "realised-f")
 OF_RECRUITMENT = ("recruits", "deviation", "exp-deviation", "ssb-exp-deviation")  # as units
 DISCARD_KEYS = ("landed_fraction", "landed_weight", "discard_weight")
 
@@ -305,6 +306,7 @@ class SurveySettings(ObserverSettings):
         "fishable",
         "fbar",
         "f",
+        "realised-f",
         "depletion",
         "recruits",
         "deviation",
@@ -336,7 +338,7 @@ class SurveySettings(ObserverSettings):
 
     @property
     def is_of_the_fishery(self) -> bool:
-        return self.units in ("catch", "fishable", "fbar", "f")
+        return self.units in OF_THE_FISHERY
 
     @model_validator(mode="after")
     def _consistent(self) -> "SurveySettings":
