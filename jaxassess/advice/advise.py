@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from jaxassess.advice import cautions, decisions, described, risk, status
 from jaxassess.advice.basis import basis_for
+from jaxassess.advice.council_tables import council_tables
 from jaxassess.advice.draws import Draws, draws_of
 from jaxassess.advice.framework import AdvicePlan, plan_for
 from jaxassess.advice.ices.advice import ices_advice
@@ -160,7 +161,7 @@ def _headline(
     if "fbar" in coming.at_target:
         figures["fbar"] = coming.at_target["fbar"]
     if plan.settings.framework == "us":
-        figures["ofl"] = coming.at_target["catch"]
+        figures["ofl"] = coming.ofl
     if "landings" in coming.at_target and plan.ices is None:
         # The advised catch is split as that at the target F is.
         at_target = {name: np.asarray(each) for name, each in coming.at_target.items()}
@@ -248,7 +249,7 @@ def _equilibrium_tables(
     return tables, cautions.warnings(plan, found, curves, spread.sampled)
 
 
-def _framework_figures(plan: AdvicePlan) -> dict[str, Any]:
+def _framework_figures(plan: AdvicePlan, abc: float, ofl: float) -> dict[str, Any]:
     basis = plan.basis
     figures: dict[str, Any] = {
         "basis": {
@@ -259,7 +260,7 @@ def _framework_figures(plan: AdvicePlan) -> dict[str, Any]:
         "settings": plan.settings.model_dump() | {"target": basis.stated_target},
     }
     if plan.settings.framework == "us":
-        figures["abc_over_ofl"] = float(plan.policy.buffer)
+        figures["abc_over_ofl"] = abc / ofl if ofl > 0 else float(plan.policy.buffer[0])
     return figures | ({} if plan.rho is None else {"rho_adjustment": plan.rho})
 
 
@@ -267,7 +268,8 @@ def compile_advice(fit: Fit, settings: dict[str, Any]) -> None:
     """By advising from the mode; unless that would take long simulations or peels."""
     given = basis_for(fit, settings).settings
     if given.framework != "ices" and given.rho_adjustment is None:
-        spread = {"ofl_sd": given.ofl_sd or 0.5} if given.framework == "us" else {}
+        needs_draws = given.framework == "us" and given.council == "pacific"
+        spread = {"ofl_sd": given.ofl_sd or 0.5} if needs_draws and given.buffer is None else {}
         at_the_mode: dict[str, Any] = settings | spread | {"draws": 0}
         advise(fit, **at_the_mode)
 
@@ -298,6 +300,7 @@ def advise(
     found = spread.at_each(lambda points: status.stock_statuses(points, plan.policy, seed))
     drawn = _of_the_draws(plan, draws, found, seed)
     of_forecast = [*draws.warnings, *cautions.about_intermediate_years(plan, drawn or found)]
+    of_forecast += cautions.about_the_draws(drawn)
     tables, warnings = _equilibrium_tables(result, plan, spread, found)
     figures = {
         name: {key: np.asarray(value, float).item() for key, value in spread.of(values).items()}
@@ -320,6 +323,8 @@ def advise(
     elif drawn is not None:
         more["probabilities"], of_risk = _risks(given, drawn)
         tables |= of_risk
+        if given.framework == "us" and given.intermediate and not spread.sampled:
+            advised = figures["optimum_yield"]["mode"]  # the buffer is a share of the mode's limit
     last_catch = solution_of(fit).series["catch"][-2]
     catches = given.catches or decisions.default_catches(figures["abc"][middle], last_catch)
     tables |= decisions.projections(plan, draws, catches, advised, seed)
@@ -328,7 +333,11 @@ def advise(
         target_f = plan.ices["fmsy"] if plan.ices else figures["target_f"][middle]
         more["rebuilding"], tables["rebuilding"] = rebuilding(plan, draws, target_f, seed)
         warnings += cautions.about_rebuilding(more["rebuilding"])
-    more |= _framework_figures(plan)
+    if given.framework == "us":
+        tables |= council_tables(plan, tables["status"], result)
+    more |= _framework_figures(
+        plan, figures["abc"]["mode"], figures.get("ofl", figures["abc"])["mode"]
+    )
     more |= {"warnings": [*warnings, *of_forecast], "notes": notes}
     first = {"advice": pd.DataFrame(figures).T.reset_index(names="quantity")}
     return Advice(

@@ -15,11 +15,46 @@ from jaxassess.model.states.walks import YearlyF
 from jaxassess.model.stock import Stock
 from jaxassess.model.time.future import Periods, next_row
 from jaxassess.model.time.process import yearly_normals
-from jaxassess.population.life import Life, with_cells
+from jaxassess.population.life import Life, RelativeF, with_cells
 from jaxassess.population.recruitment import FORMS, StockRecruit
 
 # Streams of random numbers, apart from those of the years and the processes.
 _RESAMPLING, _WALKING = 1_000_001, 1_000_002
+
+
+class ByFleetYears(NamedTuple):
+    """Intermediate years that are stated for each fleet."""
+
+    catch: Float[Array, "year fleet"]  # in its own units
+    f: Float[Array, "year fleet"]
+    counted: Float[Array, "year fleet"]
+    landed: Float[Array, "year fleet"]
+    is_stated: Array  # [year]
+
+
+class Rates(NamedTuple):
+    """An F for each fleet: as stated, or its mean over some years. The parts add up."""
+
+    stated: Float[Array, " fleet"]
+    years: Float[Array, " year"]
+
+    def of(self, past: Float[Array, "year fleet"]) -> Float[Array, " fleet"]:
+        return self.stated + self.years @ past
+
+
+class Sharing(NamedTuple):
+    """How the fleets share fishing, where it is not by their shares of the catch."""
+
+    rates: Rates
+    groups: Float[Array, "group fleet"] | None = None
+    group_shares: Float[Array, " group"] | None = None
+
+    def in_(self, life: Life, past: Float[Array, "year fleet"]) -> Life:
+        """Where no fleet fished in those years, their shares stand in."""
+        shares, years = life.shares.reshape(-1, past.shape[1])[0], life.shares.shape[:-1]
+        own = RelativeF(self.rates.of(past) + 1e-30 * shares, self.groups, self.group_shares)
+        by_year = jax.tree.map(lambda each: jnp.broadcast_to(each, years + each.shape), own)
+        return replace(life, relative_f=by_year)
 
 
 class IntermediateYears(NamedTuple):
@@ -29,6 +64,7 @@ class IntermediateYears(NamedTuple):
     f: Array
     is_mean: Array  # whether that F is a mean over `fbar_ages`
     repeats: Array  # 1 to fish as in the year before
+    by_fleet: ByFleetYears | None = None
 
 
 class FutureRecruits(NamedTuple):
@@ -40,10 +76,10 @@ class FutureRecruits(NamedTuple):
     keeps_first: Array  # whether data speak to the year after the catch
 
 
-def flat_curve(ssb0: Array) -> StockRecruit:
-    """One recruit from any stock, so that a year's factor on it is its recruits."""
-    one = jnp.ones(())
-    return StockRecruit(r0=one, ssb0=ssb0, inverse_kappa=0 * one, relation=FORMS["beverton-holt"])
+def flat_curve(ssb0: Array, recruits: Array | float = 1.0) -> StockRecruit:
+    """So many from any stock. With one, a year's factor on it is that year's recruits."""
+    r0 = recruits * jnp.ones(())
+    return StockRecruit(r0=r0, ssb0=ssb0, inverse_kappa=0 * r0, relation=FORMS["beverton-holt"])
 
 
 def assumed_recruits(

@@ -7,7 +7,7 @@ from jaxassess.errors import InputError
 from jaxassess.inference import credible_msy
 from jaxassess.inference.fit_result import Fit, fit_of, solution_of
 from jaxassess.inference.posterior import Posterior
-from jaxassess.model.advice_checks import changed_advice
+from jaxassess.model.advice_checks import TIER_3_LIMIT, changed_advice
 from jaxassess.model.assessment import definition_of, settings_of
 from jaxassess.model.schedules.schedule import has_later_rows
 from jaxassess.model.setup import Setup
@@ -24,8 +24,10 @@ class Basis(NamedTuple):
 
     @property
     def stated_target(self) -> str:
-        """As results name it. ICES's Fmsy is none of the equilibrium points."""
-        return "ices" if self.settings.framework == "ices" else self.target
+        """As results name it. ICES's Fmsy and a stated F are none of the equilibrium points."""
+        if self.settings.framework == "ices":
+            return "ices"
+        return self.target if self.settings.target_f is None else "stated"
 
 
 def msy_doubt(result: Fit | Posterior) -> str | None:
@@ -59,6 +61,9 @@ def with_defaults(setup: Setup, given: AdviceSettings) -> AdviceSettings:
     found: dict[str, Any] = {}
     if given.future_recruitment != "curve":
         found["recruitment_years"] = last_years(setup, _RECRUITMENT_YEARS, setup.last_seen_year)
+    if given.council == "north-pacific":
+        limit = given.spr if "spr" in given.model_fields_set else TIER_3_LIMIT
+        given = given.model_copy(update={"target": "spr", "spr": limit})
     if given.framework == "ices":
         given = given.model_copy(update={"intermediate": _as_mean_f(setup, given.intermediate)})
         found["intermediate"] = (Intermediate(f=LAST_F),)
@@ -76,7 +81,9 @@ def basis_for(result: Fit | Posterior, changes: Mapping[str, Any] | None = None)
         setup, changed_advice(setup.settings, definition_of(result.model).given, changes)
     )
     if (doubt := msy_doubt(result)) is None:
-        return Basis(settings, settings.target or "msy", "msy", None)
+        target = settings.target or "msy"
+        # In US practice, the rate that defines the overfishing limit is the one to stay under.
+        return Basis(settings, target, target if settings.framework == "us" else "msy", None)
     target = settings.target or "spr"
     return Basis(settings, target, "msy" if target == "fmax" else target, doubt)
 
@@ -85,6 +92,7 @@ def f_name(point: str, settings: Mapping[str, Any]) -> str:
     """What people call a reference point's F, such as F40%."""
     names = {
         "ices": "ICES's Fmsy",
+        "stated": "the stated F",
         "spr": f"F{100 * settings['spr']:g}%",
         "depletion": f"FB{100 * settings['depletion']:g}%",
     }

@@ -22,7 +22,7 @@ _FEW = 0.005
 
 
 def _about_the_basis(basis: Basis) -> Iterator[str]:
-    if basis.doubt is None:
+    if basis.doubt is None or basis.settings.target_f is not None:
         return
     name = f_name(basis.target, basis.settings.model_dump())
     opening = f"This stock has no credible MSY, because {basis.doubt}."
@@ -40,6 +40,16 @@ def _about_the_basis(basis: Basis) -> Iterator[str]:
         )
     else:
         yield f"{opening} The advice and the status use the stated target, {name}, as its proxy."
+
+
+def _about_the_rule(plan: AdvicePlan) -> Iterator[str]:
+    source, given = plan.setup.settings.imported_from, plan.settings
+    is_asked_for = given.model_fields_set & {"rule", "rule_limit", "rule_threshold", "council"}
+    if source and not is_asked_for:
+        yield (
+            f"The advised catch follows the 40:10 rule, which the {source} files did not ask for. "
+            'Choose advice.framework, or state advice.rule; "none" leaves the ABC as it is.'
+        )
 
 
 def _about_history(plan: AdvicePlan, found: StockStatus, sampled: bool) -> Iterator[str]:
@@ -87,7 +97,7 @@ def _about_the_points(basis: Basis, found: StockStatus, curves: ReferencePoint) 
             f"No F reaches the target ({basis.target}) in {missed.mean():.0%} of cases, so the ABC "
             "there is the catch at the limit on F. Choose another advice.target."
         )
-    elif basis.benchmark != "msy" and points.f[-1, target] > points.f[-1, 0]:
+    elif basis.benchmark == basis.target != "msy" and points.f[-1, target] > points.f[-1, 0]:
         yield "The proxy's F is above even the F of greatest yield. Choose another advice.target."
     if curves.catch[-1].max() > 1.001 * points.catch[-1, 0]:
         yield "The yield curve has a second, higher peak beyond Fmsy."
@@ -104,6 +114,7 @@ def warnings(
     if plan.ices is not None:  # whose advice does not rest on the equilibrium points
         return list(_about_history(plan, found, sampled))
     return [
+        *_about_the_rule(plan),
         *_about_the_basis(plan.basis),
         *_about_history(plan, found, sampled),
         *_about_recruitment(plan.fit),
@@ -134,6 +145,12 @@ def about_intermediate_years(plan: AdvicePlan, found: StockStatus) -> Iterator[s
                 f"Fishing in {year} ({words}) lies far outside the stock's history: F is "
                 f"{number(f, 3)} on the most heavily fished age, against at most {number(past, 3)}."
             )
+
+
+def about_the_draws(drawn: StockStatus | None) -> list[str]:
+    if drawn is None or not (failed := np.mean(~np.isfinite(drawn.next_year.abc))):
+        return []
+    return [f"In {failed:.1%} of draws the forecast is not a number, so the risks are unsound."]
 
 
 def about_rebuilding(found: Rebuilding) -> list[str]:

@@ -59,7 +59,7 @@ def projections(
         # Both passes have the same number of options, so that they share one compilation.
         options = {f"catch {catch:.6g}": catch for catch in catches}
         held = options if stream is None else {_RULE_LABEL: stream, **options}
-        rules = {_RULE_LABEL: "ices" if plan.ices else given.rule} if stream is None else {}
+        rules = {_RULE_LABEL: plan.rule_name} if stream is None else {}
         return project_on(
             plan, points, given.horizon, held, given.f, rules, points.are_random, seed
         )

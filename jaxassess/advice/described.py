@@ -17,7 +17,18 @@ def _years(span: tuple[int, int]) -> str:
     return year_spans(range(span[0], span[1] + 1))
 
 
+def _by_fleet(amounts: dict[str, float]) -> str:
+    return ", ".join(f"{name} {plain_number(amount)}" for name, amount in amounts.items())
+
+
+def _relative_f(given: tuple[int, int] | dict[str, float]) -> str:
+    return _by_fleet(given) if isinstance(given, dict) else f"the mean of {_years(given)}"
+
+
 def intermediate_words(year: Intermediate) -> str:
+    if year.by_fleet:
+        what = "F" if year.catch is None else "landings" if year.landed else "catches"
+        return f"{what} of {_by_fleet(year.by_fleet)}"
     if year.catch is not None:
         return f"a catch of {plain_number(year.catch)}"
     if year.f == LAST_F:
@@ -27,7 +38,7 @@ def intermediate_words(year: Intermediate) -> str:
 
 def _recruitment(plan: AdvicePlan) -> str:
     given, setup = plan.settings, plan.setup
-    if given.recruitment_years is None:
+    if given.recruitment_years is None or given.future_recruitment == "curve":
         like = f"with the mean and spread of the last {MEAN_RECRUITMENT_YEARS} years"
         return "from the fitted curve" if setup.settings.has_curve else like
     how = {"mean": "the mean of", "geometric-mean": "the geometric mean of"}
@@ -51,7 +62,14 @@ def _rows(plan: AdvicePlan, draws: Draws) -> Iterator[tuple[str, str]]:
     years = given.selectivity_years or given.biology_years
     walks = ", from which F at age walks on at random" * given.fishing_noise
     yield "Selectivity", (f"the mean of {_years(years)}" if years else own) + walks
-    if len(setup.settings.fleets) > 1:
+    if plan.policy.reference_sharing is not None and given.reference_relative_f is not None:
+        yield "Relative F, in reference points", _relative_f(given.reference_relative_f)
+    if plan.policy.sharing is not None:
+        yield "Relative F", _relative_f(given.relative_f)
+        for group in given.allocation:
+            share = group.share / sum(each.share for each in given.allocation)
+            yield f"Allocation to {', '.join(group.fleets)}", f"{share:.1%}"
+    elif len(setup.settings.fleets) > 1:
         shares = zip(setup.settings.fleets, setup.problem.catches.shares[0], strict=True)
         yield "Shares of the catch", ", ".join(f"{name} {share:.0%}" for name, share in shares)
     if plan.rho is not None:

@@ -1,7 +1,8 @@
 """One draw's stock from the end of its data on, with its reference points. Pure JAX."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +15,14 @@ from jaxassess.model.problem import Problem
 from jaxassess.model.stock import Stock, Trajectory, stock_from, trajectory
 from jaxassess.model.time import future
 from jaxassess.population import equilibrium
-from jaxassess.population.dynamics import Conditions, Removals, State, Year
+from jaxassess.population.dynamics import Conditions, Removals, State, Year, recorded_weight
 from jaxassess.population.life import Life, rate_limit
 from jaxassess.population.pytree import returned, row_of
 from jaxassess.population.recruitment import StockRecruit, recruits
 from jaxassess.population.season import Record, season_at, with_life
-from jaxassess.rules.base import Evidence
-from jaxassess.rules.belief import Belief, Target, fbar_scale
-from jaxassess.rules.forty_ten import FortyTen
+from jaxassess.rules import RULES
+from jaxassess.rules.base import Evidence, Limits
+from jaxassess.rules.belief import Belief, Reference, Target, fbar_scale
 from jaxassess.rules.ices import Ices
 
 _EXTRA_STEPS = 2  # catch options can ask for far more than was ever taken
@@ -81,6 +82,28 @@ class Forecast(NamedTuple):
     def rate_limit(self) -> Array | float:
         return rate_limit(self.reference_life)
 
+    @property
+    def reference(self) -> Reference:
+        mean_recruits = self.policy.past_recruits @ self.path.years.recruits
+        return Reference(self.reference_life, self.reference_curve, mean_recruits)
+
+    @property
+    def has_mean_recruits(self) -> bool:
+        """Whether reference points, but for MSY, are at mean recruitment and not on the curve."""
+        return "north-pacific" in self.policy.rule
+
+    def referring_to(self, life: Life, curve: StockRecruit) -> "Forecast":
+        unfished = equilibrium.unfished_ssb(life, curve)
+        if self.has_mean_recruits:
+            unfished = equilibrium.unfished(life).ssb * self.reference.mean_recruits
+        return self._replace(reference_life=life, reference_curve=curve, unfished_ssb=unfished)
+
+    def for_proxies(self) -> "Forecast":
+        if not self.has_mean_recruits:
+            return self
+        curve = assumptions.flat_curve(self.unfished_ssb, self.reference.mean_recruits)
+        return self._replace(reference_curve=curve)
+
     def reference_f(self, point: Array | int) -> Array:
         criterion = row_of(self.policy.points, point)
         return equilibrium.reference_f(self.reference_life, self.reference_curve, *criterion)
@@ -101,11 +124,18 @@ class Forecast(NamedTuple):
             **taken(self.problem, season),
         )
 
-    def target(self, point_f: Array) -> Target:
-        """The framework's, given the F of the policy's target point."""
+    def target_f(self, point_f: Array) -> Array:
+        """Given the F of the policy's target point."""
+        if (stated := self.policy.target_f) is None:
+            return point_f
+        return self.reference_life.total_f(stated.of(self.path.years.f))
+
+    def target(self, point_f: Array, years_on: Array | int = 0) -> Target:
+        """The framework's, so many years after that of the advice."""
         policy = self.policy
-        f = point_f if policy.ices is None else policy.ices["fmsy"]
-        return Target(f, jnp.array(policy.ices is not None), policy.buffer)
+        f = self.target_f(point_f) if policy.ices is None else policy.ices["fmsy"]
+        buffer = jnp.asarray(policy.buffer)[jnp.minimum(years_on, len(policy.buffer) - 1)]
+        return Target(f, jnp.array(policy.ices is not None), buffer, policy.buffers_f)
 
     def outcome(self, life: Life, year: Year, asked: Array) -> Outcome:
         """What results report of a year in which this catch was asked for."""
@@ -164,8 +194,22 @@ class Forecast(NamedTuple):
         kept = (jax.tree.map(keep, getattr(life, n), getattr(self.stock.life, n)) for n in names)
         return replace(life, **dict(zip(names, kept, strict=True)))
 
-    def advice_year(self, years: int, key: Array, noise: Array | float) -> AdviceYear:
-        """With this many `years` of the future, from that of the advice."""
+    def shared_out(self, life: Life) -> Life:
+        """With the fleets sharing as the policy says."""
+        sharing = self.policy.sharing
+        return life if sharing is None else sharing.in_(life, self.path.years.f)
+
+    def advice_year(
+        self,
+        years: int,
+        key: Array,
+        noise: Array | float,
+        noted: Callable[[Belief, Year], Outcome] = lambda *_: {},
+    ) -> AdviceYear:
+        """With this many `years` of the future, from that of the advice.
+
+        What is `noted` of each intermediate year joins its outcome.
+        """
         between = self.policy.intermediate
         count = 0 if between is None else len(between.catch)
         conditions, effort = self.conditions(count + years, key, noise), jnp.ones(count + years)
@@ -179,11 +223,13 @@ class Forecast(NamedTuple):
                 jnp.asarray(noise, float),
             )
             conditions, effort = conditions._replace(life=life), total / self.policy.usual_f
+        conditions = conditions._replace(life=self.shared_out(conditions.life))
         belief = Belief(
             state=self._start(),
             curve=self.curve,
             years=conditions,
             unfished_ssb=self.unfished_ssb,
+            reference=self.reference,
             fbar_weights=self.problem.fbar,
             solver_steps=self.problem.baranov_steps + _EXTRA_STEPS,
         )
@@ -202,20 +248,34 @@ class Forecast(NamedTuple):
                 ),
                 repeat_f=given.repeats * effort[row] / effort[jnp.maximum(row - 1, 0)],
             )
+            if (own := given.by_fleet) is not None:
+                removals = removals._replace(
+                    catch=removals.catch + own.catch,
+                    f=own.f,
+                    counted=own.counted,
+                    landed=own.landed,
+                    is_by_fleet=own.is_stated,
+                )
             following, year = belief.step(state, now, removals)
-            peak_f = jnp.max(year.season(now.life).fishing)
-            return following, self.outcome(now.life, year, given.catch) | {"peak_f": peak_f}
+            season, asked = year.season(now.life), given.catch
+            if own is not None:  # as a weight of dead fish
+                recorded = jnp.sum(season.catch_in(recorded_weight(now.life, removals)))
+                asked += season.catch * jnp.sum(own.catch) / jnp.where(recorded > 0, recorded, 1.0)
+            found = self.outcome(now.life, year, asked) | {"peak_f": jnp.max(season.fishing)}
+            then = replace(belief, years=conditions).later(state, row)
+            return following, found | noted(then, year)
 
         state, happened = jax.lax.scan(fish, belief.state, jnp.arange(count))
         belief = replace(belief, state=state, years=row_of(conditions, slice(count, None)))
         return AdviceYear(belief, effort[count:], happened)
 
-    def advised(self, evidence: Evidence, scales_f: Array | None = None) -> Array:
-        """The catch by the framework's own rule; for 40:10, perhaps in its other form."""
-        if self.policy.ices is not None:
-            return Ices.advised(evidence, self.policy.ices)
-        form = {} if scales_f is None else {"scales": 1.0 * scales_f}
-        return FortyTen.advised(evidence, self.policy.rule | form)
+    def limits(self, evidence: Evidence, form: Array | None = None) -> Limits:
+        """By the framework's own rule; for 40:10, perhaps in another `form`."""
+        if (ices := self.policy.ices) is not None:
+            return Limits(evidence.status.abc, evidence.status.abc, Ices.advised(evidence, ices))
+        ((name, numbers),) = self.policy.rule.items()
+        rule: Any = RULES[name]
+        return rule.limits(evidence, numbers if form is None else numbers | {"scales": form})  # type: ignore[no-any-return]
 
 
 def _linear(problem: Problem, stock: Stock, mode: Array, x: Array) -> Trajectory:
@@ -247,6 +307,8 @@ def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:
         path = trajectory(problem, stock)
     else:
         path = _linear(problem, stock, policy.anchor, x)
-    return Forecast(
-        problem, policy, stock, path, life, curve, equilibrium.unfished_ssb(life, curve)
+    if policy.reference_sharing is not None:
+        life = policy.reference_sharing.in_(life, path.years.f)
+    return Forecast(problem, policy, stock, path, life, curve, jnp.ones(())).referring_to(
+        life, curve
     )

@@ -9,7 +9,7 @@ from jaxassess.advice import status
 from jaxassess.advice.basis import Basis
 from jaxassess.advice.draws import Draws, draws_of
 from jaxassess.advice.ices.points import IcesPoints, ices_points
-from jaxassess.advice.policy import Policy, policy_for
+from jaxassess.advice.policy import BUFFERED_YEARS, Policy, policy_for
 from jaxassess.errors import InputError
 from jaxassess.inference import peels
 from jaxassess.inference.fit_result import Fit, fit_of, solution_of
@@ -18,6 +18,9 @@ from jaxassess.inference.solution import Solution
 from jaxassess.model.setup import Setup
 from jaxassess.population.pytree import leaf
 from jaxassess.settings.advice import AdviceSettings, RhoAdjustment
+from jaxassess.tables.table import Floats
+
+_MOST_SD = 2.0  # to which that of the overfishing limit grows
 
 
 class Rho(TypedDict):
@@ -47,6 +50,14 @@ class AdvicePlan(NamedTuple):
         return self.solution.setup
 
     @property
+    def rule_name(self) -> str:
+        """As `project` takes it."""
+        given = self.settings
+        if given.framework == "ices":
+            return "ices"
+        return given.rule if given.council == "pacific" else given.council
+
+    @property
     def year(self) -> int:
         """The year that the advice is for."""
         return self.setup.years[-1] + len(self.settings.intermediate or ())
@@ -73,19 +84,38 @@ def _for_draws(policy: Policy, draws: Draws | None) -> Policy:
     return policy._replace(anchor=leaf(draws.anchor))
 
 
-def _buffer(given: AdviceSettings, policy: Policy, draws: Draws, seed: int) -> float:
+def _from_the_draws(plan: AdvicePlan, draws: Draws, seed: int) -> float:
     """ABC over the overfishing limit: the catch whose chance of being above that limit is P*."""
-    if given.ofl_sd is not None:
-        return float(np.exp(given.ofl_sd * special.ndtri(given.p_star)))
     if not draws.are_random:
         raise InputError(
             "advice.p_star: needs the spread of the overfishing limit, and this fit gives no "
-            "draws. Give ofl_sd, or advise from a posterior"
+            "draws. Give ofl_sd or buffer, or advise from a posterior"
         )
-    policy = _for_draws(policy, draws)
-    limits = status.stock_statuses(draws, policy, seed).next_year.abc
-    low, middle = np.quantile(limits, [given.p_star, 0.5])
-    return float(low / middle) if middle > 0 else 1.0
+    limits = status.stock_statuses(draws, _for_draws(plan.policy, draws), seed).next_year.abc
+    low, shown = np.quantile(limits, [plan.settings.p_star, 0.5])
+    if plan.settings.intermediate and draws.source == "normal":
+        # A fit's limit is at mean recruitment, which noise in those years puts above the median.
+        shown = status.stock_statuses(draws_of(plan.fit, 0, seed), plan.policy, seed).next_year.abc[
+            0
+        ]
+    return float(min(low / shown, 1.0)) if shown > 0 else 1.0
+
+
+def _buffers(plan: AdvicePlan, result: Fit | Posterior, draws: Draws | None, seed: int) -> Floats:
+    given, years = plan.settings, plan.year + np.arange(BUFFERED_YEARS)
+    if isinstance(given.buffer, dict):
+        listed = sorted((int(year), share) for year, share in given.buffer.items())
+        latest = np.searchsorted([year for year, _ in listed], years, "right") - 1
+        return np.array([share for _, share in listed])[latest.clip(0)]
+    if given.buffer is not None:
+        return np.full(len(years), given.buffer)
+    if given.ofl_sd is None:
+        draws = draws or draws_of(result, given.draws, seed)
+        return np.full(len(years), _from_the_draws(plan, draws, seed))
+    # The assessment is made in the year after its data, and starts to age a year after that.
+    age = np.maximum(years - plan.setup.years[-1] - 1, 0)
+    sd = np.minimum(given.ofl_sd * (1 + given.ofl_sd_growth * age), max(_MOST_SD, given.ofl_sd))
+    return np.exp(sd * special.ndtri(given.p_star))
 
 
 def plan_for(
@@ -106,9 +136,9 @@ def plan_for(
         policy = policy._replace(
             numbers_adjustment=leaf(1 / (1 + rho["ssb"])), f_adjustment=leaf(1 / (1 + rho["f"]))
         )
-    if given.framework == "us" and needs_target:
-        spread = draws or draws_of(result, given.draws * (given.ofl_sd is None), seed)
-        policy = policy._replace(buffer=leaf(_buffer(given, policy, spread, seed)))
+    if given.framework == "us" and given.council == "pacific" and needs_target:
+        buffers = _buffers(AdvicePlan(fit, basis, policy), result, draws, seed)
+        policy = policy._replace(buffer=leaf(buffers))
     if given.framework == "ices" and needs_target:
         ices = ices_points(result, given, seed)
         policy = policy._replace(

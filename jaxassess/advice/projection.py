@@ -30,6 +30,7 @@ from jaxassess.population.dynamics import State
 from jaxassess.population.pytree import leaf
 from jaxassess.rules.base import Evidence
 from jaxassess.rules.belief import Status
+from jaxassess.rules.forty_ten import FORMS
 from jaxassess.settings.advice import WithLevels
 from jaxassess.tables.table import Floats
 
@@ -37,15 +38,14 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Rule = Callable[[Status], Array]
-_CATCH, _F, _RULE_ON_CATCH, _RULE_ON_F, _OWN_RULE = range(5)
-_FORTY_TEN, _ICES = {"catch": _RULE_ON_CATCH, "f": _RULE_ON_F}, {"ices": _RULE_ON_F}
+_CATCH, _F, _RULE, _OWN_RULE = range(4)
 _FIRST_VARIABLES = ("ssb", "depletion", "recruits", "biomass", "f", "catch", "abc", "spr")
 _BYTES_A_CELL = 130
 
 
 class _Options(NamedTuple):
     kind: Float[Array, " option"]
-    amount: Float[Array, "option year"]
+    amount: Float[Array, "option year"]  # for the 40:10 rule, which of its forms
 
 
 def _project_draw(
@@ -53,16 +53,19 @@ def _project_draw(
 ) -> Outcome:
     years, policy = options.amount.shape[1], forecast.policy
     start = forecast.advice_year(years + 1, key, noise)  # ICES's rule looks a year further
-    target = forecast.target(forecast.reference_f(policy.target))
+    point_f = forecast.reference_f(policy.target)
     unfished = jax.vmap(equilibrium.unfished)(start.belief.years.life).ssb
 
     def advance(kind: Array, state: State, inputs: tuple[Array, Array]) -> tuple[State, Outcome]:
         amount, ahead = inputs
-        belief = start.belief.later(state, ahead)
+        belief, target = start.belief.later(state, ahead), forecast.target(point_f, ahead)
         life, status = belief.life, belief.status(target, ahead)[0]
+        evidence = Evidence(belief, target, status)
+        if policy.ices is None:
+            status = status._replace(abc=forecast.limits(evidence).abc)
         asked = jax.lax.cond(
-            (kind == _RULE_ON_CATCH) | (kind == _RULE_ON_F),
-            lambda: forecast.advised(Evidence(belief, target, status), kind == _RULE_ON_F),
+            kind == _RULE,
+            lambda: forecast.limits(evidence, amount).acl,
             lambda: jnp.where(kind == _CATCH, amount, 0.0),
         )
         for position, rule in enumerate(rules):
@@ -128,11 +131,11 @@ def project(
     """Project every draw, or the mode of a fit, under each option, from the year of the advice.
 
     `catches` and `f` are lists of options, or dicts by label; an option is a number or one for
-    each year. Under the ICES framework an F is a mean over `fbar_ages`. `rules` lists "catch" and
-    "f", the two forms of the 40:10 rule, or "ices" under that framework; or it maps labels to
-    those, or to JAX functions that take a `Status` and return a catch. Every option meets the same
-    random recruitment; `noise=False` uses the mean. Other keywords change `[advice]` settings:
-    with `draws`, a fit gives that many from its normal approximation.
+    each year. Under the ICES framework an F is a mean over `fbar_ages`. `rules` lists forms
+    of the 40:10 rule, such as "catch" and "f", or else "ices" or the council's name; or it maps
+    labels to those, or to JAX functions that take a `Status` and return a catch. Every option
+    meets the same random recruitment; `noise=False` uses the mean. Other keywords change `[advice]`
+    settings: with `draws`, a fit gives that many from its normal approximation.
 
     Returns [draw, option, year] `ssb`, `depletion`, `recruits`, `biomass`, `f`, `catch`, `abc`,
     `spr`, and `shortfall`: the catch that was asked for and could not be taken. A model that has
@@ -166,7 +169,8 @@ def project_on(
 ) -> xr.Dataset:
     import xarray as xr
 
-    built_in, own, x = _FORTY_TEN if plan.ices is None else _ICES, [], draws.x
+    built_in: Sequence[str] = FORMS if plan.rule_name in FORMS else [plan.rule_name]
+    own, x = [], draws.x
     options = [(label, _CATCH, stream) for label, stream in _streams("catch", catches, years)]
     options += [(label, _F, stream) for label, stream in _streams("F", f, years)]
     named = rules if isinstance(rules, Mapping) else {f"rule on {name}": name for name in rules}
@@ -175,8 +179,8 @@ def project_on(
             own.append(rule)
         elif rule not in built_in:
             raise InputError(f"rules: '{rule}' is unknown; {suggest(str(rule), built_in)}")
-        kind = _OWN_RULE + len(own) - 1 if callable(rule) else built_in[rule]
-        options.append((label, kind, np.zeros(years)))
+        kind = _OWN_RULE + len(own) - 1 if callable(rule) else _RULE
+        options.append((label, kind, np.full(years, 0 if callable(rule) else built_in.index(rule))))
     if not options:
         raise InputError("give at least one option, in catches, f or rules")
     require_room(len(x), len(options), years)

@@ -27,6 +27,7 @@ _CURVE_POINTS = 60
 class NextYear(NamedTuple):
     """The year of the advice."""
 
+    ofl: Array
     abc: Array
     optimum_yield: Array
     target_f: Array
@@ -61,9 +62,11 @@ def next_year(forecast: Forecast, target_f: Array, key: Array, noise: Array) -> 
     ahead = forecast.advice_year(2, key, 0.0 if forecast.policy.intermediate is None else noise)
     belief, target = ahead.belief, forecast.target(target_f)
     status, year = belief.status(target, jnp.zeros((), int))
+    limits = forecast.limits(Evidence(belief, target, status))
     return NextYear(
-        abc=status.abc,
-        optimum_yield=forecast.advised(Evidence(belief, target, status)),
+        ofl=limits.ofl,
+        abc=limits.abc,
+        optimum_yield=limits.acl,
         target_f=status.target_f,
         peak_f=jnp.max(year.season(belief.life).fishing),
         at_target=forecast.outcome(belief.life, year, jnp.zeros(())),
@@ -97,8 +100,12 @@ def _stock_status(
     problem: Problem, x: Array, policy: Policy, key: Array, noise: Array
 ) -> StockStatus:
     forecast = forecast_at(problem, x, policy)
-    f = jax.lax.map(forecast.reference_f, jnp.arange(len(policy.points.kinds)))
-    points = jax.lax.map(forecast.settled, jnp.append(f, 0.0))
+    proxies = forecast.for_proxies()
+    f = jax.lax.map(proxies.reference_f, jnp.arange(len(policy.points.kinds)))
+    points = jax.lax.map(proxies.settled, jnp.append(f, 0.0))
+    if forecast.has_mean_recruits:
+        at_msy = forecast.settled(forecast.reference_f(0))
+        points = jax.tree.map(lambda each, own: each.at[0].set(own), points, at_msy)
     benchmark = row_of(points, policy.benchmark)
     coming = next_year(forecast, f[policy.target], key, noise)
     return StockStatus(

@@ -223,6 +223,9 @@ def import_(
     object_name: Annotated[
         str | None, typer.Option("--object", metavar="NAME", help="Which of several saved fits.")
     ] = None,
+    name: Annotated[str | None, typer.Option(help="The stock's, for the report.")] = None,
+    units: Annotated[str | None, typer.Option(help='Of the catch, such as "t".')] = None,
+    number_units: Annotated[str | None, typer.Option(help='Of fish, such as "thousands".')] = None,
 ) -> None:
     """Write an assessment file and tables from another program's files."""
     folder = out or Path(f"{path.resolve().stem}_assessment")
@@ -236,8 +239,13 @@ def import_(
         verify=verify,
         weights=weights,
         object_name=object_name,
+        name=name,
+        units=units,
+        number_units=number_units,
     )
-    print("Dropped or approximated:", *(f"- {note}" for note in notes), sep="\n")
+    checks = [note for note in notes if note.startswith("Checked:")]
+    dropped = [f"- {note}" for note in notes if note not in checks]
+    print(*checks, *["Dropped or approximated:"] * bool(dropped), *dropped, sep="\n")
     print(f"\nWrote {folder / 'assessment.toml'}. Next: jaxassess fit {folder}")
 
 

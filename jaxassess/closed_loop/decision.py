@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess.advice.forecast import Forecast
-from jaxassess.advice.policy import TARGETS
+from jaxassess.advice.policy import TARGETS, Policy
 from jaxassess.errors import InputError
 from jaxassess.inference.credible_msy import is_doubtful
 from jaxassess.population.pytree import leaf
@@ -64,17 +64,20 @@ def reference_rates(forecast: Forecast, proxy: Proxy) -> ReferenceRates:
     fmsy, at_spr, stated = jax.lax.map(forecast.reference_f, points)
     inverse_kappa = forecast.reference_curve.inverse_kappa
     doubtful = is_doubtful(inverse_kappa, proxy.least_inverse_kappa, fmsy, forecast.rate_limit)
-    return ReferenceRates(fmsy, jnp.where(proxy.is_allowed & doubtful, at_spr, stated))
+    return ReferenceRates(
+        fmsy, forecast.target_f(jnp.where(proxy.is_allowed & doubtful, at_spr, stated))
+    )
 
 
 class RuleNumbers(NamedTuple):
-    """A rule's settings. The built-in ones all have the same shape, so share one compiled loop."""
+    """A rule's settings. Most built-in ones have the same shape, so share one compiled loop."""
 
     form: Array
     aims_at: Array  # a place in `_AIMS`
     values: dict[str, Array]
     # What the advice's framework adds to its target, as the real assessment found them.
     buffer: Array
+    buffers_f: Array | None
     ices_fmsy: Array  # NaN under another framework
 
 
@@ -84,17 +87,24 @@ def with_numbers(rule: RuleNumbers, values: Mapping[str, Any], is_own: bool) -> 
     return rule._replace(aims_at=aims_at, values=rule.values | {**values})
 
 
-def rule_numbers(rule: HarvestRule, buffer: float, ices_fmsy: float) -> RuleNumbers:
+def _kinds(values: Mapping[str, Any]) -> list[type[HarvestRule]]:
+    """The rules that these numbers could be for."""
+    return [kind for kind in RULES.values() if {*kind.number_keys()} <= {*values}]
+
+
+def rule_numbers(rule: HarvestRule, policy: Policy, ices_fmsy: float) -> RuleNumbers:
     values, form = rule.numbers(), 0
     if not isinstance(rule, OwnRule):
-        keys = {key for kind in RULES.values() for key in kind.number_keys()}
-        values, form = dict.fromkeys(keys, 1.0) | values, [*RULES].index(rule.form)
+        quick = (kind for kind in RULES.values() if not kind.is_slow_to_compile)
+        values = {key: 1.0 for kind in quick for key in kind.number_keys()} | values
+        form = _kinds(values).index(type(rule))
     aim = "number" if isinstance(rule.aims_at, float) else rule.aims_at or "target"
     return RuleNumbers(
         form=leaf(form, int),
         aims_at=leaf(_AIMS.index(aim), int),
         values={key: leaf(value) for key, value in values.items()},
-        buffer=leaf(buffer),
+        buffer=leaf(policy.buffer[0]),
+        buffers_f=policy.buffers_f,
         ices_fmsy=leaf(ices_fmsy),
     )
 
@@ -104,7 +114,7 @@ def _target(rule: RuleNumbers, rates: ReferenceRates, is_own: bool) -> Target:
     f = jnp.where(is_ices, rule.ices_fmsy, rates.target_f)
     if not is_own:  # whose parameters mean what its user says, whatever their names
         f = jnp.stack([rule.values["f"], rates.fmsy, f])[rule.aims_at] * rule.values["multiplier"]
-    return Target(f, as_advised & is_ices, jnp.where(as_advised, rule.buffer, 1.0))
+    return Target(f, as_advised & is_ices, jnp.where(as_advised, rule.buffer, 1.0), rule.buffers_f)
 
 
 def decide(
@@ -125,7 +135,7 @@ def decide(
         status = status._replace(catch_at=lambda f: f * jnp.nan, **unknown)
     if own_rule is not None:
         return jnp.asarray(own_rule(status, **rule.values), float).reshape(()), status
-    forms = [partial(kind.advised, evidence, rule.values) for kind in RULES.values()]
+    forms = [partial(kind.advised, evidence, rule.values) for kind in _kinds(rule.values)]
     return jax.lax.switch(rule.form, forms), status
 
 

@@ -237,6 +237,11 @@ def _as_advised(given: ProcedureSettings, advice: AdviceSettings) -> ProcedureSe
         changes["rule"] = validate(
             FortyTen, merged, "mse: a forty-ten rule, with [advice]'s corners", {}
         )
+    if given.rule.form == advice.council:
+        stated = {
+            key: getattr(advice, key) for key in advice.model_fields_set & {"abc_spr", "ofl_sd"}
+        }
+        changes["rule"] = type(given.rule).model_validate(stated | given.rule.with_values({}))
     return given.model_copy(update=changes)
 
 

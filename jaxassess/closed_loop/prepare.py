@@ -92,7 +92,8 @@ def _true_policy(fit: Fit, basis: Basis) -> Policy:
     walked = policy.future.fishery or policy.future.biology
     has_walks = setup.settings.has_walks and (given.selectivity_years or given.biology_years)
     future = Periods(next_year, walked._replace(is_assumed=yes) if has_walks else None)
-    reference = future if given.reference_years is None else policy.reference
+    is_stated = given.reference_years or given.reference_selectivity_years
+    reference = policy.reference if is_stated else future
     return policy._replace(future=future, reference=reference, recruits=None, intermediate=None)
 
 
@@ -233,7 +234,7 @@ def estimator_for(
 def _first_catches(design: Design, name: str, advised: AdvicePlan) -> Floats:
     """The procedure's own; or those of the advice's intermediate years, at the mode."""
     agreed = design.agreed_years(name)
-    if all(year.catch is not None for year in agreed):
+    if all(isinstance(year.catch, float) for year in agreed):
         return np.array(
             [year.catch for year in agreed] or design.settings.procedures[name].first_catches
         )
@@ -273,7 +274,7 @@ def procedure_for(
         given.limits_above or 0.0,
     )
     return loop.Procedure(
-        rule=rule_numbers(given.rule, float(advised.policy.buffer), ices_fmsy),
+        rule=rule_numbers(given.rule, advised.policy, ices_fmsy),
         estimator=estimator,
         shortcut=leaf([error.sd, error.correlation, error.bias])
         if given.estimator == "shortcut"

@@ -56,7 +56,8 @@ def expected_years(truth: Truth, lag: int, years: int) -> Conditions:
     )
     past = jax.tree.map(lambda each: jnp.ones((lag, *each.shape[1:])), coming)
     life = jax.tree.map(lambda each: each[rows.clip(max=len(each) - 1)], truth.forecast.stock.life)
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), past._replace(life=life), coming)
+    both = jax.tree.map(lambda *parts: jnp.concatenate(parts), past._replace(life=life), coming)
+    return both._replace(life=truth.forecast.shared_out(both.life))
 
 
 def of_an_earlier_year(

@@ -20,12 +20,11 @@ from jaxassess.model.schedules.schedule import with_future_rows
 from jaxassess.model.states.walks import Walk
 from jaxassess.model.stock import Stock, one_year_path
 from jaxassess.model.time import future
-from jaxassess.population import equilibrium
 from jaxassess.population.dynamics import Conditions, Removals, State, Year
 from jaxassess.population.life import CELLS, in_every_cell
 from jaxassess.population.pytree import row_of, select
 from jaxassess.population.recruitment import StockRecruit
-from jaxassess.rules.belief import Belief
+from jaxassess.rules.belief import Belief, Reference
 
 _LEAST_KAPPA = 1.01
 Gathered = dict[str, Float[Array, "year column"]]  # by data set; NaN where nothing has been seen
@@ -59,15 +58,15 @@ class OperatingModel(NamedTuple):
 class Benchmarks(NamedTuple):
     rates: ReferenceRates
     unfished_ssb: Array
+    reference: Reference
     f: Array  # these two are at MSY, or at its proxy
     ssb: Array
 
 
 def _benchmarks(forecast: Forecast, proxy: Proxy) -> Benchmarks:
     f = forecast.reference_f(forecast.policy.benchmark)
-    return Benchmarks(
-        reference_rates(forecast, proxy), forecast.unfished_ssb, f, forecast.settled(f).ssb
-    )
+    rates, ssb = reference_rates(forecast, proxy), forecast.for_proxies().settled(f).ssb
+    return Benchmarks(rates, forecast.unfished_ssb, forecast.reference, f, ssb)
 
 
 def _more_productive(curve: StockRecruit, factor: Array) -> StockRecruit:
@@ -83,8 +82,7 @@ def _under(forecast: Forecast, scenario: ScenarioEffects) -> Forecast:
     )
     life = replace(life, natural_mortality=life.natural_mortality * scenario.natural_mortality)
     curve = replace(curve, r0=curve.r0 * scenario.recruitment)
-    unfished = equilibrium.unfished_ssb(life, curve)
-    return forecast._replace(reference_life=life, reference_curve=curve, unfished_ssb=unfished)
+    return forecast.referring_to(life, curve)
 
 
 class Truth(NamedTuple):
@@ -119,7 +117,8 @@ class Truth(NamedTuple):
     def known_exactly(self, state: State, year: Array) -> StockEstimate:
         marks, years = self.benchmarks_in(year), self._conditions(year + jnp.arange(2))
         now = {"state": state, "curve": self._curve(year), "unfished_ssb": marks.unfished_ssb}
-        return StockEstimate(replace(self.belief, years=years, **now), marks.rates)  # type: ignore[arg-type]
+        belief = replace(self.belief, years=years, reference=marks.reference, **now)  # type: ignore[arg-type]
+        return StockEstimate(belief, marks.rates)
 
     def unreported(self, year: Array) -> Array:
         """The true catch over the reported one."""

@@ -1,5 +1,6 @@
 """Residuals at the mode, their tests, and Francis's weights."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.model.assessment import Model
 from jaxassess.model.data.base import Cells, DataSet
 from jaxassess.tables.table import Floats
+
+_STATES_ABSORB = (
+    "In a state-space model the states take up part of each sample's error, so Francis's weights "
+    "are too high. Estimate the weight instead, with a Dirichlet-multinomial."
+)
 
 
 def runs_test(values: Floats) -> float:
@@ -100,6 +106,8 @@ def _tests(name: str, data: DataSet | None, table: pd.DataFrame) -> dict[str, An
     from scipy import stats  # slow to import, and the report's plots do without it
 
     independent = table.get("quantile_residual", table["residual"])
+    if independent.isna().all() and data is None:  # a catch that a free F follows tests nothing
+        return {"data": name, "count": len(table)}
     if independent.isna().all():
         independent = table["residual"]
     plain, normal = independent if data is None else table["residual"], independent.dropna()
@@ -136,7 +144,9 @@ def residuals(model: Model | Fit, *, seed: int = 1) -> Diagnostics:
     tests = pd.DataFrame(
         rows, columns=["data", "count", "rms", "runs_p", "normality_p", "francis_weight"]
     )
-    return Diagnostics({}, {"residual_tests": tests, **tables})
+    is_doubtful = processes is not None and tests["francis_weight"].notna().any()
+    summary = {"warnings": [_STATES_ABSORB]} if is_doubtful else {}
+    return Diagnostics(summary, {"residual_tests": tests, **tables})
 
 
 def reweight(model: Model | Fit, *, rounds: int = 10) -> Fit:
@@ -152,6 +162,8 @@ def reweight(model: Model | Fit, *, rounds: int = 10) -> Fit:
     ]
     if not keys:
         raise InputError(f"{fit.model.name}: has no multinomial ages or lengths to reweight")
+    if solution_of(fit).states is not None:
+        warnings.warn(_STATES_ABSORB, stacklevel=2)
     for _ in range(rounds):
         table, data = cells(fit), solution_of(fit).problem.data_sets
         found = {key: _francis_weight(data[key], table[table["data"] == key]) for key in keys}

@@ -55,6 +55,7 @@ def read(
             asap.read(path, first_age) if kind == "asap" else ss3.read(path, at_estimates, verify)
         )
     draft.close()
+    draft.settings["imported_from"] = _PROGRAMS[kind]
     model = read_model(draft.given(), str(draft.source), path)
     for warning in input_warnings(settings_of(model)):
         draft.note(warning)
@@ -72,6 +73,9 @@ def import_assessment(
     verify: bool = True,
     weights: str | Path | None = None,
     object_name: str | None = None,
+    name: str | None = None,
+    units: str | None = None,
+    number_units: str | None = None,
 ) -> list[str]:
     """Write `folder/assessment.toml` and its tables from "ices", "sam", "asap" or "ss3" files.
 
@@ -81,12 +85,15 @@ def import_assessment(
     a Stock Synthesis model at its value in `ss3.par` or `ss.par`, so that `fit` just runs it.
     With `verify`, such a model or a saved fit of SAM's is run at its estimates and compared with
     its results. `weights` is a table of weights on single ICES observations. `object_name` picks
-    one of several fits in an R file.
+    one of several fits in an R file. `name`, and the `units` of catch and `number_units` of fish,
+    are labels for the report.
     """
     config, weights = (None if each is None else Path(each) for each in (config, weights))
     draft, model = read(
         kind, Path(path), first_age, config, at_estimates, verify, weights, object_name
     )
+    labels = {"name": name, "units.biomass": units, "units.numbers": number_units}
+    model = model.replace({key: label for key, label in labels.items() if label})
     heading = [
         f"Imported from {_PROGRAMS[kind]} files ({draft.source.resolve().name}).",
         "Dropped or approximated:",

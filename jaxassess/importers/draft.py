@@ -141,6 +141,7 @@ class Draft:
 
     def given(self) -> dict[str, Any]:
         order = (
+            "imported_from",
             "sexes",
             "seasons",
             "areas",

@@ -3,19 +3,32 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jaxassess.errors import suggest
 from jaxassess.model.settings import Assessment
 from jaxassess.settings.advice import AdviceSettings
 from jaxassess.settings.base import require, validate, within
 
 LONGEST_REBUILDING = 100
 _ONLY_FOR = {
-    "us": ("p_star", "ofl_sd"),
+    "us": ("council", "p_star", "ofl_sd", "ofl_sd_growth", "buffer", "buffer_on", "abc_spr"),
     "ices": (
         *("fmsy", "fmsy_range", "fpa", "flim", "blim", "bpa", "btrigger", "long_run"),
         *("tac", "last_advice", "stock_code", "contact", "model_name", "purpose", "retro_peels"),
     ),
 }
-_NOT_FOR_ICES = ("target", "rule", "rule_limit", "rule_threshold", "risk_levels")
+_OF_FORTY_TEN = ("rule", "rule_limit", "rule_threshold")
+_NOT_FOR_ICES = ("target", "target_f", *_OF_FORTY_TEN, "risk_levels")
+_NOT_FOR_ICES += ("relative_f", "reference_relative_f", "allocation")
+_OF_THE_PACIFIC = (*_OF_FORTY_TEN, "p_star", "ofl_sd_growth", "buffer", "buffer_on")
+_NOT_FOR_COUNCIL = {
+    "pacific": ("abc_spr",),
+    "north-pacific": (*_OF_THE_PACIFIC, "ofl_sd", "target_f"),
+    "mid-atlantic": (*_OF_THE_PACIFIC, "abc_spr"),
+}
+TIER_3_LIMIT = 0.35  # the SPR of its overfishing limit
+_OF_P_STAR = ("p_star", "ofl_sd", "ofl_sd_growth")
+_REPLACES = {"buffer": _OF_P_STAR, "target": ("target_f",), "target_f": ("target",)}
+_REPLACES |= dict.fromkeys(_OF_P_STAR, ("buffer",))
 
 
 def _of_other_frameworks(framework: str) -> set[str]:
@@ -39,12 +52,56 @@ def _ices(advice: AdviceSettings) -> None:
             require(advice.blim <= above, "advice.blim", f"must not be above {name}, {above:g}")
 
 
+def _us(advice: AdviceSettings) -> None:
+    stated = advice.model_fields_set
+    for key in sorted(stated & {*_NOT_FOR_COUNCIL[advice.council]}):
+        require(False, f"advice.{key}", f'is not used by council = "{advice.council}"')
+    for key in sorted(stated & {*_OF_P_STAR}):
+        require(advice.buffer is None, f"advice.{key}", "is not used beside a stated `buffer`")
+    needs = "ofl_sd_growth" not in stated or advice.ofl_sd is not None
+    require(needs, "advice.ofl_sd_growth", "needs ofl_sd")
+    is_set = advice.buffer is not None or advice.ofl_sd is not None
+    require(is_set or advice.buffer_on == "catch", "advice.buffer_on", "needs buffer or ofl_sd")
+    if advice.council == "north-pacific":
+        require(advice.target in (None, "spr"), "advice.target", 'must be "spr" in Tier 3')
+        cause = (
+            f"is the overfishing limit's in Tier 3, and must be under abc_spr, {advice.abc_spr:g}"
+        )
+        limit = advice.spr if "spr" in stated else TIER_3_LIMIT
+        require(limit < advice.abc_spr, "advice.spr", cause)
+
+
+def _fleets(settings: Assessment, advice: AdviceSettings) -> None:
+    years = enumerate(advice.intermediate or (), start=1)
+    named: dict[str, Any] = {f"intermediate.{at}": year.by_fleet for at, year in years}
+    named["allocation"] = [name for group in advice.allocation for name in group.fleets]
+    for key in ("relative_f", "reference_relative_f", "target_f"):
+        if isinstance(given := getattr(advice, key), tuple):
+            within(given, settings.year_range, f"advice.{key}")
+        named[key] = given if isinstance(given, dict) else ()
+    for key, names in named.items():
+        for name in names:
+            cause = f"there is no fleet '{name}'; {suggest(name, settings.fleets)}"
+            require(name in settings.fleets, f"advice.{key}", cause)
+    is_once = len(named["allocation"]) == len({*named["allocation"]})
+    require(is_once, "advice.allocation", "has a fleet in two groups")
+    if advice.allocation:
+        require(any(each.share for each in advice.allocation), "advice.allocation", "is all zero")
+        cause = "needs relative_f; without that, give each fleet its `share`"
+        require(advice.relative_f is not None, "advice.allocation", cause)
+    require(
+        advice.target is None or advice.target_f is None, "advice.target_f", "replaces `target`"
+    )
+
+
 def _forecast(settings: Assessment, advice: AdviceSettings) -> None:
     for number, year in enumerate(advice.intermediate or (), start=1):
         needs = year.fbar is None or settings.fbar_ages
         require(needs, f"advice.intermediate.{number}.fbar", "needs fbar_ages")
     require(
-        advice.recruitment_years is None or advice.future_recruitment != "curve",
+        advice.recruitment_years is None
+        or advice.future_recruitment != "curve"
+        or advice.council == "north-pacific",
         "advice.recruitment_years",
         'is not used with future_recruitment = "curve"',
     )
@@ -84,10 +141,13 @@ def check(settings: Assessment, advice: AdviceSettings) -> None:
     for name in ("biology_years", "selectivity_years", "recruitment_years"):
         within(getattr(advice, name), with_next, f"advice.{name}")
         within(getattr(advice.long_run, name), with_next, f"advice.long_run.{name}")
-    within(advice.reference_years, with_next, "advice.reference_years")
+    for name in ("reference_years", "reference_selectivity_years"):
+        within(getattr(advice, name), with_next, f"advice.{name}")
     if advice.exploitable_age is not None:
         within((advice.exploitable_age,) * 2, settings.age_range, "advice.exploitable_age")
     _forecast(settings, advice)
+    _fleets(settings, advice)
+    _us(advice)
     _ices(advice)
 
 
@@ -96,12 +156,16 @@ def changed_advice(
 ) -> AdviceSettings:
     """The `given` file's section, with `changes` made and checked.
 
-    Changing the framework sets aside the file's keys that belong to another.
+    A change sets aside the file's keys that it replaces, such as those of another framework.
     """
     saved, changes = given.get("advice", {}), changes or {}
+    idle = {key for name in changes if changes[name] is not None for key in _REPLACES.get(name, ())}
     if "framework" in changes:
-        idle = _of_other_frameworks(changes["framework"])
-        saved = {key: value for key, value in saved.items() if key not in idle}
+        idle |= _of_other_frameworks(changes["framework"])
+    idle |= {*_NOT_FOR_COUNCIL.get(str(changes.get("council")), ())}
+    if changes.get("council") == "north-pacific" != saved.get("council"):
+        idle |= {"target", "spr"}
+    saved = {key: value for key, value in saved.items() if key not in idle}
     merged = {key: value for key, value in {**saved, **changes}.items() if value is not None}
     advice = validate(AdviceSettings, merged, "advice", {"years": settings.year_range})
     check(settings, advice)

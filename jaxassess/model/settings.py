@@ -109,6 +109,7 @@ class Previous(Section):
 class Assessment(Extent):
     format: Whole = FORMAT
     name: str = "Unnamed stock"
+    imported_from: str = ""
     warnings: tuple[str, ...] = ()
     plus_group: Flag = True
     fbar_ages: Span | None = None

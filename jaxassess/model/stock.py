@@ -29,6 +29,7 @@ from jaxassess.population.life import (
     total,
 )
 from jaxassess.population.pytree import row_of
+from jaxassess.population.recruitment import recruits
 from jaxassess.population.season import Record, Season, season_at
 
 
@@ -275,6 +276,25 @@ def trajectory(problem: Problem, stock: Stock) -> Trajectory:
         curve = stock.production.curve
         years = dynamics.run_years(curve, initial, conditions, problem.baranov_steps)
     return _with_record(problem, stock, initial, deficit, years)
+
+
+def unfished_history(problem: Problem, stock: Stock, path: Trajectory) -> Year:
+    """The same years with the same luck, had there never been any fishing.
+
+    Where the first year's numbers are states, it starts from those.
+    """
+    curve, initial, recruitment, survival = stock.production.curve, path.initial, None, None
+    if stock.states is None:
+        virgin = replace(problem, initial=replace(problem.initial, f="none"))
+        initial, recruitment = initial_state(virgin, stock)[0], stock.recruitment
+    else:
+        past = jnp.concatenate([initial.spawners, path.years.ssb])[: len(path.years.ssb)]
+        recruitment = path.years.recruits / recruits(curve, past)
+        expected = dynamics.a_year_older(path.season)[:-1]
+        luck = path.years.numbers[1:] / jnp.where(expected > 0, expected, jnp.inf)
+        survival = jnp.concatenate([jnp.ones_like(luck[:1]), luck])
+    conditions = Conditions(stock.life, recruitment, Removals(), survival)
+    return dynamics.run_years(curve, initial, conditions, problem.baranov_steps)
 
 
 def one_year_path(problem: Problem, stock: Stock, year: Year) -> Trajectory:

@@ -19,7 +19,7 @@ from jaxassess.population.life import (
 )
 from jaxassess.population.recruitment import StockRecruit, recruits
 from jaxassess.population.season import Record, season_at, through_seasons
-from jaxassess.population.shares import fleet_rates
+from jaxassess.population.shares import catches_at_relative_f, fleet_rates
 
 _SAME_YEAR_PASSES = 4
 # Below this share of R0, initial recruits bend smoothly towards zero rather than go negative.
@@ -45,6 +45,7 @@ class Removals(NamedTuple):
     counts_as: Float[Array, "*year fleet"] | None = None  # each fleet's weight in `total_f`
     landed: Float[Array, "*year fleet"] | None = None  # 1 where the catch leaves out discards
     largest_f: Float[Array, "*year fleet"] | None = None  # that may take `catch`; 0 for the usual
+    is_by_fleet: Array | None = None  # whether `catch` keeps its split, even under a relative F
 
 
 class Conditions(NamedTuple):
@@ -125,6 +126,10 @@ def _rates(life: Life, given: Array, numbers: Array, removals: Removals, steps: 
 def run_season(life: Life, state: State, numbers: ByCell, removals: Removals, steps: int) -> Record:
     """The step within a year: find the rates that `removals` ask for, and fish at them."""
     given = _given_rates(life, state, numbers, removals)
+    if life.relative_f is not None and removals.catch is not None:
+        shared = catches_at_relative_f(life, numbers, jnp.sum(removals.catch))
+        is_kept = removals.is_by_fleet is not None and removals.is_by_fleet
+        removals = removals._replace(catch=jnp.where(is_kept, removals.catch, shared))
     if (structure := life.structure) is None:
         return season_at(life, numbers, _rates(life, given, numbers, removals, steps))
 

@@ -33,6 +33,15 @@ class Landings(NamedTuple):
     weight: ByFleetAndCell
 
 
+class RelativeF(NamedTuple):
+    """Fleets that keep their rates in proportion, in place of their `shares` of the catch."""
+
+    rates: ByFleet
+    # A catch that is set at those rates may then be dealt out again, among groups of fleets.
+    groups: Float[Array, "*year group fleet"] | None = None
+    group_shares: Float[Array, "*year group"] | None = None
+
+
 @pytree
 class Life:
     """The biology of a stock and the gear of its fleets. Each may have a leading axis of years."""
@@ -51,6 +60,7 @@ class Life:
     mortality_shares: Float[Array, "*year season #area sex age"] | None = None
     # The share of an area's fish that are in each area when a season has ended.
     movement: Float[Array, "*year season source area age"] | None = None
+    relative_f: RelativeF | None = None  # only after the data
     structure: Structure | None = static(default=None)  # None for one season, area and settlement
     harvest: Harvest = static(default="continuous")
     plus_group: bool = static(default=True)

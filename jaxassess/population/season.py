@@ -163,6 +163,7 @@ def _life_in(life: Life, season: int) -> Life:
         **jax.tree.map(lambda each: each[..., fleets, :, :, :], of_fleets),
         mortality_shares=None,
         movement=None,
+        relative_f=None,
         structure=None,
     )
 

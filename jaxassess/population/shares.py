@@ -1,18 +1,19 @@
-"""How a total F is split among fleets: so that each takes its share of the catch, by weight.
+"""How a total F is split among fleets: by their shares of the catch's weight, or by relative F.
 
 This is the one rule for equilibria, advice, projections and simulations.
 """
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxassess.population.life import TINY, ByCell, Life
+from jaxassess.population.life import TINY, ByCell, Life, rate_limit
 from jaxassess.population.roots import fixed_point
 from jaxassess.population.season import season_at
 
-_MOST_PASSES = 40
+_MOST_PASSES, _NEWTON_STEPS = 40, 6
 _MOST_PASSES_WITH_AREAS = 400  # a fleet with an area to itself has more effect on its own catch
 
 
@@ -21,6 +22,8 @@ def split_for_shares(life: Life, rate_at: Callable[[Array], Array]) -> Float[Arr
     shares, reach = life.shares, life.reach
     if len(shares) == 1:
         return jnp.asarray(1 / reach)
+    if life.relative_f is not None:
+        return life.relative_f.rates / life.total_f(life.relative_f.rates)
 
     def improved(split: Array) -> Array:
         wanted = shares / (rate_at(split) + TINY)
@@ -49,3 +52,24 @@ def fleet_rates(
         return season_at(life, numbers, rates(split)).catch_rate
 
     return rates(split_for_shares(life, catch_rate))
+
+
+def catches_at_relative_f(life: Life, numbers: ByCell, catch: Array) -> Float[Array, " fleet"]:
+    """What each fleet takes of this total."""
+    assert life.relative_f is not None
+    rates, groups, group_shares = life.relative_f
+    split = rates / life.total_f(rates)
+
+    def per_f(f: Array) -> Array:
+        return split * season_at(life, numbers, f * split).catch_rate
+
+    def newton(_: int, f: Array) -> Array:
+        """The catch is concave in F, so from zero this rises straight to the root."""
+        taken, slope = jax.jvp(lambda f: f * jnp.sum(per_f(f)), (f,), (jnp.ones(()),))
+        return jnp.clip(f + (catch - taken) / (jnp.abs(slope) + TINY), 0.0, rate_limit(life))
+
+    shares = per_f(jax.lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.zeros(())))
+    if groups is not None:
+        factors = group_shares * jnp.sum(groups @ shares) / (groups @ shares + TINY)
+        shares = shares * (factors @ groups + 1 - groups.sum(axis=0))
+    return catch * shares / (jnp.sum(shares) + TINY)

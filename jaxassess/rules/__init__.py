@@ -10,6 +10,7 @@ from typing import Any
 from jaxassess.errors import suggest
 from jaxassess.rules.base import HarvestRule, OwnRule
 from jaxassess.rules.constant import ConstantCatch, ConstantF
+from jaxassess.rules.councils import MidAtlantic, Tier3
 from jaxassess.rules.forty_ten import FortyTen
 from jaxassess.rules.ices import Ices
 from jaxassess.rules.index import IndexTrend
@@ -21,6 +22,8 @@ RULES: dict[str, type[HarvestRule]] = {
     "forty-ten": FortyTen,
     "ices": Ices,
     "index": IndexTrend,
+    "north-pacific": Tier3,
+    "mid-atlantic": MidAtlantic,
 }
 
 

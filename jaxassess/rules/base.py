@@ -28,11 +28,20 @@ class Evidence(NamedTuple):
     record: TrackRecord | None = None  # only in a closed loop
 
 
+class Limits(NamedTuple):
+    """The catches that a US council sets."""
+
+    ofl: Array  # the overfishing limit
+    abc: Array
+    acl: Array  # the advised catch
+
+
 class HarvestRule(Section):
     """Its fields are its settings."""
 
     needs_the_stock: ClassVar[bool] = True
     needs_an_index: ClassVar[bool] = False
+    is_slow_to_compile: ClassVar[bool] = False  # and so left out of loops that do not use it
 
     form: Any
 
@@ -75,6 +84,18 @@ class AtAnF(HarvestRule):
     @property
     def aims_at(self) -> float | str:
         return self.f
+
+
+class CouncilRule(AtAnF):
+    """One that sets all three `Limits`."""
+
+    @staticmethod
+    def limits(evidence: Evidence, given: Numbers) -> Limits:
+        raise NotImplementedError
+
+    @classmethod
+    def advised(cls, evidence: Evidence, given: Numbers) -> Array:  # type: ignore[override]
+        return cls.limits(evidence, given).acl
 
 
 class OwnRule(HarvestRule):

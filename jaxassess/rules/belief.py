@@ -37,6 +37,18 @@ class Target(NamedTuple):
     f: Array
     is_mean: Array  # whether `f` is a mean over `fbar_ages`, and not the fleets' total
     buffer: Array  # the ABC, as a share of the catch at that F
+    buffers_f: Array | None = None  # unless it is None, the ABC is the catch at that share of the F
+
+    def buffered(self, catch_at: Callable[[Array], Array], f: Array) -> Array:
+        return self.buffer * catch_at(f) if self.buffers_f is None else catch_at(self.buffer * f)
+
+
+class Reference(NamedTuple):
+    """The stock that reference points refer to."""
+
+    life: Life
+    curve: StockRecruit
+    mean_recruits: Array
 
 
 def fbar_scale(fbar_weights: Array | None, life: Life) -> Float[Array, "*year fleet"]:
@@ -54,6 +66,7 @@ class Belief:
     curve: StockRecruit
     years: Conditions  # that year, and at least the next
     unfished_ssb: Array
+    reference: Reference
     fbar_weights: ByCell | None
     solver_steps: int = static()
 
@@ -95,13 +108,15 @@ class Belief:
             return season_at(life, year.numbers, rates).catch
 
         season = year.season(life)
+        f = jnp.where(target.is_mean, life.total_f(year.f), target.f)
+        is_plain = target.buffers_f is None
         status = Status(
             years_ahead=years_ahead,
             ssb=year.ssb,
             depletion=year.ssb / self.unfished_ssb,
             biomass=season.biomass,
-            target_f=jnp.where(target.is_mean, life.total_f(year.f), target.f),
-            abc=target.buffer * season.catch,
+            target_f=f,
+            abc=target.buffer * season.catch if is_plain else target.buffered(catch_at, f),
             catch_at=catch_at,
         )
         return status, year

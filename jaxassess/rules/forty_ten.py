@@ -1,13 +1,16 @@
 """The 40:10 rule: the full target above 40% of the unfished stock, and no catch under 10%."""
 
-from typing import Annotated, Literal
+from typing import Annotated, get_args
 
 import jax.numpy as jnp
 from jax import Array
 from pydantic import Field, model_validator
 
-from jaxassess.rules.base import AtAnF, Evidence, Numbers
+from jaxassess.rules.base import CouncilRule, Evidence, Limits, Numbers
+from jaxassess.settings.advice import RuleForm
 from jaxassess.settings.base import NonNegative, Positive
+
+FORMS: tuple[RuleForm, ...] = get_args(RuleForm)
 
 
 def ramp(depletion: Array, limit: Array | float, threshold: Array | float) -> Array:
@@ -20,10 +23,10 @@ def catch_factor(depletion: Array, limit: Array | float, threshold: Array | floa
     return ramp(depletion, limit, threshold) * threshold / jnp.clip(depletion, 1e-12, threshold)
 
 
-class FortyTen(AtAnF):
+class FortyTen(CouncilRule):
     limit: Annotated[NonNegative, Field(lt=1)] = 0.1
     threshold: Annotated[Positive, Field(le=1)] = 0.4
-    scales: Literal["catch", "f"] = "catch"
+    scales: RuleForm = "catch"
 
     @model_validator(mode="after")
     def _in_order(self) -> "FortyTen":
@@ -32,11 +35,14 @@ class FortyTen(AtAnF):
         return self
 
     def numbers(self) -> dict[str, float]:
-        return super().numbers() | {"scales": float(self.scales == "f")}  # 1 for the F
+        return super().numbers() | {"scales": float(FORMS.index(self.scales))}
 
     @staticmethod
-    def advised(evidence: Evidence, given: Numbers) -> Array:
-        status = evidence.status
+    def limits(evidence: Evidence, given: Numbers) -> Limits:
+        status, target = evidence.status, evidence.target
         corners = (status.depletion, given["limit"], given["threshold"])
-        on_f = evidence.target.buffer * status.catch_at(ramp(*corners) * status.target_f)
-        return jnp.where(given["scales"] > 0, on_f, status.abc * catch_factor(*corners))
+        on_catch, on_f, is_off = (given["scales"] == FORMS.index(n) for n in ("catch", "f", "none"))
+        factor = jnp.where(is_off, 1.0, jnp.where(on_f, ramp(*corners), catch_factor(*corners)))
+        at_less_f = target.buffered(status.catch_at, factor * status.target_f)
+        acl = jnp.where(on_catch | is_off, status.abc * factor, at_less_f)
+        return Limits(status.catch_at(status.target_f), status.abc, acl)

@@ -3,7 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, TypedDict
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from jaxassess.settings.base import (
     Flag,
@@ -13,12 +20,16 @@ from jaxassess.settings.base import (
     Proportion,
     Section,
     Whole,
+    describe,
+    number,
     number_or,
 )
-from jaxassess.settings.years import YearRange
+from jaxassess.settings.years import YearRange, Years, last_year_in, read_years
 
 TargetName = Literal["msy", "depletion", "spr", "f0.1", "fmax"]
 Framework = Literal["forty-ten", "us", "ices"]
+Council = Literal["pacific", "north-pacific", "mid-atlantic"]
+RuleForm = Literal["catch", "f", "catch-on-f", "none"]
 FutureRecruitment = Literal["curve", "mean", "geometric-mean", "resampled"]
 CurveName = Literal["ricker", "hockey-stick", "beverton-holt"]
 Purpose = Literal["Advice", "Bench", "InitAdvice"]
@@ -28,18 +39,80 @@ LAST_F = "last"
 Rho = Annotated[Number, Field(gt=-1)]
 
 
+def _amounts(value: Mapping[Any, Any]) -> dict[str, float]:
+    found = {str(key): number(each) for key, each in value.items()}
+    if not found or min(found.values()) < 0:
+        raise ValueError(f"expected at least one number, none negative, found {describe(value)}")
+    return found
+
+
+def _total_or_by_fleet(*words: str) -> PlainValidator:
+    total: Any = number_or(*words, zero=True).func
+    return PlainValidator(lambda v: _amounts(v) if isinstance(v, Mapping) else total(v))
+
+
+def _relative_f(value: Any, info: ValidationInfo) -> Years | dict[str, float]:
+    if not isinstance(value, Mapping):
+        return read_years(value, last_year_in(info.context))
+    if not any((found := _amounts(value)).values()):
+        raise ValueError("some fleet's must be above 0")
+    return found
+
+
+def _target_f(value: Any, info: ValidationInfo) -> Years | float:
+    if isinstance(value, list | tuple | str):
+        return read_years(value, last_year_in(info.context))
+    if not 0 <= number(value) <= 10:
+        raise ValueError(f"expected an F from 0 to 10, or [first, last] years, found {value:g}")
+    return float(value)
+
+
+def _buffer(value: Any) -> float | dict[str, float]:
+    found = _amounts(value if isinstance(value, Mapping) else {0: value})
+    for year, share in found.items():
+        if not (year.isdecimal() and 0 < share <= 1):
+            raise ValueError("expected a number above 0 and at most 1, or one for each year")
+    return found if isinstance(value, Mapping) else found["0"]
+
+
 class Intermediate(Section):
     """What is fished in a year between the data and the advice."""
 
-    catch: NonNegative | None = None
-    f: Annotated[float | str, number_or(LAST_F, zero=True)] | None = None
+    catch: Annotated[Any, _total_or_by_fleet()] = None
+    f: Annotated[Any, _total_or_by_fleet(LAST_F)] = None
     fbar: NonNegative | None = None
+    landed: Flag = False
+    year: Whole | None = None
+
+    @property
+    def by_fleet(self) -> dict[str, float]:
+        """Its catch or F; empty if that is a total."""
+        return next((each for each in (self.catch, self.f) if isinstance(each, dict)), {})
 
     @model_validator(mode="after")
     def _one_of_them(self) -> "Intermediate":
-        if sum(value is not None for _, value in self) != 1:
+        if sum(value is not None for value in (self.catch, self.f, self.fbar)) != 1:
             raise ValueError("give exactly one of catch, f and fbar")
+        if self.landed and not isinstance(self.catch, dict):
+            raise ValueError("`landed` needs a catch for each fleet, as in { trawl = 100 }")
         return self
+
+
+def _still_to_come(given: tuple[Intermediate, ...], info: ValidationInfo) -> Any:
+    """One that names its year gives way when the data reach that year."""
+    if not (info.context and "years" in info.context):
+        return given
+    last = last_year_in(info.context)
+    kept = tuple(each for each in given if each.year is None or each.year > last)
+    for year, each in enumerate(kept, start=last + 1):
+        if each.year not in (None, year):
+            raise ValueError(f"says nothing of {year}, which comes before {each.year}")
+    return kept
+
+
+class Allocation(Section):
+    fleets: Annotated[tuple[str, ...], Field(min_length=1)]
+    share: NonNegative
 
 
 class RhoAdjustment(Section):
@@ -89,20 +162,31 @@ class AdviceSettings(Section):
     catches: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=1000)] | None = None
     f: Annotated[tuple[NonNegative, ...], Field(max_length=100)] = ()
     target: TargetName | None = None  # MSY if there is a credible one, and else the `spr` proxy
+    target_f: Annotated[Any, PlainValidator(_target_f)] = None
     spr: Proportion = 0.4
     depletion: Proportion = 0.4
     overfished: Proportion = 0.25
-    rule: Literal["catch", "f"] = "catch"
+    rule: RuleForm = "catch"
     rule_limit: Annotated[NonNegative, Field(lt=1)] = 0.1
     rule_threshold: Proportion = 0.4
     risk_levels: tuple[Proportion, ...] = tuple(step / 20 for step in range(1, 20))
     reference_years: YearRange | None = None
+    reference_selectivity_years: YearRange | None = None
+    reference_relative_f: Annotated[Any, PlainValidator(_relative_f)] = None
     exploitable_age: Annotated[Whole, Field(ge=0)] | None = None
 
     # The forecast's assumptions.
     intermediate: (
-        Annotated[tuple[Intermediate, ...], Field(max_length=10), BeforeValidator(_listed)] | None
+        Annotated[
+            tuple[Intermediate, ...],
+            Field(max_length=10),
+            BeforeValidator(_listed),
+            AfterValidator(_still_to_come),
+        ]
+        | None
     ) = None
+    relative_f: Annotated[Any, PlainValidator(_relative_f)] = None
+    allocation: tuple[Allocation, ...] = ()
     biology_years: YearRange | None = None
     selectivity_years: YearRange | None = None
     future_recruitment: FutureRecruitment = "curve"
@@ -112,8 +196,13 @@ class AdviceSettings(Section):
     rho_adjustment: Annotated[RhoAdjustment | None, BeforeValidator(_switch)] = None
 
     # US practice.
+    council: Council = "pacific"
     p_star: Annotated[Proportion, Field(le=0.5)] = 0.4
     ofl_sd: NonNegative | None = None
+    ofl_sd_growth: NonNegative = 0.075
+    buffer: Annotated[Any, PlainValidator(_buffer)] = None
+    buffer_on: Literal["catch", "f"] = "catch"
+    abc_spr: Proportion = 0.4
     rebuild_by: Whole | None = None
     rebuild_chance: Proportion = 0.5
     rebuild_to: Proportion | None = None
@@ -149,13 +238,18 @@ class AdviceKeywords(TypedDict, total=False):
     horizon: int | None
     target: TargetName | None
     overfished: float | None
-    rule: Literal["catch", "f"] | None
+    target_f: float | Sequence[int | str] | None
+    rule: RuleForm | None
     rule_limit: float | None
     rule_threshold: float | None
     risk_levels: Sequence[float] | None
     reference_years: Sequence[int | str] | int | str | None
+    reference_selectivity_years: Sequence[int | str] | int | str | None
+    reference_relative_f: Sequence[int | str] | Mapping[str, float] | int | str | None
     exploitable_age: int | None
-    intermediate: Sequence[Mapping[str, float | str]] | Mapping[str, float | str] | None
+    intermediate: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None
+    relative_f: Sequence[int | str] | Mapping[str, float] | int | str | None
+    allocation: Sequence[Mapping[str, Any]] | None
     biology_years: Sequence[int | str] | int | str | None
     selectivity_years: Sequence[int | str] | int | str | None
     future_recruitment: FutureRecruitment | None
@@ -163,8 +257,13 @@ class AdviceKeywords(TypedDict, total=False):
     fishing_noise: bool | None
     draws: int | None
     rho_adjustment: Mapping[str, float] | bool | None
+    council: Council | None
     p_star: float | None
     ofl_sd: float | None
+    ofl_sd_growth: float | None
+    buffer: float | Mapping[int, float] | Mapping[str, float] | None
+    buffer_on: Literal["catch", "f"] | None
+    abc_spr: float | None
     rebuild_by: int | None
     rebuild_chance: float | None
     rebuild_to: float | None

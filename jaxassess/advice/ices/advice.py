@@ -51,6 +51,11 @@ def ices_advice(
     points, settings = plan.ices, plan.setup.settings
     assert points is not None
     series = history.stock_summary(result)
+    if between is not None:  # the last year's spawners may have met the F that is assumed for it
+        assumed = between["mode"][between["quantity"] == "ssb"].iloc[0]
+        fitted = plan.solution.series["ssb"][-1] * float(plan.policy.numbers_adjustment)
+        if abs(assumed - fitted) > 1e-9 * fitted:
+            series.loc[series.index[-1], ["ssb", "ssb_lower", "ssb_upper"]] *= assumed / fitted
     last_f = series["fbar"].iloc[-2] * float(plan.policy.f_adjustment)
     status = {
         "fbar_over_fmsy": last_f / points["fmsy"] if points["fmsy"] else float("nan"),

@@ -219,4 +219,7 @@ def ices_points(result: Fit | Posterior, given: AdviceSettings, seed: int) -> Ic
     if found["fmsy"][0] > found.get("fpa", (np.inf,))[0]:
         warnings.append("The stated Fmsy is above Fpa, which ICES would cap it at.")
     known = {name: (float(v), how) for name, (v, how) in found.items() if np.isfinite(v)}
+    for low, high in (("fpa", "flim"), ("fmsy", "flim"), ("bpa", "btrigger")):
+        if {low, high} <= known.keys() and known[low][0] > known[high][0] * (1 + 1e-9):
+            warnings.append(f"{NAMES[low]} is above {NAMES[high]}, which it should not be.")
     return IcesPoints(known, tuple(warnings), table)

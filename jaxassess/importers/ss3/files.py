@@ -83,39 +83,6 @@ def parse_starter(ledger: Ledger, path: Path) -> tuple[Record, Path, Path]:
     return starter, found[0], found[1]
 
 
-def parse_forecast(ledger: Ledger, folder: Path) -> Record:
-    forecast = ledger.record()
-    with suppress(InputError):  # as for the starter; and there need be no such file
-        read = Source(ledger, beside(folder, "forecast.ss"))
-        read.take(
-            forecast,
-            Field("benchmarks", "the choice of benchmarks", _OTHER, idle=1),
-            Field("msy", "the stand-in for MSY", _OTHER, idle=2),
-            Field("spr", "the SPR target", _OTHER),
-            Field("depletion", "the biomass target", _OTHER),
-        )
-        if forecast.peek("benchmarks") == 3:
-            read.take(forecast, Field("blimit", "the biomass limit", _OTHER))
-        read.take(
-            forecast,
-            Field("years", "the years of the benchmarks", _OTHER, idle=0, width=10),
-            Field("shares", "the basis of the fleets' shares", _OTHER, idle=1),
-            Field("kind", "the kind, years and F of the forecast", _OTHER, width=3),
-        )
-        if read.next_word() == _BY_FACTOR:
-            read.skip_until("the forecast's years", lambda words: words[0] == "-9999", _OTHER)
-        else:
-            read.take(forecast, Field("averaged", "the forecast's years", _OTHER, idle=0, width=7))
-        read.take(
-            forecast,
-            Field("rule", "the harvest rule", _OTHER, idle=0),
-            Field("corners", "the harvest rule's corners", _OTHER, width=2),
-            Field("buffer", "the buffer", _OTHER, idle=1),
-        )
-        read.rest("the other forecast settings, such as its catches")
-    return forecast
-
-
 def parse_estimates(folder: Path) -> tuple[Path, dict[str, Floats]]:
     """By name, with those that are numbered in one array; but each `parm_dev[n]` on its own."""
     path = beside(folder, "ss3.par", "ss.par", *_only_one(folder, "*.par"))

@@ -12,6 +12,8 @@ from jaxassess.importers.ledger import Ledger, Record, Source
 from jaxassess.importers.ss3 import (
     biology,
     files,
+    forecast,
+    forecast_file,
     growth,
     observers,
     recruitment,
@@ -102,25 +104,10 @@ def _shares(draft: Draft) -> None:
         draft.note("A catch is in numbers, so the fleets' shares of MSY are rough: check them.")
 
 
-def _advice(draft: Draft, starter: Record, forecast: Record) -> None:
-    found: dict[str, Any] = {}
-    for name in ("spr", "depletion"):
-        if 0 < forecast.peek(name, 0) < 1:
-            found[name] = forecast.get(name)
-    threshold, limit = forecast.peek("corners", (0, 0))
-    if forecast.peek("rule") in (1, 2, 3, 4) and 0 <= limit < threshold < 1:
-        forecast.has_no_effect("corners")  # beyond this
-        found |= {
-            "rule": "catch" if forecast.rule in (1, 3) else "f",
-            "rule_limit": float(limit),
-            "rule_threshold": float(threshold),
-        }
-    if starter.peek("summary_age", -1) in draft.ages:
-        found["exploitable_age"] = int(starter.summary_age)
+def _mean_f_ages(draft: Draft, starter: Record) -> None:
     low, high = starter.peek("f_ages", (1, 0))
     if low <= high and low in draft.ages and high in draft.ages:
         draft.settings["fbar_ages"] = starter.f_ages.astype(int).tolist()
-    draft.settings["advice"] = found
 
 
 def _without_unusable_samples(draft: Draft) -> None:
@@ -225,7 +212,7 @@ def translated(path: Path, purpose: Purpose) -> Translation:
         ledger, starter, data, control, source, version = _parsed(path, purpose, as_stream=True)
     except InputError:  # taking each line by itself places a fault better, and allows older layouts
         ledger, starter, data, control, source, version = _parsed(path, purpose, as_stream=False)
-    forecast = files.parse_forecast(ledger, source.parent)
+    ahead = forecast_file.parse(ledger, source.parent)
     own = Translation(
         Draft(source, stock_name(source), data.years, data.ages, ledger),
         data,
@@ -233,7 +220,7 @@ def translated(path: Path, purpose: Purpose) -> Translation:
         purpose,
         version,
         _last_phase(starter),
-        has_forecast=forecast.peek("kind", [1])[0] >= (version < _ALWAYS_FORECASTS),
+        has_forecast=ahead.kind >= (version < _ALWAYS_FORECASTS),
         has_soft_bounds=purpose == "fit" and bool(starter.get("soft_bounds", 0)),
         has_all_priors=bool(starter.get("all_priors", 0)),
         bins=growth.population_bins(data)
@@ -243,7 +230,8 @@ def translated(path: Path, purpose: Purpose) -> Translation:
     _take_estimates(own, starter)
     _translate(own)
     add_ballpark(own, starter)
-    _advice(own.draft, starter, forecast)
+    _mean_f_ages(own.draft, starter)
+    own.draft.settings["advice"] = forecast.advice(own, starter, ahead)
     _without_unusable_samples(own.draft)
     _follow_their_history(own)
     return own

@@ -89,6 +89,7 @@ class Observers:
                 f"{host.key}.catch": "Catch",
                 f"{host.key}.equilibrium_catch": "Equil_catch",
             }
+            own.fleet_names[fleet.number, season] = reference["name"]
             own.catches[host.key] = catches.hybrid_catch(own, fleet, season)
             found.append(host)
         return found

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +26,7 @@ COMPONENTS = {
     "F_Ballpark": "the ballpark F",
 }
 _OTHERS = ("Forecast_Recruitment", "InitEQ_regime", "TOTAL_LogL", "TOTAL")
+_MANAGED = r"(?:ForeCatch|OFLCatch)_\d+|(?:SSB|Dead_Catch)_(?:unfished|Btgt|SPR|MSY)"
 _NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"
 
 
@@ -32,6 +34,7 @@ class Results(NamedTuple):
     path: Path
     ssb: dict[int, float]
     likelihoods: dict[str, float]  # times their lambdas
+    managed: Mapping[str, float] = {}  # forecast catches and reference points, by their labels
 
 
 def _file(folder: Path) -> Path | None:
@@ -56,11 +59,13 @@ def version(folder: Path) -> float:
 def read(folder: Path) -> Results | None:
     if (path := _file(folder)) is None:
         return None
-    found, names = Results(path, {}, {}), "|".join((*COMPONENTS, *_OTHERS))
+    found, names = Results(path, {}, {}, managed := {}), "|".join((*COMPONENTS, *_OTHERS))
     with suppress(InputError):
         for line in read_lines(path):
             if ssb := re.match(rf"\s*(?:SSB|SPB)_(\d+)\s+({_NUMBER})\b", line):
                 found.ssb.setdefault(int(ssb[1]), float(ssb[2]))
+            elif figure := re.match(rf"\s*({_MANAGED})\s+({_NUMBER})\b", line):
+                managed.setdefault(figure[1], float(figure[2]))
             elif (term := re.match(rf"({names})\s+({_NUMBER})(\s|$)", line)) and not found.ssb:
                 found.likelihoods.setdefault(term[1], float(term[2]))
     return found

@@ -60,6 +60,7 @@ class Translation:
     has_all_priors: bool  # whether those of fixed parameters count
     bins: tuple[float, ...] | None  # the population's; None if growth cannot be represented
     names: dict[Line, str] = field(default_factory=dict)  # ours, of those that others may share
+    fleet_names: dict[tuple[int, int], str] = field(default_factory=dict)  # by number and season
     # The rest is for comparing the two programs.
     components: dict[str, str] = field(default_factory=dict)  # their name for each data set
     constants: dict[str, float] = field(default_factory=dict)  # that theirs have, and ours lack

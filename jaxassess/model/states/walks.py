@@ -10,6 +10,7 @@ from jaxassess.linear_algebra import triangular
 from jaxassess.model.parameters import by_age
 from jaxassess.model.parameters.by_age import Names
 from jaxassess.model.states.chains import ByYear, Chain, Law
+from jaxassess.model.states.settings import NEAR_ONE
 from jaxassess.model.time.parameter import Deviation
 from jaxassess.model.time.process import Deviations, Scalars
 from jaxassess.population.pytree import pytree, static
@@ -86,6 +87,8 @@ class RandomWalk(Walk):
         between = scalars[self.correlation]
         if self.structure == "ar1":
             between = by_age.stepwise_correlation(jnp.full(len(sd) - 1, between))
+        else:  # no matrix has equal correlations below this, though a draw may
+            between = jnp.maximum(between, -NEAR_ONE / max(len(sd) - 1, 1))
         return unit, jnp.zeros(1), sd[:, None] * jnp.where(unit > 0, 1.0, between) * sd
 
 
