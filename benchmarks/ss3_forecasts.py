@@ -1,16 +1,23 @@
 """An import's forecast and reference points, beside those that Stock Synthesis reported."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import jaxassess as ja
+from jaxassess.importers import convert
+from jaxassess.importers.ledger import Ledger
+from jaxassess.importers.ss3 import forecast_file
 
 CATCH_WITHIN, POINTS_WITHIN = 0.005, 0.01
 _POINTS = {"Btgt": "depletion", "SPR": "spr", "MSY": "msy", "unfished": "unfished"}
 
 
-def gaps(model: ja.Model, theirs: Mapping[str, float], has_msy: bool) -> dict[str, float]:
-    """Ours over theirs, less 1, by their labels. `has_msy` is false where theirs is a proxy."""
+def gaps(folder: Path, theirs: Mapping[str, float]) -> dict[str, float]:
+    """Ours over theirs, less 1, by their labels. MSY is left out if it is a proxy, or has no peak."""
+    model = convert.read("ss3", folder, at_estimates=True, verify=False)[1]
     advice, ours = ja.advise(ja.fit(model, progress=False), draws=0, progress=False), {}
+    is_sought = forecast_file.parse(Ledger(), folder).options.peek("msy") == 2
+    has_msy = is_sought and not advice.summary["basis"]["no_credible_msy"]
     table = advice.tables.get("projection_table")
     for row in () if table is None else table.itertuples():
         ours |= {f"ForeCatch_{row.year}": row.acl, f"OFLCatch_{row.year}": row.ofl}

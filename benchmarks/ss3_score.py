@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import jaxassess as ja
-from benchmarks import pages, stock_synthesis
+from benchmarks import pages, ss3_forecasts, stock_synthesis
 from benchmarks.public_stocks import public_folder
 from jaxassess.importers.ss3 import model, results, verify
 from jaxassess.inference.fit_result import solution_of
@@ -61,6 +61,14 @@ def _fitted(
     }
 
 
+def _forecast(folder: Path, theirs: results.Results) -> dict[str, str]:
+    """For one that publishes a forecast."""
+    if not any(name.startswith("ForeCatch") for name in theirs.managed):
+        return {}
+    found = ss3_forecasts.mismatches(ss3_forecasts.gaps(folder, theirs.managed))
+    return {"forecast": "no" if found else "yes", "forecast differs": "; ".join(found)}
+
+
 def scored(folder: Path, runs: Path, with_fit: bool) -> dict[str, Any]:
     try:
         model.read(folder, verify=False)
@@ -78,6 +86,7 @@ def scored(folder: Path, runs: Path, with_fit: bool) -> dict[str, Any]:
         "likelihoods": f"{max(gaps):.3f}" if gaps else "none published",
         "reproduced": "no" if found.mismatches else "yes",
         "why not": "; ".join(found.mismatches),
+        **(_forecast(folder, theirs) if reference == folder else {}),
     } | (_fitted(folder, theirs, found, total) if with_fit else {})
 
 
@@ -91,8 +100,9 @@ def main(runs: str, *rest: str) -> None:
             print(rows[-1], flush=True)
     header = list(dict.fromkeys(key for row in rows for key in row))
     print(pages.table(header, [[row.get(key, "") for key in header] for row in rows]))
-    for key in {"reproduced", "fit agrees"} & {*header}:
-        print(f"{key}: {sum(row.get(key) == 'yes' for row in rows)} of {len(rows)}")
+    for key in {"reproduced", "forecast", "fit agrees"} & {*header}:
+        verdicts = [row[key] for row in rows if key in row]
+        print(f"{key}: {verdicts.count('yes')} of {len(verdicts)}")
 
 
 if __name__ == "__main__":

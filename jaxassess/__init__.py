@@ -33,13 +33,15 @@ _HOMES = {
     "inference.numpyro_model": ["numpyro_model"],
     "model.data.base": ["StockYear"],
     "rules.belief": ["Status"],
-    "advice.advise": ["advise", "reference_points"],
+    "advice.advise": ["advise", "project", "reference_points"],
+    "advice.ensemble": ["ensemble", "Ensemble"],
     "advice.result": ["Advice"],
-    "advice.projection": ["project"],
+    "diagnostics.bridge": ["bridge"],
     "diagnostics.diagnose": ["diagnose"],
     "diagnostics.result": ["Diagnostics"],
     "diagnostics.retrospective": ["retrospective", "hindcast"],
-    "diagnostics.refits": ["jitter", "profile", "production_check"],
+    "diagnostics.refits": ["jitter", "production_check"],
+    "diagnostics.profiles": ["profile"],
     "diagnostics.sensitivity": ["sensitivity", "compare"],
     "diagnostics.residuals": ["residuals", "reweight"],
     "diagnostics.predictive": ["predictive_check"],
@@ -62,6 +64,7 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = [
     "Advice",
     "Diagnostics",
+    "Ensemble",
     "Evaluation",
     "Fit",
     "InputError",
@@ -74,9 +77,11 @@ __all__ = [
     "advise",
     "at_msy",
     "bootstrap_steepness",
+    "bridge",
     "calibrate_steepness",
     "compare",
     "diagnose",
+    "ensemble",
     "equilibrium",
     "example_names",
     "fit",
@@ -119,17 +124,19 @@ __all__ = [
 
 if TYPE_CHECKING:  # what editors and type checkers see
     from jaxassess import plots, population
-    from jaxassess.advice.advise import advise, reference_points
-    from jaxassess.advice.projection import project
+    from jaxassess.advice.advise import advise, project, reference_points
+    from jaxassess.advice.ensemble import Ensemble, ensemble
     from jaxassess.advice.result import Advice
     from jaxassess.assessment_file import example_names, load, save
     from jaxassess.closed_loop.decision import LoopStatus
     from jaxassess.closed_loop.evaluate import mse
     from jaxassess.closed_loop.result import Evaluation
+    from jaxassess.diagnostics.bridge import bridge
     from jaxassess.diagnostics.diagnose import diagnose
     from jaxassess.diagnostics.influence import influence
     from jaxassess.diagnostics.predictive import predictive_check
-    from jaxassess.diagnostics.refits import jitter, production_check, profile
+    from jaxassess.diagnostics.profiles import profile
+    from jaxassess.diagnostics.refits import jitter, production_check
     from jaxassess.diagnostics.residuals import residuals, reweight
     from jaxassess.diagnostics.result import Diagnostics
     from jaxassess.diagnostics.retrospective import hindcast, retrospective

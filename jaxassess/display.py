@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,12 @@ def number(value: Any, digits: int = 4) -> str:
 def plain_number(value: float) -> str:
     """One that a user gave, with no zeros added."""
     return f"{value:,.10g}"
+
+
+def with_separators(text: str) -> str:
+    """Any number of five figures or more in it, as a reader expects: 1,044,380."""
+    pattern = r"(?<![\w.,])(\d{5,}(?:\.\d+)?|\d(?:\.\d+)?e\+\d\d)(?![\w,])"
+    return re.sub(pattern, lambda found: plain_number(float(found[1])), text)
 
 
 def frame_rows(frame: pd.DataFrame) -> list[list[str]]:

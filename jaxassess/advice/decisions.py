@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxassess.advice.draws import Draws, draws_of
-from jaxassess.advice.framework import AdvicePlan
-from jaxassess.advice.projection import project_on, require_room
+from jaxassess.advice.projection import require_room
 from jaxassess.settings.advice import AdviceSettings
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _USUAL_SHARES = (0, 0.5, 0.75, 1, 1.25, 1.5)  # of the ABC
-_RULE_LABEL = "harvest rule"
+RULE_LABEL = "harvest rule"
+# From the mode or else the draws, under these catches and rules. None if there are no draws.
+Projector = Callable[[bool, Any, Any], xr.Dataset | None]
 _SUMMARISED = ("ssb", "depletion", "f", "relative_spr", "fbar", "landings", "discards")
 
 
@@ -47,30 +47,28 @@ def _percentiles(values: xr.DataArray) -> dict[str, Any]:
 
 
 def projections(
-    plan: AdvicePlan, draws: Draws, catches: Sequence[float], advised: float | None, seed: int
+    given: AdviceSettings,
+    rule: str,
+    project: Projector,
+    catches: Sequence[float],
+    advised: float | None,
 ) -> dict[str, pd.DataFrame]:
     """The rule's catches are set from its median and then held, as a manager would have to.
 
     `advised` takes the place of the first of them.
     """
-    given = plan.settings
-
-    def run(points: Draws, stream: Any = None) -> xr.Dataset:
-        # Both passes have the same number of options, so that they share one compilation.
-        options = {f"catch {catch:.6g}": catch for catch in catches}
-        held = options if stream is None else {_RULE_LABEL: stream, **options}
-        rules = {_RULE_LABEL: plan.rule_name} if stream is None else {}
-        return project_on(
-            plan, points, given.horizon, held, given.f, rules, points.are_random, seed
-        )
-
-    at_mode = run(draws_of(plan.fit, 0, seed)).roll(option=1, roll_coords=True)
+    # Each pass has the same number of options, so that they share one compilation.
+    options = {f"catch {catch:.6g}": catch for catch in catches}
+    at_mode = project(True, options, {RULE_LABEL: rule})
+    assert at_mode is not None
+    at_mode = at_mode.roll(option=1, roll_coords=True)
     table = _table(at_mode, given.spr, lambda values: {"": values.isel(draw=0, drop=True)})
     table.insert(2, "abc", at_mode["abc"].to_numpy().ravel())
-    if not draws.are_random:
+    if (runs := project(False, options, {RULE_LABEL: rule})) is None:
         return {"mode_projection": table}
-    stream = run(draws)["catch"].sel(option=_RULE_LABEL).median("draw").to_numpy()
+    stream = runs["catch"].sel(option=RULE_LABEL).median("draw").to_numpy()
     if advised is not None:
         stream = np.append(advised, stream[1:])
-    decisions = _table(run(draws, stream), given.spr, _percentiles)
-    return {"mode_projection": table, "decision_table": decisions}
+    held = project(False, {RULE_LABEL: stream, **options}, {})
+    assert held is not None
+    return {"mode_projection": table, "decision_table": _table(held, given.spr, _percentiles)}

@@ -307,6 +307,8 @@ def forecast_at(problem: Problem, x: Array, policy: Policy) -> Forecast:
         path = trajectory(problem, stock)
     else:
         path = _linear(problem, stock, policy.anchor, x)
+    if policy.rescales_curve is not None:
+        curve = replace(curve, ssb0=stock.production.curve.r0 * equilibrium.unfished(life).ssb)
     if policy.reference_sharing is not None:
         life = policy.reference_sharing.in_(life, path.years.f)
     return Forecast(problem, policy, stock, path, life, curve, jnp.ones(())).referring_to(

@@ -84,21 +84,31 @@ def _for_draws(policy: Policy, draws: Draws | None) -> Policy:
     return policy._replace(anchor=leaf(draws.anchor))
 
 
-def _from_the_draws(plan: AdvicePlan, draws: Draws, seed: int) -> float:
-    """ABC over the overfishing limit: the catch whose chance of being above that limit is P*."""
+def needs_draws_for_p_star(given: AdviceSettings) -> bool:
+    is_pacific = given.framework == "us" and given.council == "pacific"
+    return is_pacific and given.buffer is None and given.ofl_sd is None
+
+
+def overfishing_limits(plan: AdvicePlan, draws: Draws, seed: int) -> tuple[Floats, float]:
+    """Each draw's, and the one that the advice shows. The plan has no buffer yet."""
     if not draws.are_random:
         raise InputError(
             "advice.p_star: needs the spread of the overfishing limit, and this fit gives no "
             "draws. Give ofl_sd or buffer, or advise from a posterior"
         )
     limits = status.stock_statuses(draws, _for_draws(plan.policy, draws), seed).next_year.abc
-    low, shown = np.quantile(limits, [plan.settings.p_star, 0.5])
+    shown = np.median(limits)
     if plan.settings.intermediate and draws.source == "normal":
         # A fit's limit is at mean recruitment, which noise in those years puts above the median.
         shown = status.stock_statuses(draws_of(plan.fit, 0, seed), plan.policy, seed).next_year.abc[
             0
         ]
-    return float(min(low / shown, 1.0)) if shown > 0 else 1.0
+    return np.asarray(limits), float(shown)
+
+
+def p_star_buffer(limits: Floats, shown: float, p_star: float) -> float:
+    """The ABC is the catch whose chance of being above the true limit is P*."""
+    return float(np.clip(np.quantile(limits, p_star) / shown, 1e-12, 1.0)) if shown > 0 else 1.0
 
 
 def _buffers(plan: AdvicePlan, result: Fit | Posterior, draws: Draws | None, seed: int) -> Floats:
@@ -111,7 +121,9 @@ def _buffers(plan: AdvicePlan, result: Fit | Posterior, draws: Draws | None, see
         return np.full(len(years), given.buffer)
     if given.ofl_sd is None:
         draws = draws or draws_of(result, given.draws, seed)
-        return np.full(len(years), _from_the_draws(plan, draws, seed))
+        return np.full(
+            len(years), p_star_buffer(*overfishing_limits(plan, draws, seed), given.p_star)
+        )
     # The assessment is made in the year after its data, and starts to age a year after that.
     age = np.maximum(years - plan.setup.years[-1] - 1, 0)
     sd = np.minimum(given.ofl_sd * (1 + given.ofl_sd_growth * age), max(_MOST_SD, given.ofl_sd))

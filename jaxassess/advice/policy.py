@@ -43,6 +43,9 @@ class Policy(NamedTuple):
     intermediate: IntermediateYears | None
     recruits: FutureRecruits | None
     past_recruits: Float[Array, " year"]  # the weights of their mean
+    rescales_curve: (
+        Array | None
+    )  # unless None, R0 and steepness hold for the reference years' biology
     sharing: Sharing | None
     reference_sharing: Sharing | None
     usual_f: Array | None  # the mode's, if each draw's F is to stray as far as its own does
@@ -181,6 +184,7 @@ def policy_for(setup: Setup, basis: Basis, fit: Fit | None = None) -> Policy:
         intermediate=_intermediate(setup, given.intermediate) if given.intermediate else None,
         recruits=_recruits(setup, given),
         past_recruits=_weights(setup, given.recruitment_years or (setup.years[0], setup.last_year)),
+        rescales_curve=leaf(1.0) if given.rescale_curve else None,
         sharing=_sharing(setup, given.relative_f, given.allocation),
         reference_sharing=_sharing(setup, given.reference_relative_f or given.relative_f),
         usual_f=usual_f,

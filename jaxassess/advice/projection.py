@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,16 +12,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxassess import memory
-from jaxassess.advice.basis import basis_for
-from jaxassess.advice.draws import Draws, draws_of
+from jaxassess.advice.draws import Draws
 from jaxassess.advice.forecast import Forecast, Outcome, forecast_at
-from jaxassess.advice.framework import AdvicePlan, plan_for
+from jaxassess.advice.framework import AdvicePlan
 from jaxassess.advice.policy import Policy
 from jaxassess.display import number
 from jaxassess.errors import InputError, suggest
 from jaxassess.inference import compiler, evaluate
-from jaxassess.inference.fit_result import Fit
-from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
 from jaxassess.population import equilibrium
@@ -31,7 +27,6 @@ from jaxassess.population.pytree import leaf
 from jaxassess.rules.base import Evidence
 from jaxassess.rules.belief import Status
 from jaxassess.rules.forty_ten import FORMS
-from jaxassess.settings.advice import WithLevels
 from jaxassess.tables.table import Floats
 
 if TYPE_CHECKING:
@@ -116,39 +111,6 @@ def _streams(name: str, options: Any, years: int) -> list[tuple[str, Floats]]:
             raise InputError(f"{label}: expected a number, or {years} of them, none negative")
         streams.append((str(label), np.broadcast_to(stream, years)))
     return streams
-
-
-def project(
-    result: Fit | Posterior,
-    *,
-    catches: Any = (),
-    f: Any = (),
-    rules: Mapping[str, Rule | str] | Sequence[str] = (),
-    noise: bool = True,
-    seed: int = 1,
-    **settings: Unpack[WithLevels],
-) -> xr.Dataset:
-    """Project every draw, or the mode of a fit, under each option, from the year of the advice.
-
-    `catches` and `f` are lists of options, or dicts by label; an option is a number or one for
-    each year. Under the ICES framework an F is a mean over `fbar_ages`. `rules` lists forms
-    of the 40:10 rule, such as "catch" and "f", or else "ices" or the council's name; or it maps
-    labels to those, or to JAX functions that take a `Status` and return a catch. Every option
-    meets the same random recruitment; `noise=False` uses the mean. Other keywords change `[advice]`
-    settings: with `draws`, a fit gives that many from its normal approximation.
-
-    Returns [draw, option, year] `ssb`, `depletion`, `recruits`, `biomass`, `f`, `catch`, `abc`,
-    `spr`, and `shortfall`: the catch that was asked for and could not be taken. A model that has
-    them adds `fbar`, `landings` and `discards`.
-    """
-    basis = basis_for(result, settings)
-    draws = draws_of(result, settings.get("draws") or 0, seed)
-    if settings.get("draws") and not draws.are_random:
-        raise InputError("draws: this fit has no normal approximation that can be drawn from")
-    for warning in draws.warnings:
-        warnings.warn(warning, stacklevel=2)
-    plan = plan_for(result, basis, seed, draws if draws.are_random else None)
-    return project_on(plan, draws, basis.settings.horizon, catches, f, rules, noise, seed)
 
 
 def require_room(draws: int, options: int, years: int) -> None:

@@ -77,6 +77,11 @@ def facts_of(advice: Advice) -> AdviceFacts:
     )
 
 
+def has_credible_msy(advice: Advice) -> bool:
+    is_doubted = advice.summary.get("basis", {}).get("no_credible_msy")
+    return facts_of(advice).benchmark == "msy" or not is_doubted
+
+
 def table_of_draws(advice: Advice, name: str) -> pd.DataFrame:
     """A table that the advice has only if it was made from draws."""
     if name not in advice.tables:

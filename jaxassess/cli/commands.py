@@ -353,7 +353,7 @@ def mse(
     from jaxassess.results.folder import with_earlier
 
     source = Path(model)
-    is_saved = (source / "summary.json").exists() or (source / "mode.npz").exists()
+    is_saved = _is_saved(source)
     place = (
         folders.revising(source, out, "mse") if is_saved else folders.working_on(model, out, "mse")
     )
@@ -367,3 +367,60 @@ def mse(
         found = _shown(folders.resumed(chunks, study))
         parts, loaded = ([found], (saved, source)) if is_saved else ([saved.fit, found], None)
         folders.finish_with_advice(folder, *parts, seed=seed, loaded=loaded, chunks=chunks)
+
+
+def _is_saved(source: Path) -> bool:
+    return (source / "summary.json").exists() or (source / "mode.npz").exists()
+
+
+@app.command()
+def bridge(
+    old: Annotated[str, typer.Argument(help="Last year's: as for `fit`, or a results folder.")],
+    new: Annotated[str, typer.Argument(help="This year's, whose results gain the bridge.")],
+    out: Out = None,
+    seed: Seed = 1,
+) -> None:
+    """From last year's assessment to this year's, one change at a time."""
+    before = folders.saved_results(Path(old)).fit if _is_saved(Path(old)) else ja.load(old)
+    is_saved = _is_saved(source := Path(new))
+    with (
+        folders.revising(source, out) if is_saved else folders.working_on(new, out) as (own, folder)
+    ):
+        fitted = own.fit if is_saved else folders.keep(folder, ja.fit(own))
+        found = _shown(ja.bridge(before, fitted))
+        parts, loaded = ([found], (own, source)) if is_saved else ([fitted, found], None)
+        folders.finish_with_advice(folder, *parts, seed=seed, loaded=loaded)
+
+
+@app.command()
+def ensemble(
+    results: Annotated[list[Path], typer.Argument(help="The members' results folders.")],
+    weight: Annotated[
+        list[float] | None, typer.Option(help="Repeat for each member [default: equal].")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR")] = Path("ensemble_results"),
+    seed: Seed = 1,
+    framework: Framework = None,
+    settings: AdviceFile = None,
+    loop: Annotated[
+        Path | None,
+        typer.Option("--mse", metavar="FILE", help="Also run this closed loop on the members."),
+    ] = None,
+) -> None:
+    """One advice from several results folders, with a table of states of nature."""
+    from jaxassess.results.ensembles import require_room
+
+    changes, members = _advice_changes(framework, settings), {}
+    require_room(out)
+    names = [path.resolve().name.removesuffix("_results") or str(path) for path in results]
+    for number, (name, path) in enumerate(zip(names, results, strict=True), start=1):
+        saved = folders.saved_results(path)
+        members[name if names.count(name) == 1 else f"{name} {number}"] = (
+            saved.posterior or saved.fit
+        )
+    joined = _shown(ja.ensemble(members, weights=weight or None))
+    parts = [joined, _shown(ja.advise(joined, seed=seed, **changes))]
+    ja.save_results(out, *parts)
+    parts += [] if loop is None else [_shown(ja.mse(joined, loop, seed=seed))]
+    ja.save_results(out, *parts, report=ja.report_html(*parts))
+    folders.end(out, joined.converged)

@@ -48,6 +48,16 @@ def revising(results: Path, out: Path | None, *remade: str) -> Iterator[tuple[An
         yield saved, folder
 
 
+def saved_results(results: Path) -> Any:
+    """Of one model."""
+    from jaxassess.results.loading import load_all_but
+    from jaxassess.results.manifest import Manifest
+
+    if not results.is_dir():
+        raise InputError(f"{results}: no such results folder")
+    return load_all_but(Manifest.of(results), ("advice", "diagnostics", "self_test", "mse"))
+
+
 def update_of(folder: Path, *parts: Any, loaded: tuple[Any, Path] | None = None) -> Any:
     """`loaded` is saved results to go with the new `parts`, and the folder that they came from."""
     from jaxassess.results.bundle import gather
@@ -100,8 +110,6 @@ def finish(
     update: Any, report: bool = False, failed: bool = False, chunks: Path | None = None
 ) -> None:
     """Save, remove the `chunks` of a study that is now whole, and exit with the verdict."""
-    from jaxassess.results.manifest import REPORT
-
     results, folder = update.results, update.folder
     report = report or (results.advice is not None and "report" in update.removed)
     update = _kept(update) if report else update
@@ -113,9 +121,15 @@ def finish(
     save(update, page)
     if chunks is not None:
         shutil.rmtree(chunks, ignore_errors=True)
+    end(folder, results.converged and not failed)
+
+
+def end(folder: Path, converged: bool) -> None:
+    from jaxassess.results.manifest import REPORT
+
     has_page = (folder / REPORT).exists()
     print(f"\nResults are in {folder}" + f"; open {folder / REPORT}" * has_page)
-    if failed or not results.converged:
+    if not converged:
         print("Not converged: see the warnings before using any number.", file=sys.stderr)
         raise typer.Exit(NOT_CONVERGED)
 

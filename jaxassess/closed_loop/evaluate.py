@@ -8,6 +8,7 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 import pandas as pd
 
+from jaxassess.advice.ensemble import Ensemble, by_member, owners
 from jaxassess.closed_loop import cautions, metrics, prepare, runs, tuning
 from jaxassess.closed_loop.decision import RuleFunction, traced_rule, with_numbers
 from jaxassess.closed_loop.design import Design, design_for
@@ -22,6 +23,7 @@ from jaxassess.inference.posterior import Posterior
 from jaxassess.model.assessment import Model, settings_of
 from jaxassess.population.pytree import leaf
 from jaxassess.progress import shows_progress
+from jaxassess.settings.base import require
 from jaxassess.simulation.simulate import model_of
 
 _CALIBRATION_RUNS = 100
@@ -178,9 +180,66 @@ def _cases(truth: TrueStock, seed: int) -> list[Case]:
     return cases
 
 
+def _prepared(
+    source: Model | Fit | Posterior, design: Design, seed: int
+) -> tuple[TrueStock, list[Case], list[str]]:
+    for name, each in design.settings.procedures.items():
+        if (own := _own_rule(each)) is not None:
+            traced_rule(own, each.rule.numbers(), f"mse.procedures.{name}.rule")
+    truth, warnings = prepare.source_for(
+        as_fit(source) if isinstance(source, Model) else source, design
+    )
+    require_code(solution_of(truth.fit).setup)
+    warnings += [*cautions.about_idle_settings(design), *cautions.about_young_fish(design)]
+    return truth, _cases(truth, seed), warnings
+
+
+def _in_scenarios(truth: TrueStock, cases: list[Case]) -> list[Case]:
+    return [
+        case._replace(
+            scenario=name,
+            operating=case.operating._replace(scenario=prepare.scenario_of(change, truth.design)),
+        )
+        for name, change in truth.design.scenarios.items()
+        for case in cases
+    ]
+
+
+def _of_an_ensemble(
+    source: Ensemble,
+    settings: Mapping[str, Any] | str | Path,
+    seed: int,
+    progress: bool,
+    folder: Path | None,
+    *how: Any,
+) -> tuple[TrueStock, list[Case], list[dict[str, Any]], list[str]]:
+    """Each run is the one that its member would have had. The truth and cases are the first's."""
+    designs = {name: design_for(each.model, settings) for name, each in source.members.items()}
+    given = next(iter(designs.values())).settings
+    require(given.tune is None, "mse.tune", "is for one true stock, and not an ensemble")
+    owner, parts, warnings = owners(source, given.runs), [], {}
+    for at, (name, member) in enumerate(source.members.items()):
+        if only := np.flatnonzero(owner == at).tolist():
+            truth, cases, warnings[name] = _prepared(member, designs[name], seed)
+            cases, own = _in_scenarios(truth, cases), folder and folder / f"member{at + 1}"
+            vectors = truth.vectors(given.runs, seed)
+            found = runs.run_cases(cases, vectors, seed, name, progress, own, *how, only=only)  # type: ignore[misc]
+            parts.append((truth, cases, found))
+    order = np.argsort(np.argsort(owner, kind="stable"))
+    outcomes = [
+        {
+            name: np.concatenate([each[name] for each in of_a_case])[order]
+            for name in of_a_case[0]
+            if all(name in each for each in of_a_case)
+        }
+        for of_a_case in zip(*(found for *_, found in parts), strict=True)
+    ]
+    return *parts[0][:2], outcomes, [*by_member(warnings)]
+
+
 @shows_progress()
 def mse(
-    source: Model | Fit | Posterior,
+    source: Model | Fit | Posterior | Ensemble,
     settings: Mapping[str, Any] | str | Path,
     *,
     seed: int = 1,
@@ -194,41 +253,34 @@ def mse(
     `settings` is the `[mse]` section as a dict, or a TOML file that has it. From Python, a
     procedure's `estimator` can be a `Model`, and its rule a JAX function from a `LoopStatus` to a
     catch. A model is fitted first. Each run's random numbers depend only on `seed` and its number.
-    `folder`, `chunk_size` and `client` are as for `study`.
+    `folder`, `chunk_size` and `client` are as for `study`. An ensemble's members are the truths of
+    the runs by weight, and each is its own estimator unless a procedure names one.
     """
-    design = design_for(model_of(source), settings)
     for name, value, least in (("seed", seed, 0), ("chunk_size", chunk_size or 1, 1)):
         if not (isinstance(value, int) and value >= least):
             raise InputError(f"{name}: expected at least {least}, found {value!r}")
-    given = design.settings
-    for name, each in given.procedures.items():
-        if (own := _own_rule(each)) is not None:
-            traced_rule(own, each.rule.numbers(), f"mse.procedures.{name}.rule")
-    truth, warnings = prepare.source_for(
-        as_fit(source) if isinstance(source, Model) else source, design
-    )
-    require_code(solution_of(truth.fit).setup)
-    warnings += [*cautions.about_idle_settings(design), *cautions.about_young_fish(design)]
-    cases = _cases(truth, seed)
-    tuned = steps = None
-    if given.tune is not None:
-        name = given.tune.procedure
-        case = cases[[*given.procedures].index(name)]
-        tuned, steps = _tuned(truth, given.tune, case, seed, progress, client)
-        best = _with_rule_at(case, tuned["parameters"])
-        cases.append(best._replace(name=tuned["procedure"]))
-    cases = [
-        case._replace(
-            scenario=name,
-            operating=case.operating._replace(scenario=prepare.scenario_of(change, design)),
-        )
-        for name, change in design.scenarios.items()
-        for case in cases
-    ]
     saved = None if folder is None else Path(folder)
-    vectors = truth.vectors(given.runs, seed)
-    outcomes = runs.run_cases(cases, vectors, seed, "Runs", progress, saved, client, chunk_size)
+    tuned = steps = None
+    if isinstance(source, Ensemble):
+        truth, cases, outcomes, warnings = _of_an_ensemble(
+            source, settings, seed, progress, saved, client, chunk_size
+        )
+    else:
+        truth, cases, warnings = _prepared(source, design_for(model_of(source), settings), seed)
+        if (tune := truth.design.settings.tune) is not None:
+            case = cases[[*truth.design.settings.procedures].index(tune.procedure)]
+            tuned, steps = _tuned(truth, tune, case, seed, progress, client)
+            cases.append(_with_rule_at(case, tuned["parameters"])._replace(name=tuned["procedure"]))
+        cases, vectors = (
+            _in_scenarios(truth, cases),
+            truth.vectors(truth.design.settings.runs, seed),
+        )
+        outcomes = runs.run_cases(cases, vectors, seed, "Runs", progress, saved, client, chunk_size)
+    design, given = truth.design, truth.design.settings
     figures, tables, of_runs = _summarised(truth, cases, outcomes)
+    if isinstance(source, Ensemble):
+        names = np.array([*source.members])[owners(source, given.runs)]
+        tables["runs"].insert(2, "member", names[tables["runs"]["replicate"]])
     summary: dict[str, Any] = {**figures}
     if given.tune is not None and tuned is not None:
         of_runs += _about_tuning(given.tune, tuned, tables["performance"])

@@ -124,10 +124,14 @@ def run_cases(
     folder: Path | None = None,
     client: Any = None,
     chunk_size: int | None = None,
+    only: list[int] | None = None,
 ) -> list[dict[str, Floats]]:
-    """For each case, every outcome by [run, year]."""
+    """For each case, every outcome by [run, year]: of all the runs, or `only` of these."""
+    wanted = [*range(len(vectors))] if only is None else only
     manifest = {"format": FORMAT, "version of jaxassess": __version__, "seed": seed}
     manifest |= {"number of runs": len(vectors), "design": _digest(cases, vectors)}
+
+    manifest |= {} if only is None else {"runs": only}
 
     def plan(saved: list[pd.DataFrame]) -> list[tuple[_Work, int]]:
         done = {
@@ -137,7 +141,7 @@ def run_cases(
         for number, case in enumerate(cases):
             is_wide = case.procedure.estimator is None or devices.is_accelerator()
             size = chunk_size or (_QUICK_RUNS if is_wide else _REFITTED_RUNS)
-            left = [run for run in range(len(vectors)) if (number, run) not in done]
+            left = [run for run in wanted if (number, run) not in done]
             groups = (left[first : first + size] for first in range(0, len(left), size))
             work += [(_Work(number, case, runs, vectors[runs]), len(runs)) for runs in groups]
         return work
@@ -150,6 +154,6 @@ def run_cases(
     )
     table = pd.concat(chunks.run(job, manifest, folder, client, label, progress))
     return [
-        {name: own[name].to_numpy(float).reshape(len(vectors), -1) for name in table.columns[3:]}
+        {name: own[name].to_numpy(float).reshape(len(wanted), -1) for name in table.columns[3:]}
         for _, own in table.sort_values(["case", "replicate", "year"]).groupby("case")
     ]

@@ -8,7 +8,8 @@ from typing import Any
 from jaxassess.cores import tracked
 from jaxassess.diagnostics.influence import influence
 from jaxassess.diagnostics.predictive import predictive_check
-from jaxassess.diagnostics.refits import jitter, production_check, profile
+from jaxassess.diagnostics.profiles import profile
+from jaxassess.diagnostics.refits import jitter, production_check
 from jaxassess.diagnostics.residuals import residuals
 from jaxassess.diagnostics.result import Diagnostics, joined, require_count
 from jaxassess.diagnostics.retrospective import hindcast, retrospective

@@ -15,9 +15,11 @@ from jaxassess.model.setup import Setup
 if TYPE_CHECKING:
     import pandas as pd
 
+SAME_MODE = 1e-3  # in the objective
 SHOWN = ("msy", "fmsy", "natural_mortality", "steepness", "ssb0", "final_depletion")
 # Tables to which later diagnostics add rows, and the column that says what a row is about.
 _ADD_UP_BY = {"profiles": "quantity", "comparison": "run", "comparison_series": "run"}
+_ADD_UP_BY |= {"comparison_likelihoods": "run"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -27,7 +27,7 @@ def compare(
 ) -> Diagnostics:
     """Estimates and next year's advice at each mode; `abc_change` is relative to the first.
 
-    Tables: `comparison` and `comparison_series`.
+    Tables: `comparison`, `comparison_series` and `comparison_likelihoods`.
     """
     if not fits:
         raise InputError("compare: expected at least one fit")
@@ -47,6 +47,9 @@ def compare(
             "aic": fit.aic,
             "reason": "" if fit.converged else " ".join(fit.warnings),
             "target": basis.stated_target,
+            "final_ssb": fit.estimates["final_ssb"].value,
+            "ofl": float(advice.ofl),
+            "components": fit.components,
         }
         return row, fit.timeseries[["year", "ssb", "depletion"]].assign(converged=fit.converged)
 
@@ -56,6 +59,7 @@ def compare(
     table = pd.DataFrame(
         [{"run": label, **row} for label, (row, _) in zip(labels, found, strict=True)]
     ).astype({"aic": float})
+    likelihoods = table[["run", "objective"]].join(pd.DataFrame([*table.pop("components")]))
     table.insert(
         list(table).index("optimum_yield"), "abc_change", table["abc"] / table["abc"].iloc[0] - 1
     )
@@ -71,7 +75,7 @@ def compare(
         warnings.append(f"The compared runs do not all advise at one target: {targets}.")
     return Diagnostics(
         {"warnings": warnings},
-        {"comparison": table, "comparison_series": series},
+        {"comparison": table, "comparison_series": series, "comparison_likelihoods": likelihoods},
     )
 
 

@@ -51,6 +51,7 @@ class _Keywords(TypedDict, total=False):
     seasons: int | Sequence[float]
     areas: int | Sequence[str]
     movement: Sequence[Mapping[str, Any]]
+    imported_from: str
     warnings: Sequence[str]
     plus_group: bool
     fbar_ages: Sequence[int]

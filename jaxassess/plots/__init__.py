@@ -1,6 +1,13 @@
 """Plots. Each takes a Matplotlib axis and a result, draws on the axis, and returns it."""
 
-from jaxassess.plots.advice_plots import kobe, projection_fan, risk_curves, yield_curve
+from jaxassess.plots.advice_plots import (
+    dynamic_depletion,
+    kobe,
+    members,
+    projection_fan,
+    risk_curves,
+    yield_curve,
+)
 from jaxassess.plots.at_age_plots import ages_by_year, at_age
 from jaxassess.plots.chain_plots import ranks, trace
 from jaxassess.plots.ices_plots import long_run, standard_graph
@@ -8,6 +15,7 @@ from jaxassess.plots.length_plots import growth, length_selectivity
 from jaxassess.plots.mse_plots import kobe_shares, trade_off, trajectories
 from jaxassess.plots.prior_plots import pairs, prior_posterior, productivity
 from jaxassess.plots.review_plots import (
+    bridge,
     comparison,
     hindcasts,
     influence,
@@ -36,8 +44,10 @@ __all__ = [
     "age_fit",
     "ages_by_year",
     "at_age",
+    "bridge",
     "comparison",
     "data_overview",
+    "dynamic_depletion",
     "growth",
     "hindcasts",
     "index_fit",
@@ -48,6 +58,7 @@ __all__ = [
     "length_selectivity",
     "long_run",
     "mean_age",
+    "members",
     "pairs",
     "peels",
     "predictive",

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxassess.advice.result import Advice, facts_of, table_of_draws
+from jaxassess.advice.result import Advice, facts_of, has_credible_msy, table_of_draws
+from jaxassess.errors import InputError
 from jaxassess.plots import style
 from jaxassess.plots.style import BLUE, INK, band, finish, label, pick, plain
 
@@ -26,8 +27,14 @@ def _middle(table: Any) -> Any:
     return table["median"].fillna(table["mode"]).to_numpy()
 
 
+def _table(advice: Advice, name: str) -> Any:
+    if name not in advice.tables:
+        raise InputError(f"this advice has no table '{name}' to plot")
+    return advice.tables[name]
+
+
 def _rows(advice: Advice, table: str, quantity: str) -> Any:
-    rows = advice.tables[table]
+    rows = _table(advice, table)
     return rows[rows["quantity"] == pick(quantity, list(rows["quantity"].unique()), "quantity")]
 
 
@@ -54,7 +61,7 @@ def yield_curve(ax: Axes, advice: Advice, name: str = "catch") -> Axes:
     band(ax, curve["f"], _middle(curve), curve["lower"], _without_flare(curve, highest))
     given = advice.summary["settings"]
     names = {
-        "msy": "Fmsy" if facts_of(advice).benchmark == "msy" else "greatest yield",
+        "msy": "Fmsy" if has_credible_msy(advice) else "greatest yield",
         "depletion": f"depletion {given['depletion']:.0%}",
         "spr": f"SPR {given['spr']:.0%}",
         "f0.1": "F0.1",
@@ -120,6 +127,11 @@ def kobe(ax: Axes, advice: Advice) -> Axes:
             rasterized=True,
         )
     year = facts_of(advice).status_year
+    for at, own in enumerate(
+        advice.tables["members"].itertuples() if "members" in advice.tables else ()
+    ):
+        colour = style.line(at + 1)["color"]
+        ax.plot(own.ssb_over_ssb_msy, own.f_over_fmsy, "D", color=colour, label=plain(own.member))
     ax.plot(ssb[1:], f[:-1], ".-", color=INK, linewidth=0.7, markersize=3)
     ax.plot(ssb[1], f[0], "s", color="white", markeredgecolor=INK, label=f"{year - len(f) + 2}")
     ax.plot(
@@ -180,3 +192,20 @@ def projection_fan(ax: Axes, advice: Advice, option: str | None = None) -> Axes:
     overfished = advice.summary["settings"]["overfished"]
     ax.axhline(overfished, color=style.RED, linestyle="--", linewidth=1, label=f"{overfished:.0%}")
     return finish(ax, "Year", "Depletion", legend=True)
+
+
+def members(ax: Axes, advice: Advice) -> Axes:
+    """Depletion in each member of an ensemble, over the ensemble's own."""
+    own, whole = _rows(advice, "member_status", "depletion"), _rows(advice, "status", "depletion")
+    band(ax, whole["year"], _middle(whole), whole["lower"], whole["upper"], "ensemble", INK)
+    for at, (name, rows) in enumerate(own.groupby("member", sort=False), start=1):
+        ax.plot(rows["year"], _middle(rows), linewidth=1, label=plain(name), **style.line(at))
+    return finish(ax, "Year", "Depletion", legend=True)
+
+
+def dynamic_depletion(ax: Axes, advice: Advice) -> Axes:
+    """SSB beside that of the same stock with no fishing. The advice must be by US practice."""
+    table = _table(advice, "dynamic_depletion")
+    ax.plot(table["year"], table["ssb"], label="as fished", **style.line(0))
+    ax.plot(table["year"], table["unfished_ssb"], label="with no fishing", **style.line(1))
+    return finish(ax, "Year", label("ssb"), legend=True)

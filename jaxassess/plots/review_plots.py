@@ -143,11 +143,21 @@ def comparison(ax: Axes, diagnostics: TableSet, name: str = "ssb") -> Axes:
     return finish(ax, "Year", label(name), legend=True)
 
 
+def bridge(ax: Axes, diagnostics: TableSet, name: str = "ssb") -> Axes:
+    """`ssb` or `depletion` after each step of a `bridge`."""
+    table = _table(diagnostics, "bridge_series")
+    labels = table["run"].map(lambda text: text if len(text) < 36 else f"{text[:33]}...")
+    _runs(ax, table.assign(run=labels), "run", pick(name, ("ssb", "depletion"), "series"), "{}")
+    return finish(ax, "Year", label(name), legend=True)
+
+
 def residual_quantiles(ax: Axes, diagnostics: TableSet) -> Axes:
     """Each data set's residuals against a normal's quantiles; one-step-ahead ones for ages."""
     for position, (key, own) in enumerate(
         _table(diagnostics, "residuals").groupby("data", sort=False)
     ):
+        if "process_residuals" in diagnostics.tables and own["quantile_residual"].isna().all():
+            continue  # a catch that a free F follows
         values = np.sort(
             own[
                 "quantile_residual" if own["quantile_residual"].notna().any() else "residual"

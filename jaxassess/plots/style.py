@@ -88,6 +88,9 @@ def pick(name: str | None, known: Sequence[str], what: str) -> str:
 
 
 def _short(value: float, _: Any) -> str:
+    for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
+        if size <= abs(value) < 1e15:
+            return f"{value / size:,.6g}{letter}"
     return f"{round(value, 12):,.10g}" if abs(value) < 1e10 else f"{value:.3g}"
 
 

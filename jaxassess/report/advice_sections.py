@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxassess import plots
-from jaxassess.advice.result import Advice, facts_of
-from jaxassess.display import number
+from jaxassess.advice.result import Advice, facts_of, has_credible_msy
+from jaxassess.display import number, with_separators
 from jaxassess.plots.advice_plots import criteria
 from jaxassess.report.blocks import Chapter, GridTable, grid, percent, picture
 from jaxassess.report.headline import rule_name
@@ -13,7 +13,7 @@ from jaxassess.report.headline import rule_name
 def _reference_grid(advice: Advice, unit: str) -> GridTable:
     table, given = advice.reference_points, advice.summary["settings"]
     names = {
-        "msy": "MSY" if facts_of(advice).benchmark == "msy" else "Greatest yield (no credible MSY)",
+        "msy": "MSY" if has_credible_msy(advice) else "Greatest yield (no credible MSY)",
         "depletion": f"Depletion {given['depletion']:.0%}",
         "spr": f"SPR {given['spr']:.0%}",
         "f0.1": "F0.1",
@@ -73,7 +73,7 @@ def _risk_grid(advice: Advice, unit: str) -> GridTable:
 
 
 def _options_grid(advice: Advice, unit: str) -> GridTable:
-    lead = {"option": "Option", "year": "Year", "catch": f"Catch{unit}"}
+    lead = {"option": ("Option", with_separators), "year": "Year", "catch": f"Catch{unit}"}
     if "decision_table" not in advice.tables:
         columns = {
             "abc": "ABC",
@@ -121,12 +121,10 @@ def advice_section(advice: Advice) -> Chapter:
     year, is_ices = advice.summary["year"], facts_of(advice).framework == "ices"
     rule = "ICES" if is_ices else rule_name(advice.summary["settings"])
     unit = f" ({advice.summary['units']})" if advice.summary["units"] else ""
-    pictures = [
-        picture(f"Depletion under the {rule} harvest rule.", plots.projection_fan, advice),
-        picture(
-            "What the stock gives in equilibrium at each fishing rate.", plots.yield_curve, advice
-        ),
-    ]
+    pictures = [picture(f"Depletion under the {rule} harvest rule.", plots.projection_fan, advice)]
+    if "equilibrium" in advice.tables:
+        caption = "What the stock gives in equilibrium at each fishing rate."
+        pictures.append(picture(caption, plots.yield_curve, advice))
     tables = [_options_grid(advice, unit), _reference_grid(advice, unit)]
     if "risk_table" in advice.tables:
         caption = f"The risks of each catch in {year}; SSB is that of {year + 1}."

@@ -17,6 +17,7 @@ def _middle(figure: dict[str, float]) -> float:
 def target_words(given: dict[str, Any]) -> str:
     names = {
         "msy": "Fmsy",
+        "stated": "the stated F",
         "spr": f"{f_name('spr', given)}, which leaves {given['spr']:.0%} of spawning per recruit",
         "depletion": f"the F that holds the stock at {given['depletion']:.0%}",
     }
@@ -24,12 +25,16 @@ def target_words(given: dict[str, Any]) -> str:
 
 
 def rule_name(given: dict[str, Any]) -> str:
+    if (council := given.get("council", "pacific")) != "pacific":
+        return {"north-pacific": "Tier 3", "mid-atlantic": "Mid-Atlantic"}[council]
+    if given.get("rule") == "none":
+        return "constant F"
     return f"{100 * given['rule_threshold']:.0f}:{100 * given['rule_limit']:.0f}"
 
 
 def cards(advice: Advice) -> list[Card]:
     summary, given = advice.summary, advice.summary["settings"]
-    year, unit = summary["year"], summary["units"] or "catch units"
+    year, unit = summary["year"], summary["units"]
 
     def card(title: str, name: str, unit: str, meaning: str) -> Card:
         write = percent if name == "depletion" else lambda value: number(value, 3)
@@ -41,20 +46,28 @@ def cards(advice: Advice) -> list[Card]:
         return Card(title, write(_middle(figure)), unit, interval, meaning)
 
     benchmarks = [
-        card("MSY", "msy", f"{unit} a year", "The largest catch that can be kept up."),
+        card("MSY", "msy", f"{unit} a year".strip(), "The largest catch that can be kept up."),
         card("Fmsy", "fmsy", "a year", "The fishing rate that gives MSY."),
     ]
     if facts_of(advice).benchmark != "msy":
-        proxy = facts_of(advice).f_name
+        proxy, why = facts_of(advice).f_name, "The rate that defines the overfishing limit."
+        why = "Used since MSY is not credible." if summary["basis"]["no_credible_msy"] else why
         benchmarks = [
-            card("MSY proxy", "proxy_yield", f"{unit} a year", f"The long-run catch at {proxy}."),
-            card(f"Fmsy proxy, {proxy}", "target_f", "a year", "Used since MSY is not credible."),
-        ]
+            card(
+                "MSY proxy",
+                "proxy_yield",
+                f"{unit} a year".strip(),
+                f"The long-run catch at {proxy}.",
+            ),
+            card(f"Fmsy proxy, {proxy}", "target_f", "a year", why),
+        ][: 1 + (given["target"] != "stated")]
     limits = [
         card(f"ABC, {year}", "abc", unit, f"Acceptable biological catch, at {target_words(given)}.")
     ]
     if facts_of(advice).framework == "us":
-        buffer = f"{percent(summary['abc_over_ofl'])} of the OFL, for a P* of {given['p_star']:g}."
+        has_p_star = given.get("buffer") is None and given.get("council", "pacific") == "pacific"
+        buffer = f"{summary['abc_over_ofl']:.1%} of the OFL"
+        buffer += f", for a P* of {given['p_star']:g}." if has_p_star else "."
         limits = [
             card(f"ABC, {year}", "abc", unit, f"Acceptable biological catch: {buffer}"),
             card(f"OFL, {year}", "ofl", unit, f"The overfishing limit, at {target_words(given)}."),
@@ -105,7 +118,7 @@ def depletion_caption(results: Results, advice: Advice) -> str:
     return caption
 
 
-def sentences(results: Results, advice: Advice) -> list[str]:
+def status_sentences(advice: Advice) -> list[str]:
     summary, chances = advice.summary, advice.summary.get("probabilities")
     year = facts_of(advice).status_year
     size, rate = _middle(summary["ssb_over_ssb_msy"]), _middle(summary["f_over_fmsy"])
@@ -117,6 +130,8 @@ def sentences(results: Results, advice: Advice) -> list[str]:
         f"In {year} the spawning stock is {percent(size)} of the size {goal}. "
         f"Fishing in {year - 1} was {percent(rate)} of {pace}."
     ]
+    best = "the weighted mean of the members' best fits" if "weights" in summary else None
+    best = best or "those of the best fit"
     if chances:
         text.append(
             "The chance that the stock is below that size is "
@@ -125,17 +140,21 @@ def sentences(results: Results, advice: Advice) -> list[str]:
             f"{summary['settings']['overfished']:.0%} of unfished "
             f"{percent(chances['overfished'])}. "
             + (
-                "Figures are those of the best fit, and chances those of its normal approximation."
+                f"Figures are {best}, and chances are from a normal approximation."
                 if math.isnan(summary["abc"]["median"])
                 else "Figures are posterior medians."
             )
         )
     else:
         text.append(
-            "Figures are those of the best fit, with approximate intervals. Risks need the "
+            f"Figures are {best}, with approximate intervals. Risks need the "
             "posterior, from jaxassess run."
         )
-    text, fit = text + adjustments(summary), results.fit
+    return text + adjustments(summary)
+
+
+def sentences(results: Results, advice: Advice) -> list[str]:
+    text, fit, summary = status_sentences(advice), results.fit, advice.summary
     if facts_of(advice).benchmark == "msy" and any(
         abs(summary[name]["mode"] / fit.estimates[name].value - 1) > 0.005
         for name in ("msy", "fmsy")

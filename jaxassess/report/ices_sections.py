@@ -4,7 +4,7 @@ from jaxassess import plots
 from jaxassess.advice.ices import sheet
 from jaxassess.advice.ices.points import NAMES
 from jaxassess.advice.result import Advice, facts_of
-from jaxassess.display import number
+from jaxassess.display import number, with_separators
 from jaxassess.report.advice_sections import assumption_grids
 from jaxassess.report.blocks import Card, Chapter, GridTable, Picture, percent, picture
 
@@ -18,7 +18,7 @@ _GRAPHS = {
 
 def cards(advice: Advice) -> list[Card]:
     summary, row = advice.summary, advice.tables["catch_scenarios"].iloc[0]
-    ices, year, unit = summary["ices"], summary["year"], summary["units"] or "catch units"
+    ices, year, unit = summary["ices"], summary["year"], summary["units"]
     ages = f"ages {ices['fbar_ages']}" if ices["fbar_ages"] else "a year"
 
     def interval(name: str) -> str:
@@ -83,11 +83,11 @@ def graphs(advice: Advice) -> list[Picture]:
 
 
 def sections(advice: Advice) -> list[Chapter]:
-    unit = advice.summary["units"] or "catch units"
+    unit = f", in {advice.summary['units']}" if advice.summary["units"] else ""
     table = advice.tables["catch_scenarios"]
     header, *rows = sheet.for_a_screen(table, advice.summary)
     notes = [f"{basis}. {note}" for basis, note in table[["basis", "note"]].to_numpy() if note]
-    caption = f"Catch scenarios, in {unit}. The first is the advice."
+    caption = f"Catch scenarios{unit}. The first is the advice."
     points = [
         [NAMES[name], sheet.ices_round(value) if name.startswith("f") else number(value, 4), method]
         for name, value, method in advice.tables["ices_points"].to_numpy()
@@ -105,6 +105,7 @@ def sections(advice: Advice) -> list[Chapter]:
             "risk": "The long-run risk; the grey line is 5%.",
         }
         blocks.append([picture(text, plots.long_run, advice, name) for name, text in texts.items()])
+    rows = [[*map(with_separators, row)] for row in rows]
     scenarios = GridTable(caption, header, rows, [False] * len(rows))
     return [
         Chapter("Catch scenarios", [scenarios, *notes, *assumption_grids(advice)]),

@@ -137,7 +137,7 @@ def _residuals(found: TableSet) -> Chapter:
     pictures = [picture("Residuals; one step ahead for ages.", plots.residual_quantiles, found)]
     if (processes := found.tables.get("process_residuals")) is not None:
         pictures = [picture("One-step-ahead residuals.", plots.residual_quantiles, found)]
-        for name in tests["data"]:
+        for name in tests["data"][tests["rms"].notna()]:
             of_process = name in set(processes["data"])
             caption = "Process residuals." if of_process else "One-step-ahead residuals."
             if of_process or name.endswith((".catch", ".index")):
@@ -184,8 +184,41 @@ def _predictive_check(found: TableSet) -> Chapter:
     return Chapter("Predictive check", blocks)
 
 
+def _likelihoods(found: TableSet) -> list[Any]:
+    if (table := found.tables.get("comparison_likelihoods")) is None:
+        return []
+    by_part = table.set_index("run").T.reset_index(names="part")
+    by_part.columns = ["part", *range(len(table))]
+    columns: dict[Any, Any] = {"part": ("Part", words)}
+    for at, run in enumerate(table["run"]):
+        columns[at] = (run, lambda value: "-" if pd.isna(value) else f"{value:,.2f}")
+    caption = "Each run's negative log likelihoods. Compare them only where the data are the same."
+    return [grid(caption, by_part, columns)]
+
+
+def _bridge(found: TableSet) -> Chapter:
+    years, table = found.summary["bridge"], found.tables["bridge"]
+    change = ("Change", lambda value: "-" if pd.isna(value) else f"{value:+.1%}")
+    columns = {
+        "step": "After changing",
+        "converged": "Converged",
+        "ssb": f"SSB, {years['status_year']}",
+        "ssb_change": change,
+        "depletion": (f"Depletion, {years['status_year']}", percent),
+        "advice_depletion": (f"Depletion, {years['advice_year']}", percent),
+        "abc": f"ABC, {years['advice_year']}",
+        "optimum_yield": f"Advised catch, {years['advice_year']}",
+        "optimum_yield_change": change,
+    }
+    shown = picture("After each step.", plots.bridge, found, height=3.2 + 0.09 * len(table))
+    caption = "From the old assessment to the new. Each row keeps the changes above it."
+    return Chapter("Bridge", [[shown], grid(caption, table, columns)])
+
+
 def diagnostic_sections(found: TableSet) -> Iterator[Chapter]:
     tables = found.tables
+    if "bridge" in tables:
+        yield _bridge(found)
     if len(tables.get("influence_top", ())):
         yield _influence(found)
     if "peels" in tables or len(tables.get("hindcast", ())):
@@ -194,6 +227,8 @@ def diagnostic_sections(found: TableSet) -> Iterator[Chapter]:
         columns = {
             "run": "Run",
             **_STATUS,
+            "final_ssb": "Final SSB",
+            "ofl": "Catch at the target F",
             "abc": "ABC",
             "abc_change": ("Change", "{:+.0%}".format),
         }
@@ -203,6 +238,7 @@ def diagnostic_sections(found: TableSet) -> Iterator[Chapter]:
             [
                 [picture("Each run.", plots.comparison, found, height=height)],
                 grid("Each run at its mode.", tables["comparison"], columns),
+                *_likelihoods(found),
             ],
         )
     if {"jitters", "profiles", "production_series"} & set(tables):

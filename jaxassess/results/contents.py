@@ -98,18 +98,21 @@ def files_of(name: str, part: Fit | Posterior | TableSet) -> Files:
         draws = bytes(groups_of(part).to_netcdf(engine="h5netcdf"))
         return {DRAWS: draws, saved_name(name): packed(_posterior_figures(part))}
     prefix = TABLE_SETS[name][1]
-    files: Files = {f"{prefix}{key}.csv": frame_text(frame) for key, frame in part.tables.items()}
+    files: Files = {
+        f"{prefix * (key != 'bridge')}{key}.csv": frame_text(frame)
+        for key, frame in part.tables.items()
+    }
     if isinstance(part, Advice):
         files |= extra_files(part)
     return files | {saved_name(name): packed_tables(part)}
 
 
-def _jsonable(value: Any) -> Any:
+def jsonable(value: Any) -> Any:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(value, dict):
-        return {key: _jsonable(item) for key, item in value.items()}
+        return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
+        return [jsonable(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -133,4 +136,4 @@ def summary_text(results: Results, checksums: dict[str, dict[str, str]]) -> str:
         "files": sorted(name for files in checksums.values() for name in files),
         "checksums": dict(sorted(checksums.items())),
     }
-    return json.dumps(_jsonable(summary), indent=1, ensure_ascii=False) + "\n"
+    return json.dumps(jsonable(summary), indent=1, ensure_ascii=False) + "\n"

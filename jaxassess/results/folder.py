@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxassess.advice.advise import advise
+from jaxassess.advice.ensemble import Ensemble
 from jaxassess.assessment_file import FILE_NAME
 from jaxassess.diagnostics.result import is_changed_by
 from jaxassess.errors import InputError
@@ -21,8 +22,9 @@ from jaxassess.files import locked, write_together
 from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.posterior import vectors_of
 from jaxassess.model.assessment import Model
-from jaxassess.results import contents, loading
+from jaxassess.results import contents, ensembles, loading
 from jaxassess.results.bundle import PARTS, Part, Results, gather
+from jaxassess.results.ensembles import EnsembleResults
 from jaxassess.results.manifest import INPUTS, REPORT, SUMMARY, Manifest, checksum
 
 _USE_ADVICE_SETTINGS = ("advice", "diagnostics", "mse")
@@ -201,16 +203,21 @@ def _is_as_before(name: str, new: Results, old: Any) -> bool:
 
 
 def save_results(
-    folder: str | Path, *parts: Part | Results | None, report: str | None = None
+    folder: str | Path,
+    *parts: Part | Results | Ensemble | EnsembleResults | None,
+    report: str | None = None,
 ) -> None:
     """Write a results folder from a fit or posterior, and any advice, diagnostics and self-test.
 
     What the folder holds about the same fit stays, and diagnostics add up; what is out of date
     goes, but only once every new file is written in full. `report` is the text of report.html, as
     from `report_html`. If the model has code of your own, advice is always saved, so that a report
-    can be made without that code.
+    can be made without that code. An ensemble is saved with its advice and closed loop.
     """
-    folder, results = Path(folder), gather(*parts)
+    if (of_ensemble := ensembles.gathered(parts)) is not None:
+        ensembles.save(Path(folder), of_ensemble, report, save_results)
+        return
+    folder, results = Path(folder), gather(*parts)  # type: ignore[arg-type]
     with locked(folder):
         update = Update.of(folder, results)
         if solution_of(results.fit).setup.code and (joined := update.results).advice is None:

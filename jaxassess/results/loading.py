@@ -12,7 +12,7 @@ from jaxassess.inference.fit_result import Estimate, Fit, solution_of
 from jaxassess.inference.posterior import Marginal, Posterior
 from jaxassess.inference.solution import Solution
 from jaxassess.model.assessment import Model, setup_of
-from jaxassess.results import contents, details, migrations, old_formats
+from jaxassess.results import contents, details, ensembles, migrations, old_formats
 from jaxassess.results.bundle import TABLE_SETS, Part, Results, gather
 from jaxassess.results.manifest import INPUTS, SUMMARY, Manifest, reading
 from jaxassess.results.packing import unpacked
@@ -121,8 +121,11 @@ def load_results(folder: str | Path, *, model: Model | None = None) -> Results:
     """A results folder as its `fit`, `posterior`, `advice`, `diagnostics`, `self_test` and `mse`.
 
     Results made with code of your own can be read and reported as they are. To work anything out
-    from them, give the `model` that has the code.
+    from them, give the `model` that has the code. An ensemble's folder gives its `ensemble`,
+    `advice` and `mse`.
     """
+    if (summary := ensembles.summary_in(Path(folder))) is not None:
+        return ensembles.load(Path(folder), summary, load_results)  # type: ignore[return-value]
     return load_all_but(Manifest.of(Path(folder)), (), model)
 
 

@@ -172,6 +172,7 @@ class AdviceSettings(Section):
     risk_levels: tuple[Proportion, ...] = tuple(step / 20 for step in range(1, 20))
     reference_years: YearRange | None = None
     reference_selectivity_years: YearRange | None = None
+    rescale_curve: Flag = False
     reference_relative_f: Annotated[Any, PlainValidator(_relative_f)] = None
     exploitable_age: Annotated[Whole, Field(ge=0)] | None = None
 
@@ -245,6 +246,7 @@ class AdviceKeywords(TypedDict, total=False):
     risk_levels: Sequence[float] | None
     reference_years: Sequence[int | str] | int | str | None
     reference_selectivity_years: Sequence[int | str] | int | str | None
+    rescale_curve: bool | None
     reference_relative_f: Sequence[int | str] | Mapping[str, float] | int | str | None
     exploitable_age: int | None
     intermediate: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None

@@ -62,7 +62,14 @@ def _starter_options(read: Source, starter: Record) -> None:
     )
     if starter.peek("f_units") in (4, 5):
         read.take(starter, Field("f_ages", "the ages of reported F", _OTHER, width=2))
-    read.rest("options for reports and for the search")
+    last = [read.next_number("the end")]
+    while len(last) < 6 and last[-1] not in (3.3, 999):
+        read.pass_row("the end", 1)
+        last.append(read.next_number("the end"))
+    # They are the basis of F, three options, from 3.30.24 this one, and the version.
+    flag = Field("keeps_curve", "the curve of the benchmarks", _NOTHING)
+    read.enter(starter, flag, last[4] if len(last) == 6 else 0.0)
+    read.rest("options for reports and for the search", _NOTHING)
 
 
 def parse_starter(ledger: Ledger, path: Path) -> tuple[Record, Path, Path]:

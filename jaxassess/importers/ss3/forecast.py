@@ -174,6 +174,9 @@ def advice(own: Translation, starter: Record, given: Forecast) -> dict[str, Any]
             "forecast.ss could not be read to its end, so the advice does not follow it."
         )
     _benchmarks(own, given, found)
+    is_timed = any(line.short_lines for line in own.control.parameters["MGparm"])
+    if "reference_years" in found and (is_timed or own.control.options.peek("empirical")):
+        found["rescale_curve"] = not starter.get("keeps_curve", 0) or None
     if len(own.fleet_names) == 1 or found.get("relative_f") is None:
         found |= dict.fromkeys(("relative_f", "reference_relative_f", "allocation"))
     if starter.peek("summary_age", -1) in own.draft.ages:

@@ -98,7 +98,8 @@ def _shares(draft: Draft) -> None:
         fleet["share"] = round(float(own / sum(recent)), 6)
     if any(is_bycatch):
         draft.note(
-            "A bycatch fleet has no share of MSY or of the advice, so it stops after the data."
+            "A bycatch fleet has no share of the fit's MSY. After the data it fishes only by its "
+            "relative F, where the source may hold its F, or leave its catch out of the yield."
         )
     if any(each["units"] for each in fleets):
         draft.note("A catch is in numbers, so the fleets' shares of MSY are rough: check them.")
