@@ -13,7 +13,7 @@ _POINTS = {"Btgt": "depletion", "SPR": "spr", "MSY": "msy", "unfished": "unfishe
 
 
 def gaps(folder: Path, theirs: Mapping[str, float]) -> dict[str, float]:
-    """Ours over theirs, less 1, by their labels. MSY is left out if it is a proxy, or has no peak."""
+    """Ours over theirs, less 1, by their labels. An MSY that is not credible is left out."""
     model = convert.read("ss3", folder, at_estimates=True, verify=False)[1]
     advice, ours = ja.advise(ja.fit(model, progress=False), draws=0, progress=False), {}
     is_sought = forecast_file.parse(Ledger(), folder).options.peek("msy") == 2

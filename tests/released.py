@@ -97,7 +97,12 @@ def runs_of(evaluation):
 def state_space():
     fit, figures = fit_and_advice(ja.load(SMALL_STATE_SPACE))
     tables = ja.advise(fit, **ICES).tables
-    return figures | {name: numbers(tables[name]) for name in ("catch_scenarios", "ices_points")}
+    rows = tables["catch_scenarios"].drop(columns="ssb_before", errors="ignore")
+    rows = rows[~rows["basis"].str.match("F = Fmsy .* ×")]  # these two are newer
+    return figures | {
+        "catch_scenarios": numbers(rows),
+        "ices_points": numbers(tables["ices_points"]),
+    }
 
 
 def lengths():

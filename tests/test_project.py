@@ -129,6 +129,7 @@ def test_every_setting_is_documented():
         "lengths.md",
         "seasons-and-areas.md",
         "advice.md",
+        "councils.md",
         "ices.md",
         "mse.md",
     )
@@ -143,7 +144,7 @@ def test_every_setting_is_documented():
 
 
 def page_to_run(page):
-    is_slow = page.stem in ("extending", "ices", "state-space", "tutorial")
+    is_slow = page.stem in ("councils", "extending", "ices", "state-space", "tutorial")
     return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * is_slow)
 
 

@@ -19,11 +19,15 @@ SAMPLES = Path(__file__).parent / "samples"
 # does now: see the upgrade notes. The choices that rounding had differ by under a ten-thousandth.
 CORRECTED = {"state_space, ices_points": slice(4, 5), "state_space, catch_scenarios": slice(54, 72)}
 
+# These now allow for the uncertainty in selectivity. test_state_space has their right values.
+OF_MSY = ("msy", "fmsy", "ssb_msy", "final_ssb_over_ssb_msy", "final_f_over_fmsy")
+
 
 def assert_unchanged(now, then, place):
     if isinstance(then, dict):
         for key, value in then.items():
-            assert_unchanged(now[key], value, f"{place}, {key}")
+            if not (place == "state_space, errors" and key in OF_MSY):
+                assert_unchanged(now[key], value, f"{place}, {key}")
     elif isinstance(then[0], str):
         assert now == then, place
     else:

@@ -40,6 +40,17 @@ ADVICE = {
     "fishing_noise": (True, {}),
     "draws": (30, {}),
     "rho_adjustment": ({"ssb": 0.2}, {}),
+    "target_f": (0.11, {}),
+    "reference_selectivity_years": (2003, {}),
+    "rescale_curve": (True, {}),
+    "relative_f": ("last", {}),  # test_councils has these three with two fleets
+    "reference_relative_f": ("last", {}),
+    "allocation": ([{"fleets": ["net"], "share": 1}], {}),
+    "council": ("mid-atlantic", US),
+    "abc_spr": (0.5, US),
+    "buffer": (0.5, {"framework": "us", "buffer": 0.9}),
+    "buffer_on": ("f", US),
+    "ofl_sd_growth": (0.3, US),
     "p_star": (0.3, US),
     "ofl_sd": (0.9, US),
     "rebuild_by": (2023, US),
@@ -56,7 +67,7 @@ ADVICE = {
     "tac": (100.0, ICES),
     "last_advice": (100.0, ICES),
 }
-ONLY_IN_THE_XML = {"stock_code", "contact"}
+ONLY_IN_THE_XML = {"stock_code", "contact", "model_name", "purpose", "retro_peels"}
 OF_THE_LOOP = {
     "years": 5,
     "runs": 4,
@@ -97,6 +108,11 @@ RULE_SETTINGS = {
         {"f": 0.1, "multiplier": 0.5, "limit": 0.3, "threshold": 0.5, "scales": "f"},
     ),
     "ices": ({"fmsy": 0.5, "btrigger": 900.0}, {"fmsy": 0.2, "btrigger": 3000.0, "blim": 890.0}),
+    "north-pacific": (
+        {"abc_spr": 0.9},
+        {"multiplier": 0.5, "abc_spr": 0.6, "alpha": 0.6},
+    ),
+    "mid-atlantic": ({}, {"f": 0.1, "multiplier": 0.5, "ofl_sd": 0.2}),
     "index": ({"goal": 900.0, "pull": 0.3}, {"gain": 0.5, "goal": 500.0, "pull": 0.6}),
 }
 
@@ -108,7 +124,8 @@ def test_no_setting_is_left_out_of_these_tests():
     assert others == {"estimator", "rule", "fallback"}  # test_mse makes a fit fail, for the last
     assert ScenarioSettings.model_fields.keys() - OF_A_SCENARIO.keys() == {"start"}
     for form, kind in RULES.items():
-        assert RULE_SETTINGS[form][1].keys() == kind.model_fields.keys() - {"form"}
+        refused = {"f"} if form == "north-pacific" else set()
+        assert RULE_SETTINGS[form][1].keys() == kind.model_fields.keys() - {"form"} - refused
 
 
 @pytest.fixture(scope="module")

@@ -36,6 +36,14 @@ def test_it_is_led_by_msy_and_fmsy_at_the_selectivity_of_its_states(fit):
     assert_allclose(fit.f_at_age[[2, 3, 4]].mean(axis=1), fit.timeseries["fbar"][:-1])
 
 
+def test_the_errors_of_msy_and_fmsy_are_those_at_each_draws_own_selectivity(fit):
+    years = settings_of(fit.model).leading_years
+    table = ja.advise(fit, reference_years=years, draws=0).tables["advice"].set_index("quantity")
+    for name in ("msy", "fmsy"):  # the advice's are by differences, through another program
+        value, se = fit.estimates[name]
+        assert se / value == pytest.approx(np.log(table["upper"][name] / value) / 1.96, rel=2e-3)
+
+
 @pytest.mark.slow
 def test_self_test_intervals_cover(fit):
     summary = ja.self_test(fit, replicates=100, **QUIET).summary

@@ -27,8 +27,10 @@ from jaxassess.inference.intervals import Z95
 from jaxassess.inference.posterior import Posterior
 from jaxassess.tables.table import Floats
 
-_ALIKE = ("framework", "council", "horizon", "f", "overfished", "depletion", "spr", "risk_levels")
-_ALIKE += ("catches", "p_star", "rule", "rule_limit", "rule_threshold")
+_ALIKE = (
+    *("framework", "council", "horizon", "f", "catches", "risk_levels", "p_star"),
+    *("overfished", "depletion", "spr", "rule", "rule_limit", "rule_threshold"),
+)
 _FIGURES = ["mode", "median", "lower", "upper"]
 _KEYS = {"advice": ["quantity"], "reference_points": ["quantity", "point"]}
 _KEYS |= {"status": ["quantity", "year"], "intermediate": ["quantity", "year"]}
@@ -66,7 +68,7 @@ def _shared_settings(given: Ensemble, changes: Mapping[str, Any], seed: int) -> 
         raise InputError('ensemble: framework = "ices" is for one model, whose points it finds')
     if not needs_draws_for_p_star(settings):
         return {**changes}
-    limits, shown = [], []
+    limits, shown = list[Floats](), list[float]()
     for each, basis in zip(given.members.values(), bases.values(), strict=True):
         plan = plan_for(each, basis, seed, needs_target=False)
         own, middle = overfishing_limits(plan, draws_of(each, basis.settings.draws, seed), seed)

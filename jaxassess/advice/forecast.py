@@ -250,7 +250,7 @@ class Forecast(NamedTuple):
             )
             if (own := given.by_fleet) is not None:
                 removals = removals._replace(
-                    catch=removals.catch + own.catch,
+                    catch=given.catch * now.life.shares + own.catch,
                     f=own.f,
                     counted=own.counted,
                     landed=own.landed,

@@ -17,8 +17,8 @@ _ONLY_FOR = {
     ),
 }
 _OF_FORTY_TEN = ("rule", "rule_limit", "rule_threshold")
-_NOT_FOR_ICES = ("target", "target_f", *_OF_FORTY_TEN, "risk_levels")
-_NOT_FOR_ICES += ("relative_f", "reference_relative_f", "allocation")
+_OF_SHARING = ("relative_f", "reference_relative_f", "allocation")
+_NOT_FOR_ICES = ("target", "target_f", "risk_levels", *_OF_FORTY_TEN, *_OF_SHARING)
 _OF_THE_PACIFIC = (*_OF_FORTY_TEN, "p_star", "ofl_sd_growth", "buffer", "buffer_on")
 _NOT_FOR_COUNCIL = {
     "pacific": ("abc_spr",),
@@ -83,6 +83,9 @@ def _fleets(settings: Assessment, advice: AdviceSettings) -> None:
         for name in names:
             cause = f"there is no fleet '{name}'; {suggest(name, settings.fleets)}"
             require(name in settings.fleets, f"advice.{key}", cause)
+    for key in ("relative_f", "reference_relative_f"):
+        has_use = getattr(advice, key) is None or len(settings.fleets) > 1
+        require(has_use, f"advice.{key}", "needs two fleets or more")
     is_once = len(named["allocation"]) == len({*named["allocation"]})
     require(is_once, "advice.allocation", "has a fleet in two groups")
     if advice.allocation:

@@ -69,7 +69,7 @@ def catches_at_relative_f(life: Life, numbers: ByCell, catch: Array) -> Float[Ar
         return jnp.clip(f + (catch - taken) / (jnp.abs(slope) + TINY), 0.0, rate_limit(life))
 
     shares = per_f(jax.lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.zeros(())))
-    if groups is not None:
+    if groups is not None and group_shares is not None:
         factors = group_shares * jnp.sum(groups @ shares) / (groups @ shares + TINY)
         shares = shares * (factors @ groups + 1 - groups.sum(axis=0))
     return catch * shares / (jnp.sum(shares) + TINY)

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
+from pydantic import model_validator
 
 from jaxassess.population import equilibrium
 from jaxassess.population.life import TINY
@@ -24,6 +25,12 @@ class Tier3(CouncilRule):
 
     abc_spr: Proportion = 0.4
     alpha: Proportion = TIER_3_ALPHA
+
+    @model_validator(mode="after")
+    def _its_own_f(self) -> "Tier3":
+        if "f" in self.model_fields_set:
+            raise ValueError("Tier 3 does not use `f`; its F is that of `abc_spr`")
+        return self
 
     @staticmethod
     def limits(evidence: Evidence, given: Numbers) -> Limits:

@@ -81,9 +81,16 @@ def _history(problem: Problem, x: Array) -> History:
         _together(life, fishing * each) for each in (1.0, life.catch_weight, landed)
     )
     before = life.before_spawning or (0 * life.fecundity, 0 * life.fecundity)
-    by_cell = life.natural_mortality, life.fecundity, weight / (selectivity + TINY), *before
+    by_cell = life.natural_mortality, life.fecundity, weight / (selectivity + TINY)
     return History(
-        PastBiology(*by_cell, life.recruit_shares, life.mortality_shares, life.movement),
+        PastBiology(
+            *by_cell,
+            before[0],
+            before[1],
+            life.recruit_shares,
+            life.mortality_shares,
+            life.movement,
+        ),
         PastFishery(selectivity, kept / (weight + TINY)),
         path.season.caught,
         life.catch_weight,

@@ -79,7 +79,7 @@ def _one_pass(
     for at, length in enumerate((1.0,) if structure is None else structure.season_lengths):
         if len(own := every if structure is None else structure.fleets_in(at)):
             theirs = _Asked(asked.catch[:, own], asked.multiplier[:, own])
-            parts = path.season.part(at), counts[:, own], theirs, areas[own]
+            parts = path.season.part(at), counts[:, own], theirs, jnp.asarray(areas[own])
             found = found.at[:, own].set(_in_a_season(*parts, length, rules))
     return found, path.recorded_catch
 

@@ -59,7 +59,8 @@ def version(folder: Path) -> float:
 def read(folder: Path) -> Results | None:
     if (path := _file(folder)) is None:
         return None
-    found, names = Results(path, {}, {}, managed := {}), "|".join((*COMPONENTS, *_OTHERS))
+    managed: dict[str, float] = {}
+    found, names = Results(path, {}, {}, managed), "|".join((*COMPONENTS, *_OTHERS))
     with suppress(InputError):
         for line in read_lines(path):
             if ssb := re.match(rf"\s*(?:SSB|SPB)_(\d+)\s+({_NUMBER})\b", line):

@@ -80,6 +80,6 @@ def field_data(
         table_sd=None,
         spread_is_estimated=any_estimated(sd),
         sd_by_age=groups.scalars(
-            table, f"{name}.data_sd", sd, ages, 0.1, VARIANCE, seen.any(axis=0) & active
+            table, f"{name}.data_sd", sd, ages, 0.1, VARIANCE, np.array(seen.any(axis=0) & active)
         ),
     )

@@ -8,7 +8,7 @@ Y is the Laplacian of the graph that joins each age to itself a year later, and 
 joins it to the next age. O is Y for the oldest age alone.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -89,9 +89,9 @@ class Field(Chain):
     def ahead(self, law: Law, row: Array, now: Array, years: int, key: Array) -> FieldAhead:
         """From the deviations of the year after the data, as that year follows the one before."""
         keep, unit = law.keep[row], np.eye(len(self.ages))
-        root = triangular.correlated(law.whitening[row], unit).T
+        root = triangular.correlated(law.whitening[row], jnp.asarray(unit)).T
 
-        def step(last: tuple[Array, ...], normals: Array) -> tuple[tuple[Array, ...], FieldAhead]:
+        def step(last: Any, normals: Array) -> tuple[Any, FieldAhead]:
             expected, noise, covariance = last
             following = (
                 keep @ expected,

@@ -110,7 +110,7 @@ class Separable(Walk):
         sd, kept, drift = (
             by_age.values(scalars, names) for names in (self.sd, self.persistence, self.drift)
         )
-        return (together * kept) @ apart, together @ drift, (together * sd**2) @ together.T
+        return (together * kept) @ apart, jnp.dot(together, drift), (together * sd**2) @ together.T
 
     def law(self, scalars: Scalars, years: int) -> Law:
         """The first year's mean and distances are flat."""

@@ -165,9 +165,9 @@ def _states_ahead(
         sd, correction = sd.at[0].set(jnp.sqrt(variance)), correction.at[0].set(variance / 2)
     parents = path.years.ssb[jnp.maximum(row - problem.lag, 0)]
     first = path.years.recruits[row] / recruits(stock.production.curve, parents)
-    moves, variance, kept = sd * yearly_normals(key, len(effect), len(sd)), sd**2, 0.0
+    moves, variance, kept = sd * yearly_normals(key, len(effect), len(sd)), sd**2, 0 * sd
     if noise_of.memory is not None:
-        memory, later = noise_of.memory * (ages == 0), np.arange(len(effect))[:, None] > 0
+        memory, later = noise_of.memory * (ages == 0), jnp.arange(len(effect))[:, None] > 0
         moves, variance = recur(later * moves, memory), recur(later * variance, memory**2)
         kept = recur(~later * (jnp.log(first) - noise_of.shift[row, 0]) * (ages == 0), memory)
     logs = kept - correction + variance / 2 + noise * (moves - variance / 2)
