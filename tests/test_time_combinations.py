@@ -277,3 +277,19 @@ def test_a_year_of_the_loop_is_a_slow_fit_and_advise(number):
     if stock.has["limits"]:
         wanted = np.clip(wanted, 0.9 * set_catches[year - 1], 1.1 * set_catches[year - 1])
     assert set_catches[year] == pytest.approx(wanted, rel=1e-3)
+
+
+def test_a_councils_later_year_rests_on_the_catch_before_it(number):
+    council = ("pacific", "north-pacific", "mid-atlantic")[number % 3]
+    given = {"framework": "us", "council": council, "target": "spr", "draws": 0, "progress": False}
+    given |= {"relative_f": "last"} if number % 2 else {}
+    given |= {"buffer": 0.8} if council == "pacific" else {}
+    fit = fit_and_policy(number)[0]
+    first, second = (
+        ja.advise(fit, intermediate=[], **given).tables["projection_table"][:2].itertuples()
+    )
+    assert 0 <= first.acl <= first.abc <= first.ofl
+    twice = ja.ensemble({"one": fit, "other": fit})
+    later = ja.advise(twice, intermediate=[{"catch": first.acl}], **given).summary
+    assert later["ofl"]["mode"] == pytest.approx(second.ofl, rel=1e-5)
+    assert later["abc"]["mode"] == pytest.approx(second.abc, rel=1e-5)

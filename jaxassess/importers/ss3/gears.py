@@ -104,7 +104,7 @@ class Gears:
 
     def curves(self, fleet: ListedFleet, holder: Reference, by_length: bool) -> dict[str, Any]:
         """Its selectivity by age, and also `by_length` if that is true."""
-        found = self._curve(False, fleet.number, holder)
+        found = dict(self._curve(False, fleet.number, holder))  # its mirrors share that
         found |= self._curve(True, fleet.number, holder) if by_length else {}
         follows = isinstance(found["selectivity"], dict) and "name" in found["selectivity"]
         if (

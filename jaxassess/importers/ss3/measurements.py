@@ -56,9 +56,10 @@ def _sizes_at_age(to: Sampler) -> None:
                     )
         if not cells:
             continue
-        if any(each.year != each.row.year for each in group):
+        if any(len(each.parts) > 1 for each in group):
             own.draft.warn(
-                f"{to.fleet.name}: a pooled mean size at age has the spread of its last year."
+                f"{to.fleet.name}: a pooled mean size at age has the mean variance of its parts, "
+                "where the source takes that of the row with the data."
             )
         if not own.control.options.has_log_sds:
             own.draft.warn(

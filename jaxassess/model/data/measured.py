@@ -45,7 +45,8 @@ class Measured(Sampled):
     def needs_the_gear(self) -> bool:
         return True
 
-    def _size_at_age(self, view: View) -> Prediction:
+    def _size_at_age(self, view: View) -> Float[Array, "row 2 column"]:
+        """The mean and the variance of the lengths in each bin."""
         assert self.binning is not None
         count, total, squares = (
             self.binning.in_bins(
@@ -57,7 +58,7 @@ class Measured(Sampled):
         )
         mean = total / (count + TINY)
         variance = jnp.maximum(squares / (count + TINY) - mean**2, _LEAST_SD**2)
-        return Prediction(mean, jnp.sqrt(jnp.where(self.mask > 0, variance / self.certainty, 1.0)))
+        return jnp.stack([mean, variance], axis=1)
 
     def _expected(self, view: View) -> Float[Array, "#year 1"]:
         met = view.encounter
@@ -77,12 +78,9 @@ class Measured(Sampled):
 
     def predict(self, view: View, scalars: Scalars, deviations: Deviations) -> Prediction:
         if self.kind == "size_at_age":
-            own = self._size_at_age(view)
-            if self.pools is None:
-                return own
-            return own._replace(
-                centre=self.pooled(view, lambda each: self._size_at_age(each).centre)
-            )
+            mean, variance = jnp.unstack(self.pooled(view, self._size_at_age), axis=1)
+            of_the_mean = jnp.where(self.mask > 0, variance / self.certainty, 1.0)
+            return Prediction(mean, jnp.sqrt(of_the_mean))
         value = jnp.broadcast_to(self.pooled(view, self._expected), self.mask.shape)
         return Prediction(jnp.log(value + TINY) if self.is_log else value, self.certainty)
 
