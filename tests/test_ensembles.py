@@ -132,7 +132,15 @@ def test_bad_weights_are_refused_by_name(noisy, weights, message):
         ja.ensemble({"a": noisy, "b": noisy}, weights=weights)
 
 
+def test_weights_in_a_series_go_by_its_labels(noisy):
+    found = ja.ensemble({"a": noisy, "b": noisy}, weights=pd.Series({"b": 3, "a": 1}))
+    assert found.weights == {"a": 0.25, "b": 0.75}
+
+
 def test_members_that_do_not_match_are_refused_by_name(noisy):
+    a, b = (ja.fit(noisy.model.replace({"advice.intermediate": [{"catch": c}]})) for c in (5, 9))
+    with pytest.raises(ja.InputError, match="a catch of 5 in 'a', a catch of 9 in 'b'"):
+        ja.advise(ja.ensemble({"a": a, "b": b}))
     shorter = ja.fit(stocks.true_model(f=TWO_WAY[:-1]))
     with pytest.raises(ja.InputError, match="last year of data: 2019 in 'a', 2018 in 'b'"):
         ja.ensemble({"a": noisy, "b": shorter})

@@ -96,6 +96,10 @@ def test_landings_and_discards_follow_the_oracle(known):
     assert_allclose(status["landings"][:-1], history.caught[:YEARS, 0] @ landed)
     parts = advice.summary["landings"]["mode"] + advice.summary["discards"]["mode"]
     assert parts == pytest.approx(advice.summary["optimum_yield"]["mode"])
+    halved = ja.advise(fit, framework="us", buffer=0.5, draws=0).summary
+    acl = halved["optimum_yield"]["mode"]
+    f = optimize.brentq(lambda f: STOCK.run([*F, f]).catch[-2].sum() - acl, 0, 1)
+    assert halved["landings"]["mode"] == pytest.approx(STOCK.run([*F, f]).caught[-2, 0] @ landed)
 
 
 @pytest.mark.slow

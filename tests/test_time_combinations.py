@@ -285,11 +285,11 @@ def test_a_councils_later_year_rests_on_the_catch_before_it(number):
     given |= {"relative_f": "last"} if number % 2 else {}
     given |= {"buffer": 0.8} if council == "pacific" else {}
     fit = fit_and_policy(number)[0]
-    first, second = (
-        ja.advise(fit, intermediate=[], **given).tables["projection_table"][:2].itertuples()
-    )
+    before = [{"f": 0.1}]
+    table = ja.advise(fit, intermediate=before, **given).tables["projection_table"]
+    first, second = table[1:3].itertuples()
     assert 0 <= first.acl <= first.abc <= first.ofl
     twice = ja.ensemble({"one": fit, "other": fit})
-    later = ja.advise(twice, intermediate=[{"catch": first.acl}], **given).summary
+    later = ja.advise(twice, intermediate=[*before, {"catch": first.acl}], **given).summary
     assert later["ofl"]["mode"] == pytest.approx(second.ofl, rel=1e-5)
     assert later["abc"]["mode"] == pytest.approx(second.abc, rel=1e-5)

@@ -71,10 +71,7 @@ def headline(
         figures["fbar"] = coming.at_target["fbar"]
     if plan.settings.framework == "us":
         figures["ofl"] = coming.ofl
-    if "landings" in coming.at_target and plan.ices is None:
-        # The advised catch is split as that at the target F is.
-        at_target = {name: np.asarray(each) for name, each in coming.at_target.items()}
-        share = at_target["landings"] / np.where(at_target["catch"] > 0, at_target["catch"], 1.0)
+    if (share := coming.landed_share) is not None:
         figures["landings"] = share * coming.optimum_yield
         figures["discards"] = np.maximum(1 - share, 0.0) * coming.optimum_yield
     return {name: np.asarray(values) for name, values in figures.items()}
@@ -243,7 +240,8 @@ def advice_from(work: Work) -> Advice:
         more["rebuilding"], tables["rebuilding"] = rebuilding(plan, draws, target_f, seed)
         warnings += cautions.about_rebuilding(more["rebuilding"])
     if given.framework == "us":
-        tables |= council_tables(plan, tables["status"], result)
+        next_ssb = spread.of(found.by_year.depletion[:, -1] * found.points.ssb[:, -1])
+        tables |= council_tables(plan, tables["status"], result, next_ssb)
     more |= _framework_figures(
         plan, figures["abc"]["mode"], figures.get("ofl", figures["abc"])["mode"]
     )

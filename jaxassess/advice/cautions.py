@@ -60,7 +60,7 @@ def _about_history(plan: AdvicePlan, found: StockStatus, sampled: bool) -> Itera
     catches, coming = plan.solution.past_catches, found.next_year
     name = "ABC" if plan.ices is None else "catch at Fmsy"
     f, past_f = middle(coming.peak_f), middle(found.past_peak_f)
-    is_advised = middle(coming.optimum_yield) > 0.999 * middle(coming.abc)
+    is_advised = middle(coming.optimum_yield) > 0.999 * middle(coming.ofl)
     f_is = "The advised F" if is_advised else "The target F" if plan.ices is None else "Fmsy"
     if f > _FAR_ABOVE * past_f:
         yield (
@@ -98,7 +98,11 @@ def _about_the_points(basis: Basis, found: StockStatus, curves: ReferencePoint) 
             "there is the catch at the limit on F. Choose another advice.target."
         )
     elif basis.benchmark == basis.target != "msy" and points.f[-1, target] > points.f[-1, 0]:
-        yield "The proxy's F is above even the F of greatest yield. Choose another advice.target."
+        is_free = basis.settings.council != "north-pacific"
+        yield (
+            "The proxy's F is above even the F of greatest yield."
+            + " Choose another advice.target." * is_free
+        )
     if curves.catch[-1].max() > 1.001 * points.catch[-1, 0]:
         yield "The yield curve has a second, higher peak beyond Fmsy."
     if np.any(points.ssb[:, -1] <= 0):
@@ -165,7 +169,12 @@ def notes(plan: AdvicePlan) -> list[str]:
     settings, found = plan.setup.settings, []
     if plan.ices is not None and settings.fbar_ages is None:
         found.append("With no fbar_ages, each ICES F is the fleets' total F, not a mean over ages.")
-    if plan.ices is None and plan.settings.future_recruitment != "curve":
+    if plan.rule_name == "north-pacific":
+        found.append(
+            "Tier 3's depletion and reference points are at mean recruitment. MSY alone is on the "
+            "stock-recruit curve, so a proxy's yield can be above it."
+        )
+    elif plan.ices is None and plan.settings.future_recruitment != "curve":
         found.append(
             "Reference points keep to the fitted recruitment, so long projections with other "
             "future recruitment do not settle on them."

@@ -11,6 +11,7 @@ from jax import Array
 from jaxassess.advice.forecast import Forecast, Outcome, forecast_at
 from jaxassess.advice.framework import AdvicePlan
 from jaxassess.advice.policy import Policy
+from jaxassess.advice.spread import Interval
 from jaxassess.inference.fit_result import Fit
 from jaxassess.inference.posterior import Posterior
 from jaxassess.inference.programs import Program
@@ -122,17 +123,28 @@ def _executive_summary(
     return table.tail(_RECENT_YEARS + 1).reset_index(drop=True)
 
 
+def _ending_at(summary: pd.DataFrame, ssb: Interval, fitted: float) -> pd.DataFrame:
+    """The last SSB is the status's, where the forecast's fishing, biology or rho has moved it."""
+    if not np.isclose(ssb["mode"], fitted, rtol=1e-6, atol=0):
+        middle = ssb["mode"] if np.isnan(ssb["median"]) else ssb["median"]
+        names = ["ssb", "ssb_lower", "ssb_upper", "dynamic_depletion"]
+        figures = np.array([middle, ssb["lower"], ssb["upper"], np.nan], float)
+        summary.loc[summary.index[-1], names] = figures
+    return summary
+
+
 def council_tables(
-    plan: AdvicePlan, status: pd.DataFrame, result: Fit | Posterior
+    plan: AdvicePlan, status: pd.DataFrame, result: Fit | Posterior, next_ssb: Interval
 ) -> dict[str, pd.DataFrame]:
     problem, policy = plan.setup.problem.without_pin(), plan.policy._replace(anchor=None)
     years_on = leaf(np.arange(plan.settings.horizon), int)
     found = _AT_THE_MODE(problem.without_data(), plan.fit.x, policy, years_on)
     dynamic = plan.fit.timeseries[["year", "ssb"]].assign(unfished_ssb=found.unfished_ssb)
     dynamic["dynamic_depletion"] = dynamic["ssb"] / dynamic["unfished_ssb"]
+    recent = _executive_summary(plan, status, result, dynamic)
     return {
         "projection_table": _projection_table(plan, found.by_year),
         "forecast_numbers": _numbers(plan, np.asarray(found.by_year["numbers"])),
         "dynamic_depletion": dynamic,
-        "executive_summary": _executive_summary(plan, status, result, dynamic),
+        "executive_summary": _ending_at(recent, next_ssb, dynamic["ssb"].iloc[-1]),
     }

@@ -28,7 +28,8 @@ def _relative_f(given: tuple[int, int] | dict[str, float]) -> str:
 def intermediate_words(year: Intermediate) -> str:
     if year.by_fleet:
         what = "F" if year.catch is None else "landings" if year.landed else "catches"
-        return f"{what} of {_by_fleet(year.by_fleet)}"
+        units = " (each in its fleet's units)" * (year.catch is not None)
+        return f"{what} of {_by_fleet(year.by_fleet)}{units}"
     if year.catch is not None:
         return f"a catch of {plain_number(year.catch)}"
     if year.f == LAST_F:

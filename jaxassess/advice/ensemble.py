@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from jaxassess.display import Printable, number
 from jaxassess.errors import InputError
@@ -68,6 +69,8 @@ def owners(given: Ensemble, count: int) -> np.ndarray:
 def _weights(names: list[str], given: Mapping[str, float] | Sequence[float] | None) -> list[float]:
     if given is None:
         return [1.0] * len(names)
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
     if not isinstance(given, Mapping):
         if np.ndim(given) != 1 or len(given) != len(names):
             raise InputError(f"weights: expected one for each of {', '.join(names)}")

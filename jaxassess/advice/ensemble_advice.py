@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from jaxassess.advice import assembly, decisions
 from jaxassess.advice.assembly import Work
 from jaxassess.advice.basis import basis_for
+from jaxassess.advice.described import intermediate_words
 from jaxassess.advice.draws import draws_of
 from jaxassess.advice.ensemble import Ensemble, by_member, owners, require_alike
 from jaxassess.advice.framework import (
@@ -30,6 +31,7 @@ from jaxassess.tables.table import Floats
 _ALIKE = (
     *("framework", "council", "horizon", "f", "catches", "risk_levels", "p_star"),
     *("overfished", "depletion", "spr", "rule", "rule_limit", "rule_threshold"),
+    *("buffer", "buffer_on", "ofl_sd", "ofl_sd_growth", "abc_spr"),
 )
 _FIGURES = ["mode", "median", "lower", "upper"]
 _KEYS = {"advice": ["quantity"], "reference_points": ["quantity", "point"]}
@@ -57,8 +59,11 @@ def _shared_settings(given: Ensemble, changes: Mapping[str, Any], seed: int) -> 
     bases = {name: basis_for(each, changes) for name, each in given.members.items()}
     for key in _ALIKE:
         require_alike(f"advice.{key}", {n: getattr(b.settings, key) for n, b in bases.items()})
-    years = {name: len(basis.settings.intermediate or ()) for name, basis in bases.items()}
-    require_alike("the number of intermediate years", years)
+    between = {
+        name: "; ".join(map(intermediate_words, basis.settings.intermediate or ())) or "none"
+        for name, basis in bases.items()
+    }
+    require_alike("advice.intermediate", between)
     require_alike("advice.target", {name: basis.stated_target for name, basis in bases.items()})
     require_alike(
         "the source of P*", {n: needs_draws_for_p_star(b.settings) for n, b in bases.items()}
@@ -239,7 +244,9 @@ def ensemble_advice(given: Ensemble, changes: Mapping[str, Any], seed: int) -> A
         abc, ofl = (figures[name]["mode"] for name in ("abc", "ofl"))
         summary["abc_over_ofl"] = abc / ofl if ofl > 0 else 1.0
         own = [each.tables["projection_table"] for each in advices]
-        tables["projection_table"] = _mean_table(given, own)
+        limits = tables["projection_table"] = _mean_table(given, own)
+        if settings.buffer_on != "f":
+            limits["buffer"] = limits["abc"] / limits["ofl"].where(limits["ofl"] > 0)
 
     def project(at_mode: bool, catches: Any, rules: Any) -> xr.Dataset | None:
         if not (at_mode or has_draws):

@@ -16,6 +16,7 @@ from jaxassess.inference.programs import Program
 from jaxassess.model.problem import Problem
 from jaxassess.model.time.future import next_row
 from jaxassess.population import equilibrium
+from jaxassess.population.dynamics import Removals
 from jaxassess.population.life import total
 from jaxassess.population.pytree import returned, row_of
 from jaxassess.rules.base import Evidence
@@ -34,6 +35,7 @@ class NextYear(NamedTuple):
     peak_f: Array  # of the most heavily fished age, at the target F
     at_target: Outcome
     intermediate: Outcome | None
+    landed_share: Array | None  # of the optimum yield
 
 
 @returned
@@ -63,6 +65,11 @@ def next_year(forecast: Forecast, target_f: Array, key: Array, noise: Array) -> 
     belief, target = ahead.belief, forecast.target(target_f)
     status, year = belief.status(target, jnp.zeros((), int))
     limits = forecast.limits(Evidence(belief, target, status))
+    landed_share = None
+    if belief.life.landings is not None and forecast.policy.ices is None:
+        advised = belief.fished(Removals(catch=limits.acl * belief.life.shares))[1]
+        parts = taken(forecast.problem, advised.season(belief.life))
+        landed_share = parts["landings"] / jnp.where(parts["catch"] > 0, parts["catch"], 1.0)
     return NextYear(
         ofl=limits.ofl,
         abc=limits.abc,
@@ -71,6 +78,7 @@ def next_year(forecast: Forecast, target_f: Array, key: Array, noise: Array) -> 
         peak_f=jnp.max(year.season(belief.life).fishing),
         at_target=forecast.outcome(belief.life, year, jnp.zeros(())),
         intermediate=ahead.intermediate,
+        landed_share=landed_share,
     )
 
 

@@ -57,7 +57,10 @@ def _recent_grid(advice: Advice) -> GridTable:
         "exploitation": ("Exploitation", percent),
         "f_over_fmsy": f"F / {facts_of(advice).f_name}",
     }
-    return grid("The last ten years. Depletion is the advice's.", table, columns)
+    caption = "The last ten years. Depletion and the last SSB are the advice's"
+    if not advice.summary["settings"].get("intermediate"):
+        caption += ", at the target F if the stock is fished before it spawns"
+    return grid(f"{caption}.", table, columns)
 
 
 def _or_dash(text: Any) -> str:

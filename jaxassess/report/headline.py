@@ -155,10 +155,19 @@ def status_sentences(advice: Advice) -> list[str]:
 
 def sentences(results: Results, advice: Advice) -> list[str]:
     text, fit, summary = status_sentences(advice), results.fit, advice.summary
-    if facts_of(advice).benchmark == "msy" and any(
+    settings = summary["settings"]
+    has_another_msy = any(
         abs(summary[name]["mode"] / fit.estimates[name].value - 1) > 0.005
-        for name in ("msy", "fmsy")
-    ):
+        for name in {"msy", "fmsy"} & fit.estimates.keys()
+    )
+    is_shared_by_f = settings.get("relative_f") or settings.get("reference_relative_f")
+    if has_another_msy and is_shared_by_f:
+        text.append(
+            "This page's reference points are at the fleets' relative F. The fit's own MSY "
+            f"({number(fit.estimates['msy'].value, 3)}) and Fmsy "
+            f"({number(fit.estimates['fmsy'].value, 3)}) are at their shares of the catch."
+        )
+    if has_another_msy and not is_shared_by_f and facts_of(advice).benchmark == "msy":
         text.append(
             "Biology or selectivity has changed with time. This page's advice and status use "
             "those of the advice's reference "
@@ -166,8 +175,9 @@ def sentences(results: Results, advice: Advice) -> list[str]:
             f"({number(fit.estimates['fmsy'].value, 3)}) and depletion refer to other years."
         )
     elif "rho_adjustment" not in summary and _status_is_not_the_fits(results, advice):
+        mean = " and their mean recruitment" * (settings.get("council") == "north-pacific")
         text.append(
-            f"The status is that at the forecast's F, with the biology of the advice's years; the "
-            f"fit's own depletion is {percent(fit.estimates['final_depletion'].value)}."
+            f"The status is that at the forecast's F, with the biology of the advice's years{mean}"
+            f"; the fit's own depletion is {percent(fit.estimates['final_depletion'].value)}."
         )
     return text

@@ -69,7 +69,10 @@ class Manifest:
             raise damage(path, f"is not valid JSON ({error})") from None
         found = summary.get("format") if isinstance(summary, dict) else None
         if found is not None and "ensemble" in summary:
-            raise InputError(f"{folder}: holds an ensemble, which `jaxassess ensemble` works on")
+            raise InputError(
+                f"{folder}: holds an ensemble. To work on it again, give `jaxassess ensemble` the "
+                f"folders in {folder / 'members'}, with their weights"
+            )
         if found not in range(1, FORMAT + 1) or "files" not in summary:
             raise InputError(
                 f"{path}: is not a summary of results in format 1 to {FORMAT} (its format is "
