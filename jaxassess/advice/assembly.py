@@ -240,13 +240,12 @@ def advice_from(work: Work) -> Advice:
         more["rebuilding"], tables["rebuilding"] = rebuilding(plan, draws, target_f, seed)
         warnings += cautions.about_rebuilding(more["rebuilding"])
     if given.framework == "us":
-        next_ssb = spread.of(found.by_year.depletion[:, -1] * found.points.ssb[:, -1])
+        next_ssb = spread.of(np.asarray(found.by_year.depletion[:, -1] * found.points.ssb[:, -1]))
         tables |= council_tables(plan, tables["status"], result, next_ssb)
     more |= _framework_figures(
         plan, figures["abc"]["mode"], figures.get("ofl", figures["abc"])["mode"]
     )
     more |= {"warnings": [*warnings, *of_forecast], "notes": notes}
     first = {"advice": pd.DataFrame(figures).T.reset_index(names="quantity")}
-    return Advice(
-        summary | {"units": setup.settings.units.biomass} | figures | more, first | tables
-    )
+    units = {"units": setup.settings.units.biomass, "ssb_units": setup.settings.ssb_units}
+    return Advice(summary | units | figures | more, first | tables)

@@ -232,7 +232,8 @@ def ensemble_advice(given: Ensemble, changes: Mapping[str, Any], seed: int) -> A
         if name in advices[0].tables
     }
     figures = tables["advice"].set_index("quantity")[_FIGURES].to_dict("index")
-    summary = {key: advices[0].summary[key] for key in ("year", "status_year", "seed", "units")}
+    labels = ("year", "status_year", "seed", "units", "ssb_units")
+    summary = {key: advices[0].summary[key] for key in labels}
     summary |= figures | {"basis": advices[0].summary["basis"], "weights": given.weights}
     settings = basis_for(first.result, changes).settings
     summary["settings"] = settings.model_dump() | {"target": first.plan.basis.stated_target}

@@ -207,6 +207,12 @@ class Assessment(Extent):
         return list(dict.fromkeys(stated)) or [(usual * (first == 0), first)]
 
     @property
+    def ssb_units(self) -> str:
+        """None are known where spawners are counted by their fecundity."""
+        is_a_weight = self.biology.fecundity is None and self.biology.eggs_at_length is None
+        return self.units.biomass if is_a_weight else ""
+
+    @property
     def has_curve(self) -> bool:
         return self.recruitment.form != "random-walk"
 

@@ -11,6 +11,12 @@ from jaxassess.plots import style
 from jaxassess.plots.style import BLUE, INK, band, finish, label, pick, plain
 
 
+def unit_of(advice: Advice, name: str) -> str:
+    weight: str = advice.summary["units"]
+    units = {"catch": weight, "biomass": weight, "ssb": advice.summary.get("ssb_units", weight)}
+    return str(units.get(name, ""))
+
+
 def criteria(advice: Advice) -> dict[str, str]:
     given = advice.summary["settings"]
     *_, f, ssb = facts_of(advice)
@@ -18,8 +24,8 @@ def criteria(advice: Advice) -> dict[str, str]:
         "f_above_fmsy": f"F above {f}",
         "ssb_falls": "SSB falls",
         "ssb_below_ssb_msy": f"SSB below {ssb}",
-        "ssb_below_target": f"SSB below {given['depletion']:.0%}",
-        "ssb_below_overfished": f"SSB below {given['overfished']:.0%}",
+        "ssb_below_target": f"SSB below {given['depletion']:.0%} (target)",
+        "ssb_below_overfished": f"SSB below {given['overfished']:.0%} (overfished)",
     }
 
 
@@ -39,7 +45,7 @@ def _rows(advice: Advice, table: str, quantity: str) -> Any:
 
 
 def _in_units(name: str, advice: Advice) -> str:
-    unit = advice.summary["units"] if name in ("catch", "ssb", "biomass") else ""
+    unit = unit_of(advice, name)
     return label(name) + plain(f" ({unit})" if unit else "")
 
 

@@ -43,7 +43,6 @@ NAMES = {
     "spr": "SPR",
     "abc": "ABC",
 }
-_IN_BIOMASS = ("msy", "ssb0", "ssb_msy", "ssb", "final_ssb", "biomass", "catch", "abc")
 
 
 def line(position: int) -> dict[str, Any]:
@@ -70,10 +69,11 @@ def words(name: str) -> str:
 def label(name: str, result: Fit | Posterior | None = None) -> str:
     unit = ""
     if result is not None:
-        units = settings_of(result.model).units
-        unit = (
-            units.biomass if name in _IN_BIOMASS else units.numbers * (name in ("r0", "recruits"))
-        )
+        settings = settings_of(result.model)
+        units = dict.fromkeys(("msy", "biomass", "catch", "abc"), settings.units.biomass)
+        units |= dict.fromkeys(("ssb0", "ssb_msy", "ssb", "final_ssb"), settings.ssb_units)
+        units |= dict.fromkeys(("r0", "recruits"), settings.units.numbers)
+        unit = units.get(name, "")
     return plain(words(name) + (f" ({unit})" if unit else ""))
 
 

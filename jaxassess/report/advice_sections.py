@@ -5,9 +5,13 @@ import numpy as np
 from jaxassess import plots
 from jaxassess.advice.result import Advice, facts_of, has_credible_msy
 from jaxassess.display import number, with_separators
-from jaxassess.plots.advice_plots import criteria
+from jaxassess.plots.advice_plots import criteria, unit_of
 from jaxassess.report.blocks import Chapter, GridTable, grid, percent, picture
 from jaxassess.report.headline import rule_name
+
+
+def _ssb_unit(advice: Advice) -> str:
+    return f" ({unit})" if (unit := unit_of(advice, "ssb")) else ""
 
 
 def _reference_grid(advice: Advice, unit: str) -> GridTable:
@@ -33,7 +37,7 @@ def _reference_grid(advice: Advice, unit: str) -> GridTable:
         "catch": f"Yield{unit}",
         "landings": "Landings",
         "discards": "Discards",
-        "ssb": f"SSB{unit}",
+        "ssb": f"SSB{_ssb_unit(advice)}",
         "depletion": ("Depletion", percent),
         "spr": ("SPR", percent),
         "exploitation": ("Exploitation", percent),
@@ -78,7 +82,7 @@ def _options_grid(advice: Advice, unit: str) -> GridTable:
         columns = {
             "abc": "ABC",
             "depletion": ("Depletion", percent),
-            "ssb": f"SSB{unit}",
+            "ssb": f"SSB{_ssb_unit(advice)}",
             "f": "F",
             "fbar": "Mean F",
             "share_short": ("Taken in full", lambda short: "no" if short else "yes"),
@@ -89,7 +93,12 @@ def _options_grid(advice: Advice, unit: str) -> GridTable:
         f"depletion_{p}": (name, percent)
         for p, name in (("05", "Depletion: 5%"), ("50", "median"), ("95", "95%"))
     }
-    medians = {"ssb_50": f"SSB{unit}", "f_50": "F", "fbar_50": "Mean F", "landings_50": "Landings"}
+    medians = {
+        "ssb_50": f"SSB{_ssb_unit(advice)}",
+        "f_50": "F",
+        "fbar_50": "Mean F",
+        "landings_50": "Landings",
+    }
     return grid(
         "Decision table. Each catch is held whatever the stock turns out to be; the rule's are its "
         "medians. The last column is the share of draws whose stock could not give the catch.",
@@ -105,7 +114,8 @@ def _rebuilding_grid(advice: Advice, unit: str) -> GridTable:
         return f"after {plan['last_year_tried']}" if np.isnan(value) else f"{value:.0f}"
 
     return grid(
-        f"Rebuilding to a spawning biomass of {number(plan['goal'], 3)}{unit}, at each constant F.",
+        f"Rebuilding to a spawning biomass of {number(plan['goal'], 3)}{_ssb_unit(advice)}, at "
+        "each constant F.",
         advice.tables["rebuilding"],
         {
             "option": "Option",
