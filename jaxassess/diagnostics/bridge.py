@@ -1,5 +1,6 @@
 """From last year's assessment to this year's, one change at a time."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,23 @@ from jaxassess.advice.projection import project_on
 from jaxassess.cores import tracked
 from jaxassess.diagnostics.result import Diagnostics, failures
 from jaxassess.errors import InputError
-from jaxassess.inference.fit import as_fit
+from jaxassess.inference.fit import as_fit, refit
 from jaxassess.inference.fit_result import Fit
 from jaxassess.model import differences
 from jaxassess.model.assessment import Model
 from jaxassess.progress import shows_progress
 
+_BETTER = 0.1  # in the objective
 
-def _plan(source: Model | Fit) -> AdvicePlan:
-    fit = as_fit(source)
-    return plan_for(fit, basis_for(fit))
+
+def _about_the_optimum(last: Fit, from_the_old: Fit) -> list[str]:
+    gain = last.objective - from_the_old.objective
+    if not (from_the_old.converged and gain > _BETTER):
+        return []
+    return [
+        f"From the old estimates, the new assessment reaches an objective that is lower by "
+        f"{gain:.2f}. So its own fit is at a local optimum: give it better starts."
+    ]
 
 
 def _row(plan: AdvicePlan, status_year: int, year: int, years_ahead: int) -> dict[str, Any]:
@@ -58,14 +66,15 @@ def bridge(old: Model | Fit, new: Model | Fit, *, progress: bool = True) -> Diag
             f"years: the new assessment ends in {after.years[-1]}, before the old one's "
             f"{before.years[-1]}. Give the old one first"
         )
-    steps: list[tuple[str, Model | Fit]] = [("old", old), *differences.steps(before, after)]
-    steps[-1] = (steps[-1][0], new)
-    plans = tracked("Bridging", _plan, [source for _, source in steps], progress)
+    first, last, steps = as_fit(old), as_fit(new), differences.steps(before, after)
+    fits = [first, *tracked("Bridging", partial(refit, first), [m for _, m in steps], progress)]
+    warnings, labels = _about_the_optimum(last, fits[-1]), ["old", *(label for label, _ in steps)]
+    plans = [plan_for(fit, basis_for(fit)) for fit in (*fits[:-1], last)]
     status_year, year = before.years[-1] + 1, max(plans[0].year, plans[-1].year)
     years_ahead = year - min(plan.year for plan in plans) + 1  # the same for all, to compile once
     table = pd.DataFrame(
         {"step": label, **_row(plan, status_year, year, years_ahead)}
-        for (label, _), plan in zip(steps, plans, strict=True)
+        for label, plan in zip(labels, plans, strict=True)
     )
     for name in ("ssb", "depletion", "abc", "optimum_yield"):
         earlier = table[name].shift().replace(0, np.nan)
@@ -74,12 +83,10 @@ def bridge(old: Model | Fit, new: Model | Fit, *, progress: bool = True) -> Diag
         plan.fit.timeseries[["year", "ssb", "depletion"]].assign(
             converged=plan.fit.converged, run=label
         )
-        for (label, _), plan in zip(steps, plans, strict=True)
+        for label, plan in zip(labels, plans, strict=True)
     )
-    warnings = failures(table, "steps of the bridge")
-    warnings += ["The two assessments are the same, so there is nothing to bridge."] * (
-        not steps[1:]
-    )
+    warnings += failures(table, "steps of the bridge")
+    warnings += ["The two assessments are the same, so there is nothing to bridge."] * (not steps)
     summary = {"bridge": {"status_year": status_year, "advice_year": year}, "warnings": warnings}
     return Diagnostics(
         summary, {"bridge": table, "bridge_series": pd.concat(series, ignore_index=True)}

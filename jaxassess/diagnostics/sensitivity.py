@@ -1,6 +1,7 @@
 """Fits side by side: other priors, data left out, or any list of models."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,8 +12,7 @@ from jaxassess.advice.status import NEXT_CATCH
 from jaxassess.cores import tracked
 from jaxassess.diagnostics.result import SHOWN, Diagnostics, failures
 from jaxassess.errors import InputError
-from jaxassess.inference import mode
-from jaxassess.inference.fit import as_fit, summarise
+from jaxassess.inference.fit import as_fit, refit
 from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.model.assessment import Model, settings_of, setup_of
 from jaxassess.model.data.settings import Ages
@@ -144,11 +144,5 @@ def sensitivity(
     chosen = _usual_runs(fit.model) if runs is None else runs
     variants = {label: fit.model.replace(changes) for label, changes in chosen.items()}
 
-    def refit(variant: Model) -> Fit:
-        setup = setup_of(variant)
-        alike = setup.names == solution_of(fit).setup.names and fit.converged
-        near = setup.start_near(fit.x) if alike else None
-        return summarise(variant, setup, mode.find_mode(setup, near))
-
-    fits = tracked("Sensitivity runs", refit, variants.values(), progress)
+    fits = tracked("Sensitivity runs", partial(refit, fit), variants.values(), progress)
     return compare({"base": fit, **dict(zip(variants, fits, strict=True))}, progress=False)

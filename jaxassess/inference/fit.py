@@ -13,7 +13,7 @@ from jaxassess import memory
 from jaxassess.cores import serial_blas
 from jaxassess.errors import InputError
 from jaxassess.inference import compiler, evaluate, mode
-from jaxassess.inference.fit_result import Estimate, Fit
+from jaxassess.inference.fit_result import Estimate, Fit, solution_of
 from jaxassess.inference.intervals import interval
 from jaxassess.inference.solution import Solution
 from jaxassess.inference.spread import neighbours
@@ -24,6 +24,7 @@ from jaxassess.model.notes import input_notes, input_warnings
 from jaxassess.model.objective import negative_log_posterior
 from jaxassess.model.outputs import Outputs
 from jaxassess.model.own.tracing import needs_code
+from jaxassess.model.parameters.table import VARIANCE
 from jaxassess.model.quantities import series_names
 from jaxassess.model.setup import Setup
 from jaxassess.progress import shows_progress
@@ -147,6 +148,23 @@ def require_code(setup: Setup) -> None:
 
 def as_fit(source: Model | Fit) -> Fit:
     return source if isinstance(source, Fit) else fit(source)
+
+
+def refit(source: Fit, variant: Model) -> Fit:
+    """The fit of a similar model. A search from scratch alone could end at another optimum."""
+    setup, names = setup_of(variant), solution_of(source).setup.names
+    require_code(setup)
+    if not source.converged:
+        return summarise(variant, setup, mode.find_mode(setup))
+    if setup.names == names:
+        return summarise(variant, setup, mode.find_mode(setup, setup.start_near(source.x)))
+    found, known = mode.find_mode(setup), dict(zip(names, source.x, strict=True))
+    if setup.names and np.isfinite(found.x).all():
+        near = [known.get(name, own) for name, own in zip(setup.names, found.x, strict=True)]
+        other = mode.search(setup, setup.start_near(np.array(near)), VARIANCE)
+        is_better = not found.converged or other.objective < found.objective - 1e-4
+        found = other if other.converged and is_better else found
+    return summarise(variant, setup, found)
 
 
 def _in_one_kernel(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
