@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import stock_synthesis
-from benchmarks.random_ss3 import biology, data_file, fishing
-from benchmarks.random_ss3.design import YEARS, Design, row
+from benchmarks import ss3_forecasts, stock_synthesis
+from benchmarks.random_ss3 import biology, data_file, fishing, forecasts
+from benchmarks.random_ss3.design import YEARS, Design, Dice, row
 from jaxassess.importers.ledger import Ledger, Record, Source
 from jaxassess.importers.ss3 import data as their_data
 from jaxassess.importers.ss3 import model, results, verify
@@ -18,10 +18,6 @@ from jaxassess.importers.ss3.compositions import by_sex
 from jaxassess.importers.ss3.translation import Place, Translation
 
 Files = dict[str, str]
-_FORECAST = (  # of one year, with no benchmarks
-    "0 2 0.4 0.4\n0 0 0 0 0 0 0 0 0 0\n1\n0 1 0.2\n0 0 0 0 0 0\n0 1 0.4 0.1 1\n3 3 0 1 0\n"
-    "2100 0 0 1999 2002 1 2\n-9999 0\n-9999 0\n-9999 0\n2\n-9999 1 1 0\n999\n"
-)
 _AT_THE_START = ("-nohess", "-phase", "50", "-maxfn", "0")
 _TOLERANCE = 1e-3
 _COLLAPSED = 0.05  # below this share of its first SSB, each program has its own limit on F
@@ -59,8 +55,8 @@ def _starter(from_par: bool, all_priors: bool) -> str:
     return f"data.ss\ncontrol.ss\n{options}\n3.30\n"
 
 
-def _with_deviations(own: Design, estimates: str) -> str:
-    """Which a control file cannot give."""
+def _with_deviations(own: Design, estimates: str, years_ahead: int) -> str:
+    """Which a control file cannot give. Those of recruitment are zero in the `years_ahead`."""
 
     def drawn(found: re.Match[str]) -> str:
         values = np.array(found[2].split(), float)
@@ -69,6 +65,8 @@ def _with_deviations(own: Design, estimates: str) -> str:
             values = values * np.exp(0.3 * noise)
         elif len(values):
             values = noise if found[1].startswith("parm") else 0.3 * (noise - noise.mean())
+        if found[1] == "Fcast_recruitments":
+            values[max(len(values) - years_ahead, 0) :] = 0
         return f"# {found[1]}:\n {row(values)}"
 
     return re.sub(
@@ -94,7 +92,7 @@ def _without_comments(text: str) -> str:
     )
 
 
-def judged(seed: int) -> Files | None:
+def judged(seed: int, with_forecast: bool = False) -> Files | None:
     """A model's files, with those of its answers. None if it is refused, or its stock collapses."""
     own = Design(seed)
     parts = (
@@ -105,7 +103,8 @@ def judged(seed: int) -> Files | None:
         fishing.selectivity,
         fishing.weighting,
     )
-    files = {"data.ss": data_file.text(own), "forecast.ss": _FORECAST}
+    files = {"data.ss": data_file.text(own), "forecast.ss": forecasts.NONE}
+    files |= {"forecast.ss": forecasts.text(own, Dice(seed + 2**32))} if with_forecast else {}
     files["control.ss"] = "".join(f"{line}\n" for part in parts for line in part(own) if line)
     files |= {"wtatage.ss": data_file.weights(own)} if own.is_empirical else {}
     all_priors = own.dice.chance(0.5)
@@ -116,7 +115,7 @@ def judged(seed: int) -> Files | None:
         return None
     files |= {
         "starter.ss": _starter(True, all_priors),
-        "ss3.par": _with_deviations(own, first["ss3.par"]),
+        "ss3.par": _with_deviations(own, first["ss3.par"], forecasts.HORIZON * with_forecast),
     }
     found = stock_synthesis.outputs(files, *_AT_THE_START)
     if "data_expval.ss" not in found or re.search(
@@ -130,6 +129,9 @@ def judged(seed: int) -> Files | None:
     ssb = [float(line.split()[1]) for line in summary if line.startswith("SSB_")]
     if min(ssb) < _COLLAPSED * ssb[0]:
         return None
+    if with_forecast:
+        managed = r"^(?:ForeCatch|OFLCatch|SSB|Dead_Catch)_\w+ \S+"
+        summary = [*dict.fromkeys([*summary, *re.findall(managed, rest, re.MULTILINE)])]
     return files | {
         "ss3.par": found["ss3.par"],
         "ss_summary.sso": "\n".join([summary[0].partition(";")[0], *summary[1:], ""]),
@@ -225,4 +227,6 @@ def differences(files: Files) -> tuple[list[str], list[str]]:
             *_numbers_at_age(found, folder / "numbers.txt"),
             *_expected_values(own, found, folder / "expected.ss"),
         ]
+        if theirs.managed:
+            more += ss3_forecasts.mismatches(ss3_forecasts.gaps(folder, theirs.managed))
         return found.mismatches + more, usual.warnings
