@@ -15,6 +15,7 @@ from jaxassess.linear_algebra.tridiagonal import Tridiagonal, factorise_with_rid
 from jaxassess.model.assessment import settings_of
 from jaxassess.tables.table import Table
 from tests.state_stocks import FLAT
+from tests.test_derive import assert_gives_its_own_estimates
 from tests.test_mse import one_run
 from tests.unoptimised import one_off
 
@@ -34,6 +35,10 @@ def test_it_is_led_by_msy_and_fmsy_at_the_selectivity_of_its_states(fit):
     assert float(point["catch"]) == pytest.approx(fit.estimates["msy"].value, rel=1e-3)
     assert float(point["f"]) == pytest.approx(fit.estimates["fmsy"].value, rel=1e-3)
     assert_allclose(fit.f_at_age[[2, 3, 4]].mean(axis=1), fit.timeseries["fbar"][:-1])
+
+
+def test_derive_gives_the_built_in_errors(fit):
+    assert_gives_its_own_estimates(fit)
 
 
 def test_the_errors_of_msy_and_fmsy_are_those_at_each_draws_own_selectivity(fit):

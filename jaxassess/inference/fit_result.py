@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from jaxassess.display import Printable, number
+from jaxassess.inference.derived import value_and_error
 from jaxassess.inference.solution import Solution
 from jaxassess.model.assessment import Model
 from jaxassess.tables.table import Floats
@@ -86,6 +88,15 @@ class Fit(Printable):
         ]
         total = np.sum(by_fleet, axis=0).mean(axis=1)[: len(years), : len(ages)]
         return pd.DataFrame(total, pd.Index(years, name="year"), pd.Index(ages, name="age"))
+
+    def derive(self, function: Callable[[Mapping[str, Any]], Any]) -> Estimate:
+        """The `value` and `se` of a smooth function of the outputs, by the delta method.
+
+        It takes them by name: the `estimates`, and the series of `timeseries` as arrays.
+        It returns a number or an array, and can be written in NumPy or JAX.
+        """
+        value, se = value_and_error(self._solution, function)
+        return Estimate(*(each if each.ndim else float(each) for each in (value, se)))  # type: ignore[arg-type]
 
     def _heading(self) -> list[str]:
         verdict = "converged" if self.converged else "NOT CONVERGED"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +12,7 @@ from jax import Array
 
 from jaxassess.display import Printable, number
 from jaxassess.inference import evaluate
+from jaxassess.inference.derived import at_each
 from jaxassess.inference.fit_result import Fit, solution_of
 from jaxassess.inference.mixing import Mixing, ess_and_rhat
 from jaxassess.inference.nuts import Draw
@@ -79,6 +81,17 @@ class Posterior(Printable):
     @property
     def draws(self) -> xr.Dataset:
         return self._tree["posterior"].to_dataset()
+
+    def derive(self, function: Callable[[Mapping[str, Any]], Any]) -> xr.DataArray:
+        """[chain, draw, ...]: a function of each draw's outputs, which are as for `Fit.derive`."""
+        import xarray as xr
+
+        draws, names = self.draws, (*self.estimates, *series_names(solution_of(self).problem))
+        stored = {name: draws[portable(name)].to_numpy() for name in names}
+        values = at_each(function, {name: np.concatenate(each) for name, each in stored.items()})
+        values = values.reshape(draws.sizes["chain"], -1, *values.shape[1:])
+        dims = ("chain", "draw", *(f"dim_{axis}" for axis in range(values.ndim - 2)))
+        return xr.DataArray(values, {name: draws[name] for name in dims[:2]}, dims)
 
     def to_arviz(self) -> Any:
         """ArviZ's own container: `InferenceData` before ArviZ 1, a `DataTree` since."""

@@ -169,6 +169,11 @@ def advice(own: Translation, starter: Record, given: Forecast) -> dict[str, Any]
             "allocation": _allocation(own, given),
             **_recruitment(own, given),
         }
+        if any(line.short_lines for sex in own.control.by_sex for line in sex["growth"]):
+            own.draft.warn(
+                "Growth changes with time, and the source carries it into the forecast and the "
+                "reference points in its own way. Those here can differ by a fifth or more."
+            )
     elif "benchmarks" in given.options and not given.is_whole:
         own.draft.warn(
             "forecast.ss could not be read to its end, so the advice does not follow it."
