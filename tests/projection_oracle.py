@@ -43,9 +43,10 @@ def _sum(by_cell):
     return by_cell.sum(axis=(-3, -2, -1))
 
 
-def _season(life, numbers, f):
+def _season(life, numbers, f, share_of_m=1.0):
     """[draw]: each fleet's catch, the spawning biomass and the survivors."""
-    m, fishing = life.natural_mortality, np.einsum("df,dfpsa->dpsa", f, life.selectivity)
+    m = life.natural_mortality * share_of_m
+    fishing = np.einsum("df,dfpsa->dpsa", f, life.selectivity)
     natural, fished = life.before_spawning or (0.0, 0.0)
     if life.harvest == "continuous":
         left, spawning = np.exp(-m - fishing), np.exp(-natural * m - fished * fishing)
@@ -60,6 +61,23 @@ def _season(life, numbers, f):
         spawning = np.exp(-natural * m) * (1 - fishing) ** power
     catch = f * _sum((numbers * met)[:, None] * life.selectivity * life.catch_weight)
     return catch, _sum(numbers * spawning * life.fecundity), numbers * left
+
+
+def _year(life, numbers, f):
+    """As `_season`, and then the biomass at the start."""
+    if (parts := life.structure) is None:
+        return *_season(life, numbers, f), _sum(numbers * life.weight)
+    catch, ssb, biomass = 0.0, [], []
+    for season, length in enumerate(parts.season_lengths):
+        present = numbers * parts.has_settled(season, numbers.shape[-1])
+        own_f = f * (np.array(parts.fleet_seasons) == season)
+        share = length if life.mortality_shares is None else life.mortality_shares[:, season]
+        caught, spawners, left = _season(life, present, own_f, share)
+        if life.movement is not None:
+            left = np.einsum("dpsa,dpqa->dqsa", left, life.movement[:, season])
+        catch, numbers = catch + caught, left + numbers - present
+        ssb, biomass = [*ssb, spawners], [*biomass, _sum(present * life.weight)]
+    return catch, ssb[parts.spawning_season], numbers, biomass[0]
 
 
 def projected(belief, effort):
@@ -77,10 +95,10 @@ def projected(belief, effort):
             numbers[..., 0] += young[:, None, None] * (
                 1.0 if life.recruit_shares is None else life.recruit_shares
             )
-            catch, ssb, left = _season(life, numbers, f)
+            catch, ssb, left, biomass = _year(life, numbers, f)
             f = f * life.shares / catch
-            f *= F * effort[:, year, None] / f.sum(axis=1, keepdims=True)
-        found.append((young, ssb, _sum(numbers * life.weight), catch.sum(axis=1)))
+            f *= F * effort[:, year, None] / (f @ life.reach)[:, None]
+        found.append((young, ssb, biomass, catch.sum(axis=1)))
         survivors = np.roll(left, 1, axis=-1)
         survivors[..., 0] = 0.0
         survivors[..., -1] += life.plus_group * left[..., -1]

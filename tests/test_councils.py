@@ -242,6 +242,7 @@ def test_a_rule_that_an_import_did_not_ask_for_is_warned_of(low):
 def test_a_late_spawners_last_ssb_in_the_summary_is_that_of_its_depletion():
     stock = Stock(spawning_time=0.5)
     fit = ja.fit(stocks.true_model(stock, LOW))
-    last = ja.advise(fit, **US, intermediate=[{"f": 0.05}]).tables["executive_summary"].iloc[-1]
+    advice = ja.advise(fit, **US, buffer=1.0, intermediate=[{"f": 0.05}])
+    last = advice.tables["executive_summary"].iloc[-1]
     ssb = year_at(LOW, 0.05, stock)[1]
     assert_allclose(last[["ssb", "depletion"]].astype(float), [ssb, ssb / stock.ssb0], rtol=1e-6)
