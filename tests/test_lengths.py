@@ -272,11 +272,6 @@ def test_unsound_settings_are_refused_by_name(changes, message):
         sized_model().replace(changes)
 
 
-def test_a_state_space_model_refuses_sexes_by_name():
-    with pytest.raises(ja.InputError, match="sexes: cannot be part of a state-space model"):
-        ja.load("state_space").replace({"sexes": 2})
-
-
 @pytest.mark.parametrize(("older", "ssb0"), [(None, 6615), (14, 6118)])
 def test_a_plus_group_that_still_grows_has_the_mean_length_of_all_its_ages(older, ssb0):
     model = ja.load(ROOT / "tests/cases/lengths/plus_group_truncated")

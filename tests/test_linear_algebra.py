@@ -88,7 +88,8 @@ def test_searches_in_lanes_give_lapack_one_matrix_at_a_time():
     def both(x):
         joint = dense.Dense(problem, x[:outer])
         inner = marginal.inner_mode(joint, marginal.start_at(joint, x[outer:]))
-        return mode.joint_search(problem, x, plan, 0.0), inner
+        found = marginal.marginal(lambda head: dense.Dense(problem, head), x[:outer], inner)
+        return mode.joint_search(problem, x, plan, 0.0), found
 
     shapes = lapack_shapes(both, setup.starts[0])
     assert len(shapes) >= 4

@@ -190,6 +190,7 @@ def test_the_search_lowers_for_cuda(fit):
         ),
         ({"recruitment.form": "random-walk"}, "has no stock-recruit curve"),
         ({"survival": None}, "survival: is required"),
+        ({"areas": 2}, "areas: cannot"),
         ({"survival.sd": [0.1, 0.1]}, "expected 4 entries"),
         ({"fleets.trawl.fishing.groups": [0, 1, 2, 3, 3]}, "age 1 has a catch but no group"),
         ({"surveys.eggs.correlation": 0.5}, "needs a table of two ages or more"),

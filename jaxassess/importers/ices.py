@@ -17,7 +17,7 @@ from jaxassess.importers.sam.biology import is_a_process
 from jaxassess.importers.sam.config import Config
 from jaxassess.importers.sam.data import Observer, SamData
 from jaxassess.importers.sam.parameters import Estimates
-from jaxassess.importers.sam.translation import translate
+from jaxassess.importers.sam.translation import TIMED_TOTALS, translate
 from jaxassess.importers.sam.weights import FILE_NAME, add_weights
 
 _BIOLOGY = {
@@ -282,8 +282,10 @@ def read(path: Path, configuration: Path | None = None, weights: Path | None = N
     elif any(config.whole("fixVarToWeight") or ()):
         draft.note("fixVarToWeight does nothing, since there are no weights on observations.")
     translate(draft, config, Estimates(), SamData(observers, biology))
-    for own in surveys:
-        own.dates.has_no_effect("span")  # beyond its timing
+    kinds = config.whole("keyBiomassTreat", [len(observers)]) or ()
+    for own, kind in zip(surveys, kinds[len(fleets) :], strict=False):
+        if kind in TIMED_TOTALS:
+            own.dates.has_no_effect("span")  # beyond its timing
     _remark_on_what_is_unused(draft, files, [p for p in (*paths.values(), *others) if p != weights])
     return draft
 

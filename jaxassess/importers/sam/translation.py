@@ -20,6 +20,7 @@ from jaxassess.model.states.settings import NEAR_ONE
 from jaxassess.tables.table import Floats
 
 _TOTALS = {0: "ssb", 1: "catch", 2: "fishable", 5: "biomass", 6: "numbers", 10: "fbar"}
+TIMED_TOTALS = (5, 6)  # the others take no account of a survey's dates
 WHOLE_CATCH = 3  # the kind of total index that is the catch's weight, with no q
 _FIXED_CORRELATION, _ALL_BUT_ONE = 0.99, 1 - 1e-6
 
@@ -194,7 +195,10 @@ class _Translation:
         found: dict[str, Any] = {"index": self._table(fleet), "units": "numbers"}
         found["timing"], power = own.timing, self.powers.setting(fleet, columns)
         if (kind := self.kind_of_total(fleet)) is not None:
-            found |= {"units": _TOTALS[kind], "timing": own.timing if kind in (5, 6) else None}
+            found |= {
+                "units": _TOTALS[kind],
+                "timing": own.timing if kind in TIMED_TOTALS else None,
+            }
             power = power if kind in (0, 2) else None  # SAM has no power on the others
         elif own.ages and own.ages[-1] < self.draft.ages[-1]:
             found["plus_group"] = self.plus_groups[fleet]
