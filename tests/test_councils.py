@@ -7,12 +7,14 @@ from scipy import optimize
 from scipy.stats import norm
 
 import jaxassess as ja
+from jaxassess.importers import convert
 from jaxassess.model.assessment import settings_of
 from tests import stocks
 from tests.conftest import ROOT
 from tests.oracle import Stock
 from tests.stocks import FIRST, TWO_WAY, YEARS
 from tests.test_mse import NO_NOISE
+from tests.test_ss3_judged import written
 from tests.unoptimised import one_off
 
 pytestmark = one_off
@@ -246,3 +248,12 @@ def test_a_late_spawners_last_ssb_in_the_summary_is_that_of_its_depletion():
     last = advice.tables["executive_summary"].iloc[-1]
     ssb = year_at(LOW, 0.05, stock)[1]
     assert_allclose(last[["ssb", "depletion"]].astype(float), [ssb, ssb / stock.ssb0], rtol=1e-6)
+
+
+def test_a_forecast_that_the_source_makes_in_another_way_is_warned_of(tmp_path):
+    def warnings(name):
+        folder = written(ROOT / f"tests/cases/{name}.json", tmp_path / name.replace("/", "_"))
+        return " ".join(convert.read("ss3", folder, verify=False)[0].warnings)
+
+    assert "a regime of recruitment and several areas into" in warnings("us/regime_and_areas")
+    assert "forecast" not in warnings("judged/3033")

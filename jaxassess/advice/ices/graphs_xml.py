@@ -56,7 +56,10 @@ def _add(parent: ElementTree.Element, fields: Mapping[str, Any]) -> None:
             written = np.format_float_positional(value, 8, fractional=False, trim="-")
             value = written if math.isfinite(value) else ""
         if text := _NOT_IN_XML.sub("", str(value)):
-            ElementTree.SubElement(parent, name).text = text
+            builder = ElementTree.TreeBuilder()
+            builder.start(name, {})
+            builder.data(text)
+            parent.append(builder.end(name))
 
 
 def _header(summary: Mapping[str, Any]) -> dict[str, Any]:

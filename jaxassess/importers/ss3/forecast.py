@@ -156,6 +156,21 @@ def _benchmarks(own: Translation, given: Forecast, found: dict[str, Any]) -> Non
         found["reference_relative_f"] = None if rates == found["relative_f"] else rates
 
 
+def _warn_of_other_ways(own: Translation) -> None:
+    """Where runs of the real program have given other forecasts and reference points."""
+    growth = (line for sex in own.control.by_sex for line in sex["growth"])
+    has = {
+        "growth that changes with time": any(line.short_lines for line in growth),
+        "a regime of recruitment": own.draft.settings["recruitment"].get("regime") is not None,
+        "several areas": own.data.areas > 1,
+    }
+    if found := [what for what, is_there in has.items() if is_there]:
+        own.draft.warn(
+            f"The source carries {' and '.join(found)} into its forecast and reference points in "
+            "its own way. Those here can be far from them, so compare the two."
+        )
+
+
 def advice(own: Translation, starter: Record, given: Forecast) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if given.is_whole and given.kind > 0:
@@ -169,11 +184,7 @@ def advice(own: Translation, starter: Record, given: Forecast) -> dict[str, Any]
             "allocation": _allocation(own, given),
             **_recruitment(own, given),
         }
-        if any(line.short_lines for sex in own.control.by_sex for line in sex["growth"]):
-            own.draft.warn(
-                "Growth changes with time, and the source carries it into the forecast and the "
-                "reference points in its own way. Those here can differ by a fifth or more."
-            )
+        _warn_of_other_ways(own)
     elif "benchmarks" in given.options and not given.is_whole:
         own.draft.warn(
             "forecast.ss could not be read to its end, so the advice does not follow it."
