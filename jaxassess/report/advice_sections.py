@@ -10,8 +10,8 @@ from jaxassess.report.blocks import Chapter, GridTable, grid, percent, picture
 from jaxassess.report.headline import rule_name
 
 
-def _ssb_unit(advice: Advice) -> str:
-    return f" ({unit})" if (unit := unit_of(advice, "ssb")) else ""
+def bracketed_unit(advice: Advice, name: str = "catch") -> str:
+    return f" ({unit})" if (unit := unit_of(advice, name)) else ""
 
 
 def _reference_grid(advice: Advice, unit: str) -> GridTable:
@@ -37,7 +37,7 @@ def _reference_grid(advice: Advice, unit: str) -> GridTable:
         "catch": f"Yield{unit}",
         "landings": "Landings",
         "discards": "Discards",
-        "ssb": f"SSB{_ssb_unit(advice)}",
+        "ssb": f"SSB{bracketed_unit(advice, 'ssb')}",
         "depletion": ("Depletion", percent),
         "spr": ("SPR", percent),
         "exploitation": ("Exploitation", percent),
@@ -82,7 +82,7 @@ def _options_grid(advice: Advice, unit: str) -> GridTable:
         columns = {
             "abc": "ABC",
             "depletion": ("Depletion", percent),
-            "ssb": f"SSB{_ssb_unit(advice)}",
+            "ssb": f"SSB{bracketed_unit(advice, 'ssb')}",
             "f": "F",
             "fbar": "Mean F",
             "share_short": ("Taken in full", lambda short: "no" if short else "yes"),
@@ -94,7 +94,7 @@ def _options_grid(advice: Advice, unit: str) -> GridTable:
         for p, name in (("05", "Depletion: 5%"), ("50", "median"), ("95", "95%"))
     }
     medians = {
-        "ssb_50": f"SSB{_ssb_unit(advice)}",
+        "ssb_50": f"SSB{bracketed_unit(advice, 'ssb')}",
         "f_50": "F",
         "fbar_50": "Mean F",
         "landings_50": "Landings",
@@ -114,8 +114,8 @@ def _rebuilding_grid(advice: Advice, unit: str) -> GridTable:
         return f"after {plan['last_year_tried']}" if np.isnan(value) else f"{value:.0f}"
 
     return grid(
-        f"Rebuilding to a spawning biomass of {number(plan['goal'], 3)}{_ssb_unit(advice)}, at "
-        "each constant F.",
+        f"Rebuilding to a spawning biomass of {number(plan['goal'], 3)}"
+        f"{bracketed_unit(advice, 'ssb')}, at each constant F.",
         advice.tables["rebuilding"],
         {
             "option": "Option",
@@ -130,7 +130,7 @@ def _rebuilding_grid(advice: Advice, unit: str) -> GridTable:
 def advice_section(advice: Advice) -> Chapter:
     year, is_ices = advice.summary["year"], facts_of(advice).framework == "ices"
     rule = "ICES" if is_ices else rule_name(advice.summary["settings"])
-    unit = f" ({advice.summary['units']})" if advice.summary["units"] else ""
+    unit = bracketed_unit(advice)
     pictures = [picture(f"Depletion under the {rule} harvest rule.", plots.projection_fan, advice)]
     if "equilibrium" in advice.tables:
         caption = "What the stock gives in equilibrium at each fishing rate."

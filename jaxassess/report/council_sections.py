@@ -8,6 +8,7 @@ import pandas as pd
 from jaxassess import plots
 from jaxassess.advice.result import Advice, facts_of
 from jaxassess.display import number
+from jaxassess.report.advice_sections import bracketed_unit
 from jaxassess.report.blocks import Chapter, GridTable, grid, percent, picture
 
 
@@ -16,12 +17,8 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= value < 1e6 else number(value, 4)
 
 
-def _unit(advice: Advice) -> str:
-    return f" ({advice.summary['units']})" if advice.summary["units"] else ""
-
-
 def _projection_grid(advice: Advice) -> GridTable:
-    unit = _unit(advice)
+    unit = bracketed_unit(advice)
     columns = {
         "year": "Year",
         "ofl": (f"OFL{unit}", _amount),
@@ -40,7 +37,7 @@ def _projection_grid(advice: Advice) -> GridTable:
 
 
 def _recent_grid(advice: Advice) -> GridTable:
-    table, unit = advice.tables["executive_summary"].copy(), _unit(advice)
+    table, unit = advice.tables["executive_summary"].copy(), bracketed_unit(advice)
     for name, write in (("ssb", _amount), ("recruits", _amount), ("depletion", percent)):
         ends = zip(table[f"{name}_lower"], table[f"{name}_upper"], strict=True)
         table[f"{name}_range"] = [f"{write(a)} to {write(b)}" if b > a else None for a, b in ends]
@@ -93,7 +90,7 @@ def _states_grid(advice: Advice) -> GridTable:
     table, names = advice.tables["states_of_nature"], [*advice.summary["weights"]]
     wide = table[table["state"] == names[0]][["catches_of", "year", "catch"]].reset_index(drop=True)
     columns: dict[Any, Any] = {"catches_of": "Catches of", "year": "Year"}
-    columns["catch"] = (f"Catch{_unit(advice)}", _amount)
+    columns["catch"] = (f"Catch{bracketed_unit(advice)}", _amount)
     for at, name in enumerate(names):
         own = table[table["state"] == name].reset_index(drop=True)
         short = pd.Series([" *" * (each > 0) for each in own["shortfall"]])
@@ -116,7 +113,7 @@ def members_section(advice: Advice) -> Chapter:
         "f_over_fmsy": f"F / {facts.f_name}",
         "ofl": "OFL",
         "abc": "ABC",
-        "optimum_yield": f"Advised catch{_unit(advice)}",
+        "optimum_yield": f"Advised catch{bracketed_unit(advice)}",
     }
     members = grid(
         f"Each member's advice for {advice.summary['year']}.", advice.tables["members"], columns
